@@ -1,0 +1,82 @@
+// What the search sees of the CPU, a GPU or a set of MPI ranks.
+#pragma once
+
+#include <cstdint>
+#include <limits>
+#include <memory>
+#include <vector>
+
+#include "host/model/plan.hpp"
+#include "kernels/tally.hpp"
+
+namespace dsml::backend {
+
+using model::Locations;
+using model::Plan;
+
+/// Extra shared rows of one GP that pin a draw of g down where the rollouts go.
+struct GpBasis {
+  numeric::Matrix points{};
+  std::vector<double> boxes{};  ///< as in kernels::SharedBlock; empty if every step is exact
+  double noise_variance = 0;
+  double tolerance = 0;
+};
+
+struct Basis {
+  std::vector<GpBasis> gps{};
+  bool known_to_controller = false;
+};
+
+inline constexpr double kDefaultSharpness = 10;
+
+struct Request {
+  Locations design{};
+  std::uint64_t first = 0;  ///< a kernels::sample_number
+  std::int64_t count = 0;
+  std::shared_ptr<const Basis> basis{};  ///< null for the exact sampler
+  bool gradient = false;
+  double sharpness = kDefaultSharpness;
+  double gradient_limit = std::numeric_limits<double>::max();
+};
+
+class Tally {
+ public:
+  Tally(const Plan& plan, const Request& request);
+
+  [[nodiscard]] std::vector<kernels::Count>& counts() { return counts_; }
+  [[nodiscard]] const std::vector<kernels::Count>& counts() const { return counts_; }
+  void add(const Tally& other);
+
+  [[nodiscard]] std::int64_t samples() const { return counts_[kernels::TallySlots::kSamples]; }
+  [[nodiscard]] std::int64_t successes() const { return counts_[kernels::TallySlots::kSuccesses]; }
+  [[nodiscard]] std::int64_t diverged() const { return counts_[kernels::TallySlots::kDiverged]; }
+  [[nodiscard]] std::int64_t abandoned() const { return counts_[kernels::TallySlots::kAbandoned]; }
+
+  // Means over the samples.
+  [[nodiscard]] double probability() const { return share(kernels::TallySlots::kSuccesses); }
+  [[nodiscard]] double task_probability(int task) const { return share(kernels::TallySlots::kTasks + task); }
+  [[nodiscard]] double constraint_probability(int constraint) const { return share(slots_.constraint(constraint)); }
+  [[nodiscard]] double exact_steps() const { return share(kernels::TallySlots::kExactSteps); }
+  [[nodiscard]] double loss() const { return real(kernels::TallySlots::kLoss); }
+  /// Of the loss, per Plan::coordinate_scales of movement.
+  [[nodiscard]] std::vector<double> gradient() const;
+
+ private:
+  [[nodiscard]] double share(int slot) const;
+  [[nodiscard]] double real(int slot) const;
+
+  kernels::TallySlots slots_{};
+  std::vector<kernels::Count> counts_;
+};
+
+class Backend {
+ public:
+  Backend() = default;
+  Backend(const Backend&) = delete;
+  Backend& operator=(const Backend&) = delete;
+  virtual ~Backend() = default;
+
+  virtual Tally run(const Request& request) = 0;
+};
+
+}  // namespace dsml::backend

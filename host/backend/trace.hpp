@@ -1,0 +1,63 @@
+// Reads what happened in one sample.
+#pragma once
+
+#include <algorithm>
+#include <vector>
+
+#include "kernels/job.hpp"
+
+namespace dsml::backend {
+
+/// Valid only during the call that is given it. Steps run from 0 to last_step(task).
+class Trace {
+ public:
+  explicit Trace(const kernels::Sample& sample) : sample_(sample), plan_(sample.job.plan) {}
+
+  [[nodiscard]] int last_step(int task) const { return sample_.last_step(task); }
+  [[nodiscard]] bool succeeded(int task) const {
+    const int* violated = &sample_.violated(plan_.tasks[task].first_constraint);
+    return last_step(task) == plan_.tasks[task].horizon && std::count(violated, violated + plan_.tasks[task].constraint_count, 1) == 0;
+  }
+
+  /// The states, then the inputs.
+  [[nodiscard]] double variable(int task, int step, int index) const {
+    const kernels::TaskPlan& plan = plan_.tasks[task];
+    const int input = index - plan_.state_count;
+    return read(task, step, input < 0 ? plan.constant_count + index : plan_.integers[plan.inputs + input]);
+  }
+
+  /// h, which is <= 0 where the constraint holds.
+  [[nodiscard]] double constraint(int task, int step, int index) const {
+    return read(task, step, plan_.integers[plan_.tasks[task].constraints + index]);
+  }
+
+  /// Where the plant evaluates a GP's g.
+  [[nodiscard]] std::vector<double> features(int task, int step, int gp) const {
+    return gather(task, step, gp, plan_.feature_registers(plan_.tasks[task], gp));
+  }
+
+  /// Where the task asks for a GP's mean or standard deviation.
+  [[nodiscard]] std::vector<std::vector<double>> queries(int task, int step, int gp) const {
+    std::vector<std::vector<double>> points;
+    const kernels::TaskPlan& plan = plan_.tasks[task];
+    for (int index = 0; index < plan.query_count; ++index) {
+      const kernels::Instruction query = plan_.code(plan).instructions[plan_.segment_end(plan, index)];
+      if (query.a == gp) points.push_back(gather(task, step, gp, plan_.integers + query.b));
+    }
+    return points;
+  }
+
+ private:
+  [[nodiscard]] double read(int task, int step, int slot) const { return sample_.tape(plan_.tasks[task], step)[slot]; }
+
+  [[nodiscard]] std::vector<double> gather(int task, int step, int gp, const int* slots) const {
+    std::vector<double> point(plan_.gps[gp].features);
+    for (std::size_t feature = 0; feature < point.size(); ++feature) point[feature] = read(task, step, slots[feature]);
+    return point;
+  }
+
+  const kernels::Sample& sample_;
+  const kernels::PlanView& plan_;
+};
+
+}  // namespace dsml::backend

@@ -1,0 +1,113 @@
+#include "host/expr/compiler.hpp"
+
+#include <fmt/format.h>
+
+#include "host/expr/names.hpp"
+
+namespace dsml::expr {
+namespace {
+
+using kernels::Op;
+using Kind = Node::Kind;
+using Locals = std::map<std::string, Value>;
+
+class Compiler {
+ public:
+  Compiler(const Vocabulary& vocabulary, const Scope& scope, const Source& source, Graph& graph)
+      : vocabulary_(vocabulary), scope_(scope), source_(source), graph_(graph) {}
+
+  Compiled compile(const Node& root) {
+    const Value value = lower(root, {});
+    return {value, std::move(mentions_)};
+  }
+
+ private:
+  Value lower(const Node& node, const Locals& locals) {
+    if (++expansion_ > kMaxExpansion || ++depth_ > kMaxDepth) {
+      reject(source_, fmt::format("definitions expand to more than {} operations or {} levels", kMaxExpansion, kMaxDepth),
+             "simplify the definitions that use one another many times over");
+    }
+    const Value value = lower_node(node, locals);
+    --depth_;
+    return value;
+  }
+
+  Value lower_node(const Node& node, const Locals& locals) {
+    if (node.kind == Kind::kNumber) return graph_.constant(node.number);
+    if (node.kind == Kind::kName) return lower_name(node.name, locals);
+    if (node.kind == Kind::kCall) vocabulary_.check_call(node, source_);
+
+    std::vector<Value> operands;
+    operands.reserve(node.children.size());
+    for (const Node& child : node.children) operands.push_back(lower(child, locals));
+    switch (node.kind) {
+      case Kind::kNegate: return graph_.apply(Op::kNegate, operands[0]);
+      case Kind::kAtMost: return graph_.apply(Op::kSubtract, operands[0], operands[1]);
+      // a < b is the opposite of b <= a; `if` swaps its branches to match.
+      case Kind::kLess: return graph_.apply(Op::kSubtract, operands[1], operands[0]);
+      case Kind::kCall: return lower_call(node, std::move(operands));
+      default: break;
+    }
+    Value value = operands[0];
+    for (std::size_t index = 0; index < node.ops.size(); ++index) value = graph_.apply(node.ops[index], value, operands[index + 1]);
+    return value;
+  }
+
+  Value lower_name(const std::string& name, const Locals& locals) {
+    if (const auto local = locals.find(name); local != locals.end()) return local->second;
+    if (const auto outer = scope_.values.find(name); outer != scope_.values.end()) {
+      mentions_.insert(name);
+      return outer->second;
+    }
+    if (const Definition* defined = vocabulary_.definition(name); defined != nullptr && !defined->parameters) {
+      return lower(defined->body, {});
+    }
+    if (name == "pi") return graph_.constant(kernels::kPi);
+    if (vocabulary_.is_variable(name)) reject(source_, quote(name) + " is not available", scope_.rule);
+    std::vector<std::string> visible;
+    for (const auto& entry : scope_.values) visible.push_back(entry.first);
+    vocabulary_.reject_name(name, source_, visible);
+  }
+
+  Value lower_call(const Node& call, std::vector<Value> operands) {
+    if (const Query* query = vocabulary_.query(call.name)) {
+      if (!scope_.allows_queries) reject(source_, quote(call.name) + " is not available", scope_.rule);
+      return graph_.query(query->op, query->gp, std::move(operands));
+    }
+    if (const Definition* defined = vocabulary_.definition(call.name); defined != nullptr && defined->parameters) {
+      Locals locals;
+      for (std::size_t index = 0; index < operands.size(); ++index) locals[(*defined->parameters)[index]] = operands[index];
+      return lower(defined->body, locals);
+    }
+    if (call.name == "clamp") return graph_.apply(Op::kMin, graph_.apply(Op::kMax, operands[0], operands[1]), operands[2]);
+    if (call.name == "if") {
+      if (call.children[0].kind == Kind::kLess) std::swap(operands[1], operands[2]);
+      return graph_.apply(Op::kSelect, operands[0], operands[1], operands[2]);
+    }
+    const Op op = Vocabulary::builtin(call.name)->op;
+    if (operands.size() == 1) return graph_.apply(op, operands[0]);
+    Value value = operands[0];
+    for (std::size_t index = 1; index < operands.size(); ++index) value = graph_.apply(op, value, operands[index]);
+    return value;
+  }
+
+  const Vocabulary& vocabulary_;
+  const Scope& scope_;
+  const Source& source_;
+  Graph& graph_;
+  std::set<std::string> mentions_;
+  int expansion_ = 0;
+  int depth_ = 0;
+};
+
+}  // namespace
+
+Compiled compile_expression(const Vocabulary& vocabulary, const Scope& scope, const Source& source, Graph& graph) {
+  return Compiler(vocabulary, scope, source, graph).compile(parse_expression(source));
+}
+
+Compiled compile_constraint(const Vocabulary& vocabulary, const Scope& scope, const Source& source, Graph& graph) {
+  return Compiler(vocabulary, scope, source, graph).compile(parse_constraint(source));
+}
+
+}  // namespace dsml::expr

@@ -1,0 +1,103 @@
+#include "host/expr/graph.hpp"
+
+#include <algorithm>
+#include <bit>
+
+namespace dsml::expr {
+
+using kernels::Op;
+
+Graph::Graph(int variable_count) : variable_count_(variable_count), vertices_(variable_count, {Kind::kVarying}) {
+  vertices_.push_back({Kind::kTimed});
+}
+
+Value Graph::intern(Vertex vertex) {
+  const auto [entry, added] =
+      known_.try_emplace({vertex.op, vertex.gp, vertex.operands, std::bit_cast<std::uint64_t>(vertex.number)},
+                         static_cast<Value>(vertices_.size()));
+  if (added) vertices_.push_back(std::move(vertex));
+  return entry->second;
+}
+
+Value Graph::constant(double number) { return intern({.kind = Kind::kConstant, .number = number}); }
+
+Value Graph::apply(Op op, Value a) { return apply(op, a, a, a); }
+
+Value Graph::apply(Op op, Value a, Value b) {
+  if (op == Op::kPower && vertices_[b].kind == Kind::kConstant && vertices_[b].number == 2) {
+    return apply(Op::kMultiply, a, a, a);
+  }
+  return apply(op, a, b, a);
+}
+
+Value Graph::apply(Op op, Value a, Value b, Value c) {
+  const Kind kind = std::max({vertices_[a].kind, vertices_[b].kind, vertices_[c].kind});
+  if (kind == Kind::kConstant) {
+    return constant(kernels::apply(op, vertices_[a].number, vertices_[b].number, vertices_[c].number));
+  }
+  return intern({.kind = kind, .op = op, .operands = {a, b, c}});
+}
+
+Value Graph::query(Op op, int gp, std::vector<Value> arguments) {
+  return intern({.kind = Kind::kVarying, .op = op, .gp = gp, .operands = std::move(arguments)});
+}
+
+std::vector<double> Graph::tabulate(const std::vector<Value>& timed, int last_step) const {
+  std::vector<double> table;
+  std::vector<double> values(vertices_.size());
+  for (int step = 0; !timed.empty() && step <= last_step; ++step) {
+    values[time()] = step;
+    for (std::size_t index = time() + 1; index < vertices_.size(); ++index) {
+      const Vertex& vertex = vertices_[index];
+      if (vertex.kind == Kind::kConstant) values[index] = vertex.number;
+      if (vertex.kind != Kind::kTimed) continue;
+      values[index] = kernels::apply(vertex.op, values[vertex.operands[0]], values[vertex.operands[1]], values[vertex.operands[2]]);
+    }
+    for (const Value value : timed) table.push_back(values[value]);
+  }
+  return table;
+}
+
+Program Graph::link(const std::vector<Value>& outputs, int last_step) const {
+  const auto count = static_cast<Value>(vertices_.size());
+  std::vector<bool> needed(count);
+  for (const Value output : outputs) needed[output] = true;
+  for (Value value = count - 1; value >= 0; --value) {
+    if (!needed[value] || vertices_[value].kind != Kind::kVarying) continue;
+    for (const Value operand : vertices_[value].operands) needed[operand] = true;
+  }
+
+  Program program;
+  program.registers.assign(count, -1);
+  int next = 0;
+  const auto allocate = [&](Kind kind) {
+    std::vector<Value> chosen;
+    for (Value value = time(); value < count; ++value) {
+      if (!needed[value] || vertices_[value].kind != kind) continue;
+      program.registers[value] = next++;
+      chosen.push_back(value);
+    }
+    return chosen;
+  };
+
+  for (const Value value : allocate(Kind::kConstant)) program.constants.push_back(vertices_[value].number);
+  program.variable_count = variable_count_;
+  for (Value value = 0; value < variable_count_; ++value) program.registers[value] = next++;
+  const std::vector<Value> timed = allocate(Kind::kTimed);
+  program.timed_count = static_cast<int>(timed.size());
+  program.timed = tabulate(timed, last_step);
+
+  for (const Value value : allocate(Kind::kVarying)) {
+    const Vertex& vertex = vertices_[value];
+    const auto operand = [&](int index) { return program.registers[vertex.operands[index]]; };
+    if (!kernels::is_query(vertex.op)) {
+      program.instructions.push_back({vertex.op, operand(0), operand(1), operand(2)});
+      continue;
+    }
+    program.instructions.push_back({vertex.op, vertex.gp, static_cast<int>(program.arguments.size()), 0});
+    for (const Value argument : vertex.operands) program.arguments.push_back(program.registers[argument]);
+  }
+  return program;
+}
+
+}  // namespace dsml::expr

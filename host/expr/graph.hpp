@@ -1,0 +1,66 @@
+// Expressions as a graph in which equal subexpressions are one vertex, and its flat program.
+#pragma once
+
+#include <cstdint>
+#include <map>
+#include <tuple>
+#include <vector>
+
+#include "kernels/program.hpp"
+
+namespace dsml::expr {
+
+/// A vertex of a Graph. Operands always have lower numbers than their results.
+using Value = int;
+
+/// Registers: [constants | variables | values of time alone | results].
+struct Program {
+  std::vector<double> constants;
+  int variable_count = 0;
+  int timed_count = 0;
+  std::vector<double> timed;  ///< a row for each step
+  std::vector<kernels::Instruction> instructions;
+  std::vector<int> arguments;   ///< of queries, whose `b` points here
+  std::vector<int> registers;   ///< of each Value; -1 if the outputs do not need it
+
+  [[nodiscard]] int first_variable() const { return static_cast<int>(constants.size()); }
+  [[nodiscard]] int first_result() const { return first_variable() + variable_count + timed_count; }
+  [[nodiscard]] int register_count() const { return first_result() + static_cast<int>(instructions.size()); }
+};
+
+class Graph {
+ public:
+  explicit Graph(int variable_count);
+
+  [[nodiscard]] static Value variable(int index) { return index; }
+  [[nodiscard]] Value time() const { return variable_count_; }
+  Value constant(double number);
+  Value apply(kernels::Op op, Value a);
+  Value apply(kernels::Op op, Value a, Value b);
+  Value apply(kernels::Op op, Value a, Value b, Value c);
+  Value query(kernels::Op op, int gp, std::vector<Value> arguments);
+
+  /// Keeps what `outputs` need, and tabulates what depends on time alone for t = 0..last_step.
+  [[nodiscard]] Program link(const std::vector<Value>& outputs, int last_step) const;
+
+ private:
+  /// In order: a result is of the highest kind among its operands.
+  enum class Kind : std::uint8_t { kConstant, kTimed, kVarying };
+
+  struct Vertex {
+    Kind kind;
+    kernels::Op op = kernels::Op::kAdd;
+    int gp = 0;
+    std::vector<Value> operands{};
+    double number = 0;
+  };
+
+  Value intern(Vertex vertex);
+  [[nodiscard]] std::vector<double> tabulate(const std::vector<Value>& timed, int last_step) const;
+
+  int variable_count_;
+  std::vector<Vertex> vertices_;
+  std::map<std::tuple<kernels::Op, int, std::vector<Value>, std::uint64_t>, Value> known_;
+};
+
+}  // namespace dsml::expr

@@ -1,0 +1,19 @@
+// Helpers for messages about names.
+#pragma once
+
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace dsml::expr {
+
+/// True if an expression can refer to `name`.
+bool is_identifier(std::string_view name);
+
+/// "did you mean 'x'?" if one of `known` is close to `name`, else the list of them.
+std::string suggest(std::string_view name, const std::vector<std::string>& known);
+
+/// Users' text for a message: in quotes, shortened, and without control characters.
+std::string quote(std::string_view text);
+
+}  // namespace dsml::expr

@@ -1,0 +1,66 @@
+// The functions and constants that a problem's expressions may use.
+#pragma once
+
+#include <map>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "host/expr/parser.hpp"
+
+namespace dsml::expr {
+
+/// Bounds the recursion through an expression and the definitions it uses, taken together.
+inline constexpr int kMaxDepth = 1000;
+
+struct Builtin {
+  kernels::Op op;
+  int arity;
+  bool folds = false;  ///< takes `arity` arguments or more
+};
+
+struct Definition {
+  std::optional<std::vector<std::string>> parameters;  ///< none for a constant
+  Source source;
+  Node body;
+};
+
+/// mean_<state> or std_<state>.
+struct Query {
+  kernels::Op op;
+  int gp;
+  std::vector<std::string> features;
+};
+
+class Vocabulary {
+ public:
+  /// `head` is "dt" or "tube(t)".
+  void define(const std::string& head, const Source& body);
+  void add_gp(const std::string& state, int gp, const std::vector<std::string>& features);
+
+  /// A name that has a value in at least some of the problem's expressions.
+  void add_variable(const std::string& name) { variables_.push_back(name); }
+
+  /// Rejects cycles, unknown names and wrong argument counts, in unused definitions too.
+  void validate() const;
+
+  /// Throws unless `call` names a function and has the right number of arguments.
+  void check_call(const Node& call, const Source& source) const;
+  [[noreturn]] void reject_name(const std::string& name, const Source& source, std::vector<std::string> variables) const;
+
+  [[nodiscard]] bool is_variable(const std::string& name) const;
+  [[nodiscard]] const Definition* definition(const std::string& name) const;
+  [[nodiscard]] const Query* query(const std::string& name) const;
+  [[nodiscard]] static const Builtin* builtin(const std::string& name);
+
+ private:
+  struct Walk;
+  void visit_definition(const std::string& name, Walk& walk) const;
+  void visit(const Node& node, const Definition& owner, Walk& walk) const;
+
+  std::map<std::string, Definition> definitions_;
+  std::map<std::string, Query> queries_;
+  std::vector<std::string> variables_;
+};
+
+}  // namespace dsml::expr

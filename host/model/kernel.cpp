@@ -1,0 +1,85 @@
+#include "host/model/kernel.hpp"
+
+#include <limits>
+
+#include "host/model/plant.hpp"
+#include "host/numeric/simd.hpp"
+
+namespace dsml::model {
+
+using kernels::Family;
+
+std::vector<std::string> family_names() { return {"se", "matern32", "matern52", "rq", "periodic", "linear"}; }
+
+Kernel Kernel::from(const Gp& gp) {
+  Kernel kernel{.features = static_cast<int>(gp.features.size())};
+  for (const KernelTerm& given : gp.terms) {
+    const std::vector<std::string>& names = given.features.empty() ? gp.features : given.features;
+    kernels::Term& term = kernel.terms.emplace_back();
+    term.family = static_cast<Family>(std::max(0, index_of(family_names(), given.kernel)));
+    term.axes = static_cast<int>(names.size());
+    term.variance = given.signal_std.value_or(1) * given.signal_std.value_or(1);
+    term.alpha = given.alpha.value_or(1);
+    for (int axis = 0; axis < term.axes; ++axis) {
+      term.feature[axis] = index_of(gp.features, names[axis]);
+      term.scale[axis] = given.lengthscales.empty() ? 1 : 1 / given.lengthscales[axis];
+      term.frequency[axis] = given.periods.empty() ? 1 : kernels::kPi / given.periods[axis];
+    }
+  }
+  return kernel;
+}
+
+Gp Kernel::describe(const std::vector<std::string>& feature_names) const {
+  Gp gp{feature_names, {}};
+  for (const kernels::Term& term : terms) {
+    KernelTerm& described = gp.terms.emplace_back();
+    described.kernel = family_names()[static_cast<int>(term.family)];
+    described.signal_std = std::sqrt(term.variance);
+    if (term.family == Family::kRq) described.alpha = term.alpha;
+    for (int axis = 0; axis < term.axes; ++axis) {
+      described.features.push_back(feature_names[term.feature[axis]]);
+      described.lengthscales.push_back(1 / term.scale[axis]);
+      if (term.family == Family::kPeriodic) described.periods.push_back(kernels::kPi / term.frequency[axis]);
+    }
+  }
+  return gp;
+}
+
+Matrix Kernel::between(const Matrix& a, const Matrix& b) const {
+  const numeric::SimdAlgebra algebra = numeric::simd_algebra();
+  Matrix result(a.rows(), b.rows());
+  for (int column = 0; column < b.rows(); ++column) {
+    algebra.covariances(view(), b.row(column).data(), a.points(), a.rows(), result.column(column).data(), 0);
+  }
+  return result;
+}
+
+Matrix Kernel::among(const Matrix& points, double noise_variance) const {
+  const numeric::SimdAlgebra algebra = numeric::simd_algebra();
+  Matrix result(points.rows(), points.rows());
+  for (int column = 0; column < points.rows(); ++column) {
+    algebra.covariances(view(), points.row(column).data(), points.points().from(column), points.rows() - column, &result(column, column), 0);
+    result(column, column) += noise_variance;
+  }
+  return result;
+}
+
+std::vector<double> Kernel::variances(const Matrix& points) const {
+  std::vector<double> result(points.rows());
+  for (int row = 0; row < points.rows(); ++row) result[row] = kernels::prior_variance(view(), points.row(row).data());
+  return result;
+}
+
+double Kernel::shortest_lengthscale(int feature) const {
+  double shortest = std::numeric_limits<double>::infinity();
+  for (const kernels::Term& term : terms) {
+    for (int axis = 0; term.family != Family::kLinear && axis < term.axes; ++axis) {
+      if (term.feature[axis] != feature) continue;
+      shortest = std::min(shortest, 1 / term.scale[axis]);
+      if (term.family == Family::kPeriodic) shortest = std::min(shortest, 1 / term.frequency[axis]);
+    }
+  }
+  return shortest;
+}
+
+}  // namespace dsml::model

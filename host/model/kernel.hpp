@@ -1,0 +1,37 @@
+// A covariance function on the host, and its matrices.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "dsml/problem.hpp"
+#include "host/numeric/matrix.hpp"
+
+namespace dsml::model {
+
+using numeric::Matrix;
+
+/// In the order of kernels::Family.
+std::vector<std::string> family_names();
+
+struct Kernel {
+  std::vector<kernels::Term> terms{};
+  int features = 0;
+
+  /// Values that `gp` leaves out are 1, and "auto" is SE.
+  static Kernel from(const Gp& gp);
+  [[nodiscard]] Gp describe(const std::vector<std::string>& feature_names) const;
+
+  [[nodiscard]] kernels::Covariance view() const { return {terms.data(), static_cast<int>(terms.size()), features}; }
+
+  /// Entry (i, j) is k(row i of `a`, row j of `b`).
+  [[nodiscard]] Matrix between(const Matrix& a, const Matrix& b) const;
+  /// The lower triangle of between(points, points) + noise_variance * I.
+  [[nodiscard]] Matrix among(const Matrix& points, double noise_variance) const;
+  [[nodiscard]] std::vector<double> variances(const Matrix& points) const;
+
+  /// The distance along a feature over which g changes much; infinite if only linear terms see it.
+  [[nodiscard]] double shortest_lengthscale(int feature) const;
+};
+
+}  // namespace dsml::model

@@ -1,0 +1,69 @@
+// A problem and its model, compiled to the flat arrays that the kernels read.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <span>
+#include <vector>
+
+#include "host/model/plant.hpp"
+#include "host/model/process.hpp"
+#include "kernels/plan_view.hpp"
+
+namespace dsml::model {
+
+/// Measurement locations, one after another, each with Plant::coordinates.
+using Locations = std::vector<double>;
+
+/// What the tasks run on: draws from the model, or the problem's `truth`.
+enum class World : std::uint8_t { kModel, kTruth };
+
+struct Plan {
+  kernels::PlanView sizes{};  ///< without its pointers
+  std::vector<kernels::GpPlan> gps{};
+  std::vector<kernels::Term> terms{};
+  std::vector<kernels::TaskPlan> tasks{};
+  std::vector<kernels::Initial> initials{};
+  std::vector<kernels::Instruction> instructions{};
+  std::vector<int> integers{};
+  std::vector<double> reals{};
+
+  std::shared_ptr<const std::vector<Process>> processes{};
+  std::vector<double> coordinate_scales{};  ///< the move along each coordinate that matters to the GPs
+  std::vector<expr::Formula> truths{};      ///< of each GP at a design point; only in World::kTruth
+
+  /// `place(vector)` gives the address at which the kernels will find its elements.
+  template <class Place>
+  [[nodiscard]] kernels::PlanView view(const Place& place) const {
+    kernels::PlanView placed = sizes;
+    placed.gps = place(gps);
+    placed.terms = place(terms);
+    placed.tasks = place(tasks);
+    placed.initials = place(initials);
+    placed.instructions = place(instructions);
+    placed.integers = place(integers);
+    placed.reals = place(reals);
+    return placed;
+  }
+  [[nodiscard]] kernels::PlanView view() const {
+    return view([](const auto& values) { return values.data(); });
+  }
+
+  [[nodiscard]] const Process& process(int gp) const { return (*processes)[gp]; }
+  [[nodiscard]] int point_count(const Locations& locations) const {
+    return sizes.coordinate_count == 0 ? 0 : static_cast<int>(locations.size()) / sizes.coordinate_count;
+  }
+  [[nodiscard]] std::span<const double> point(const Locations& locations, int index) const {
+    return {kernels::strided(locations.data(), index, sizes.coordinate_count), static_cast<std::size_t>(sizes.coordinate_count)};
+  }
+  /// The features of one GP at each location.
+  [[nodiscard]] Matrix features(int gp, const Locations& locations) const;
+  /// Steps of all tasks, each task counted as horizon + 1.
+  [[nodiscard]] int step_count() const { return tasks.back().first_step + tasks.back().horizon + 1; }
+};
+
+/// Throws InputError if there is no task or a task's expression is wrong. In World::kTruth,
+/// `measures` says whether the plan will be run with a design.
+Plan make_plan(const Plant& plant, std::shared_ptr<const std::vector<Process>> processes, World world, bool measures = true);
+
+}  // namespace dsml::model

@@ -1,0 +1,199 @@
+#include "host/model/validate.hpp"
+
+#include <fmt/format.h>
+
+#include <cmath>
+#include <set>
+
+#include "host/expr/names.hpp"
+#include "host/model/kernel.hpp"
+
+namespace dsml::model {
+namespace {
+
+using expr::quote;
+using Names = std::vector<std::string>;
+
+/// Squares and inverse squares of a scale must stay far from overflow.
+constexpr double kLargestScale = 1e50;
+
+class Validator {
+ public:
+  explicit Validator(const Plant& plant) : plant_(plant), problem_(plant.problem()) {}
+
+  void run() const {
+    check_variables();
+    for (int state = 0; state < plant_.state_count(); ++state) check_state(state);
+    for (int source = 0; source < std::ssize(problem_.data); ++source) check_source(source);
+    at_most("task", std::ssize(problem_.tasks), kMaxTasks, "tasks");
+    for (int task = 0; task < std::ssize(problem_.tasks); ++task) check_task(task);
+    if (problem_.design) check_goal(*problem_.design);
+  }
+
+ private:
+  void require(bool holds, const std::string& key, const std::string& why, const std::string& remedy) const {
+    if (!holds) throw InputError(plant_.where(key), why, remedy);
+  }
+
+  void at_most(const std::string& key, std::int64_t count, int limit, const std::string& what) const {
+    require(count <= limit, key, fmt::format("{} {} is more than the limit of {}", count, what, limit), "use fewer");
+  }
+
+  void one_of(const std::string& key, const std::string& name, const Names& known, const std::string& what) const {
+    if (index_of(known, name) < 0) require(false, key, fmt::format("unknown {} {}", what, quote(name)), expr::suggest(name, known));
+  }
+
+  void positive(const std::string& key, double value) const {
+    require(value > 0, key, fmt::format("{} is not positive", value), "give a value above 0");
+    require(value >= 1 / kLargestScale && value <= kLargestScale, key, fmt::format("{} is outside the limits of 1e-50 to 1e50", value), "change the units");
+  }
+
+  void probability(const std::string& key, double value, const std::string& example) const {
+    require(value > 0 && value < 1, key, fmt::format("{} is outside (0, 1)", value), "give a probability strictly between 0 and 1, such as " + example);
+  }
+
+  void interval(const std::string& key, double low, double high) const {
+    require(kernels::is_tame(low) && kernels::is_tame(high), key, "the bounds are not finite", "give two ordinary numbers");
+    require(low <= high, key, fmt::format("the bounds [{}, {}] are reversed", low, high), fmt::format("write [{}, {}]", high, low));
+  }
+
+  void new_name(const std::string& key, const std::string& name, std::set<std::string>& taken) const {
+    require(expr::is_identifier(name), key, quote(name) + " cannot be used in an expression", "use letters, digits and _, and do not start with a digit");
+    require(name != "t" && name != "pi", key, quote(name) + " is built in", "choose another name");
+    require(taken.insert(name).second, key, quote(name) + " is the name of another state, input or memory", "rename one of them");
+  }
+
+  void check_variables() const {
+    require(!problem_.states.empty(), "", "there is no [[state]]", "add one for each entry of x; `dsml init` writes an example");
+    at_most("state", std::ssize(plant_.variables()), kMaxVariables, "states and inputs");
+    std::set<std::string> taken;
+    for (int index = 0; index < std::ssize(plant_.variables()); ++index) {
+      const int input = index - plant_.state_count();
+      new_name(input < 0 ? fmt::format("state[{}].name", index) : fmt::format("inputs[{}]", input), plant_.variables()[index], taken);
+    }
+  }
+
+  void check_features(const std::string& key, const Names& features, const Names& known) const {
+    at_most(key, std::ssize(features), kernels::kMaxFeatures, "features");
+    std::set<std::string> seen;
+    for (const std::string& name : features) {
+      one_of(key, name, known, "feature");
+      require(seen.insert(name).second, key, quote(name) + " is listed twice", "remove one");
+    }
+  }
+
+  void per_feature(const std::string& key, const std::vector<double>& values, std::size_t features) const {
+    require(values.empty() || values.size() == features, key, fmt::format("there are {} values for {} feature(s)", values.size(), features),
+            "give one for each feature, in their order");
+    for (const double value : values) positive(key, value);
+  }
+
+  void check_term(const std::string& key, const KernelTerm& term, const Gp& gp) const {
+    Names kernels = family_names();
+    kernels.emplace_back("auto");
+    one_of(key + ".kernel", term.kernel, kernels, "kernel");
+    check_features(key + ".features", term.features, gp.features);
+    const std::size_t features = term.features.empty() ? gp.features.size() : term.features.size();
+    per_feature(key + ".lengthscales", term.lengthscales, features);
+    per_feature(key + ".periods", term.periods, features);
+    if (term.signal_std) positive(key + ".signal_std", *term.signal_std);
+    if (term.alpha) positive(key + ".alpha", *term.alpha);
+    require(!term.alpha || term.kernel == "rq", key + ".alpha", "only the rq kernel has an alpha", "remove it, or set kernel = \"rq\"");
+    require(term.periods.empty() || term.kernel == "periodic", key + ".periods", "only the periodic kernel has periods", "remove them, or set kernel = \"periodic\"");
+  }
+
+  void check_state(int index) const {
+    const State& state = problem_.states[index];
+    const std::string key = fmt::format("state[{}]", index);
+    if (state.noise_std && *state.noise_std != 0) {
+      require(*state.noise_std > 0, key + ".noise_std", fmt::format("{} is not a standard deviation", *state.noise_std), "give 0 or more");
+      positive(key + ".noise_std", *state.noise_std);
+    }
+    if (!state.gp) return;
+    const Gp& gp = *state.gp;
+    require(!gp.terms.empty(), key + ".gp.terms", "there are no terms", "list at least one kernel");
+    require(!gp.features.empty(), key + ".gp.features", "there are no features", "list the states and inputs that g depends on");
+    check_features(key + ".gp.features", gp.features, plant_.variables());
+    at_most(key + ".gp.terms", std::ssize(gp.terms), kMaxTerms, "terms");
+    for (std::size_t term = 0; term < gp.terms.size(); ++term) {
+      const bool listed = gp.terms.size() > 1 || problem_.lines.contains(key + ".gp.terms");
+      check_term(listed ? fmt::format("{}.gp.terms[{}]", key, term) : key + ".gp", gp.terms[term], gp);
+    }
+  }
+
+  void check_source(int index) const {
+    const DataSource& source = problem_.data[index];
+    const auto key = [&](const std::string& name) {
+      const std::string own = fmt::format("data.files[{}].{}", index, name);
+      return problem_.lines.contains(own) ? own : "data." + name;
+    };
+    if (source.step) positive(key("step"), *source.step);
+    require(!source.step || source.time, key("step"), "a step needs time stamps", "add time = \"...\" with the header of the time column");
+    Names mappable = plant_.variables();
+    for (const State& state : problem_.states) mappable.push_back(state.name + "_next");
+    for (const auto& [name, column] : source.columns) {
+      one_of(key("columns." + name), name, mappable, "state or input");
+      require(column.lag >= 0 && column.lag <= kMaxLag, key("columns." + name), fmt::format("a lag of {} is outside the limits of 0 to {}", column.lag, kMaxLag),
+              "count steps back in time, such as lag = 1");
+    }
+  }
+
+  void check_initial(const std::string& key, const Initial& initial) const {
+    if (initial.law == Initial::Law::kUniform) interval(key, initial.first, initial.second);
+    require(kernels::is_tame(initial.first) && kernels::is_tame(initial.second), key, "the value is not finite", "give an ordinary number");
+    require(initial.law != Initial::Law::kNormal || initial.second >= 0, key, "the standard deviation is negative", "write [mean, std] with std >= 0");
+  }
+
+  void check_task(int index) const {
+    const Task& task = problem_.tasks[index];
+    const std::string key = fmt::format("task[{}]", index);
+    for (int other = 0; other < index; ++other) {
+      if (problem_.tasks[other].name == task.name) require(false, key + ".name", "two tasks are called " + quote(task.name), "rename one");
+    }
+    require(task.horizon >= 1, key + ".horizon", fmt::format("a horizon of {} has no steps", task.horizon), "give 1 or more");
+    at_most(key + ".horizon", task.horizon, kMaxHorizon, "steps");
+    require(!task.require.empty(), key + ".require", "the task has no constraint, so it cannot fail", "add one such as \"abs(x) <= 1\"");
+
+    const Names states(plant_.variables().begin(), plant_.variables().begin() + plant_.state_count());
+    for (const auto& [name, initial] : task.initial) {
+      one_of(fmt::format("{}.initial.{}", key, name), name, states, "state");
+      check_initial(fmt::format("{}.initial.{}", key, name), initial);
+    }
+    for (const std::string& name : states) {
+      require(task.initial.contains(name), key + ".initial", "there is no initial value for " + quote(name), fmt::format("add {} = 0", name));
+    }
+    for (const auto& entry : task.control) one_of(fmt::format("{}.control.{}", key, entry.first), entry.first, problem_.inputs, "input");
+    for (const std::string& name : problem_.inputs) {
+      require(task.control.contains(name), key + ".control", "there is no control law for " + quote(name), fmt::format("add control.{} = \"...\"", name));
+    }
+    at_most(key + ".memory", std::ssize(task.memory), kMaxVariables, "memories");
+    std::set<std::string> taken(plant_.variables().begin(), plant_.variables().end());
+    for (const auto& [name, memory] : task.memory) {
+      new_name(fmt::format("{}.memory.{}", key, name), name, taken);
+      check_initial(fmt::format("{}.memory.{}", key, name), memory.initial);
+    }
+  }
+
+  void check_goal(const DesignGoal& goal) const {
+    probability("design.delta", goal.delta, "0.05");
+    probability("design.confidence", goal.confidence, "0.95");
+    require(goal.max_points >= 0, "design.max_points", "the number of points is negative", "give 0 or more");
+    at_most("design.max_points", goal.max_points, kMaxPoints, "points");
+    for (const auto& [name, bounds] : goal.bounds) {
+      one_of("design.bounds." + name, name, plant_.variables(), "feature");
+      interval("design.bounds." + name, bounds.low, bounds.high);
+    }
+    for (const std::string& name : plant_.coordinates()) {
+      require(goal.bounds.contains(name), "design.bounds", "there are no bounds for the feature " + quote(name), fmt::format("add {} = [lo, hi]", name));
+    }
+  }
+
+  const Plant& plant_;
+  const Problem& problem_;
+};
+
+}  // namespace
+
+void validate(const Plant& plant) { Validator(plant).run(); }
+
+}  // namespace dsml::model

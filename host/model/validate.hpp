@@ -1,0 +1,18 @@
+// Checks the values of a problem, whether it was read from a file or built in code.
+#pragma once
+
+#include "host/model/plant.hpp"
+
+namespace dsml::model {
+
+inline constexpr int kMaxVariables = 256;
+inline constexpr int kMaxTasks = 1024;
+inline constexpr int kMaxHorizon = 100'000;
+inline constexpr int kMaxPoints = 2000;
+inline constexpr int kMaxTerms = 64;
+inline constexpr int kMaxLag = 1000;
+
+/// Throws InputError at the first mistake.
+void validate(const Plant& plant);
+
+}  // namespace dsml::model

@@ -1,0 +1,45 @@
+// Quantiles, exact binomial bounds, and the host's seeded random choices.
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "kernels/random.hpp"
+
+namespace dsml::numeric {
+
+/// By linear interpolation; `values` is not empty.
+double quantile(std::vector<double> values, double level);
+
+double mean(std::span<const double> values);
+double standard_deviation(std::span<const double> values);
+
+/// Clopper and Pearson's bounds: each is wrong with probability at most `risk`.
+double lower_bound(std::int64_t successes, std::int64_t samples, double risk);
+double upper_bound(std::int64_t successes, std::int64_t samples, double risk);
+
+/// The value that a standard normal exceeds with probability `risk`.
+double normal_threshold(double risk);
+
+/// 0, 1, ..., count - 1.
+std::vector<int> indices(int count);
+
+/// The same numbers with every standard library, which <random>'s distributions do not promise.
+class Random {
+ public:
+  Random(std::uint64_t seed, std::uint64_t sequence)
+      : draws_{seed, kernels::sample_number(kernels::Stream::kHost, sequence)} {}
+
+  double uniform() { return draws_.uniform(kernels::Purpose::kChoice, 0, used_++, 0); }
+  double normal() { return draws_.normal(kernels::Purpose::kChoice, 0, used_++, 0); }
+  int below(int count) { return static_cast<int>(uniform() * count); }
+  /// Up to `count` different numbers below `limit`, in random order.
+  std::vector<int> choose(int count, int limit);
+
+ private:
+  kernels::Draws draws_;
+  int used_ = 0;
+};
+
+}  // namespace dsml::numeric

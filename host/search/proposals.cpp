@@ -1,0 +1,144 @@
+#include "host/search/proposals.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+namespace dsml::search {
+namespace {
+
+constexpr int kWorstSamples = 24;
+constexpr int kMaxSpots = 400;
+
+struct Trouble {
+  double excess = -INFINITY;  ///< the largest h / margin
+  Spots spots{};
+};
+
+double excess_at(const kernels::PlanView& plan, const backend::Trace& trace, int task, int step) {
+  double excess = -INFINITY;
+  for (int constraint = 0; constraint < plan.tasks[task].constraint_count; ++constraint) {
+    if (!plan.is_checked(plan.tasks[task], constraint, step)) continue;
+    const double value = trace.constraint(task, step, constraint) * plan.constraint_scale(plan.tasks[task], constraint, step);
+    excess = std::max(excess, std::isfinite(value) ? value : INFINITY);
+  }
+  return excess;
+}
+
+Trouble examine(const Plan& plan, const backend::Trace& trace) {
+  // After the first violation a rollout is somewhere that a good design would never take it.
+  std::vector<std::pair<double, int>> worst(plan.tasks.size(), {-INFINITY, 0});
+  for (int task = 0; task < plan.sizes.task_count; ++task) {
+    for (int step = 0; step <= trace.last_step(task) && worst[task].first <= 0; ++step) {
+      worst[task] = std::max(worst[task], {excess_at(plan.view(), trace, task, step), step});
+    }
+    if (!trace.succeeded(task) && worst[task].first <= 0) worst[task] = {INFINITY, trace.last_step(task)};
+  }
+  Trouble trouble{std::ranges::max(worst).first};
+  for (int task = 0; task < plan.sizes.task_count; ++task) {
+    const auto [excess, step] = worst[task];
+    if (excess <= 0 && excess < trouble.excess) continue;
+    // How far back the cause lies depends on the plant, so look at several distances.
+    for (const int back : {1, 2, 4, 8}) {
+      if (step >= back || back == 1) trouble.spots.add(plan, trace, task, std::max(0, step - back));
+    }
+  }
+  return trouble;
+}
+
+}  // namespace
+
+void Spots::add(const Plan& plan, const backend::Trace& trace, int task, int step) {
+  features.resize(plan.gps.size());
+  Point visited(plan.sizes.coordinate_count);
+  for (int gp = 0; gp < plan.sizes.gp_count; ++gp) {
+    const Point own = trace.features(task, step, gp);
+    if (!std::ranges::all_of(own, kernels::is_tame)) return;
+    for (int feature = 0; feature < std::ssize(own); ++feature) visited[plan.gps[gp].coordinate[feature]] = own[feature];
+  }
+  Point asked = visited;
+  for (int gp = 0; gp < plan.sizes.gp_count; ++gp) {
+    const Point own = trace.features(task, step, gp);
+    features[gp].insert(features[gp].end(), own.begin(), own.end());
+    for (const Point& query : trace.queries(task, step, gp)) {
+      if (query == own || !std::ranges::all_of(query, kernels::is_tame)) continue;
+      features[gp].insert(features[gp].end(), query.begin(), query.end());
+      for (int feature = 0; feature < std::ssize(query); ++feature) asked[plan.gps[gp].coordinate[feature]] = query[feature];
+    }
+  }
+  locations.push_back(visited);
+  if (asked != visited) locations.push_back(asked);
+}
+
+void Spots::add(const Spots& other) {
+  features.resize(std::max(features.size(), other.features.size()));
+  for (std::size_t gp = 0; gp < other.features.size(); ++gp) features[gp].insert(features[gp].end(), other.features[gp].begin(), other.features[gp].end());
+  locations.insert(locations.end(), other.locations.begin(), other.locations.end());
+}
+
+Spots find_trouble(SampleSource& source, const Locations& design, int samples) {
+  std::vector<Trouble> troubles(samples);
+  source.pilot().trace(source.fresh(design, samples), [&](std::int64_t sample, const backend::Trace& trace) { troubles[sample] = examine(source.plan(), trace); });
+  // Among failures, the size of the first violation says little; keep them in their random order.
+  std::ranges::stable_sort(troubles, std::greater{}, [](const Trouble& trouble) { return std::min(trouble.excess, 0.0); });
+  Spots spots{.features = std::vector<std::vector<double>>(source.plan().gps.size())};
+  for (int sample = 0; sample < std::min(samples, kWorstSamples); ++sample) spots.add(troubles[sample].spots);
+  return spots;
+}
+
+GreedyPicker::GreedyPicker(const Plan& plan, const Locations& design, std::vector<Point> choices, const Spots& spots)
+    : plan_(plan), choices_(std::move(choices)) {
+  numeric::Random random(0, 0);
+  for (int gp = 0; gp < plan.sizes.gp_count; ++gp) {
+    numeric::Matrix points = plan.features(gp, join(choices_));
+    if (!spots.features.empty()) {
+      const numeric::Matrix all = numeric::Matrix::from_rows(spots.features[gp], plan.gps[gp].features);
+      points = points.stacked_on(all.select_rows(random.choose(kMaxSpots, all.rows())));
+    }
+    joints_.emplace_back(plan.process(gp).observing(plan.features(gp, design), plan.gps[gp].noise_variance), points);
+  }
+}
+
+Point GreedyPicker::take(const std::vector<double>& scores) {
+  const auto best = static_cast<int>(std::ranges::max_element(scores) - scores.begin());
+  for (int gp = 0; gp < plan_.sizes.gp_count; ++gp) joints_[gp].observe(best, plan_.gps[gp].noise_variance);
+  return choices_[best];
+}
+
+Point GreedyPicker::pick_for_spots() {
+  const auto count = static_cast<int>(choices_.size());
+  std::vector<double> scores(count);
+  for (int gp = 0; gp < plan_.sizes.gp_count; ++gp) {
+    const JointCovariance& joint = joints_[gp];
+    const double noise = plan_.gps[gp].noise_variance;
+    double total = noise;
+    for (int spot = count; spot < joint.size(); ++spot) total += joint.variance(spot) + noise;
+    for (int choice = 0; choice < count; ++choice) {
+      const std::span<const double> covariances = joint.column(choice).subspan(count);
+      scores[choice] += std::inner_product(covariances.begin(), covariances.end(), covariances.begin(), 0.0) / (joint.variance(choice) + noise) / total;
+    }
+  }
+  return take(scores);
+}
+
+Point GreedyPicker::pick_most_uncertain() {
+  std::vector<double> scores(choices_.size());
+  for (int gp = 0; gp < plan_.sizes.gp_count; ++gp) {
+    // Summed, these are the information that the measurement carries.
+    for (int choice = 0; choice < std::ssize(choices_); ++choice) scores[choice] += std::log1p(joints_[gp].variance(choice) / plan_.gps[gp].noise_variance);
+  }
+  return take(scores);
+}
+
+std::vector<Point> choices_near(const Spots& spots, const Region& region, const Plan& plan, int count, numeric::Random& random) {
+  std::vector<Point> choices = region.spread(spots.locations.empty() ? count : count / 4, random);
+  if (choices.size() == region.candidates().size()) return choices;
+  while (std::ssize(choices) < count) {
+    Point point = spots.locations[random.below(static_cast<int>(spots.locations.size()))];
+    const double reach = choices.size() % 2 == 0 ? 0 : 0.4;
+    for (std::size_t index = 0; index < point.size(); ++index) point[index] += reach * plan.coordinate_scales[index] * random.normal();
+    choices.push_back(region.nearest(point));
+  }
+  return choices;
+}
+
+}  // namespace dsml::search

@@ -1,0 +1,20 @@
+// A cheap estimate of whether a design is worth a certificate. It spends none of the risk.
+#pragma once
+
+#include "host/search/certificate.hpp"
+#include "host/search/sampler.hpp"
+#include "host/search/state.hpp"
+
+namespace dsml::search {
+
+inline double failure_rate(const Judged& judged) { return 1 - judged.tally.probability(); }
+
+/// Draws fresh samples until the answer is fairly clear.
+Judged screen(SampleSource& source, const Locations& design, const Target& target);
+
+bool is_promising(const Judged& judged, const Target& target);
+
+/// The failure rate to plan a certificate for. Screening favours lucky estimates, so it leans high.
+double cautious_failure(const Judged& judged);
+
+}  // namespace dsml::search

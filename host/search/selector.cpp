@@ -1,0 +1,259 @@
+#include "host/search/selector.hpp"
+
+#include <algorithm>
+
+namespace dsml::search {
+namespace {
+
+/// A batch is as many samples as this many operations buy, within limits.
+constexpr double kBatchCost = 1.3e8;
+constexpr double kSmallestBatch = 32;
+constexpr double kLargestBatch = 256;
+/// Failure rates, in multiples of delta, below which more work on the same N can pay.
+constexpr double kWorthPolishing = 2.5;
+constexpr double kWorthExploring = 6;
+constexpr int kPolishRounds = 3;
+constexpr int kExploringMoves = 6;
+/// From here on, N grows by a quarter at a time.
+constexpr int kManyPoints = 8;
+constexpr std::int64_t kFirstCeilingSamples = 256;
+
+}  // namespace
+
+Selector::Selector(backend::Backend& backend, backend::CpuBackend& pilot, const Region& region, const DesignGoal& goal,
+                   const Options& options, SearchState& state, SelectorHooks hooks)
+    : backend_(backend), goal_(goal), options_(options), state_(state), hooks_(std::move(hooks)),
+      source_(backend, pilot, options.sampler, state.next_sample), moves_(source_, region, {options.seed, 0}),
+      target_(make_target(goal, sample_cost(pilot.plan(), 0), options.effort)) {}
+
+void Selector::run() {
+  while (state_.phase != Phase::kDone) {
+    if (options_.stop == StopRule::kPaper) {
+      grow_as_in_paper();
+    } else if (state_.phase == Phase::kGrow) {
+      grow();
+    } else if (state_.phase == Phase::kShrink) {
+      shrink();
+    } else {
+      certify_smallest();
+    }
+    ++state_.stage;
+    if (hooks_.checkpoint) hooks_.checkpoint(state_);
+  }
+}
+
+void Selector::report(const char* activity, int count, std::optional<double> probability) const {
+  if (hooks_.progress) hooks_.progress({activity, count, probability});
+}
+
+/// A stage depends on nothing but the state, so a resumed run goes the same way.
+void Selector::start_stage(const Locations& design) {
+  moves_.random() = {options_.seed, static_cast<std::uint64_t>(state_.stage)};
+  source_.focus(design);
+}
+
+std::int64_t Selector::samples(double share) const {
+  const double batch = std::clamp(kBatchCost / source_.cost(), kSmallestBatch, kLargestBatch);
+  return std::max<std::int64_t>(8, std::llround(share * batch * std::sqrt(options_.effort)));
+}
+
+Ascent Selector::quick_ascent() const { return {12, samples(1), 0.3, 0.08}; }
+
+bool Selector::is_within(const Judged& judged, double factor) const { return failure_rate(judged) <= factor * goal_.delta; }
+
+Judged Selector::judge(const Locations& design, const char* activity) {
+  Judged judged = screen(source_, moves_.tidy(design), target_);
+  const auto [entry, added] = state_.best.try_emplace(points(design), judged);
+  const auto score = [](const Judged& one) { return std::pair{one.tally.probability(), -one.tally.loss()}; };
+  if (!added && score(judged) > score(entry->second)) entry->second = judged;
+  report(activity, points(design), judged.tally.probability());
+  return judged;
+}
+
+/// The last few failures are rare, so this takes larger batches and shorter steps.
+Judged Selector::polish(const Locations& design, int rounds) {
+  Locations current = design;
+  for (int round = 0;; ++round) {
+    const double rarity = std::clamp(std::sqrt(0.01 / goal_.delta), 1.0, 10.0);
+    current = moves_.ascend(current, {20, samples(2 * rarity * (round + 1)), 0.15, 0.03});
+    Judged judged = judge(current, "polishing");
+    if (is_promising(judged, target_) || !is_within(judged, 1 + (1.0 / (round + 1))) || round + 1 >= rounds || is_hurried()) return judged;
+  }
+}
+
+/// Looks for a better local optimum: moves a point of little use elsewhere, or starts afresh.
+Locations Selector::explore(const Locations& design, int moves) {
+  const int count = points(design);
+  Locations best = design;
+  std::vector<int> ranking;
+  for (int move = 0, misses = 0; move < moves && !is_hurried(); ++move) {
+    report("trying other places", count);
+    Locations trial;
+    if (move % 3 == 2) {
+      trial = moves_.ascend(moves_.restart(count, samples(4)), quick_ascent());
+    } else {
+      if (ranking.empty()) ranking = moves_.rank_points(best, samples(count < kManyPoints ? 4 : 2));
+      const int moved = std::max(1, count / kManyPoints);
+      const int skipped = std::min(count - moved, (misses++ * moved) % count);
+      trial = moves_.add_points(moves_.without(best, std::span(ranking).subspan(skipped, moved)), moved, samples(4));
+    }
+    const Locations winner = moves_.best_of({best, moves_.ascend(trial, quick_ascent())}, samples(12));
+    if (winner == best) continue;
+    best = winner;
+    ranking.clear();
+    misses = 0;
+  }
+  return best;
+}
+
+void Selector::grow() {
+  Locations design;
+  if (!state_.grown.empty()) design = state_.best.at(state_.grown.back()).design;
+  start_stage(design);
+  if (!state_.grown.empty()) {
+    const int added = std::min(goal_.max_points - points(design), points(design) < kManyPoints ? 1 : points(design) / 4);
+    report("placing a point", points(design) + added);
+    design = moves_.add_points(design, added, samples(4));
+    const Locations moved = moves_.ascend(design, quick_ascent());
+    design = moves_.best_of({moved, design}, samples(2));
+  }
+  const int count = points(design);
+  Judged judged = judge(design, "searching");
+  const bool is_last = count >= goal_.max_points || source_.plan().gps.empty();
+  if (count > 0 && !is_promising(judged, target_) && is_last && is_within(judged, kWorthExploring)) {
+    judged = polish(explore(design, kExploringMoves), kPolishRounds);
+  } else if (count > 0 && is_within(judged, kWorthPolishing) && !is_within(judged, 0.3) && !is_hurried()) {
+    // Worth it for a design that passes too: a wider margin makes the certificate much cheaper.
+    judged = polish(design, kPolishRounds);
+  }
+  if (!is_promising(state_.best.at(count), target_)) {
+    record_failure(count);
+    return;
+  }
+  state_.promising = {count};
+  // Against a clock, a certificate in hand comes first.
+  state_.phase = options_.time_limit ? Phase::kCertify : Phase::kShrink;
+}
+
+void Selector::record_failure(int count) {
+  state_.grown.push_back(count);
+  state_.phase = Phase::kGrow;
+  const bool is_last = count >= goal_.max_points || source_.plan().gps.empty();
+  ceiling();
+  if (source_.plan().gps.empty() || has_stopped_helping()) state_.unreachable = ceiling(true).is_clearly_below(1 - goal_.delta);
+  if (is_last || state_.unreachable) state_.phase = Phase::kDone;
+}
+
+bool Selector::has_stopped_helping() {
+  if (state_.grown.size() < 3) return false;
+  const Tally& now = state_.best.at(state_.grown.back()).tally;
+  const Tally& before = state_.best.at(state_.grown[state_.grown.size() - 3]).tally;
+  const bool probability_stalled = now.probability() - before.probability() < 0.15 * (1 - goal_.delta - before.probability());
+  // While no sample succeeds, only the loss shows progress.
+  const Tally& best_case = ceiling().tally;
+  const bool at_ceiling = now.probability() > best_case.probability() - 0.05;
+  return probability_stalled && (at_ceiling || before.loss() - now.loss() < 0.05 * (before.loss() - best_case.loss()));
+}
+
+const Ceiling& Selector::ceiling(bool sure) {
+  if (!ceiling_) ceiling_ = estimate_ceiling(source_.pilot(), kFirstCeilingSamples);
+  const bool is_clear = ceiling_->is_clearly_below(1 - goal_.delta) || ceiling_->is_clearly_above(1 - goal_.delta);
+  if (sure && !is_clear && ceiling_->tally.samples() == kFirstCeilingSamples) {
+    ceiling_ = estimate_ceiling(source_.pilot(), std::max(2 * kFirstCeilingSamples, std::min<std::int64_t>(target_.max_samples / 4, 100'000)));
+  }
+  return *ceiling_;
+}
+
+void Selector::shrink() {
+  const Locations larger = state_.promising.empty() ? state_.certified.value().design : state_.best.at(state_.promising.back()).design;
+  state_.phase = state_.promising.empty() ? Phase::kDone : Phase::kCertify;
+  if (points(larger) <= state_.fewest_to_try || is_hurried()) return;
+
+  // After growing by several points at once, halve the gap to the last N that failed.
+  int failed = state_.fewest_to_try - 1;
+  for (const int count : state_.grown) {
+    if (count < points(larger)) failed = std::max(failed, count);
+  }
+  const int count = std::min(points(larger) - 1, (failed + points(larger) + 1) / 2);
+  report("trying fewer points", count);
+  start_stage(larger);
+  const std::vector<int> ranking = moves_.rank_points(larger, samples(points(larger) < kManyPoints ? 4 : 2));
+  std::vector<Locations> starts = {moves_.ascend(moves_.without(larger, std::span(ranking).first(points(larger) - count)), quick_ascent())};
+  if (state_.best.contains(count)) starts.push_back(state_.best.at(count).design);
+  Judged judged = judge(moves_.best_of(starts, samples(8)), "trying fewer points");
+  const double reach = std::sqrt(options_.effort);
+  if (!is_promising(judged, target_) && is_within(judged, kWorthExploring * reach)) {
+    judged = judge(explore(judged.design, static_cast<int>(std::ceil(kExploringMoves * reach))), "trying fewer points");
+  }
+  if (is_within(judged, kWorthPolishing * reach) && !is_within(judged, 0.3)) polish(judged.design, kPolishRounds);
+
+  if (is_promising(state_.best.at(count), target_)) {
+    state_.promising.push_back(count);
+    state_.phase = options_.time_limit ? Phase::kCertify : Phase::kShrink;
+  } else {
+    state_.fewest_to_try = count + 1;
+    state_.phase = Phase::kShrink;
+  }
+}
+
+void Selector::certify_smallest() {
+  const int count = state_.promising.back();
+  const Judged candidate = state_.best.at(count);
+  const Request request = certificate_request(source_.pilot(), candidate.design, options_.sampler);
+  report("certifying", count);
+  const Verdict verdict = certify(backend_, request, target_, state_.attempts, cautious_failure(candidate),
+                                  [&](const Tally& tally) { report("certifying", count, tally.probability()); });
+  ++state_.attempts;
+  state_.promising.pop_back();
+  const Judged& judged = state_.best.at(count) = {candidate.design, verdict.tally, request.basis != nullptr};
+  if (verdict.certified) {
+    state_.certified = judged;
+    state_.certified_risk = verdict.risk;
+    state_.promising.clear();
+    state_.phase = Phase::kShrink;
+    return;
+  }
+  state_.fewest_to_try = count + 1;
+  if (!state_.promising.empty() || state_.certified) {
+    state_.phase = Phase::kShrink;
+  } else {
+    record_failure(count);
+  }
+}
+
+void Selector::grow_as_in_paper() {
+  Locations design;
+  if (!state_.grown.empty()) design = state_.best.at(state_.grown.back()).design;
+  start_stage(design);
+  Request request = source_.fresh(design, kPaperSamples);
+  if (!state_.grown.empty()) {
+    request.design = moves_.add_points(design, 1, kPaperSamples);
+    request.design = moves_.ascend_on(request, {30, kPaperSamples, 0.3, 0.03});
+  }
+  const int count = points(request.design);
+  const Tally tally = source_.run(request);
+  state_.best.insert_or_assign(count, Judged{request.design, tally, source_.is_low_rank()});
+  report("searching", count, tally.probability());
+  // In counts, so that rounding cannot pass 99 of 100 as above 0.99.
+  if (static_cast<double>(tally.samples() - tally.successes()) < (goal_.delta * kPaperSamples) - 1e-9) {
+    state_.promising = {count};
+    state_.phase = Phase::kDone;
+  } else {
+    record_failure(count);
+  }
+}
+
+std::vector<Tally> Selector::leave_each_out(const Locations& design) {
+  const int count = points(design);
+  report("weighing each point", count);
+  start_stage(design);
+  Request request = source_.fresh(design, std::max<std::int64_t>(200, samples(std::min(16.0, 80.0 / count))));
+  std::vector<Tally> tallies;
+  for (int index = 0; index < count; ++index) {
+    request.design = moves_.without(design, {&index, 1});
+    tallies.push_back(source_.run(request));
+  }
+  return tallies;
+}
+
+}  // namespace dsml::search

@@ -1,0 +1,67 @@
+// The outer loop: grow N until a design looks good, try for fewer points, then certify.
+#pragma once
+
+#include <functional>
+
+#include "host/search/diagnosis.hpp"
+#include "host/search/moves.hpp"
+#include "host/search/screening.hpp"
+
+namespace dsml::search {
+
+/// The paper's M.
+inline constexpr int kPaperSamples = 100;
+
+struct SelectorHooks {
+  std::function<void(const Progress&)> progress{};
+  std::function<void(const SearchState&)> checkpoint{};
+  /// True once time is short, which puts a certificate before saving a point.
+  std::function<bool()> hurried{};
+};
+
+class Selector {
+ public:
+  Selector(backend::Backend& backend, backend::CpuBackend& pilot, const Region& region, const DesignGoal& goal,
+           const Options& options, SearchState& state, SelectorHooks hooks);
+
+  /// Works on `state` until its phase is kDone. If it throws Cancelled, `state` has the best so far.
+  void run();
+
+  /// Estimated on first use, and again with more samples if `sure` and the first was inconclusive.
+  const Ceiling& ceiling(bool sure = false);
+  [[nodiscard]] const std::optional<Ceiling>& known_ceiling() const { return ceiling_; }
+
+  /// The probability without each point, on common samples.
+  std::vector<Tally> leave_each_out(const Locations& design);
+
+ private:
+  void grow();
+  void grow_as_in_paper();
+  void shrink();
+  void certify_smallest();
+
+  void start_stage(const Locations& design);
+  Judged judge(const Locations& design, const char* activity);
+  Judged polish(const Locations& design, int rounds);
+  Locations explore(const Locations& design, int moves);
+  void record_failure(int points);
+  [[nodiscard]] bool has_stopped_helping();
+  [[nodiscard]] bool is_within(const Judged& judged, double factor) const;
+  [[nodiscard]] bool is_hurried() const { return hooks_.hurried && hooks_.hurried(); }
+  [[nodiscard]] std::int64_t samples(double share) const;
+  [[nodiscard]] Ascent quick_ascent() const;
+  [[nodiscard]] int points(const Locations& design) const { return source_.plan().point_count(design); }
+  void report(const char* activity, int count, std::optional<double> probability = {}) const;
+
+  backend::Backend& backend_;
+  const DesignGoal& goal_;
+  const Options& options_;
+  SearchState& state_;
+  SelectorHooks hooks_;
+  SampleSource source_;
+  Moves moves_;
+  Target target_;
+  std::optional<Ceiling> ceiling_;
+};
+
+}  // namespace dsml::search

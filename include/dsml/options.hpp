@@ -1,0 +1,70 @@
+// How to run. Every default works.
+#pragma once
+
+#include <cstdint>
+#include <filesystem>
+#include <functional>
+#include <optional>
+#include <span>
+#include <string>
+
+namespace dsml {
+
+enum class Backend : std::uint8_t { kAuto, kCpu, kCuda };
+
+/// With kAuto, `select` searches with the low-rank sampler where that pays, and every reported
+/// certificate or evaluation is exact.
+enum class Sampler : std::uint8_t { kAuto, kExact, kLowRank };
+
+enum class StopRule : std::uint8_t {
+  kCertificate,
+  kPaper,  ///< stop when the 100 samples that the search optimised on pass; certifies nothing
+};
+
+struct Progress {
+  std::string stage;
+  int points = 0;
+  std::optional<double> probability{};
+};
+
+/// A group of processes that all make the same call. dsml/mpi.hpp has one for an MPI_Comm.
+class Communicator {
+ public:
+  Communicator() = default;
+  Communicator(const Communicator&) = delete;
+  Communicator& operator=(const Communicator&) = delete;
+  virtual ~Communicator() = default;
+
+  [[nodiscard]] virtual int rank() const = 0;
+  [[nodiscard]] virtual int size() const = 0;
+  /// The rank among the processes on this machine, which picks the GPU.
+  [[nodiscard]] virtual int local_rank() const = 0;
+  /// Replaces each value by its sum over all processes.
+  virtual void sum(std::span<std::int64_t> values) = 0;
+};
+
+struct Options {
+  std::uint64_t seed = 1;
+  int threads = 0;  ///< 0: every core that the process may use
+  Backend backend = Backend::kAuto;
+  Sampler sampler = Sampler::kAuto;
+  std::optional<int> device{};           ///< default: GPU 0, or one for each local rank
+  void* cuda_stream = nullptr;           ///< a cudaStream_t of the caller's on that device
+  Communicator* communicator = nullptr;
+
+  std::int64_t samples = 10'000;  ///< of `evaluate` and `simulate`
+
+  double effort = 1;                   ///< scales the work that `select` spends on saving a point
+  std::optional<double> time_limit{};  ///< seconds
+  StopRule stop = StopRule::kCertificate;
+  std::filesystem::path checkpoint{};  ///< written after each N; empty for none
+  bool resume = false;
+
+  int batch = 0;  ///< measurements of `campaign` between refits; 0: each whole design
+
+  /// Both are called only on the calling thread.
+  std::function<void(const Progress&)> progress{};
+  std::function<bool()> cancelled{};
+};
+
+}  // namespace dsml

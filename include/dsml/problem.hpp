@@ -1,0 +1,122 @@
+// A problem, member for member as in the problem file. Expressions are text in its language.
+#pragma once
+
+#include <cstdint>
+#include <filesystem>
+#include <map>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "dsml/error.hpp"
+
+namespace dsml {
+
+/// One summand of a covariance function. Whatever is left empty is fitted.
+struct KernelTerm {
+  std::string kernel = "auto";
+  std::vector<double> lengthscales{};
+  std::optional<double> signal_std{};
+  std::vector<std::string> features{};  ///< empty: all features of the GP
+  std::optional<double> alpha{};        ///< rq only
+  std::vector<double> periods{};        ///< periodic only
+};
+
+struct Gp {
+  std::vector<std::string> features{};
+  std::vector<KernelTerm> terms{KernelTerm{}};
+};
+
+/// One entry of x(t+1) = known(x, u) + g(features) + w.
+struct State {
+  std::string name{};
+  std::string known{};
+  std::optional<double> noise_std{};
+  std::optional<Gp> gp{};
+  std::optional<std::string> truth{};
+};
+
+struct Column {
+  std::string header{};
+  int lag = 0;
+};
+
+/// Earlier measurements: a file, or columns of numbers in memory with NaN for a missing value.
+struct DataSource {
+  std::filesystem::path path{};
+  std::map<std::string, std::vector<double>> values{};
+  std::optional<std::string> time{};
+  std::optional<double> step{};
+  std::map<std::string, Column> columns{};
+};
+
+struct Initial {
+  enum class Law : std::uint8_t { kFixed, kUniform, kNormal };
+
+  static Initial fixed(double value) { return {Law::kFixed, value, 0}; }
+  static Initial uniform(double low, double high) { return {Law::kUniform, low, high}; }
+  static Initial normal(double mean, double deviation) { return {Law::kNormal, mean, deviation}; }
+
+  Law law = Law::kFixed;
+  double first = 0;
+  double second = 0;
+};
+
+struct Memory {
+  Initial initial{};
+  std::string next{};
+};
+
+struct Task {
+  std::string name{};
+  int horizon = 0;
+  std::map<std::string, Initial> initial{};
+  std::map<std::string, std::string> control{};
+  std::vector<std::string> require{};
+  std::map<std::string, Memory> memory{};
+};
+
+struct Bounds {
+  double low = 0;
+  double high = 0;
+};
+
+/// Measurement locations: a row for each point, a column for each feature, in any order.
+struct Design {
+  std::vector<std::string> features{};
+  std::vector<std::vector<double>> points{};
+};
+
+/// The `[design]` table.
+struct DesignGoal {
+  double delta = 0;
+  std::map<std::string, Bounds> bounds{};
+  double confidence = 0.95;
+  int max_points = 50;
+  std::vector<std::string> require{};
+  std::filesystem::path candidates{};
+};
+
+struct Problem {
+  std::vector<std::string> inputs{};
+  std::map<std::string, std::string> define{};  ///< "dt" or "tube(t)" to an expression
+  std::vector<State> states{};
+  std::vector<DataSource> data{};
+  std::vector<Task> tasks{};
+  std::optional<DesignGoal> design{};
+
+  /// Only for messages: the file, and the line of each key such as "task[0].horizon".
+  std::string file{};
+  std::map<std::string, int> lines{};
+};
+
+DSML_EXPORT Problem load_problem(const std::filesystem::path& path);
+
+/// Reads the text of a problem file whose paths are relative to `directory`.
+DSML_EXPORT Problem parse_problem(std::string_view toml, const std::filesystem::path& directory = {});
+
+/// Reads a table with a column for each feature of the problem's GPs.
+DSML_EXPORT Design load_design(const Problem& problem, const std::filesystem::path& path);
+
+}  // namespace dsml

@@ -1,0 +1,103 @@
+// A problem as the kernels see it: flat, immutable, and valid in host or device memory.
+#pragma once
+
+#include "kernels/covariance.hpp"
+#include "kernels/program.hpp"
+
+namespace dsml::kernels {
+
+enum class Law : std::uint8_t { kFixed, kUniform, kNormal };
+
+/// The value is `centre + spread * draw`, with the draw uniform on (0, 1) or standard normal.
+struct Initial {
+  Law law;
+  double centre;
+  double spread;
+};
+
+struct GpPlan {
+  int state;
+  int features;
+  int first_term;
+  int term_count;
+  double noise_variance;
+  int coordinate[kMaxFeatures];       ///< which coordinate of a design point each feature is
+  double linear_weight[kMaxFeatures];
+};
+
+/// One task's step. Its registers are [constants | states, memory | values of t alone | results].
+/// Members marked [i] or [r] are offsets into PlanView::integers or PlanView::reals.
+struct TaskPlan {
+  int horizon;
+  int registers;
+  int constant_count;
+  int constants;          ///< [r]
+  int carried_count;      ///< states, then memory
+  int first_initial;      ///< into PlanView::initials, one for each carried value
+  int next;               ///< [i] register of each carried value at t + 1, without g and w
+  int timed_count;
+  int timed;              ///< [r] a row for each step
+  int first_instruction;
+  int instruction_count;
+  int query_count;
+  int queries;            ///< [i] the instructions that are queries
+  int inputs;             ///< [i] register of each input
+  int features;           ///< [i] for each GP, where [i] its feature registers are listed
+  int queried_features;   ///< [i] for each GP, 1 if a query asks at exactly its features
+  int first_constraint;   ///< among the constraints of all tasks
+  int constraint_count;
+  int constraints;        ///< [i] register of each h, which must be <= 0
+  int constraint_starts;  ///< [i] first step at which each is checked
+  int constraint_scales;  ///< [r] 1 / typical margin, a row for each step
+  int first_step;         ///< steps of the tasks before, each counted as horizon + 1
+  Offset tape;            ///< registers of those steps
+};
+
+struct PlanView {
+  int state_count;
+  int input_count;
+  int gp_count;
+  int task_count;
+  int constraint_count;
+  int coordinate_count;  ///< of a design point
+  int max_horizon;
+  int max_queries;
+  int max_registers;
+  int max_carried;
+  int max_features;
+  int noise_stds;        ///< [r] for each state; 0 where the GP draws it together with g
+  bool draws_unknown;    ///< false when the tasks run on a known plant
+
+  const GpPlan* gps;
+  const Term* terms;
+  const TaskPlan* tasks;
+  const Initial* initials;
+  const Instruction* instructions;
+  const int* integers;
+  const double* reals;
+
+  [[nodiscard]] DSML_HD Covariance kernel(int gp) const {
+    return {terms + gps[gp].first_term, gps[gp].term_count, gps[gp].features};
+  }
+  [[nodiscard]] DSML_HD Code code(const TaskPlan& task) const {
+    return {instructions + task.first_instruction, task.constant_count + task.carried_count + task.timed_count};
+  }
+  [[nodiscard]] DSML_HD const int* feature_registers(const TaskPlan& task, int gp) const {
+    return integers + integers[task.features + gp];
+  }
+  /// Segment s is the code between queries s - 1 and s.
+  [[nodiscard]] DSML_HD int segment_begin(const TaskPlan& task, int segment) const {
+    return segment == 0 ? 0 : integers[task.queries + segment - 1] + 1;
+  }
+  [[nodiscard]] DSML_HD int segment_end(const TaskPlan& task, int segment) const {
+    return segment == task.query_count ? task.instruction_count : integers[task.queries + segment];
+  }
+  [[nodiscard]] DSML_HD bool is_checked(const TaskPlan& task, int constraint, int step) const {
+    return step >= integers[task.constraint_starts + constraint];
+  }
+  [[nodiscard]] DSML_HD double constraint_scale(const TaskPlan& task, int constraint, int step) const {
+    return reals[task.constraint_scales + (step * task.constraint_count) + constraint];
+  }
+};
+
+}  // namespace dsml::kernels

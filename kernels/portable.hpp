@@ -1,0 +1,48 @@
+// What lets one source compile for the host and for a CUDA device.
+#pragma once
+
+#include <cmath>
+#include <cstdint>
+
+#ifdef __CUDACC__
+#define DSML_HD __host__ __device__
+#else
+#define DSML_HD
+#endif
+
+// Inlining the maths library into the Cholesky loop's kernel would spill its registers.
+#ifdef __CUDA_ARCH__
+#define DSML_DEVICE_NOINLINE __noinline__
+#define DSML_DEVICE_UNROLL _Pragma("unroll")
+#else
+#define DSML_DEVICE_NOINLINE
+#define DSML_DEVICE_UNROLL
+#endif
+
+namespace dsml::kernels {
+
+using Offset = std::int64_t;
+
+inline constexpr double kPi = 3.14159265358979323846;
+
+/// Past this a squared distance could overflow, so the rollout counts as diverged.
+inline constexpr double kDivergence = 1e100;
+
+/// False for NaN too.
+DSML_HD inline bool is_tame(double value) { return std::fabs(value) <= kDivergence; }
+
+template <class T>
+DSML_HD constexpr T smaller(T a, T b) { return b < a ? b : a; }
+
+template <class T>
+DSML_HD constexpr T larger(T a, T b) { return a < b ? b : a; }
+
+DSML_HD constexpr int round_up(int value, int multiple) {
+  return (value + multiple - 1) / multiple * multiple;
+}
+
+/// Element `index` of an array whose elements are `stride` apart, without 32-bit overflow.
+template <class T>
+DSML_HD constexpr T* strided(T* base, Offset index, Offset stride) { return base + (index * stride); }
+
+}  // namespace dsml::kernels

@@ -1,0 +1,136 @@
+// The flat form of expressions: straight-line code in which each instruction has its own register.
+#pragma once
+
+#include "kernels/portable.hpp"
+
+namespace dsml::kernels {
+
+enum class Op : std::uint8_t {
+  kAdd, kSubtract, kMultiply, kDivide, kPower, kNegate,
+  kSin, kCos, kTan, kAsin, kAcos, kAtan, kAtan2, kSinh, kCosh, kTanh,
+  kExp, kLog, kSqrt, kAbs, kSign, kFloor, kMod, kMin, kMax, kHypot,
+  kSelect,  ///< a <= 0 ? b : c
+  // Queries need the whole block, so the interpreter stops before them. a: the GP; b: where the
+  // argument registers are listed; c: 1 if the arguments are the GP's own features.
+  kMean, kStd,
+};
+
+DSML_HD constexpr bool is_query(Op op) { return op == Op::kMean || op == Op::kStd; }
+
+/// Operands are register numbers; unused ones repeat `a`.
+struct Instruction {
+  Op op;
+  int a;
+  int b;
+  int c;
+};
+
+/// Instruction i writes register `first_result + i`.
+struct Code {
+  const Instruction* instructions;
+  int first_result;
+};
+
+/// NaN goes through every operation, so that min, max or if never hide it from a constraint.
+DSML_HD inline double apply(Op op, double a, double b, double c) {
+  switch (op) {
+    case Op::kAdd: return a + b;
+    case Op::kSubtract: return a - b;
+    case Op::kMultiply: return a * b;
+    case Op::kDivide: return a / b;
+    case Op::kPower: return std::isnan(a) || std::isnan(b) ? a + b : std::pow(a, b);
+    case Op::kNegate: return -a;
+    case Op::kSin: return std::sin(a);
+    case Op::kCos: return std::cos(a);
+    case Op::kTan: return std::tan(a);
+    case Op::kAsin: return std::asin(a);
+    case Op::kAcos: return std::acos(a);
+    case Op::kAtan: return std::atan(a);
+    case Op::kAtan2: return std::atan2(a, b);
+    case Op::kSinh: return std::sinh(a);
+    case Op::kCosh: return std::cosh(a);
+    case Op::kTanh: return std::tanh(a);
+    case Op::kExp: return std::exp(a);
+    case Op::kLog: return std::log(a);
+    case Op::kSqrt: return std::sqrt(a);
+    case Op::kAbs: return std::fabs(a);
+    case Op::kSign: return a == 0 || std::isnan(a) ? a : std::copysign(1.0, a);
+    case Op::kFloor: return std::floor(a);
+    case Op::kMod: return a - (b * std::floor(a / b));
+    case Op::kMin: return a <= b || std::isnan(a) ? a : b;
+    case Op::kMax: return a >= b || std::isnan(a) ? a : b;
+    case Op::kHypot: return std::sqrt((a * a) + (b * b));
+    case Op::kSelect:
+      if (std::isnan(a)) return a;
+      return a <= 0 ? b : c;
+    default: return NAN;
+  }
+}
+
+struct Partials {
+  double a = 0;
+  double b = 0;
+  double c = 0;
+};
+
+/// Derivatives of `result = apply(op, a, b, c)`. At a kink or an infinite slope it gives one side or zero.
+DSML_HD inline Partials partials(Op op, double a, double b, double result) {
+  switch (op) {
+    case Op::kAdd: return {1, 1};
+    case Op::kSubtract: return {1, -1};
+    case Op::kMultiply: return {b, a};
+    case Op::kDivide: return {1 / b, -result / b};
+    case Op::kPower:
+      if (a == 0) return {b == 1 ? 1.0 : 0.0};
+      return {b * result / a, a > 0 ? result * std::log(a) : 0};
+    case Op::kNegate: return {-1};
+    case Op::kSin: return {std::cos(a)};
+    case Op::kCos: return {-std::sin(a)};
+    case Op::kTan: return {1 + (result * result)};
+    case Op::kAsin: return {a * a < 1 ? 1 / std::sqrt(1 - (a * a)) : 0};
+    case Op::kAcos: return {a * a < 1 ? -1 / std::sqrt(1 - (a * a)) : 0};
+    case Op::kAtan: return {1 / (1 + (a * a))};
+    case Op::kAtan2: {
+      const double squared = (a * a) + (b * b);
+      return squared > 0 ? Partials{b / squared, -a / squared} : Partials{};
+    }
+    case Op::kSinh: return {std::cosh(a)};
+    case Op::kCosh: return {std::sinh(a)};
+    case Op::kTanh: return {1 - (result * result)};
+    case Op::kExp: return {result};
+    case Op::kLog: return {1 / a};
+    case Op::kSqrt: return {result > 0 ? 0.5 / result : 0};
+    case Op::kAbs: return {a == 0 ? 0 : std::copysign(1.0, a)};
+    case Op::kMod: return {1, -std::floor(a / b)};
+    case Op::kMin: return a <= b ? Partials{1, 0} : Partials{0, 1};
+    case Op::kMax: return a >= b ? Partials{1, 0} : Partials{0, 1};
+    case Op::kHypot: return result > 0 ? Partials{a / result, b / result} : Partials{};
+    case Op::kSelect: return a <= 0 ? Partials{0, 1, 0} : Partials{0, 0, 1};
+    default: return {};
+  }
+}
+
+/// Runs instructions [begin, end), none of which is a query.
+DSML_DEVICE_NOINLINE DSML_HD inline void run_forward(Code code, int begin, int end, double* registers) {
+  for (int index = begin; index < end; ++index) {
+    const Instruction step = code.instructions[index];
+    registers[code.first_result + index] = apply(step.op, registers[step.a], registers[step.b], registers[step.c]);
+  }
+}
+
+/// Carries `adjoints` back through instructions [begin, end), given the registers they left.
+DSML_DEVICE_NOINLINE DSML_HD inline void run_backward(Code code, int begin, int end, const double* registers,
+                                 double* adjoints) {
+  for (int index = end - 1; index >= begin; --index) {
+    const double adjoint = adjoints[code.first_result + index];
+    // Skipping also keeps out the NaN of a branch that was not taken.
+    if (adjoint == 0) continue;
+    const Instruction step = code.instructions[index];
+    const Partials slope = partials(step.op, registers[step.a], registers[step.b], registers[code.first_result + index]);
+    adjoints[step.a] += adjoint * slope.a;
+    adjoints[step.b] += adjoint * slope.b;
+    adjoints[step.c] += adjoint * slope.c;
+  }
+}
+
+}  // namespace dsml::kernels

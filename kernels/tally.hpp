@@ -1,0 +1,108 @@
+// What samples add up to. Everything is an integer, real numbers in fixed point, so a total is the
+// same bit for bit however threads, blocks or ranks share out the samples.
+#pragma once
+
+#include "kernels/adjoint.hpp"
+
+namespace dsml::kernels {
+
+using Count = std::int64_t;
+
+/// A real number takes two counts: its floor, and its fraction in units of 2^-30.
+inline constexpr double kFractionUnit = 0x1p30;
+inline constexpr double kLargestSummand = 0x1p28;
+
+DSML_HD inline void add_real(Count* total, double value) {
+  const double bounded = larger(-kLargestSummand, smaller(value, kLargestSummand));
+  const double whole = std::floor(bounded);
+  total[0] += static_cast<Count>(whole);
+  total[1] += static_cast<Count>(std::rint((bounded - whole) * kFractionUnit));
+}
+
+DSML_HD inline double read_real(const Count* total) {
+  return static_cast<double>(total[0]) + (static_cast<double>(total[1]) / kFractionUnit);
+}
+
+/// Where each total lies in a tally.
+struct TallySlots {
+  static constexpr int kSamples = 0;
+  static constexpr int kSuccesses = 1;
+  static constexpr int kDiverged = 2;
+  static constexpr int kAbandoned = 3;
+  static constexpr int kExactSteps = 4;
+  static constexpr int kLoss = 5;
+  static constexpr int kTasks = 7;
+
+  int task_count;
+  int constraint_count;
+
+  [[nodiscard]] DSML_HD int constraint(int index) const { return kTasks + task_count + index; }
+  [[nodiscard]] DSML_HD int gradient(int index) const { return constraint(constraint_count) + (2 * index); }
+};
+
+/// Added to the loss of a sample that did not reach its horizon with finite values.
+inline constexpr double kMishapLoss = 10;
+
+namespace detail {
+
+DSML_DEVICE_NOINLINE DSML_HD inline void count_outcome(const Sample& sample, Count* tally) {
+  const PlanView& plan = sample.job.plan;
+  const TallySlots slots{plan.task_count, plan.constraint_count};
+  bool all_succeeded = true;
+  bool diverged = false;
+  bool abandoned = false;
+  for (int index = 0; index < plan.task_count; ++index) {
+    const TaskPlan& task = plan.tasks[index];
+    const bool finished = sample.last_step(index) == task.horizon;
+    bool succeeded = finished;
+    for (int slot = task.first_constraint; slot < task.first_constraint + task.constraint_count; ++slot) {
+      const bool held = finished && sample.violated(slot) == 0;
+      tally[slots.constraint(slot)] += Count{held};
+      succeeded = succeeded && held;
+    }
+    tally[TallySlots::kTasks + index] += Count{succeeded};
+    all_succeeded = all_succeeded && succeeded;
+    diverged = diverged || sample.mishap(index) == kNotFinite;
+    abandoned = abandoned || sample.mishap(index) == kOutOfRows;
+  }
+  tally[TallySlots::kSamples] += 1;
+  tally[TallySlots::kSuccesses] += Count{all_succeeded};
+  tally[TallySlots::kDiverged] += Count{diverged};
+  tally[TallySlots::kAbandoned] += Count{abandoned};
+  tally[TallySlots::kExactSteps] += sample.exact_steps();
+  add_real(tally + TallySlots::kLoss, std::log1p(smooth_violation(sample)) + (diverged || abandoned ? kMishapLoss : 0));
+}
+
+template <class Algebra>
+DSML_HD void count_gradient(const Algebra& algebra, const Sample& sample, Count* tally) {
+  const Job& job = sample.job;
+  const int count = job.design_points * job.plan.coordinate_count;
+  double* gradient = sample.at(job.layout.gradient);
+  for (int index = algebra.rank(); index < count; index += algebra.size()) {
+    gradient[index] *= job.coordinate_scales[index % job.plan.coordinate_count];
+  }
+  algebra.barrier();
+  const double norm = std::sqrt(algebra.dot(gradient, gradient, count));
+  if (!is_tame(norm)) return;
+  const double shortening = norm > job.gradient_limit ? job.gradient_limit / norm : 1;
+  const TallySlots slots{job.plan.task_count, job.plan.constraint_count};
+  for (int index = algebra.rank(); index < count; index += algebra.size()) {
+    add_real(tally + slots.gradient(index), shortening * gradient[index]);
+  }
+}
+
+}  // namespace detail
+
+/// Runs one sample and adds it to `tally`, which belongs to this block alone.
+template <class Algebra>
+DSML_HD void run_sample(const Algebra& algebra, const Sample& sample, Count* tally) {
+  roll_out(algebra, sample);
+  if (algebra.rank() == 0) detail::count_outcome(sample, tally);
+  if (sample.job.wants_gradient) {
+    Adjoint<Algebra>(algebra, sample).run();
+    detail::count_gradient(algebra, sample, tally);
+  }
+  algebra.barrier();
+}
+
+}  // namespace dsml::kernels
