@@ -1,13 +1,19 @@
 cmake_minimum_required(VERSION 3.22)
 project(dsml VERSION 0.1.0 DESCRIPTION "The fewest measurements that make learning-based controllers succeed" LANGUAGES CXX)
 
+set(DSML_CUDA AUTO CACHE STRING "Build the CUDA back end: AUTO, ON or OFF")
+set(DSML_MPI AUTO CACHE STRING "Build MPI support for the program: AUTO, ON or OFF")
 option(DSML_TESTS "Build the tests" OFF)
 option(DSML_BENCHMARKS "Build the benchmarks" OFF)
 option(DSML_WERROR "Treat compiler warnings as errors" OFF)
 
 include(cmake/Settings.cmake)
 include(cmake/Dependencies.cmake)
+include(cmake/Cuda.cmake)
 
+if(DSML_HAS_CUDA)
+  add_subdirectory(kernels)
+endif()
 add_subdirectory(host)
 if(DSML_TESTS)
   enable_testing()

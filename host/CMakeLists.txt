@@ -1,5 +1,5 @@
 file(GLOB engine_sources CONFIGURE_DEPENDS
-  api/*.cpp backend/*.cpp expr/*.cpp io/*.cpp model/*.cpp numeric/*.cpp report/*.cpp search/*.cpp)
+  api/*.cpp backend/*.cpp expr/*.cpp fitting/*.cpp io/*.cpp model/*.cpp numeric/*.cpp report/*.cpp search/*.cpp)
 list(FILTER engine_sources EXCLUDE REGEX "eigen_routines")
 
 add_library(dsml_objects OBJECT ${engine_sources})
@@ -27,3 +27,34 @@ endif()
 # The engine with its internals in view, for tests and benchmarks.
 add_library(dsml_internal STATIC EXCLUDE_FROM_ALL ${engine_objects})
 target_link_libraries(dsml_internal PUBLIC dsml_settings dsml_dependencies)
+
+add_library(dsml SHARED ${engine_objects})
+add_library(dsml::dsml ALIAS dsml)
+target_link_libraries(dsml PRIVATE dsml_dependencies)
+target_link_options(dsml PRIVATE LINKER:--no-undefined LINKER:--version-script=${PROJECT_SOURCE_DIR}/cmake/exports.map)
+# dsml/functions.hpp finds the kernels at dsml/kernels, in the build tree as in an installation.
+file(MAKE_DIRECTORY ${PROJECT_BINARY_DIR}/include/dsml)
+file(CREATE_LINK ${PROJECT_SOURCE_DIR}/kernels ${PROJECT_BINARY_DIR}/include/dsml/kernels SYMBOLIC)
+target_include_directories(dsml INTERFACE
+  $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<BUILD_INTERFACE:${PROJECT_BINARY_DIR}/include>
+  $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+if(NOT SKBUILD)
+  # A wheel cannot hold symbolic links.
+  set_target_properties(dsml PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
+endif()
+target_compile_features(dsml INTERFACE cxx_std_20)
+
+add_executable(dsml_program cli/arguments.cpp cli/commands.cpp cli/console.cpp cli/main.cpp cli/world.cpp)
+target_link_libraries(dsml_program PRIVATE dsml dsml_settings fmt::fmt CLI11::CLI11 ${CMAKE_DL_LIBS})
+target_compile_options(dsml_program PRIVATE $<$<CONFIG:Release>:-O1>)
+set_target_properties(dsml_program PROPERTIES OUTPUT_NAME dsml EXPORT_NAME program)
+
+if(DSML_HAS_MPI)
+  add_library(dsml_mpi MODULE cli/modules/mpi_world.cpp)
+  target_link_libraries(dsml_mpi PRIVATE dsml_settings MPI::MPI_CXX)
+  set_target_properties(dsml_mpi PROPERTIES INSTALL_RPATH_USE_LINK_PATH ON)
+  add_dependencies(dsml_program dsml_mpi)
+endif()
+if(DSML_HAS_CUDA)
+  add_dependencies(dsml dsml_cuda)
+endif()

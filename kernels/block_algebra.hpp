@@ -5,8 +5,8 @@
 // inputs to be visible to them, and ends with a barrier.
 #pragma once
 
-#include "kernels/covariance.hpp"
-#include "kernels/factor.hpp"
+#include "covariance.hpp"
+#include "factor.hpp"
 
 namespace dsml::kernels {
 
@@ -16,13 +16,14 @@ inline constexpr int kStagePitch = kPanel + 1;
 /// Doubles of shared memory that a BlockAlgebra needs.
 DSML_HD constexpr int algebra_scratch_size(int lanes) { return (kPanel * kStagePitch) + (kMaxGroup * lanes); }
 
-template <class Block>
+template <class Block, class Calls>
 class BlockAlgebra {
  public:
   DSML_HD BlockAlgebra(Block block, double* scratch) : block_(block), scratch_(scratch) {}
 
   [[nodiscard]] DSML_HD int rank() const { return block_.rank(); }
   [[nodiscard]] DSML_HD int size() const { return block_.size(); }
+  [[nodiscard]] DSML_HD static Calls calls() { return {}; }
   DSML_HD void barrier() const { block_.barrier(); }
 
   DSML_HD void copy(const double* from, int count, double* to) const {

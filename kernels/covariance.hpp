@@ -1,7 +1,7 @@
 // Covariance functions and their slopes, one pair of points at a time.
 #pragma once
 
-#include "kernels/portable.hpp"
+#include "portable.hpp"
 
 namespace dsml::kernels {
 

@@ -6,7 +6,7 @@
 // strictly below the diagonal are stored; the rest of a panel may hold anything.
 #pragma once
 
-#include "kernels/portable.hpp"
+#include "portable.hpp"
 
 namespace dsml::kernels {
 

@@ -1,9 +1,9 @@
 // Everything that a run of samples reads, and where one sample keeps its working values.
 #pragma once
 
-#include "kernels/factor.hpp"
-#include "kernels/plan_view.hpp"
-#include "kernels/random.hpp"
+#include "factor.hpp"
+#include "plan_view.hpp"
+#include "random.hpp"
 
 namespace dsml::kernels {
 

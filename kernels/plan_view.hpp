@@ -1,8 +1,8 @@
 // A problem as the kernels see it: flat, immutable, and valid in host or device memory.
 #pragma once
 
-#include "kernels/covariance.hpp"
-#include "kernels/program.hpp"
+#include "covariance.hpp"
+#include "program.hpp"
 
 namespace dsml::kernels {
 
@@ -75,12 +75,13 @@ struct PlanView {
   const Instruction* instructions;
   const int* integers;
   const double* reals;
+  const double* function_objects;
 
   [[nodiscard]] DSML_HD Covariance kernel(int gp) const {
     return {terms + gps[gp].first_term, gps[gp].term_count, gps[gp].features};
   }
   [[nodiscard]] DSML_HD Code code(const TaskPlan& task) const {
-    return {instructions + task.first_instruction, task.constant_count + task.carried_count + task.timed_count};
+    return {instructions + task.first_instruction, task.constant_count + task.carried_count + task.timed_count, integers, function_objects};
   }
   [[nodiscard]] DSML_HD const int* feature_registers(const TaskPlan& task, int gp) const {
     return integers + integers[task.features + gp];

@@ -3,7 +3,7 @@
 // An Algebra is a BlockAlgebra or anything with the same members.
 #pragma once
 
-#include "kernels/job.hpp"
+#include "job.hpp"
 
 namespace dsml::kernels {
 
@@ -73,8 +73,7 @@ class UnknownStep {
       : algebra_(algebra), sample_(sample), plan_(sample.job.plan), block_(sample.job.blocks[gp]), gp_(gp) {}
 
   DSML_HD void draw(int step) const {
-    // A low-rank step may decide not to keep its row, so it cannot share a pass with others.
-    const int group = block_.boxes == nullptr ? sample_.job.layout.group : 1;
+    const int group = sample_.job.layout.group;
     int members = 0;
     for (int task = 0; task < plan_.task_count; ++task) {
       if (step < sample_.last_step(task) && !try_low_rank(task, step)) {

@@ -1,7 +1,7 @@
 // The flat form of expressions: straight-line code in which each instruction has its own register.
 #pragma once
 
-#include "kernels/portable.hpp"
+#include "portable.hpp"
 
 namespace dsml::kernels {
 
@@ -10,6 +10,8 @@ enum class Op : std::uint8_t {
   kSin, kCos, kTan, kAsin, kAcos, kAtan, kAtan2, kSinh, kCosh, kTanh,
   kExp, kLog, kSqrt, kAbs, kSign, kFloor, kMod, kMin, kMax, kHypot,
   kSelect,  ///< a <= 0 ? b : c
+  kCall,    ///< of the user's C++. a: the function; b: where the argument registers are listed
+  kOutput,  ///< holds the place of a further result of the kCall before it
   // Queries need the whole block, so the interpreter stops before them. a: the GP; b: where the
   // argument registers are listed; c: 1 if the arguments are the GP's own features.
   kMean, kStd,
@@ -29,6 +31,20 @@ struct Instruction {
 struct Code {
   const Instruction* instructions;
   int first_result;
+  const int* lists;     ///< of argument registers
+  const void* objects;  ///< the user's function objects
+};
+
+/// The Calls of a program that has no kCall.
+struct NoCalls {
+  DSML_HD static void forward(const void* /*objects*/, int /*function*/, const int* /*sources*/, const double* /*registers*/, double* /*results*/) {}
+  DSML_HD static void backward(const void* /*objects*/, int /*function*/, const int* /*sources*/, const double* /*registers*/, int /*result*/, double* /*adjoints*/) {}
+};
+
+/// On the host, Calls can be pointers, so the library need not be compiled with the user's types.
+struct HostCalls {
+  decltype(&NoCalls::forward) forward;
+  decltype(&NoCalls::backward) backward;
 };
 
 /// NaN goes through every operation, so that min, max or if never hide it from a constraint.
@@ -111,21 +127,29 @@ DSML_HD inline Partials partials(Op op, double a, double b, double result) {
 }
 
 /// Runs instructions [begin, end), none of which is a query.
-DSML_DEVICE_NOINLINE DSML_HD inline void run_forward(Code code, int begin, int end, double* registers) {
+template <class Calls>
+DSML_DEVICE_NOINLINE DSML_HD void run_forward(Calls calls, Code code, int begin, int end, double* registers) {
   for (int index = begin; index < end; ++index) {
     const Instruction step = code.instructions[index];
-    registers[code.first_result + index] = apply(step.op, registers[step.a], registers[step.b], registers[step.c]);
+    double* result = registers + code.first_result + index;
+    if (step.op < Op::kCall) {
+      *result = apply(step.op, registers[step.a], registers[step.b], registers[step.c]);
+    } else if (step.op == Op::kCall) {
+      calls.forward(code.objects, step.a, code.lists + step.b, registers, result);
+    }
   }
 }
 
 /// Carries `adjoints` back through instructions [begin, end), given the registers they left.
-DSML_DEVICE_NOINLINE DSML_HD inline void run_backward(Code code, int begin, int end, const double* registers,
+template <class Calls>
+DSML_DEVICE_NOINLINE DSML_HD void run_backward(Calls calls, Code code, int begin, int end, const double* registers,
                                  double* adjoints) {
   for (int index = end - 1; index >= begin; --index) {
+    const Instruction step = code.instructions[index];
+    if (step.op == Op::kCall) calls.backward(code.objects, step.a, code.lists + step.b, registers, code.first_result + index, adjoints);
     const double adjoint = adjoints[code.first_result + index];
     // Skipping also keeps out the NaN of a branch that was not taken.
-    if (adjoint == 0) continue;
-    const Instruction step = code.instructions[index];
+    if (adjoint == 0 || step.op >= Op::kCall) continue;
     const Partials slope = partials(step.op, registers[step.a], registers[step.b], registers[code.first_result + index]);
     adjoints[step.a] += adjoint * slope.a;
     adjoints[step.b] += adjoint * slope.b;

@@ -3,7 +3,7 @@
 
 #include <Random123/philox.h>
 
-#include "kernels/portable.hpp"
+#include "portable.hpp"
 
 namespace dsml::kernels {
 

@@ -2,7 +2,7 @@
 // Lane j runs the expressions of task j; all lanes share the work on the GPs.
 #pragma once
 
-#include "kernels/posterior.hpp"
+#include "posterior.hpp"
 
 namespace dsml::kernels {
 namespace detail {
@@ -26,7 +26,8 @@ DSML_HD inline void start_task(const Sample& sample, int index) {
   for (int slot = 0; slot < task.constraint_count; ++slot) sample.violated(task.first_constraint + slot) = 0;
 }
 
-DSML_HD inline void run_segment(const Sample& sample, int index, int step, int segment) {
+template <class Calls>
+DSML_HD void run_segment(Calls calls, const Sample& sample, int index, int step, int segment) {
   const PlanView& plan = sample.job.plan;
   const TaskPlan& task = plan.tasks[index];
   double* registers = sample.registers(index);
@@ -36,7 +37,7 @@ DSML_HD inline void run_segment(const Sample& sample, int index, int step, int s
       registers[task.constant_count + task.carried_count + slot] = timed[slot];
     }
   }
-  run_forward(plan.code(task), plan.segment_begin(task, segment), plan.segment_end(task, segment), registers);
+  run_forward(calls, plan.code(task), plan.segment_begin(task, segment), plan.segment_end(task, segment), registers);
 }
 
 DSML_HD inline void judge_constraints(const Sample& sample, int index, int step) {
@@ -107,7 +108,7 @@ DSML_HD void run_programs(const Algebra& algebra, const Sample& sample, int step
   for (int segment = 0; segment <= plan.max_queries; ++segment) {
     for (int index = algebra.rank(); index < plan.task_count; index += algebra.size()) {
       if (step <= sample.last_step(index) && segment <= plan.tasks[index].query_count) {
-        run_segment(sample, index, step, segment);
+        run_segment(algebra.calls(), sample, index, step, segment);
       }
     }
     algebra.barrier();

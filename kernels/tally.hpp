@@ -2,7 +2,7 @@
 // same bit for bit however threads, blocks or ranks share out the samples.
 #pragma once
 
-#include "kernels/adjoint.hpp"
+#include "adjoint.hpp"
 
 namespace dsml::kernels {
 
@@ -45,7 +45,7 @@ inline constexpr double kMishapLoss = 10;
 
 namespace detail {
 
-DSML_DEVICE_NOINLINE DSML_HD inline void count_outcome(const Sample& sample, Count* tally) {
+DSML_DEVICE_NOINLINE DSML_HD inline void count_outcome(const Sample sample, Count* tally) {
   const PlanView& plan = sample.job.plan;
   const TallySlots slots{plan.task_count, plan.constraint_count};
   bool all_succeeded = true;

@@ -17,7 +17,7 @@ using model::Plan;
 /// Extra shared rows of one GP that pin a draw of g down where the rollouts go.
 struct GpBasis {
   numeric::Matrix points{};
-  std::vector<double> boxes{};  ///< as in kernels::SharedBlock; empty if every step is exact
+  std::vector<double> boxes{};  ///< as in kernels::SharedBlock
   double noise_variance = 0;
   double tolerance = 0;
 };
@@ -77,6 +77,8 @@ class Backend {
   virtual ~Backend() = default;
 
   virtual Tally run(const Request& request) = 0;
+  /// The memory that running `request` takes. Throws, with the figure, if there is not that much.
+  [[nodiscard]] virtual std::int64_t bytes_needed(const Request& request) = 0;
 };
 
 }  // namespace dsml::backend

@@ -18,6 +18,17 @@ using kernels::StartVector;
 
 constexpr Offset kLine = numeric::kPadding;
 
+/// A block of one lane.
+struct CpuAlgebra : numeric::SimdAlgebra {
+  kernels::HostCalls user_calls;
+
+  static constexpr int rank() { return 0; }
+  static constexpr int size() { return 1; }
+  static void barrier() {}
+  static void copy(const double* from, int count, double* to) { std::copy_n(from, count, to); }
+  [[nodiscard]] kernels::HostCalls calls() const { return user_calls; }
+};
+
 /// The arrays behind one SharedBlock.
 struct SharedArrays {
   numeric::Buffer points;
@@ -62,8 +73,7 @@ void start_sample(const numeric::SimdAlgebra& algebra, const kernels::Sample& sa
   }
 }
 
-}  // namespace
-
+/// The machine's memory, or less where a control group or a resource limit says so.
 std::int64_t host_memory_limit() {
   std::int64_t limit = sysconf(_SC_PHYS_PAGES) * sysconf(_SC_PAGESIZE);
   for (const char* path : {"/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"}) {
@@ -73,16 +83,23 @@ std::int64_t host_memory_limit() {
   return limit;
 }
 
+}  // namespace
+
 void CpuBackend::Release::operator()(double* memory) const { std::free(memory); }
 
 CpuBackend::CpuBackend(const Plan& plan, std::uint64_t seed, numeric::Threads threads)
     : plan_(plan), seed_(seed), threads_(std::move(threads)), workers_(threads_.count), memory_limit_(host_memory_limit()) {}
 
-std::int64_t CpuBackend::bytes_needed(const Request& request) const { return bytes_needed(make_shape(plan_, request, seed_)); }
+std::int64_t CpuBackend::bytes_needed(const Request& request) { return require_memory(make_shape(plan_, request, seed_)); }
 
-std::int64_t CpuBackend::bytes_needed(const Shape& shape) const {
+std::int64_t CpuBackend::require_memory(const Shape& shape) const {
   const kernels::Layout& layout = shape.job.layout;
-  return shape.shared_bytes() + (threads_.count * (shape.workspace_bytes() + ((layout.hot_size + layout.start_size) * Offset{sizeof(double)})));
+  const std::int64_t bytes = shape.shared_bytes() + (threads_.count * (shape.workspace_bytes() + ((layout.hot_size + layout.start_size) * Offset{sizeof(double)})));
+  if (bytes > memory_limit_) {
+    throw InputError("memory", fmt::format("the job needs {} on {} thread(s), and the limit here is {}", describe_bytes(bytes), threads_.count, describe_bytes(memory_limit_)),
+                     "use --sampler lowrank, whose memory grows linearly with the horizon, or fewer --threads, or shorter horizons");
+  }
+  return bytes;
 }
 
 kernels::Workspace CpuBackend::prepare(Worker& worker, const kernels::Job& job) {
@@ -100,7 +117,7 @@ kernels::Workspace CpuBackend::prepare(Worker& worker, const kernels::Job& job) 
   if (!worker.is_ready) {
     // Padded, so that two threads' marks never share a cache line.
     worker.marks.resize(job.layout.mark_count + (4 * kLine));
-    kernels::adopt_shared_rows(numeric::simd_algebra(), job, aligned);
+    kernels::adopt_shared_rows(CpuAlgebra{}, job, aligned);
     worker.is_ready = true;
   }
   return {aligned, aligned + job.layout.size, worker.marks.data() + (2 * kLine)};
@@ -108,10 +125,7 @@ kernels::Workspace CpuBackend::prepare(Worker& worker, const kernels::Job& job) 
 
 Tally CpuBackend::trace(const Request& request, const Visitor& visit) {
   Shape shape = make_shape(plan_, request, seed_, static_cast<bool>(visit));
-  if (bytes_needed(shape) > memory_limit_) {
-    throw InputError("memory", fmt::format("the job needs {} on {} thread(s), and the limit here is {}", describe_bytes(bytes_needed(shape)), threads_.count, describe_bytes(memory_limit_)),
-                     "use --sampler lowrank, whose memory grows linearly with the horizon, or fewer --threads, or shorter horizons");
-  }
+  require_memory(shape);
   std::vector<SharedArrays> arrays;
   arrays.reserve(shape.blocks.size());
   for (int gp = 0; gp < plan_.sizes.gp_count; ++gp) {
@@ -121,14 +135,14 @@ Tally CpuBackend::trace(const Request& request, const Visitor& visit) {
     block.factor = own.factor.data();
     block.inverse_pivots = own.inverse_pivots.data();
     block.targets = own.targets.data();
-    if (request.basis && !request.basis->gps[gp].boxes.empty()) block.boxes = request.basis->gps[gp].boxes.data();
+    if (shape.is_low_rank) block.boxes = request.basis->gps[gp].boxes.data();
   }
   kernels::Job& job = shape.job;
   job.plan = plan_.view();
   job.blocks = shape.blocks.data();
   job.coordinate_scales = plan_.coordinate_scales.data();
 
-  const numeric::SimdAlgebra algebra = numeric::simd_algebra();
+  const CpuAlgebra algebra{numeric::simd_algebra(), {plan_.functions.forward, plan_.functions.backward}};
   std::vector<Tally> tallies(workers_.size(), Tally(plan_, request));
   for (Worker& worker : workers_) worker.is_ready = false;
   threads_.for_each(request.count, [&](std::int64_t index, int worker) {

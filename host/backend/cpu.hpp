@@ -24,8 +24,7 @@ class CpuBackend : public Backend {
   [[nodiscard]] const Plan& plan() const { return plan_; }
   [[nodiscard]] const numeric::Threads& threads() const { return threads_; }
 
-  /// The memory that running `request` takes, whatever its sample count.
-  [[nodiscard]] std::int64_t bytes_needed(const Request& request) const;
+  [[nodiscard]] std::int64_t bytes_needed(const Request& request) override;
 
  private:
   struct Release {
@@ -41,7 +40,7 @@ class CpuBackend : public Backend {
   };
 
   static kernels::Workspace prepare(Worker& worker, const kernels::Job& job);
-  [[nodiscard]] std::int64_t bytes_needed(const Shape& shape) const;
+  std::int64_t require_memory(const Shape& shape) const;  // NOLINT(modernize-use-nodiscard)
 
   const Plan& plan_;
   std::uint64_t seed_;
@@ -49,8 +48,5 @@ class CpuBackend : public Backend {
   std::vector<Worker> workers_;
   std::int64_t memory_limit_;
 };
-
-/// The machine's memory, or less where a control group or a resource limit says so.
-std::int64_t host_memory_limit();
 
 }  // namespace dsml::backend

@@ -41,7 +41,7 @@ SharedBlock count_rows(const Plan& plan, const Request& request, int gp) {
     block.basis_noise = basis.noise_variance;
     block.tolerance = basis.tolerance;
     if (request.basis->known_to_controller) block.controller_rows = block.rows;
-    if (!basis.boxes.empty()) block.own_rows = std::min(block.own_rows, kMaxLowRankRows);
+    block.own_rows = std::min(block.own_rows, kMaxLowRankRows);
   }
   block.stride = round_up(block.rows + numeric::kPadding, numeric::kPadding);
   // A low-rank step writes its point before it knows whether there is room to keep it.
@@ -55,6 +55,7 @@ Shape make_shape(const Plan& plan, const Request& request, std::uint64_t seed, b
   const kernels::PlanView& sizes = plan.sizes;
   Shape shape{};
   kernels::Job& job = shape.job;
+  shape.is_low_rank = request.basis != nullptr;
   job.plan = sizes;
   job.design_points = plan.point_count(request.design);
   job.seed = seed;
@@ -72,7 +73,8 @@ Shape make_shape(const Plan& plan, const Request& request, std::uint64_t seed, b
   }
   // Equal groups: five tasks go as three and two, not four and one.
   const int groups = (sizes.task_count + kernels::kMaxGroup - 1) / kernels::kMaxGroup;
-  layout.group = (sizes.task_count + groups - 1) / groups;
+  // A low-rank step may decide not to keep its row, so it cannot share a pass with others.
+  layout.group = shape.is_low_rank ? 1 : (sizes.task_count + groups - 1) / groups;
   layout.hot_size = kernels::kMaxFeatures + (Offset{layout.group} * layout.column_stride);
   layout.mark_count = kernels::mark_count(sizes);
   layout.tally_size = static_cast<int>(Tally(plan, request).counts().size());

@@ -15,6 +15,7 @@ inline constexpr int kMaxLowRankRows = 1024;
 struct Shape {
   std::vector<kernels::SharedBlock> blocks;  ///< without their pointers
   kernels::Job job;                          ///< likewise
+  bool is_low_rank;
 
   /// What one thread or block needs for its sample, without the hot vectors.
   [[nodiscard]] std::int64_t workspace_bytes() const;

@@ -79,6 +79,10 @@ class Compiler {
       for (std::size_t index = 0; index < operands.size(); ++index) locals[(*defined->parameters)[index]] = operands[index];
       return lower(defined->body, locals);
     }
+    if (const Output* output = vocabulary_.output(call.name)) {
+      const auto outputs = static_cast<int>(vocabulary_.functions().signatures[output->function].outputs.size());
+      return graph_.call(output->function, outputs, std::move(operands)) + output->index;
+    }
     if (call.name == "clamp") return graph_.apply(Op::kMin, graph_.apply(Op::kMax, operands[0], operands[1]), operands[2]);
     if (call.name == "if") {
       if (call.children[0].kind == Kind::kLess) std::swap(operands[1], operands[2]);

@@ -24,9 +24,11 @@ class Formula {
 
  private:
   [[nodiscard]] std::vector<double> run(std::span<const double> variables) const;
-  [[nodiscard]] kernels::Code code() const { return {program_.instructions.data(), program_.first_result()}; }
+  [[nodiscard]] kernels::Code code() const { return {program_.instructions.data(), program_.first_result(), program_.arguments.data(), objects_.data()}; }
 
   Source source_;
+  kernels::HostCalls calls_;
+  std::vector<double> objects_;
   Program program_;
   int result_;
   std::set<std::string> mentions_;

@@ -13,7 +13,7 @@ Graph::Graph(int variable_count) : variable_count_(variable_count), vertices_(va
 
 Value Graph::intern(Vertex vertex) {
   const auto [entry, added] =
-      known_.try_emplace({vertex.op, vertex.gp, vertex.operands, std::bit_cast<std::uint64_t>(vertex.number)},
+      known_.try_emplace({vertex.op, vertex.index, vertex.operands, std::bit_cast<std::uint64_t>(vertex.number)},
                          static_cast<Value>(vertices_.size()));
   if (added) vertices_.push_back(std::move(vertex));
   return entry->second;
@@ -39,7 +39,13 @@ Value Graph::apply(Op op, Value a, Value b, Value c) {
 }
 
 Value Graph::query(Op op, int gp, std::vector<Value> arguments) {
-  return intern({.kind = Kind::kVarying, .op = op, .gp = gp, .operands = std::move(arguments)});
+  return intern({.kind = Kind::kVarying, .op = op, .index = gp, .operands = std::move(arguments)});
+}
+
+Value Graph::call(int function, int outputs, std::vector<Value> arguments) {
+  const Value first = query(Op::kCall, function, std::move(arguments));
+  for (int output = 1; output < outputs; ++output) query(Op::kOutput, output, {first});
+  return first;
 }
 
 std::vector<double> Graph::tabulate(const std::vector<Value>& timed, int last_step) const {
@@ -66,6 +72,10 @@ Program Graph::link(const std::vector<Value>& outputs, int last_step) const {
     if (!needed[value] || vertices_[value].kind != Kind::kVarying) continue;
     for (const Value operand : vertices_[value].operands) needed[operand] = true;
   }
+  // A call writes all its outputs, so each keeps its register.
+  for (Value value = time(); value < count; ++value) {
+    if (vertices_[value].op == Op::kOutput) needed[value] = needed[vertices_[value].operands[0]];
+  }
 
   Program program;
   program.registers.assign(count, -1);
@@ -90,11 +100,11 @@ Program Graph::link(const std::vector<Value>& outputs, int last_step) const {
   for (const Value value : allocate(Kind::kVarying)) {
     const Vertex& vertex = vertices_[value];
     const auto operand = [&](int index) { return program.registers[vertex.operands[index]]; };
-    if (!kernels::is_query(vertex.op)) {
+    if (vertex.op < Op::kCall) {
       program.instructions.push_back({vertex.op, operand(0), operand(1), operand(2)});
       continue;
     }
-    program.instructions.push_back({vertex.op, vertex.gp, static_cast<int>(program.arguments.size()), 0});
+    program.instructions.push_back({vertex.op, vertex.index, static_cast<int>(program.arguments.size()), 0});
     for (const Value argument : vertex.operands) program.arguments.push_back(program.registers[argument]);
   }
   return program;

@@ -20,7 +20,7 @@ struct Program {
   int timed_count = 0;
   std::vector<double> timed;  ///< a row for each step
   std::vector<kernels::Instruction> instructions;
-  std::vector<int> arguments;   ///< of queries, whose `b` points here
+  std::vector<int> arguments;   ///< of queries and calls, whose `b` points here
   std::vector<int> registers;   ///< of each Value; -1 if the outputs do not need it
 
   [[nodiscard]] int first_variable() const { return static_cast<int>(constants.size()); }
@@ -39,6 +39,8 @@ class Graph {
   Value apply(kernels::Op op, Value a, Value b);
   Value apply(kernels::Op op, Value a, Value b, Value c);
   Value query(kernels::Op op, int gp, std::vector<Value> arguments);
+  /// The first result of a C++ function; the others are the values that follow it.
+  Value call(int function, int outputs, std::vector<Value> arguments);
 
   /// Keeps what `outputs` need, and tabulates what depends on time alone for t = 0..last_step.
   [[nodiscard]] Program link(const std::vector<Value>& outputs, int last_step) const;
@@ -50,7 +52,7 @@ class Graph {
   struct Vertex {
     Kind kind;
     kernels::Op op = kernels::Op::kAdd;
-    int gp = 0;
+    int index = 0;  ///< of a GP, a function, or its output
     std::vector<Value> operands{};
     double number = 0;
   };

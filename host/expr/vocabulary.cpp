@@ -51,7 +51,7 @@ void Vocabulary::define(const std::string& head, const Source& body) {
   if (!is_name(signature) && !(is_function && std::ranges::all_of(signature.children, is_name))) {
     reject(head_source, "not a name to define", "write dt = 0.05 or \"tube(t)\" = \"...\"");
   }
-  if (builtin(signature.name) != nullptr || query(signature.name) != nullptr || signature.name == "t") {
+  if (is_provided(signature.name) || signature.name == "t") {
     reject(head_source, quote(signature.name) + " is built in", "choose another name");
   }
   Definition definition{std::nullopt, body, parse_expression(body)};
@@ -69,6 +69,21 @@ void Vocabulary::define(const std::string& head, const Source& body) {
   }
 }
 
+void Vocabulary::add_functions(const Functions& functions) {
+  functions_ = functions;
+  for (int function = 0; function < std::ssize(functions.signatures); ++function) {
+    int index = 0;
+    for (const std::string& name : functions.signatures[function].outputs) {
+      if (!is_identifier(name) || is_provided(name)) {
+        throw InputError("functions", quote(name) + " is taken, or cannot be used in an expression", "choose another name");
+      }
+      outputs_[name] = {function, index++};
+    }
+  }
+}
+
+bool Vocabulary::is_provided(const std::string& name) const { return builtin(name) != nullptr || query(name) != nullptr || output(name) != nullptr; }
+
 void Vocabulary::add_gp(const std::string& state, int gp, const std::vector<std::string>& features) {
   queries_["mean_" + state] = {Op::kMean, gp, features};
   queries_["std_" + state] = {Op::kStd, gp, features};
@@ -77,6 +92,7 @@ void Vocabulary::add_gp(const std::string& state, int gp, const std::vector<std:
 bool Vocabulary::is_variable(const std::string& name) const { return contains(variables_, name); }
 const Definition* Vocabulary::definition(const std::string& name) const { return find(definitions_, name); }
 const Query* Vocabulary::query(const std::string& name) const { return find(queries_, name); }
+const Output* Vocabulary::output(const std::string& name) const { return find(outputs_, name); }
 const Builtin* Vocabulary::builtin(const std::string& name) { return find(builtins(), name); }
 
 void Vocabulary::check_call(const Node& call, const Source& source) const {
@@ -95,12 +111,15 @@ void Vocabulary::check_call(const Node& call, const Source& source) const {
     expect(parameters, function->folds);
   } else if (const Query* asked = query(call.name)) {
     expect(asked->features, false);
+  } else if (const Output* result = output(call.name)) {
+    expect(std::vector<std::string>(functions_.signatures[result->function].inputs, "..."), false);
   } else if (const Definition* defined = definition(call.name)) {
     if (!defined->parameters) reject(source, quote(call.name) + " is not a function", "drop the brackets, or multiply with *");
     expect(*defined->parameters, false);
   } else {
     std::vector<std::string> known;
     for (const auto& entry : queries_) known.push_back(entry.first);
+    for (const auto& entry : outputs_) known.push_back(entry.first);
     for (const auto& entry : definitions_) {
       if (entry.second.parameters) known.push_back(entry.first);
     }
@@ -110,7 +129,7 @@ void Vocabulary::check_call(const Node& call, const Source& source) const {
 }
 
 void Vocabulary::reject_name(const std::string& name, const Source& source, std::vector<std::string> variables) const {
-  if (definition(name) != nullptr || builtin(name) != nullptr || query(name) != nullptr) {
+  if (definition(name) != nullptr || is_provided(name)) {
     reject(source, quote(name) + " is a function", fmt::format("give its arguments: {}(...)", name));
   }
   for (const auto& entry : definitions_) variables.push_back(entry.first);

@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "dsml/problem.hpp"
 #include "host/expr/parser.hpp"
 
 namespace dsml::expr {
@@ -32,10 +33,17 @@ struct Query {
   std::vector<std::string> features;
 };
 
+/// One output of a function in C++.
+struct Output {
+  int function;
+  int index;
+};
+
 class Vocabulary {
  public:
   /// `head` is "dt" or "tube(t)".
   void define(const std::string& head, const Source& body);
+  void add_functions(const Functions& functions);
   void add_gp(const std::string& state, int gp, const std::vector<std::string>& features);
 
   /// A name that has a value in at least some of the problem's expressions.
@@ -51,15 +59,20 @@ class Vocabulary {
   [[nodiscard]] bool is_variable(const std::string& name) const;
   [[nodiscard]] const Definition* definition(const std::string& name) const;
   [[nodiscard]] const Query* query(const std::string& name) const;
+  [[nodiscard]] const Output* output(const std::string& name) const;
+  [[nodiscard]] const Functions& functions() const { return functions_; }
   [[nodiscard]] static const Builtin* builtin(const std::string& name);
 
  private:
   struct Walk;
+  [[nodiscard]] bool is_provided(const std::string& name) const;
   void visit_definition(const std::string& name, Walk& walk) const;
   void visit(const Node& node, const Definition& owner, Walk& walk) const;
 
   std::map<std::string, Definition> definitions_;
   std::map<std::string, Query> queries_;
+  std::map<std::string, Output> outputs_;
+  Functions functions_;
   std::vector<std::string> variables_;
 };
 

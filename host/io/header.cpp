@@ -67,6 +67,26 @@ Header find_header(std::string_view text, const std::vector<std::string>& wanted
   return best;
 }
 
+std::vector<std::string> guess_headers(std::string_view text) {
+  std::vector<std::string> best;
+  for (const char delimiter : {'\t', ';', ',', '|', kWhiteSpace}) {
+    if (delimiter == kWhiteSpace && best.size() > 1) break;
+    RecordReader reader(text, delimiter);
+    Record widest;
+    for (Record record; reader.read(record) && record.line <= kLastHeaderLine;) {
+      if (record.is_comment || record.is_blank()) continue;
+      if (!holds_number(record)) {
+        std::erase(record.cells, std::string_view{});
+        if (record.cells.size() > widest.cells.size()) widest = record;
+      } else if (!widest.cells.empty() && record.cells.size() >= widest.cells.size() && (record.cells.size() <= widest.cells.size() + 2)) {
+        if (widest.cells.size() > best.size()) best.assign(widest.cells.begin(), widest.cells.end());
+        break;
+      }
+    }
+  }
+  return best;
+}
+
 std::map<std::string, int> match_columns(const Record& header, const std::vector<std::string>& wanted, const std::string& table) {
   std::vector<std::string> folded;
   folded.reserve(header.cells.size());

@@ -21,6 +21,9 @@ Header find_header(std::string_view text, const std::vector<std::string>& wanted
 std::map<std::string, int> match_columns(const Record& header, const std::vector<std::string>& wanted,
                                          const std::string& table);
 
+/// For a caller that wants no column in particular: the names in the widest row of words above the numbers.
+std::vector<std::string> guess_headers(std::string_view text);
+
 /// True if some cell is a number under either decimal mark.
 bool holds_number(const Record& record);
 

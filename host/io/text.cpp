@@ -144,6 +144,12 @@ void write_atomically(const std::filesystem::path& path, std::string_view conten
   throw Error(fmt::format("cannot write '{}': {}", path.string(), cause));
 }
 
+void make_folder(const std::filesystem::path& path) {
+  std::error_code failure;
+  std::filesystem::create_directories(path, failure);
+  if (failure) throw Error(fmt::format("cannot create the folder '{}': {}", path.string(), failure.message()));
+}
+
 std::string_view trim(std::string_view text) {
   constexpr std::array kSpaces = {" "sv, "\t"sv, "\n"sv, "\xC2\xA0"sv, "\xE2\x80\xAF"sv, "\xE2\x80\x8B"sv, kUtf8Mark};
   const auto is_plain = [](unsigned char c) { return c > ' ' && c < 0x80; };

@@ -21,6 +21,9 @@ Text decode_text(std::string bytes, const std::string& name);
 /// Readers see either the old file or the whole new one, even after a crash. Throws Error.
 void write_atomically(const std::filesystem::path& path, std::string_view content);
 
+/// With its parents. Throws Error.
+void make_folder(const std::filesystem::path& path);
+
 /// Drops ASCII white space and no-break spaces at both ends.
 std::string_view trim(std::string_view text);
 

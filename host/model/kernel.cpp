@@ -29,22 +29,6 @@ Kernel Kernel::from(const Gp& gp) {
   return kernel;
 }
 
-Gp Kernel::describe(const std::vector<std::string>& feature_names) const {
-  Gp gp{feature_names, {}};
-  for (const kernels::Term& term : terms) {
-    KernelTerm& described = gp.terms.emplace_back();
-    described.kernel = family_names()[static_cast<int>(term.family)];
-    described.signal_std = std::sqrt(term.variance);
-    if (term.family == Family::kRq) described.alpha = term.alpha;
-    for (int axis = 0; axis < term.axes; ++axis) {
-      described.features.push_back(feature_names[term.feature[axis]]);
-      described.lengthscales.push_back(1 / term.scale[axis]);
-      if (term.family == Family::kPeriodic) described.periods.push_back(kernels::kPi / term.frequency[axis]);
-    }
-  }
-  return gp;
-}
-
 Matrix Kernel::between(const Matrix& a, const Matrix& b) const {
   const numeric::SimdAlgebra algebra = numeric::simd_algebra();
   Matrix result(a.rows(), b.rows());

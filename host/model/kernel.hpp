@@ -20,7 +20,6 @@ struct Kernel {
 
   /// Values that `gp` leaves out are 1, and "auto" is SE.
   static Kernel from(const Gp& gp);
-  [[nodiscard]] Gp describe(const std::vector<std::string>& feature_names) const;
 
   [[nodiscard]] kernels::Covariance view() const { return {terms.data(), static_cast<int>(terms.size()), features}; }
 

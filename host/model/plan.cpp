@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <limits>
+#include <utility>
 
 namespace dsml::model {
 namespace {
@@ -87,6 +88,7 @@ void add_code(const TaskGraph& source, const expr::Program& program, kernels::Ta
   std::vector<kernels::Instruction> code = program.instructions;
   for (int index = 0; index < std::ssize(code); ++index) {
     kernels::Instruction& query = code[index];
+    if (query.op == Op::kCall) query.b += arguments;
     if (!kernels::is_query(query.op)) continue;
     queries.push_back(index);
     query.b += arguments;
@@ -132,16 +134,10 @@ void add_task(const Plant& plant, int index, World world, Plan& plan) {
   task.constraints = append(plan.integers, registers_of(program, source.constraints));
   task.constraint_starts = append(plan.integers, source.constraint_starts);
   task.constraint_scales = append(plan.reals, std::vector<double>(table_rows * task.constraint_count, 1.0));
-  if (!plan.tasks.empty()) {
-    const kernels::TaskPlan& before = plan.tasks.back();
-    task.first_step = plan.step_count();
-    task.tape = before.tape + (kernels::Offset{before.horizon + 1} * before.registers);
-  }
   plan.tasks.push_back(task);
 
   kernels::PlanView& sizes = plan.sizes;
   sizes.constraint_count += task.constraint_count;
-  sizes.max_horizon = std::max(sizes.max_horizon, task.horizon);
   sizes.max_queries = std::max(sizes.max_queries, task.query_count);
   sizes.max_registers = std::max(sizes.max_registers, task.registers);
   sizes.max_carried = std::max(sizes.max_carried, task.carried_count);
@@ -177,7 +173,23 @@ void limit_scales_to_bounds(const Plant& plant, Plan& plan) {
   }
 }
 
+void number_steps(Plan& plan) {
+  int steps = 0;
+  kernels::Offset tape = 0;
+  plan.sizes.max_horizon = 0;
+  for (kernels::TaskPlan& task : plan.tasks) {
+    task.first_step = std::exchange(steps, steps + task.horizon + 1);
+    task.tape = std::exchange(tape, tape + (kernels::Offset{task.horizon + 1} * task.registers));
+    plan.sizes.max_horizon = std::max(plan.sizes.max_horizon, task.horizon);
+  }
+}
+
 }  // namespace
+
+void Plan::shorten(int horizon) {
+  for (kernels::TaskPlan& task : tasks) task.horizon = std::min(task.horizon, horizon);
+  number_steps(*this);
+}
 
 Matrix Plan::features(int gp, const Locations& locations) const {
   Matrix points(point_count(locations), gps[gp].features);
@@ -192,7 +204,7 @@ Plan make_plan(const Plant& plant, std::shared_ptr<const std::vector<Process>> p
   if (problem.tasks.empty()) {
     throw InputError(plant.where(""), "there is no [[task]]", "add one with a name, horizon, initial, control and require");
   }
-  Plan plan{.processes = std::move(processes)};
+  Plan plan{.functions = problem.functions, .processes = std::move(processes)};
   kernels::PlanView& sizes = plan.sizes;
   sizes.state_count = plant.state_count();
   sizes.input_count = static_cast<int>(problem.inputs.size());
@@ -212,6 +224,7 @@ Plan make_plan(const Plant& plant, std::shared_ptr<const std::vector<Process>> p
   limit_scales_to_bounds(plant, plan);
   sizes.noise_stds = append(plan.reals, noise_stds);
   for (int task = 0; task < sizes.task_count; ++task) add_task(plant, task, world, plan);
+  number_steps(plan);
   return plan;
 }
 

@@ -27,6 +27,7 @@ struct Plan {
   std::vector<kernels::Instruction> instructions{};
   std::vector<int> integers{};
   std::vector<double> reals{};
+  Functions functions{};
 
   std::shared_ptr<const std::vector<Process>> processes{};
   std::vector<double> coordinate_scales{};  ///< the move along each coordinate that matters to the GPs
@@ -43,6 +44,7 @@ struct Plan {
     placed.instructions = place(instructions);
     placed.integers = place(integers);
     placed.reals = place(reals);
+    placed.function_objects = place(functions.objects);
     return placed;
   }
   [[nodiscard]] kernels::PlanView view() const {
@@ -58,6 +60,8 @@ struct Plan {
   }
   /// The features of one GP at each location.
   [[nodiscard]] Matrix features(int gp, const Locations& locations) const;
+  /// Ends every task after at most `horizon` steps.
+  void shorten(int horizon);
   /// Steps of all tasks, each task counted as horizon + 1.
   [[nodiscard]] int step_count() const { return tasks.back().first_step + tasks.back().horizon + 1; }
 };

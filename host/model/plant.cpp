@@ -37,6 +37,7 @@ Plant::Plant(Problem problem) : problem_(std::move(problem)) {
   for (int index = 0; index < std::ssize(gp_states_); ++index) {
     vocabulary_.add_gp(variables_[gp_states_[index]], index, gp(gp_states_[index]).features);
   }
+  vocabulary_.add_functions(problem_.functions);
   for (const auto& [head, body] : problem_.define) vocabulary_.define(head, {body, where("define." + head)});
   vocabulary_.validate();
   compile_states();

@@ -1,8 +1,6 @@
 // The operations of kernels::BlockAlgebra for one CPU thread, in the widest vectors that it has.
 #pragma once
 
-#include <algorithm>
-
 #include "kernels/covariance.hpp"
 #include "kernels/factor.hpp"
 
@@ -18,11 +16,6 @@ struct SimdAlgebra {
   void (*solve)(const kernels::Factor& factor, int rows, kernels::Columns columns);
   void (*solve_transposed)(const kernels::Factor& factor, int rows, double* vector);
   void (*append)(const kernels::Factor& factor, int first, kernels::Columns columns);
-
-  static constexpr int rank() { return 0; }
-  static constexpr int size() { return 1; }
-  static void barrier() {}
-  static void copy(const double* from, int count, double* to) { std::copy_n(from, count, to); }
 };
 
 SimdAlgebra simd_algebra();

@@ -3,7 +3,7 @@
 #include <limits>
 
 #include "host/numeric/statistics.hpp"
-#include "host/search/joint_covariance.hpp"
+#include "host/model/pivots.hpp"
 
 namespace dsml::search {
 namespace {
@@ -18,7 +18,6 @@ constexpr int kErrorSamples = 32;
 constexpr int kCorners = 4;
 constexpr int kLeastProbes = 600;
 constexpr int kMaxRounds = 12;
-constexpr int kShortlist = 256;
 /// Half a box, in distances between the deciles: 4.5 standard deviations of a normal.
 constexpr double kBoxReach = 1.75;
 /// Half a box, in lengthscales at most. A few probes cannot vouch for a wider one.
@@ -71,9 +70,9 @@ std::shared_ptr<const Basis> trusting(const Plan& plan, Basis basis) {
 class GpBasisBuilder {
  public:
   GpBasisBuilder(const Plan& plan, int gp, const BasisOptions& options)
-      : process_(plan.process(gp)), steps_(plan.step_count()), width_(plan.gps[gp].features), max_points_(options.max_points), random_(0, gp) {
-    basis_.points = Matrix(0, width_);
-    basis_.noise_variance = std::max(kBasisNoiseShare * options.tolerance * process_.noise_variance, process_.least_variance);
+      : kernel_(plan.process(gp).kernel), steps_(plan.step_count()), width_(plan.gps[gp].features), random_(0, gp),
+        basis_{.noise_variance = std::max(kBasisNoiseShare * options.tolerance * plan.process(gp).noise_variance, plan.process(gp).least_variance)},
+        pivots_(plan.process(gp), basis_.noise_variance, options.max_points) {
     basis_.tolerance = basis_.noise_variance / kBasisNoiseShare;
     basis_.boxes.resize(std::size_t{2} * steps_ * width_);
   }
@@ -85,10 +84,11 @@ class GpBasisBuilder {
     // Points inside, afresh until a set of them needs no more rows: a rough kernel has peaks of
     // variance all over a box.
     const int inside = is_nominal ? 1 : std::max(2, kLeastProbes / steps_);
-    for (int round = 0, before = -1; round < kMaxRounds && basis_.points.rows() > before; ++round) {
-      before = basis_.points.rows();
+    for (int round = 0, before = -1; round < kMaxRounds && pivots_.points().rows() > before; ++round) {
+      before = pivots_.points().rows();
       cover_boxes(Probe::kInside, inside);
     }
+    basis_.points = pivots_.points();
     return std::move(basis_);
   }
 
@@ -107,7 +107,7 @@ class GpBasisBuilder {
       if (values.empty()) return;
       const double centre = numeric::quantile(values, 0.5);
       const double reach = std::min(kBoxReach * (numeric::quantile(values, 0.9) - numeric::quantile(values, 0.1)),
-                                    kWidestBox * process_.kernel.shortest_lengthscale(feature));
+                                    kWidestBox * kernel_.shortest_lengthscale(feature));
       // The slack keeps a fixed value inside its box on a device that rounds differently.
       const double slack = 1e-12 * std::fabs(centre);
       box[feature] = centre - reach - slack;
@@ -130,49 +130,15 @@ class GpBasisBuilder {
         steps.push_back(step);
       }
     }
-    for (const int probe : cover(Matrix::from_rows(probes, width_))) set_box(basis_.boxes, steps[probe], width_, kInfinity, -kInfinity);
+    for (const int probe : pivots_.cover(Matrix::from_rows(probes, width_), kProbeShare * basis_.tolerance)) set_box(basis_.boxes, steps[probe], width_, kInfinity, -kInfinity);
   }
 
-  /// Pivoted Cholesky on shortlists of the probes. Gives those that remain uncovered.
-  std::vector<int> cover(const Matrix& probes) {
-    const double limit = kProbeShare * basis_.tolerance;
-    std::vector<int> open = numeric::indices(probes.rows());
-    while (true) {
-      const std::vector<double> variances = process_.predict(probes.select_rows(open)).variance;
-      std::vector<int> still_open;
-      for (std::size_t index = 0; index < open.size(); ++index) {
-        if (variances[index] > limit) still_open.push_back(open[index]);
-      }
-      open = std::move(still_open);
-      if (open.empty() || basis_.points.rows() >= max_points_) return open;
-
-      std::vector<int> shortlist = random_.choose(kShortlist, static_cast<int>(open.size()));
-      for (int& index : shortlist) index = open[index];
-      const Matrix pivots = pick_pivots(probes.select_rows(shortlist), limit);
-      process_ = process_.observing(pivots, basis_.noise_variance);
-      basis_.points = basis_.points.stacked_on(pivots);
-    }
-  }
-
-  [[nodiscard]] Matrix pick_pivots(const Matrix& points, double limit) const {
-    JointCovariance joint(process_, points);
-    const std::vector<int> all = numeric::indices(points.rows());
-    std::vector<int> picked;
-    while (basis_.points.rows() + std::ssize(picked) < max_points_) {
-      const int worst = std::ranges::max(all, {}, [&](int index) { return joint.variance(index); });
-      if (!picked.empty() && joint.variance(worst) <= limit) break;
-      joint.observe(worst, basis_.noise_variance);
-      picked.push_back(worst);
-    }
-    return points.select_rows(picked);
-  }
-
-  model::Process process_;
+  const model::Kernel& kernel_;
   int steps_;
   int width_;
-  int max_points_;
   numeric::Random random_;
   GpBasis basis_;
+  model::PivotSet pivots_;
 };
 
 }  // namespace
@@ -197,7 +163,7 @@ std::shared_ptr<const Basis> build_basis(backend::CpuBackend& pilot, const Locat
   return options.known_to_controller ? trusting(plan, std::move(basis)) : std::make_shared<Basis>(std::move(basis));
 }
 
-BasisError measure_error(backend::CpuBackend& pilot, const Locations& design, const std::shared_ptr<const Basis>& basis) {
+VarianceError measure_error(backend::CpuBackend& pilot, const Locations& design, const std::shared_ptr<const Basis>& basis) {
   const Plan& plan = pilot.plan();
   const auto paths = trace_paths(pilot, {.design = design, .first = sample_number(Stream::kPilot, kPilotSamples), .count = kErrorSamples, .basis = basis});
   std::vector<double> errors;

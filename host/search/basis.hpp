@@ -3,6 +3,7 @@
 
 #include <memory>
 
+#include "dsml/results.hpp"
 #include "host/backend/cpu.hpp"
 
 namespace dsml::search {
@@ -27,11 +28,6 @@ std::shared_ptr<const Basis> build_basis(backend::CpuBackend& pilot, const Locat
 void trace_nominal(backend::CpuBackend& pilot, const backend::CpuBackend::Visitor& visit);
 
 /// The variance that low-rank steps neglect, over the noise variance, on rollouts that had no part in the basis.
-struct BasisError {
-  double mean = 0;
-  double largest = 0;
-};
-
-BasisError measure_error(backend::CpuBackend& pilot, const Locations& design, const std::shared_ptr<const Basis>& basis);
+VarianceError measure_error(backend::CpuBackend& pilot, const Locations& design, const std::shared_ptr<const Basis>& basis);
 
 }  // namespace dsml::search

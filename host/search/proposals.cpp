@@ -108,7 +108,7 @@ Point GreedyPicker::pick_for_spots() {
   const auto count = static_cast<int>(choices_.size());
   std::vector<double> scores(count);
   for (int gp = 0; gp < plan_.sizes.gp_count; ++gp) {
-    const JointCovariance& joint = joints_[gp];
+    const model::JointCovariance& joint = joints_[gp];
     const double noise = plan_.gps[gp].noise_variance;
     double total = noise;
     for (int spot = count; spot < joint.size(); ++spot) total += joint.variance(spot) + noise;

@@ -1,7 +1,7 @@
 // Cheap guesses, from variances alone, at where another measurement would help.
 #pragma once
 
-#include "host/search/joint_covariance.hpp"
+#include "host/model/joint_covariance.hpp"
 #include "host/search/region.hpp"
 #include "host/search/sampler.hpp"
 
@@ -35,7 +35,7 @@ class GreedyPicker {
 
   const Plan& plan_;
   std::vector<Point> choices_;
-  std::vector<JointCovariance> joints_;  ///< over the choices, then the spots
+  std::vector<model::JointCovariance> joints_;  ///< over the choices, then the spots
 };
 
 /// Allowed points at, around and away from the spots.

@@ -17,20 +17,25 @@ constexpr double kSearchTolerance = 0.03;
 
 }  // namespace
 
+double nominal_flops(const Plan& plan, int design_points) {
+  const double steps = plan.step_count() - plan.sizes.task_count;
+  double flops = 0;
+  for (const model::Process& process : *plan.processes) {
+    const double rows = process.data.rows() + design_points;
+    flops += (steps * rows * rows) + (rows * steps * steps) + (steps * steps * steps / 3);
+  }
+  return flops;
+}
+
 double sample_cost(const Plan& plan, int design_points, const Basis* basis, double exact_steps) {
   const double steps = plan.step_count() - plan.sizes.task_count;
-  double cost = 0;
+  double cost = basis == nullptr ? nominal_flops(plan, design_points) : 0;
   for (const kernels::TaskPlan& task : plan.tasks) cost += task.horizon * (kStepCost + (kInstructionCost * task.instruction_count));
   for (int gp = 0; gp < plan.sizes.gp_count; ++gp) {
-    const double covariance = plan.gps[gp].term_count * (kCovarianceCost + (kFeatureCost * plan.gps[gp].features));
-    double rows = plan.process(gp).data.rows() + design_points;
-    if (basis == nullptr) {
-      cost += (steps * rows * rows) + (rows * steps * steps) + (steps * steps * steps / 3) + (covariance * steps * (rows + (steps / 2)));
-    } else {
-      rows += basis->gps[gp].points.rows();
-      // A solve with one right-hand side runs at about half the speed.
-      cost += (covariance * steps * rows) + (2 * rows * rows * (3 + (exact_steps / plan.sizes.gp_count)));
-    }
+    const double rows = plan.process(gp).data.rows() + design_points + (basis == nullptr ? steps / 2 : basis->gps[gp].points.rows());
+    cost += plan.gps[gp].term_count * (kCovarianceCost + (kFeatureCost * plan.gps[gp].features)) * steps * rows;
+    // A solve with one right-hand side runs at about half the speed.
+    if (basis != nullptr) cost += 2 * rows * rows * (3 + (exact_steps / plan.sizes.gp_count));
   }
   return cost;
 }

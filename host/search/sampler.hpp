@@ -9,6 +9,9 @@ namespace dsml::search {
 using backend::Request;
 using backend::Tally;
 
+/// T n^2 + n T^2 + T^3 / 3 for each GP, with n shared rows and T steps: an exact sample's solves.
+double nominal_flops(const Plan& plan, int design_points);
+
 /// A rough count of one sample's operations. The search budgets by this and never by the clock,
 /// so that its result depends on nothing but the seed.
 double sample_cost(const Plan& plan, int design_points, const Basis* basis = nullptr, double exact_steps = 0);

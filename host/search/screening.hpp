@@ -9,6 +9,11 @@ namespace dsml::search {
 
 inline double failure_rate(const Judged& judged) { return 1 - judged.tally.probability(); }
 
+/// The loss tells designs apart where no sample, or every sample, succeeds.
+inline bool is_better(const Judged& a, const Judged& b) {
+  return std::pair{failure_rate(a), a.tally.loss()} < std::pair{failure_rate(b), b.tally.loss()};
+}
+
 /// Draws fresh samples until the answer is fairly clear.
 Judged screen(SampleSource& source, const Locations& design, const Target& target);
 

@@ -64,8 +64,7 @@ bool Selector::is_within(const Judged& judged, double factor) const { return fai
 Judged Selector::judge(const Locations& design, const char* activity) {
   Judged judged = screen(source_, moves_.tidy(design), target_);
   const auto [entry, added] = state_.best.try_emplace(points(design), judged);
-  const auto score = [](const Judged& one) { return std::pair{one.tally.probability(), -one.tally.loss()}; };
-  if (!added && score(judged) > score(entry->second)) entry->second = judged;
+  if (!added && is_better(judged, entry->second)) entry->second = judged;
   report(activity, points(design), judged.tally.probability());
   return judged;
 }
@@ -157,11 +156,9 @@ bool Selector::has_stopped_helping() {
 
 const Ceiling& Selector::ceiling(bool sure) {
   if (!ceiling_) ceiling_ = estimate_ceiling(source_.pilot(), kFirstCeilingSamples);
-  const bool is_clear = ceiling_->is_clearly_below(1 - goal_.delta) || ceiling_->is_clearly_above(1 - goal_.delta);
-  if (sure && !is_clear && ceiling_->tally.samples() == kFirstCeilingSamples) {
-    ceiling_ = estimate_ceiling(source_.pilot(), std::max(2 * kFirstCeilingSamples, std::min<std::int64_t>(target_.max_samples / 4, 100'000)));
-  }
-  return *ceiling_;
+  if (!sure || ceiling_->is_clearly_below(1 - goal_.delta) || ceiling_->is_clearly_above(1 - goal_.delta)) return *ceiling_;
+  if (!sure_ceiling_) sure_ceiling_ = estimate_ceiling(source_.pilot(), std::clamp<std::int64_t>(target_.max_samples / 4, kFirstCeilingSamples, 100'000));
+  return *sure_ceiling_;
 }
 
 void Selector::shrink() {
@@ -243,17 +240,18 @@ void Selector::grow_as_in_paper() {
   }
 }
 
-std::vector<Tally> Selector::leave_each_out(const Locations& design) {
+std::vector<Judged> Selector::leave_each_out(const Locations& design) {
   const int count = points(design);
+  if (count == 0) return {};
   report("weighing each point", count);
   start_stage(design);
   Request request = source_.fresh(design, std::max<std::int64_t>(200, samples(std::min(16.0, 80.0 / count))));
-  std::vector<Tally> tallies;
+  std::vector<Judged> outcomes;
   for (int index = 0; index < count; ++index) {
     request.design = moves_.without(design, {&index, 1});
-    tallies.push_back(source_.run(request));
+    outcomes.push_back({request.design, source_.run(request), source_.is_low_rank()});
   }
-  return tallies;
+  return outcomes;
 }
 
 }  // namespace dsml::search

@@ -29,10 +29,9 @@ class Selector {
 
   /// Estimated on first use, and again with more samples if `sure` and the first was inconclusive.
   const Ceiling& ceiling(bool sure = false);
-  [[nodiscard]] const std::optional<Ceiling>& known_ceiling() const { return ceiling_; }
 
   /// The probability without each point, on common samples.
-  std::vector<Tally> leave_each_out(const Locations& design);
+  std::vector<Judged> leave_each_out(const Locations& design);
 
  private:
   void grow();
@@ -62,6 +61,7 @@ class Selector {
   Moves moves_;
   Target target_;
   std::optional<Ceiling> ceiling_;
+  std::optional<Ceiling> sure_ceiling_;
 };
 
 }  // namespace dsml::search

@@ -37,8 +37,9 @@ class Communicator {
 
   [[nodiscard]] virtual int rank() const = 0;
   [[nodiscard]] virtual int size() const = 0;
-  /// The rank among the processes on this machine, which picks the GPU.
+  /// Among the processes on this machine, which share out its GPUs and cores.
   [[nodiscard]] virtual int local_rank() const = 0;
+  [[nodiscard]] virtual int local_size() const = 0;
   /// Replaces each value by its sum over all processes.
   virtual void sum(std::span<std::int64_t> values) = 0;
 };

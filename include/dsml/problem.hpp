@@ -98,6 +98,22 @@ struct DesignGoal {
   std::filesystem::path candidates{};
 };
 
+/// C++ that expressions may call. Only make_functions in dsml/functions.hpp fills it in; its
+/// members are not for other use.
+struct Functions {
+  struct Signature {
+    std::vector<std::string> outputs;
+    int inputs;
+  };
+  using Launcher = int (*)(const void* launch, const void* arguments, int device, void* stream);
+
+  std::vector<Signature> signatures{};
+  std::vector<double> objects{};
+  void (*forward)(const void*, int, const int*, const double*, double*) = nullptr;
+  void (*backward)(const void*, int, const int*, const double*, int, double*) = nullptr;
+  Launcher launch = nullptr;
+};
+
 struct Problem {
   std::vector<std::string> inputs{};
   std::map<std::string, std::string> define{};  ///< "dt" or "tube(t)" to an expression
@@ -105,6 +121,7 @@ struct Problem {
   std::vector<DataSource> data{};
   std::vector<Task> tasks{};
   std::optional<DesignGoal> design{};
+  Functions functions{};
 
   /// Only for messages: the file, and the line of each key such as "task[0].horizon".
   std::string file{};

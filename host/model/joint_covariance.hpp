@@ -4,7 +4,7 @@
 #include "host/model/process.hpp"
 #include "host/numeric/simd.hpp"
 
-namespace dsml::search {
+namespace dsml::model {
 
 class JointCovariance {
  public:
@@ -31,4 +31,4 @@ class JointCovariance {
   numeric::Matrix matrix_;
 };
 
-}  // namespace dsml::search
+}  // namespace dsml::model

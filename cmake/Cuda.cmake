@@ -1,0 +1,46 @@
+# Enables CUDA if it is wanted and there is a toolkit. Sets DSML_HAS_CUDA.
+set(DSML_HAS_CUDA OFF)
+if(NOT DSML_CUDA)
+  return()
+endif()
+
+include(CheckLanguage)
+if(NOT DEFINED CMAKE_CUDA_COMPILER AND NOT DEFINED ENV{CUDACXX})
+  find_program(DSML_NVCC nvcc PATHS /usr/local/cuda/bin ENV CUDA_HOME PATH_SUFFIXES bin)
+  if(DSML_NVCC)
+    set(ENV{CUDACXX} ${DSML_NVCC})
+  endif()
+endif()
+check_language(CUDA)
+if(CMAKE_CUDA_COMPILER)
+  find_package(CUDAToolkit 12 QUIET)
+endif()
+if(NOT CMAKE_CUDA_COMPILER OR NOT TARGET CUDA::cusolver OR NOT TARGET CUDA::cublas)
+  if(NOT DSML_CUDA STREQUAL "AUTO")
+    message(FATAL_ERROR "DSML_CUDA is ON, but there is no CUDA toolkit 12 or later with cuBLAS and cuSOLVER")
+  endif()
+  message(STATUS "dsml: no CUDA toolkit 12 or later with cuBLAS and cuSOLVER; building for the CPU only")
+  return()
+endif()
+
+# Code for a major version runs on its minor ones; the PTX of the newest serves later GPUs.
+if(NOT DEFINED CMAKE_CUDA_ARCHITECTURES AND NOT DEFINED ENV{CUDAARCHS})
+  if(CUDAToolkit_VERSION VERSION_GREATER_EQUAL 12.8)
+    set(CMAKE_CUDA_ARCHITECTURES 75-real 80-real 86-real 90 100-real 120)
+  else()
+    set(CMAKE_CUDA_ARCHITECTURES 75-real 80-real 86-real 90)
+  endif()
+endif()
+enable_language(CUDA)
+
+# CMake before 3.25.2 does not know that nvcc has C++20.
+if(NOT DEFINED CMAKE_CUDA20_STANDARD_COMPILE_OPTION)
+  set(CMAKE_CUDA20_STANDARD_COMPILE_OPTION -std=c++20)
+  set(CMAKE_CUDA20_EXTENSION_COMPILE_OPTION -std=c++20)
+endif()
+set(CMAKE_CUDA_STANDARD 20)
+set(CMAKE_CUDA_VISIBILITY_PRESET hidden)
+target_compile_options(dsml_settings INTERFACE
+  "$<$<COMPILE_LANGUAGE:CUDA>:-Xcompiler=-Wall,-Wextra>"
+  "$<$<AND:$<COMPILE_LANGUAGE:CUDA>,$<BOOL:${DSML_WERROR}>>:--Werror=all-warnings>")
+set(DSML_HAS_CUDA ON)

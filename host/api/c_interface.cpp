@@ -1,0 +1,159 @@
+#include <charconv>
+#include <limits>
+#include <memory>
+
+#include "dsml/dsml.h"
+#include "host/api/session.hpp"
+#include "host/expr/names.hpp"
+
+// NOLINTBEGIN(readability-identifier-naming)
+struct dsml_context {
+  dsml::Options options;
+  std::string error;
+};
+
+struct dsml_problem {
+  dsml::model::Plant plant;
+};
+
+struct dsml_result {
+  int points;
+  std::vector<double> locations;
+  dsml::Estimate estimate;
+  std::string json;
+};
+// NOLINTEND(readability-identifier-naming)
+
+namespace {
+
+using dsml::InputError;
+
+/// No exception may cross into C.
+template <class Work>
+int guarded(dsml_context* context, const Work& work) noexcept {
+  if (context == nullptr) return DSML_BAD_INPUT;
+  try {
+    context->error.clear();
+    return work();
+  } catch (const std::exception& error) {
+    context->error = error.what();
+    if (dynamic_cast<const dsml::Cancelled*>(&error) != nullptr) return DSML_INTERRUPTED;
+    return dynamic_cast<const InputError*>(&error) != nullptr ? DSML_BAD_INPUT : DSML_FAILURE;
+  }
+}
+
+template <class T>
+T* required(T* pointer, const char* name) {
+  if (pointer == nullptr) throw InputError(name, "the pointer is null", "pass a valid one");
+  return pointer;
+}
+
+template <class T>
+T number(const std::string& name, std::string_view text) {
+  T value{};
+  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), value);
+  if (error != std::errc{} || end != text.data() + text.size()) throw InputError(name, dsml::expr::quote(text) + " is not a number of the right kind", "write it like 42");
+  return value;
+}
+
+int choice(const std::string& name, const std::string& text, const std::vector<std::string>& known) {
+  const int index = dsml::model::index_of(known, text);
+  if (index < 0) throw InputError(name, "unknown value " + dsml::expr::quote(text), dsml::expr::suggest(text, known));
+  return index;
+}
+
+dsml::Options with_option(dsml::Options options, const std::string& name, const std::string& value) {
+  choice("option", name, {"seed", "threads", "samples", "effort", "time-limit", "backend", "device", "sampler"});
+  if (name == "seed") options.seed = number<std::uint64_t>(name, value);
+  if (name == "threads") options.threads = number<int>(name, value);
+  if (name == "samples") options.samples = number<std::int64_t>(name, value);
+  if (name == "effort") options.effort = number<double>(name, value);
+  if (name == "time-limit") options.time_limit = number<double>(name, value);
+  if (name == "device") options.device = number<int>(name, value);
+  if (name == "backend") options.backend = static_cast<dsml::Backend>(choice(name, value, {"auto", "cpu", "cuda"}));
+  if (name == "sampler") options.sampler = static_cast<dsml::Sampler>(choice(name, value, {"auto", "exact", "lowrank"}));
+  dsml::api::make_threads(options);
+  return options;
+}
+
+dsml_result* make_result(const dsml_problem& problem, const dsml::Design& design, const dsml::Estimate& estimate, std::string json) {
+  return new dsml_result{static_cast<int>(design.points.size()), dsml::api::to_locations(problem.plant, design), estimate, std::move(json)};
+}
+
+}  // namespace
+
+const char* dsml_version() { return dsml::version(); }
+
+dsml_context* dsml_context_create() { return new (std::nothrow) dsml_context{}; }
+void dsml_context_destroy(dsml_context* context) { delete context; }
+const char* dsml_error_message(const dsml_context* context) { return context == nullptr ? "the context is null" : context->error.c_str(); }
+
+int dsml_set_option(dsml_context* context, const char* name, const char* value) {
+  return guarded(context, [&] {
+    context->options = with_option(context->options, required(name, "name"), required(value, "value"));
+    return DSML_OK;
+  });
+}
+
+void dsml_set_cancel_callback(dsml_context* context, int (*cancelled)(void*), void* user) {
+  if (context != nullptr) context->options.cancelled = [cancelled, user] { return cancelled != nullptr && cancelled(user) != 0; };
+}
+
+void dsml_set_cuda_stream(dsml_context* context, void* stream) {
+  if (context != nullptr) context->options.cuda_stream = stream;
+}
+
+int dsml_problem_load(dsml_context* context, const char* path, dsml_problem** problem) {
+  return guarded(context, [&] {
+    *required(problem, "problem") = nullptr;
+    *problem = new dsml_problem{dsml::model::Plant(dsml::load_problem(required(path, "path")))};
+    return DSML_OK;
+  });
+}
+
+int dsml_problem_parse(dsml_context* context, const char* toml, const char* directory, dsml_problem** problem) {
+  return guarded(context, [&] {
+    *required(problem, "problem") = nullptr;
+    *problem = new dsml_problem{dsml::model::Plant(dsml::parse_problem(required(toml, "toml"), directory == nullptr ? "" : directory))};
+    return DSML_OK;
+  });
+}
+
+void dsml_problem_destroy(dsml_problem* problem) { delete problem; }
+
+int dsml_feature_count(const dsml_problem* problem) { return problem == nullptr ? 0 : static_cast<int>(problem->plant.coordinates().size()); }
+
+const char* dsml_feature_name(const dsml_problem* problem, int index) {
+  return index >= 0 && index < dsml_feature_count(problem) ? problem->plant.coordinates()[index].c_str() : nullptr;
+}
+
+int dsml_select(dsml_context* context, const dsml_problem* problem, dsml_result** result) {
+  return guarded(context, [&] {
+    *required(result, "result") = nullptr;
+    const dsml::Selection selection = dsml::select(required(problem, "problem")->plant.problem(), context->options);
+    *result = make_result(*problem, selection.design, selection.certificate, dsml::to_json(selection));
+    if (selection.status == dsml::Status::kCertified) return DSML_OK;
+    context->error = selection.reason;
+    return selection.status == dsml::Status::kInterrupted ? DSML_INTERRUPTED : DSML_NOT_REACHED;
+  });
+}
+
+int dsml_evaluate(dsml_context* context, const dsml_problem* problem, const double* locations, int points, dsml_result** result) {
+  return guarded(context, [&] {
+    *required(result, "result") = nullptr;
+    if (points < 0) throw InputError("points", "the number is negative", "give 0 or more");
+    std::vector<double> values;
+    if (points > 0) values.assign(required(locations, "locations"), dsml::kernels::strided(locations, points, dsml_feature_count(problem)));
+    const dsml::model::Plant& plant = required(problem, "problem")->plant;
+    const dsml::Evaluation evaluation = dsml::evaluate(plant.problem(), dsml::api::to_design(plant, values), context->options);
+    *result = make_result(*problem, evaluation.design, evaluation.estimate, dsml::to_json(evaluation));
+    return DSML_OK;
+  });
+}
+
+int dsml_result_point_count(const dsml_result* result) { return result == nullptr ? 0 : result->points; }
+const double* dsml_result_locations(const dsml_result* result) { return result == nullptr ? nullptr : result->locations.data(); }
+double dsml_result_probability(const dsml_result* result) { return result == nullptr ? 0 : result->estimate.probability; }
+double dsml_result_lower_bound(const dsml_result* result) { return result == nullptr ? 0 : result->estimate.lower; }
+const char* dsml_result_json(const dsml_result* result) { return result == nullptr ? "" : result->json.c_str(); }
+void dsml_result_destroy(dsml_result* result) { delete result; }

@@ -1,0 +1,109 @@
+#include "host/api/selftest.hpp"
+
+#include <fmt/format.h>
+
+#include "host/api/session.hpp"
+#include "host/api/synthetic.hpp"
+#include "host/backend/cuda_loader.hpp"
+#include "host/backend/device_backend.hpp"
+#include "host/search/sampler.hpp"
+
+namespace dsml {
+namespace api {
+namespace {
+
+constexpr int kPoints = 3;
+/// A prime, so that no block count divides it.
+constexpr std::int64_t kMostSamples = 1009;
+constexpr double kAffordableCost = 4e9;
+constexpr double kDeviations = 5;
+
+class SelfTester {
+ public:
+  SelfTester(const Options& options, const backend::DeviceOpener& open) : options_(options) {
+    options_.backend = Backend::kCpu;
+    result_.run = {options.seed, {backend::name_of(options.backend), "cpu", "as requested"}};
+    if (options.backend == Backend::kCpu) return;
+    try {
+      device_ = open(options);
+      result_.run.backend = {result_.run.backend.requested, "cuda", "a device was found", device_->properties().name};
+    } catch (const Error& error) {
+      if (options.backend == Backend::kCuda) throw Error(fmt::format("cannot use the CUDA back end: {}", error.what()));
+      result_.run.backend.reason = error.what();
+    }
+  }
+
+  void test(const std::string& name, const Problem& problem) {
+    if (options_.progress) options_.progress({"checking " + name, kPoints});
+    const model::Plant plant(problem);
+    const fitting::FittedModel fitted = fitting::fit_model(plant, model::load_dataset(plant), options_.seed, make_threads(options_), fitting::Checking::kOff);
+    backend::Ranks alone(nullptr);
+    Session session(plant, fitted, options_, alone);
+    const model::Locations design = backend::probe_design(session.cpu(), kPoints);
+    const auto affordable = static_cast<std::int64_t>(kAffordableCost / search::sample_cost(session.plan(), kPoints));
+    const backend::Request exact{.design = design, .count = std::min({options_.samples, kMostSamples, std::max<std::int64_t>(8, affordable)}), .gradient = true};
+    backend::Request low_rank = exact;
+    low_rank.basis = search::build_basis(session.cpu(), design, {});
+
+    const backend::Tally tally = session.cpu().run(exact);
+    backend::CpuBackend other(session.plan(), options_.seed, {session.cpu().threads().count + 1});
+    record(name + ": CPU, with one more thread", other.run(exact).counts() == tally.counts() ? "" : "the totals differ");
+    const double probability = session.cpu().run(low_rank).probability();
+    const double pooled = (probability + tally.probability()) / 2;
+    const bool is_close = std::fabs(probability - tally.probability()) <= kDeviations * std::sqrt(2 * pooled * (1 - pooled) / static_cast<double>(exact.count));
+    record(name + ": CPU, low-rank against exact", is_close ? "" : fmt::format("{:.4f} against {:.4f}", probability, tally.probability()));
+
+    compare(name + ": CUDA against CPU, exact", session, exact);
+    compare(name + ": CUDA against CPU, low-rank", session, low_rank);
+    if (!problem.file.empty() || !std::ranges::all_of(problem.states, [](const State& state) { return state.truth.has_value(); })) return;
+    Session truth(plant, fitted, options_, alone, model::World::kTruth);
+    compare(name + ": CUDA against CPU, on the truth", truth, {.design = design, .count = exact.count});
+  }
+
+  [[nodiscard]] const SelfTest& result() const { return result_; }
+
+ private:
+  void record(const std::string& name, const std::string& difference) {
+    result_.checks.push_back({name, difference.empty() ? "passed" : "failed", difference});
+    result_.passed = result_.passed && difference.empty();
+  }
+
+  void compare(const std::string& name, Session& session, const backend::Request& request) {
+    if (!device_) {
+      result_.checks.push_back({name, "skipped", "no GPU is in use"});
+      return;
+    }
+    backend::DeviceBackend candidate(session.plan(), options_.seed, device_, options_.cancelled);
+    std::string difference = backend::compare_backends(session.plan(), session.cpu(), candidate, request);
+    if (difference.empty()) {
+      // A race in a kernel shows as two runs that differ.
+      const backend::Tally first = candidate.run(request);
+      if (candidate.run(request).counts() != first.counts()) difference = "two runs on the device differ";
+    }
+    record(name, difference);
+  }
+
+  Options options_;
+  std::shared_ptr<backend::Device> device_;
+  SelfTest result_;
+};
+
+}  // namespace
+
+SelfTest run_selftest(const std::vector<std::pair<std::string, Problem>>& problems, const Options& options, const backend::DeviceOpener& open) {
+  SelfTester tester(options, open);
+  for (const auto& [name, problem] : problems) tester.test(name, problem);
+  return tester.result();
+}
+
+}  // namespace api
+
+SelfTest selftest(const std::optional<Problem>& problem, const Options& options) {
+  if (problem) return api::run_selftest({{"problem", *problem}}, options, backend::open_cuda_device);
+  return api::run_selftest({{"no data", api::synthetic_problem({2, 1, 3, 0, false})},
+                            {"every kernel", api::synthetic_problem({4, 5, 13, 29, true})},
+                            {"long", api::synthetic_problem({2, 3, 100, 61, false})}},
+                           options, backend::open_cuda_device);
+}
+
+}  // namespace dsml

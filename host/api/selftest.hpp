@@ -1,0 +1,11 @@
+// `selftest` with any source of devices, so that it can itself be tested.
+#pragma once
+
+#include "dsml/dsml.hpp"
+#include "host/backend/selection.hpp"
+
+namespace dsml::api {
+
+SelfTest run_selftest(const std::vector<std::pair<std::string, Problem>>& problems, const Options& options, const backend::DeviceOpener& open);
+
+}  // namespace dsml::api

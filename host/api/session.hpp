@@ -1,0 +1,72 @@
+// The way from a problem to a back end, which every function that samples takes.
+#pragma once
+
+#include <memory>
+#include <optional>
+
+#include "dsml/dsml.hpp"
+#include "host/backend/cpu.hpp"
+#include "host/backend/ranks.hpp"
+#include "host/fitting/fitted_model.hpp"
+
+namespace dsml::api {
+
+/// Throws InputError if an option is out of range.
+numeric::Threads make_threads(const Options& options);
+
+/// The facts of a run that needs no back end but the CPU.
+RunInfo host_run(const Options& options);
+
+/// Gives `work(ranks)`. With a communicator, a failure on any rank is thrown on all.
+template <class Work>
+auto on_all_ranks(const Options& options, const Work& work) {
+  backend::Ranks ranks(options.communicator);
+  decltype(work(ranks)) result{};
+  ranks.together([&] { result = work(ranks); });
+  return result;
+}
+
+/// Compiles the tasks against stand-in GPs, so that a mistake in them shows before a long fit.
+model::Plan check_tasks(const model::Plant& plant, model::World world = model::World::kModel, bool measures = true);
+
+model::Locations to_locations(const model::Plant& plant, const Design& design);
+Design to_design(const model::Plant& plant, const model::Locations& locations);
+
+class Session {
+ public:
+  /// All the arguments but `fitted` must outlive the session.
+  Session(const model::Plant& plant, const fitting::FittedModel& fitted, const Options& options, backend::Ranks& ranks,
+          model::World world = model::World::kModel, bool measures = true);
+
+  [[nodiscard]] const model::Plant& plant() const { return plant_; }
+  [[nodiscard]] const model::Plan& plan() const { return plan_; }
+  [[nodiscard]] const RunInfo& run() const { return run_; }
+  [[nodiscard]] backend::Ranks& ranks() const { return ranks_; }
+  /// This process's CPU, which also traces rollouts.
+  [[nodiscard]] backend::CpuBackend& cpu() { return cpu_; }
+  /// Null unless a GPU is in use.
+  [[nodiscard]] backend::Backend* device() const { return device_.get(); }
+  /// Whichever was chosen, over all ranks.
+  [[nodiscard]] backend::Backend& backend() { return shared_; }
+
+  /// With bounds that are each wrong with probability `risk`; by default, two-sided at the confidence.
+  [[nodiscard]] Estimate estimate(const backend::Tally& tally, bool low_rank, std::optional<double> risk = {}) const;
+  /// The request for the first `samples` of the evaluation stream, by the sampler that the options ask for.
+  backend::Request evaluation_request(const model::Locations& design, std::int64_t samples);
+  Estimate evaluate(const model::Locations& design, std::int64_t samples);
+
+ private:
+  const model::Plant& plant_;
+  const Options& options_;
+  backend::Ranks& ranks_;
+  model::Plan plan_;
+  RunInfo run_;
+  backend::CpuBackend cpu_;
+  std::unique_ptr<backend::Backend> device_;
+  backend::RankBackend shared_;
+};
+
+/// Adds what a user should know about the samples behind an estimate.
+void warn_about(const Estimate& estimate, RunInfo& run);
+
+}  // namespace dsml::api

@@ -1,0 +1,65 @@
+// The little that DeviceBackend needs from a GPU. The CUDA module and the tests' emulator provide it.
+#pragma once
+
+#include <cstdint>
+#include <string>
+
+#include "dsml/problem.hpp"
+#include "kernels/grid.hpp"
+
+namespace dsml::backend {
+
+struct DeviceProperties {
+  std::string name;
+  int multiprocessors;
+  int lanes_per_multiprocessor;
+  int blocks_per_multiprocessor;
+  int registers_per_multiprocessor;
+  int shared_per_multiprocessor;
+  int shared_per_block;  ///< the most that a kernel may opt in to
+};
+
+/// A column-major matrix in device memory.
+struct DeviceMatrix {
+  double* data;
+  int rows;
+  int columns;
+  int stride;
+};
+
+/// Calls take effect in order. Each throws Error, naming the call that failed.
+class Device {
+ public:
+  Device() = default;
+  Device(const Device&) = delete;
+  Device& operator=(const Device&) = delete;
+  virtual ~Device() = default;
+
+  [[nodiscard]] virtual DeviceProperties properties() = 0;
+  [[nodiscard]] virtual std::int64_t free_bytes() = 0;
+
+  /// Null if the memory has run out.
+  [[nodiscard]] virtual void* allocate(std::int64_t bytes) = 0;
+  virtual void release(void* memory) noexcept = 0;
+  virtual void fill_zero(void* memory, std::int64_t bytes) = 0;
+  /// Both return only when the host's memory may be used again.
+  virtual void upload(const void* host, std::int64_t bytes, void* memory) = 0;
+  virtual void download(const void* memory, std::int64_t bytes, void* host) = 0;
+  /// Waits for all calls so far, and reports a kernel that failed while it ran.
+  virtual void finish() = 0;
+
+  virtual void prepare(const kernels::Launch& launch, const kernels::PrepareArguments& arguments) = 0;
+  /// `launcher` is null unless the problem has functions in C++.
+  virtual void run_samples(const kernels::Launch& launch, const kernels::SampleArguments& arguments, Functions::Launcher launcher) = 0;
+  virtual void sum_tallies(const kernels::Count* tallies, int blocks, int size, kernels::Count* totals) = 0;
+
+  /// Factors the lower triangle in place. False if the matrix is not positive definite.
+  [[nodiscard]] virtual bool cholesky(DeviceMatrix matrix) = 0;
+  /// Replaces `right` by L^-1 or L^-T times it, with L the leading right.rows rows of `factor`.
+  virtual void solve(DeviceMatrix factor, bool transposed, DeviceMatrix right) = 0;
+};
+
+}  // namespace dsml::backend
+
+/// The CUDA module's one symbol. `version` must be its own, since the two sides share struct layouts.
+extern "C" DSML_EXPORT dsml::backend::Device* dsml_open_cuda_device(int index, void* stream, const char* version);

@@ -1,0 +1,59 @@
+#include <csignal>
+#include <iostream>
+
+#include "host/cli/commands.hpp"
+#include "host/cli/world.hpp"
+
+namespace dsml::cli {
+namespace {
+
+volatile std::sig_atomic_t interrupted = 0;
+
+void catch_interrupts() {
+  struct sigaction action {};
+  // `timeout` and job managers signal both the process and its group, so a repeat must not kill.
+  action.sa_handler = [](int /*signal*/) { interrupted = 1; };
+  action.sa_flags = SA_RESTART;
+  sigaction(SIGINT, &action, nullptr);
+  sigaction(SIGTERM, &action, nullptr);
+}
+
+int run(int count, const char* const* words) {
+  const std::unique_ptr<World> world = join_world();
+  const bool speaks = !world || world->communicator().rank() == 0;
+  std::variant<Arguments, ExitStatus> parsed = parse_arguments(count, words, speaks);
+  if (const ExitStatus* status = std::get_if<ExitStatus>(&parsed)) return *status;
+
+  auto& arguments = std::get<Arguments>(parsed);
+  Console console(arguments, speaks);
+  if (world) arguments.options.communicator = &world->communicator();
+  arguments.options.progress = [&](const Progress& progress) { console.progress(progress); };
+  arguments.options.cancelled = [] { return interrupted != 0; };
+  catch_interrupts();
+  try {
+    return run_command(arguments, console);
+  } catch (const Cancelled& error) {
+    console.error(error.what());
+    return kInterrupted;
+  } catch (const InputError& error) {
+    console.error(error.what());
+    return kBadInput;
+  } catch (const std::bad_alloc&) {
+    console.error("out of memory; use fewer --threads, --sampler lowrank, or a smaller problem");
+  } catch (const std::exception& error) {
+    console.error(error.what());
+  }
+  return kFailure;
+}
+
+}  // namespace
+}  // namespace dsml::cli
+
+int main(int count, char** words) {
+  try {
+    return dsml::cli::run(count, words);
+  } catch (const std::exception& error) {
+    std::cerr << "error: " << error.what() << '\n';
+    return dsml::cli::kFailure;
+  }
+}

@@ -1,0 +1,38 @@
+// Does the model describe the data? Thresholds are set so that a true model seldom draws a warning.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "host/fitting/choice.hpp"
+
+namespace dsml::fitting {
+
+/// In standard deviations, for each row.
+struct Residuals {
+  std::vector<double> left_out;
+  std::vector<double> sequential;  ///< given the rows before: independent under the model
+};
+
+Residuals residuals_of(const model::Process& process);
+
+class Checker {
+ public:
+  /// Each warning starts with the state's name.
+  Checker(std::string state, std::vector<std::string>& warnings) : state_(std::move(state)), warnings_(warnings) {}
+
+  ModelChecks check_residuals(const Residuals& residuals, const model::Dataset& dataset);
+  void check_parameters(const Fitter& fitter, const Structure& structure, const Hyperparameters& values, const Observations& data);
+  void check_against_rivals(const Fitter& fitter, const Hyperparameters& values, const Observations& data);
+  void check_noise_floor(const model::Process& process, double noise_std);
+  void check_inducing_error(VarianceError error, int points);
+
+ private:
+  void warn(const std::string& finding, const std::string& remedy);
+  std::optional<double> check_autocorrelation(const std::vector<double>& residuals, const model::Dataset& dataset);
+
+  std::string state_;
+  std::vector<std::string>& warnings_;
+};
+
+}  // namespace dsml::fitting

@@ -1,0 +1,99 @@
+#include "host/fitting/inducing.hpp"
+
+#include <numeric>
+
+#include "host/model/pivots.hpp"
+#include "host/numeric/dense.hpp"
+
+namespace dsml::fitting {
+namespace {
+
+using numeric::Matrix;
+
+constexpr int kMaxInducingPoints = 600;
+/// Of the noise variance. Many rows average the noise away, so this is tighter than the sampler's.
+constexpr double kTolerance = 1e-4;
+constexpr int kChunk = 1024;
+constexpr double kRidge = 1e-10;
+
+/// The log's information about g at the inducing points.
+struct Information {
+  Matrix precision;
+  Matrix weighted_targets;
+  double constant = 0;            ///< the part of the likelihood that g does not touch
+  std::vector<double> leftovers;  ///< variance that the inducing points leave at each row
+};
+
+Information gather(const model::Process& inducing, const model::Observations& data) {
+  const int size = inducing.data.rows();
+  Information information{Matrix(size, size), Matrix(size, 1), 0, inducing.kernel.variances(data.points)};
+  const std::vector<int> all = numeric::indices(data.rows());
+  for (int first = 0; first < data.rows(); first += kChunk) {
+    const model::Observations chunk = data.select(std::span(all).subspan(first, std::min(kChunk, data.rows() - first)));
+    Matrix weights = inducing.whiten(chunk.points);
+    std::vector<double> deviations;
+    for (int row = 0; row < chunk.rows(); ++row) {
+      const std::span<const double> column = weights.column(row);
+      double& leftover = information.leftovers[first + row];
+      leftover = std::max(0.0, leftover - std::inner_product(column.begin(), column.end(), column.begin(), 0.0));
+      deviations.push_back(std::sqrt(inducing.noise_variance + leftover));
+    }
+    // Interpolation weights are of order one, so their sums of squares stay well conditioned.
+    numeric::solve_lower_transposed(inducing.factor, weights);
+    for (int row = 0; row < chunk.rows(); ++row) {
+      const double target = chunk.targets[row] / deviations[row];
+      information.constant += std::log(deviations[row]) + (0.5 * target * target) + (0.5 * std::log(2 * kernels::kPi));
+      for (int point = 0; point < size; ++point) {
+        weights(point, row) /= deviations[row];
+        information.weighted_targets(point, 0) += weights(point, row) * target;
+      }
+    }
+    numeric::add_row_gram(1, weights, information.precision);
+  }
+  return information;
+}
+
+}  // namespace
+
+Summary summarise(const model::Kernel& kernel, double noise_std, const model::Observations& data) {
+  model::Process prior = model::Process::condition(kernel, noise_std, {Matrix(0, kernel.features), {}});
+  const double floor = model::kNoiseFloor * model::prior_scale(kernel, data.points);
+  prior.least_variance = floor * floor;
+  prior.noise_variance = std::max(prior.noise_variance, prior.least_variance);
+  const double jitter = std::max(0.1 * kTolerance * prior.noise_variance, prior.least_variance);
+  model::PivotSet pivots(prior, jitter, kMaxInducingPoints);
+  // Below any prior variance, so that there is at least one pivot.
+  pivots.cover(data.points, std::min(10 * jitter, std::ranges::max(kernel.variances(data.points)) / 2));
+
+  Summary summary{pivots.process(), 0, {}, {}};
+  model::Process& process = summary.process;
+  Information information = gather(process, data);
+  const int size = process.data.rows();
+  Matrix& root = information.precision;
+  for (int row = 0; row < size; ++row) root(row, row) *= 1 + kRidge;
+  if (!numeric::cholesky(root)) throw Error("the inducing points of the data are degenerate");
+  Matrix& targets = information.weighted_targets;
+  numeric::solve_lower(root, targets);
+  summary.nlml = information.constant - (0.5 * size * std::log(2 * kernels::kPi));
+  for (int row = 0; row < size; ++row) summary.nlml += std::log(root(row, row)) - (0.5 * targets(row, 0) * targets(row, 0));
+  numeric::solve_lower_transposed(root, targets);
+
+  Matrix covariance = numeric::inverse_from_factor(root);
+  numeric::add_row_gram(1, process.factor, covariance);
+  if (!numeric::cholesky(covariance)) throw Error("the inducing points of the data are degenerate");
+  process.factor = std::move(covariance);
+  process.data.targets.assign(targets.column(0).begin(), targets.column(0).end());
+  numeric::solve_lower(process.factor, targets);
+  process.innovations = targets;
+  summary.nlml += process.negative_log_likelihood();
+
+  const model::Prediction fitted = process.predict(data.points);
+  for (int row = 0; row < data.rows(); ++row) {
+    const double variance = process.noise_variance + (2 * information.leftovers[row]) - fitted.variance[row];
+    summary.residuals.push_back((data.targets[row] - fitted.mean[row]) / std::sqrt(std::max(variance, 0.01 * process.noise_variance)));
+  }
+  summary.error = {numeric::mean(information.leftovers) / process.noise_variance, std::ranges::max(information.leftovers) / process.noise_variance};
+  return summary;
+}
+
+}  // namespace dsml::fitting

@@ -1,0 +1,145 @@
+#include "host/fitting/likelihood.hpp"
+
+#include <algorithm>
+#include <array>
+
+#include "host/numeric/dense.hpp"
+#include "host/numeric/simd.hpp"
+
+namespace dsml::fitting {
+namespace {
+
+using kernels::Family;
+using Kind = Parameter::Kind;
+using numeric::Matrix;
+
+/// Derivatives of the likelihood with respect to the logarithms of one term's values.
+struct TermGradient {
+  double signal = 0;
+  double alpha = 0;
+  std::array<double, kernels::kMaxFeatures> lengthscales{};
+  std::array<double, kernels::kMaxFeatures> periods{};
+};
+
+/// One column of the lower triangle: the covariances of a point with itself and the rows after it.
+struct Strip {
+  const double* weights;
+  const double* values;
+  const double* slopes;  ///< along the axis in hand
+  const double* rows;    ///< their coordinates along it; rows[0] is the point's own
+  int count;
+};
+
+void add_axis(const kernels::Term& term, int axis, const Strip& strip, TermGradient& gradient) {
+  double lengthscale = 0;
+  for (int row = 0; row < strip.count; ++row) {
+    const double difference = strip.rows[0] - strip.rows[row];
+    if (term.family != Family::kPeriodic) {
+      lengthscale -= strip.weights[row] * strip.slopes[row] * (term.family == Family::kLinear ? 2 * strip.rows[0] : difference);
+      continue;
+    }
+    const double distance = kernels::scaled_distance(term, axis, difference);
+    const double stretch = strip.weights[row] * strip.values[row] * distance * distance;
+    lengthscale += stretch;
+    gradient.periods[axis] -= stretch + (strip.weights[row] * strip.slopes[row] * difference);
+  }
+  gradient.lengthscales[axis] += lengthscale;
+}
+
+double alpha_sum(const kernels::Term& term, const Strip& strip) {
+  double sum = 0;
+  for (int row = 0; row < strip.count; ++row) {
+    if (strip.values[row] == 0) continue;
+    const double log_base = -std::log(strip.values[row] / term.variance) / term.alpha;
+    sum -= strip.weights[row] * strip.values[row] * term.alpha * (std::expm1(-log_base) + log_base);
+  }
+  return sum;
+}
+
+TermGradient differentiate(const kernels::Term& term, const Matrix& points, const Matrix& weights) {
+  const numeric::SimdAlgebra algebra = numeric::simd_algebra();
+  const int size = points.rows();
+  Matrix buffer(size, points.columns() + 1);
+  TermGradient gradient;
+  for (int column = 0; column < size; ++column) {
+    Strip strip{&weights.column(column)[column], buffer.data(), nullptr, nullptr, size - column};
+    algebra.covariances({&term, 1, points.columns()}, points.row(column).data(), points.points().from(column), strip.count, buffer.data(), size);
+    gradient.signal += 2 * algebra.dot(strip.weights, strip.values, strip.count);
+    if (term.family == Family::kRq) gradient.alpha += alpha_sum(term, strip);
+    for (int axis = 0; axis < term.axes; ++axis) {
+      strip.slopes = buffer.column(term.feature[axis] + 1).data();
+      strip.rows = &points.column(term.feature[axis])[column];
+      add_axis(term, axis, strip, gradient);
+    }
+  }
+  return gradient;
+}
+
+/// The lower triangle W for which the derivative is the sum of W times dK over that triangle.
+Matrix gradient_weights(const model::Process& process) {
+  Matrix weights = numeric::inverse_from_factor(process.factor);
+  Matrix solved = process.innovations;
+  numeric::solve_lower_transposed(process.factor, solved);
+  const numeric::SimdAlgebra algebra = numeric::simd_algebra();
+  for (int column = 0; column < weights.rows(); ++column) {
+    algebra.add_scaled(-solved(column, 0), &solved(column, 0), weights.rows() - column, &weights(column, column));
+    weights(column, column) /= 2;
+  }
+  return weights;
+}
+
+}  // namespace
+
+double Parameter::get(const Hyperparameters& values) const {
+  const KernelTerm& own = values.gp.terms[term];
+  switch (kind) {
+    case Kind::kLengthscale: return own.lengthscales[axis];
+    case Kind::kSignal: return own.signal_std.value_or(typical);
+    case Kind::kAlpha: return own.alpha.value_or(typical);
+    case Kind::kPeriod: return own.periods[axis];
+    default: return values.noise_std;
+  }
+}
+
+void Parameter::set(Hyperparameters& values, double value) const {
+  KernelTerm& own = values.gp.terms[term];
+  switch (kind) {
+    case Kind::kLengthscale: own.lengthscales[axis] = value; break;
+    case Kind::kSignal: own.signal_std = value; break;
+    case Kind::kAlpha: own.alpha = value; break;
+    case Kind::kPeriod: own.periods[axis] = value; break;
+    default: values.noise_std = value;
+  }
+}
+
+double negative_log_likelihood(const Hyperparameters& values, const Observations& data, std::span<const Parameter> parameters,
+                               std::span<double> gradient) {
+  const model::Process process = model::Process::condition(model::Kernel::from(values.gp), values.noise_std, data);
+  if (gradient.empty()) return process.negative_log_likelihood();
+
+  const Matrix weights = gradient_weights(process);
+  std::vector<TermGradient> terms;
+  double signal_variance = 0;
+  for (const kernels::Term& term : process.kernel.terms) {
+    terms.push_back(differentiate(term, data.points, weights));
+    signal_variance += term.variance;
+  }
+  double noise = 0;
+  for (int row = 0; row < data.rows(); ++row) noise += 2 * process.noise_variance * weights(row, row);
+  // On its floor, the noise follows the signal and not its own parameter.
+  const bool on_floor = process.noise_variance > values.noise_std * values.noise_std;
+
+  std::ranges::transform(parameters, gradient.begin(), [&](const Parameter& parameter) {
+    const TermGradient& term = terms[parameter.term];
+    switch (parameter.kind) {
+      case Kind::kLengthscale: return term.lengthscales[parameter.axis];
+      case Kind::kSignal: return term.signal + (on_floor ? noise * process.kernel.terms[parameter.term].variance / signal_variance : 0);
+      case Kind::kAlpha: return term.alpha;
+      case Kind::kPeriod: return term.periods[parameter.axis];
+      default: return on_floor ? 0 : noise;
+    }
+  });
+  return process.negative_log_likelihood();
+}
+
+}  // namespace dsml::fitting

@@ -1,0 +1,79 @@
+#include "host/report/csv.hpp"
+
+#include <fmt/format.h>
+#include <fmt/ranges.h>
+
+#include <algorithm>
+#include <cmath>
+
+#include "host/io/records.hpp"
+
+namespace dsml::report {
+namespace {
+
+std::string text_cell(const std::string& text) {
+  // A leading apostrophe stops a spreadsheet from running the cell as a formula.
+  const std::size_t first = text.find_first_not_of(" \t\r\n");
+  std::string cell = first != std::string::npos && std::string_view("=+-@").find(text[first]) != std::string_view::npos ? "\"'" : "\"";
+  for (const char letter : text) cell.append(letter == '"' ? 2 : 1, letter);
+  return cell + '"';
+}
+
+}  // namespace
+
+std::string locations_csv(const Design& design) {
+  std::string csv = fmt::format("{}\n", fmt::join(design.features, ","));
+  for (const std::vector<double>& point : design.points) csv += fmt::format("{}\n", fmt::join(point, ","));
+  return csv;
+}
+
+std::string worksheet_csv(const model::Plant& plant, const Design& design) {
+  std::vector<std::string> headers = plant.recorded();
+  for (const int state : plant.gp_states()) headers.push_back(plant.variables()[state] + "_next");
+  std::string csv = fmt::format("{}\n", fmt::join(headers, ","));
+  for (const std::vector<double>& point : design.points) {
+    std::vector<std::string> cells;
+    for (const std::string& name : plant.recorded()) {
+      // Any value serves for what is not a feature. A task's start is one at which `known` makes sense.
+      const int column = model::index_of(design.features, name);
+      const std::map<std::string, Initial>& start = plant.problem().tasks.at(0).initial;
+      const double free = start.contains(name) ? start.at(name).first : 0;
+      cells.push_back(fmt::format("{}", column < 0 ? free : point[column]));
+    }
+    cells.resize(headers.size());
+    csv += fmt::format("{}\n", fmt::join(cells, ","));
+  }
+  return csv;
+}
+
+bool is_blank_worksheet(std::string_view text) {
+  io::RecordReader reader(text, ',');
+  io::Record header;
+  if (!reader.read(header) || header.is_blank()) return !reader.read(header);
+  const auto is_next = [](std::string_view name) { return name.ends_with("_next"); };
+  const auto first_next = std::ranges::find_if(header.cells, is_next) - header.cells.begin();
+  if (first_next == 0 || !is_next(header.cells.back())) return false;
+  for (io::Record row; reader.read(row);) {
+    if (row.cells.size() != header.cells.size() || !std::all_of(row.cells.begin() + first_next, row.cells.end(), [](std::string_view cell) { return cell.empty(); })) return false;
+  }
+  return true;
+}
+
+std::string rollouts_csv(const Rollouts& rollouts) {
+  std::size_t constraints = 0;
+  for (const TaskRollout& rollout : rollouts.rollouts) constraints = std::max(constraints, rollout.constraints.size());
+  std::string csv = fmt::format("sample,task,t,succeeded,{}", fmt::join(rollouts.variables, ","));
+  for (std::size_t index = 0; index < constraints; ++index) csv += fmt::format(",require[{}]", index);
+  csv += '\n';
+  for (const TaskRollout& rollout : rollouts.rollouts) {
+    for (std::size_t step = 0; step < rollout.steps.size(); ++step) {
+      csv += fmt::format("{},{},{},{}", rollout.sample, text_cell(rollout.task), step, rollout.succeeded ? 1 : 0);
+      for (const double value : rollout.steps[step]) csv += std::isfinite(value) ? fmt::format(",{}", value) : ",";
+      csv.append(constraints - rollout.constraints.size(), ',');
+      csv += '\n';
+    }
+  }
+  return csv;
+}
+
+}  // namespace dsml::report

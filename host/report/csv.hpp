@@ -1,0 +1,20 @@
+// Results as CSV. Numbers keep every digit, and users' text stays text in a spreadsheet.
+#pragma once
+
+#include <string>
+
+#include "dsml/results.hpp"
+#include "host/model/plant.hpp"
+
+namespace dsml::report {
+
+std::string locations_csv(const Design& design);
+
+/// The design, the other values that `known` needs, and an empty `_next` column for each GP.
+std::string worksheet_csv(const model::Plant& plant, const Design& design);
+/// True if `text` is laid out as worksheet_csv leaves it, with nothing filled in.
+bool is_blank_worksheet(std::string_view text);
+
+std::string rollouts_csv(const Rollouts& rollouts);
+
+}  // namespace dsml::report

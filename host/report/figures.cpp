@@ -1,0 +1,180 @@
+#include "host/report/figures.hpp"
+
+#include "host/numeric/statistics.hpp"
+#include "host/search/sampler.hpp"
+
+namespace dsml::report {
+namespace {
+
+constexpr int kSamples = 200;
+constexpr int kMostSteps = 120;
+constexpr int kMostDots = 600;
+constexpr int kMapCells = 48;
+constexpr int kCurveCells = 200;
+constexpr std::array kLevels = {0.01, 0.25, 0.5, 0.75, 0.99};
+
+int step_stride(const kernels::TaskPlan& task) { return (task.horizon + kMostSteps - 1) / kMostSteps; }
+
+/// For each task, the bands of its variables and then of its constraints.
+std::vector<std::vector<Band>> trace_bands(backend::CpuBackend& cpu, const model::Locations& design) {
+  const model::Plan& plan = cpu.plan();
+  const kernels::PlanView view = plan.view();
+  const int variables = view.state_count + view.input_count;
+  // For each task and quantity, a row for each sample and a column for each step shown.
+  std::vector<std::vector<numeric::Matrix>> values;
+  for (const kernels::TaskPlan& task : plan.tasks) values.emplace_back(variables + task.constraint_count, numeric::Matrix(kSamples, (task.horizon / step_stride(task)) + 1));
+
+  std::uint64_t next_sample = 0;
+  search::SampleSource source(cpu, cpu, Sampler::kAuto, next_sample);
+  source.focus(design);
+  cpu.trace(source.fresh(design, kSamples), [&](std::int64_t sample, const backend::Trace& trace) {
+    for (int task = 0; task < view.task_count; ++task) {
+      for (int quantity = 0; quantity < std::ssize(values[task]); ++quantity) {
+        for (int column = 0; column < values[task][quantity].columns(); ++column) {
+          const int step = column * step_stride(plan.tasks[task]);
+          const int constraint = quantity - variables;
+          double& value = values[task][quantity](static_cast<int>(sample), column);
+          if (step > trace.last_step(task) || (constraint >= 0 && !view.is_checked(plan.tasks[task], constraint, step))) {
+            value = NAN;
+          } else {
+            value = constraint < 0 ? trace.variable(task, step, quantity) : trace.constraint(task, step, constraint);
+          }
+        }
+      }
+    }
+  });
+
+  std::vector<std::vector<Band>> bands(values.size());
+  for (int task = 0; task < view.task_count; ++task) {
+    for (const numeric::Matrix& matrix : values[task]) {
+      Band& band = bands[task].emplace_back();
+      for (int column = 0; column < matrix.columns(); ++column) {
+        std::vector<double> finite;
+        std::ranges::copy_if(matrix.column(column), std::back_inserter(finite), kernels::is_tame);
+        if (finite.empty()) continue;
+        band.steps.push_back(column * step_stride(plan.tasks[task]));
+        for (std::size_t level = 0; level < kLevels.size(); ++level) band.levels[level].push_back(numeric::quantile(finite, kLevels[level]));
+      }
+    }
+  }
+  return bands;
+}
+
+class Mapper {
+ public:
+  Mapper(const model::Plant& plant, const model::Dataset& dataset, backend::CpuBackend& cpu, const model::Locations& design)
+      : plant_(plant), dataset_(dataset), plan_(cpu.plan()), design_(design), paths_(plan_.tasks.size()) {
+    search::trace_nominal(cpu, [&](std::int64_t /*sample*/, const backend::Trace& trace) {
+      for (int task = 0; task < plan_.sizes.task_count; ++task) {
+        for (int step = 0; step <= trace.last_step(task); step += step_stride(plan_.tasks[task])) {
+          for (const std::string& name : plant.coordinates()) paths_[task].push_back(trace.variable(task, step, model::index_of(plant.variables(), name)));
+        }
+      }
+    });
+    for (int coordinate = 0; coordinate < plan_.sizes.coordinate_count; ++coordinate) {
+      std::vector<double> visited;
+      for (const model::Locations& path : paths_) std::ranges::copy_if(column(path, coordinate), std::back_inserter(visited), kernels::is_tame);
+      centre_.push_back(visited.empty() ? 0 : numeric::quantile(visited, 0.5));
+    }
+  }
+
+  [[nodiscard]] Map map(const std::vector<int>& axes) const {
+    Map result{.cells = axes.size() == 1 ? kCurveCells : kMapCells};
+    for (const int axis : axes) {
+      result.names.push_back(plant_.coordinates()[axis]);
+      Bounds bounds = plant_.goal().bounds.at(result.names.back());
+      if (bounds.low == bounds.high) bounds = {bounds.low - plan_.coordinate_scales[axis], bounds.high + plan_.coordinate_scales[axis]};
+      result.bounds.push_back(bounds);
+    }
+    add_uncertainty(axes, result);
+    result.data = pair_up(data_column(axes.front()), data_column(axes.back()));
+    for (const model::Locations& path : paths_) result.paths.push_back(pair_up(column(path, axes.front()), column(path, axes.back())));
+    result.locations = pair_up(column(design_, axes.front()), column(design_, axes.back()));
+    return result;
+  }
+
+ private:
+  static std::vector<XY> pair_up(const std::vector<double>& x, const std::vector<double>& y) {
+    std::vector<XY> points(x.size());
+    for (std::size_t index = 0; index < x.size(); ++index) points[index] = {x[index], y[index]};
+    return points;
+  }
+
+  [[nodiscard]] std::vector<double> column(const model::Locations& locations, int coordinate) const {
+    std::vector<double> values(plan_.point_count(locations));
+    for (int point = 0; point < std::ssize(values); ++point) values[point] = plan_.point(locations, point)[coordinate];
+    return values;
+  }
+
+  [[nodiscard]] std::vector<double> data_column(int coordinate) const {
+    for (int gp = 0; gp < plan_.sizes.gp_count; ++gp) {
+      const int feature = model::index_of(plant_.gp(plan_.gps[gp].state).features, plant_.coordinates()[coordinate]);
+      if (feature < 0) continue;
+      const numeric::Matrix& points = dataset_.gps[gp].points;
+      std::vector<double> values;
+      for (const int row : numeric::Random(0, 0).choose(kMostDots, points.rows())) values.push_back(points(row, feature));
+      return values;
+    }
+    return {};
+  }
+
+  void add_uncertainty(const std::vector<int>& axes, Map& map) const {
+    map.uncertainty.resize(axes.size() == 1 ? map.cells : map.cells * map.cells);
+    model::Locations grid;
+    for (int cell = 0; cell < std::ssize(map.uncertainty); ++cell) {
+      std::vector<double> point = centre_;
+      for (std::size_t axis = 0; axis < axes.size(); ++axis) {
+        const int position = axis == 0 ? cell % map.cells : cell / map.cells;
+        point[axes[axis]] = std::lerp(map.bounds[axis].low, map.bounds[axis].high, (position + 0.5) / map.cells);
+      }
+      grid.insert(grid.end(), point.begin(), point.end());
+    }
+    for (int gp = 0; gp < plan_.sizes.gp_count; ++gp) {
+      const std::vector<double> variances = plan_.process(gp).predict(plan_.features(gp, grid)).variance;
+      for (std::size_t cell = 0; cell < variances.size(); ++cell) {
+        map.uncertainty[cell] = std::max(map.uncertainty[cell], std::sqrt(variances[cell] / plan_.gps[gp].noise_variance));
+      }
+    }
+  }
+
+  const model::Plant& plant_;
+  const model::Dataset& dataset_;
+  const model::Plan& plan_;
+  const model::Locations& design_;
+  std::vector<model::Locations> paths_;
+  std::vector<double> centre_;  ///< where the features that a map does not show are held
+};
+
+/// Every pair of up to three features; of more, enough pairs to show each once.
+std::vector<std::vector<int>> choose_axes(int features) {
+  if (features == 1) return {{0}};
+  if (features == 3) return {{0, 1}, {0, 2}, {1, 2}};
+  std::vector<std::vector<int>> pairs;
+  for (int first = 0; first < features; first += 2) pairs.push_back({std::min(first, features - 2), std::min(first + 1, features - 1)});
+  return pairs;
+}
+
+}  // namespace
+
+Figures gather_figures(const model::Plant& plant, const model::Dataset& dataset, backend::CpuBackend& cpu, const model::Locations& design) {
+  const int features = cpu.plan().sizes.coordinate_count;
+  Figures figures{kSamples, features > 2};
+  const Mapper mapper(plant, dataset, cpu, design);
+  for (const std::vector<int>& axes : choose_axes(features)) figures.maps.push_back(mapper.map(axes));
+
+  const std::vector<std::vector<Band>> before = trace_bands(cpu, {});
+  const std::vector<std::vector<Band>> after = design.empty() ? before : trace_bands(cpu, design);
+  for (std::size_t index = 0; index < before.size(); ++index) {
+    const Task& task = plant.problem().tasks[index];
+    std::size_t quantity = 0;
+    const auto add = [&](std::vector<Course>& courses, const std::string& name) {
+      courses.push_back({task.name, name, before[index][quantity], after[index][quantity]});
+      ++quantity;
+    };
+    for (const std::string& name : plant.variables()) add(figures.variables, name);
+    for (const std::string& text : task.require) add(figures.constraints, text);
+  }
+  return figures;
+}
+
+}  // namespace dsml::report

@@ -1,0 +1,49 @@
+// The numbers behind the report's figures.
+#pragma once
+
+#include <array>
+#include <string>
+#include <vector>
+
+#include "host/backend/cpu.hpp"
+#include "host/model/dataset.hpp"
+
+namespace dsml::report {
+
+using XY = std::array<double, 2>;
+
+/// The 1st, 25th, 50th, 75th and 99th percentiles over the samples, at some of the steps.
+struct Band {
+  std::vector<double> steps{};
+  std::array<std::vector<double>, 5> levels{};
+};
+
+struct Course {
+  std::string task;
+  std::string quantity;
+  Band before;
+  Band after;
+};
+
+/// One or two features, over design.bounds.
+struct Map {
+  std::vector<std::string> names{};
+  std::vector<Bounds> bounds{};
+  int cells = 0;                      ///< along each axis
+  std::vector<double> uncertainty{};  ///< before measuring, the largest std of g over the noise std; x varies fastest
+  std::vector<XY> data{};
+  std::vector<std::vector<XY>> paths{};  ///< the nominal rollout of each task
+  std::vector<XY> locations{};
+};
+
+struct Figures {
+  int samples = 0;
+  bool maps_are_slices = false;
+  std::vector<Map> maps{};
+  std::vector<Course> constraints{};
+  std::vector<Course> variables{};
+};
+
+Figures gather_figures(const model::Plant& plant, const model::Dataset& dataset, backend::CpuBackend& cpu, const model::Locations& design);
+
+}  // namespace dsml::report

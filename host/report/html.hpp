@@ -1,0 +1,13 @@
+// report.html: one file, with no script and nothing to fetch.
+#pragma once
+
+#include <string>
+
+#include "dsml/results.hpp"
+#include "host/report/figures.hpp"
+
+namespace dsml::report {
+
+std::string render_html(const Problem& problem, const Selection& selection, const Figures& figures);
+
+}  // namespace dsml::report

@@ -1,0 +1,58 @@
+#include "host/report/tables.hpp"
+
+#include <fmt/format.h>
+
+#include "host/fitting/space.hpp"
+#include "host/report/wording.hpp"
+
+namespace dsml::report {
+
+Rows location_rows(const Design& design, const std::vector<Estimate>& without_point) {
+  const bool has_worth = without_point.size() == design.points.size();
+  Rows rows = {{"point"}};
+  rows[0].insert(rows[0].end(), design.features.begin(), design.features.end());
+  if (has_worth) rows[0].emplace_back("success without it");
+  for (std::size_t point = 0; point < design.points.size(); ++point) {
+    std::vector<std::string>& row = rows.emplace_back(1, std::to_string(point + 1));
+    for (const double value : design.points[point]) row.push_back(fmt::format("{:.10g}", value));
+    if (has_worth) row.push_back(fmt::format("{:.2f}", without_point[point].probability));
+  }
+  return rows;
+}
+
+Rows task_rows(const Estimate& estimate) {
+  Rows rows = {{"task", "success", "constraint", "holds"}};
+  for (const TaskOutcome& task : estimate.tasks) {
+    for (const ConstraintOutcome& constraint : task.constraints) {
+      const bool is_first = &constraint == task.constraints.data();
+      rows.push_back({is_first ? task.name : "", is_first ? probability_text(task.probability, estimate.samples) : "", constraint.text,
+                      probability_text(constraint.probability, estimate.samples)});
+    }
+  }
+  return rows;
+}
+
+Rows history_rows(const std::vector<HistoryEntry>& history) {
+  Rows rows = {{"points", "best success found", "samples"}};
+  for (const auto& [count, estimate] : history) {
+    rows.push_back({std::to_string(count), probability_text(estimate.probability, estimate.samples), std::to_string(estimate.samples)});
+  }
+  return rows;
+}
+
+Rows check_rows(const std::vector<StateModel>& model) {
+  Rows rows = {{"state", "kernel", "rows", "95% coverage", "worst residual", "autocorrelation"}};
+  for (const StateModel& state : model) {
+    if (!state.gp) continue;
+    std::vector<std::string> row = {state.name, fitting::describe_kernel(*state.gp) + (state.fitted ? ", fitted" : ""), std::to_string(state.rows), "-", "-", "-"};
+    if (state.checks) {
+      row[3] = fmt::format("{:.0f}%", 100 * state.checks->coverage);
+      row[4] = fmt::format("{:+.1f} std", state.checks->worst.at(0).deviations);
+      if (state.checks->autocorrelation) row[5] = fmt::format("{:+.2f}", *state.checks->autocorrelation);
+    }
+    rows.push_back(std::move(row));
+  }
+  return rows;
+}
+
+}  // namespace dsml::report

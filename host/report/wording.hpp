@@ -1,0 +1,32 @@
+// Phrases and numbers that the text, JSON and HTML outputs share.
+#pragma once
+
+#include <string>
+
+#include "dsml/results.hpp"
+
+namespace dsml::report {
+
+const char* status_name(Status status);
+
+/// Such as "Certified: 5 measurements".
+std::string headline(const Selection& selection);
+
+/// With enough digits for `samples`.
+std::string probability_text(double probability, std::int64_t samples);
+
+/// The estimate, its bounds and its samples. Bounds are rounded outwards.
+std::string estimate_text(const Estimate& estimate, bool is_certificate);
+
+/// Empty unless the estimate has a measured low-rank error.
+std::string lowrank_caveat(const Estimate& estimate);
+
+std::string toml_string(const std::string& text);
+
+/// As the value of a `gp` key of a problem file.
+std::string gp_toml(const Gp& gp);
+
+/// Without control characters, which could forge a line of output or steer a terminal.
+std::string printable(std::string text);
+
+}  // namespace dsml::report

@@ -1,0 +1,135 @@
+#include "host/search/checkpoint.hpp"
+
+#include <fmt/format.h>
+
+#include <array>
+#include <nlohmann/json.hpp>
+
+#include "host/io/text.hpp"
+#include "host/numeric/hash.hpp"
+
+namespace dsml::search {
+namespace {
+
+using nlohmann::json;
+using numeric::Hash;
+
+constexpr int kFormat = 1;
+constexpr std::uintmax_t kMaxBytes = 256U << 20U;
+constexpr std::array kPhases = {"grow", "shrink", "certify", "done"};
+
+void add_optional(Hash& hash, std::optional<double> value) { hash.add(value.value_or(-1)); }
+
+void add_initial(Hash& hash, const Initial& initial) { hash.add_all(std::array{static_cast<double>(initial.law), initial.first, initial.second}); }
+
+void add_state(Hash& hash, const State& state) {
+  hash.add(state.name);
+  hash.add(state.known);
+  add_optional(hash, state.noise_std);
+  if (!state.gp) return;
+  hash.add_all(state.gp->features);
+  for (const KernelTerm& term : state.gp->terms) {
+    hash.add(term.kernel);
+    hash.add_all(term.features);
+    hash.add_all(term.lengthscales);
+    hash.add_all(term.periods);
+    add_optional(hash, term.signal_std);
+    add_optional(hash, term.alpha);
+  }
+}
+
+void add_task(Hash& hash, const Task& task) {
+  hash.add(task.name);
+  hash.add_bits(task.horizon);
+  for (const auto& entry : task.initial) add_initial(hash, entry.second);
+  for (const auto& entry : task.control) hash.add(entry.second);
+  for (const auto& [name, memory] : task.memory) {
+    hash.add(name);
+    hash.add(memory.next);
+    add_initial(hash, memory.initial);
+  }
+  hash.add_all(task.require);
+}
+
+json encode(const Judged& judged) { return {{"design", judged.design}, {"counts", judged.tally.counts()}, {"lowrank", judged.low_rank}}; }
+
+Judged decode(const json& stored, const model::Plan& plan) {
+  Judged judged{stored.at("design").get<model::Locations>(), backend::Tally(plan, {}), stored.at("lowrank").get<bool>()};
+  judged.tally.counts() = stored.at("counts").get<std::vector<kernels::Count>>();
+  return judged;
+}
+
+std::string checksum(const json& state) {
+  Hash hash;
+  hash.add(state.dump());
+  return fmt::format("{:016x}", hash.value());
+}
+
+}  // namespace
+
+std::string fingerprint(const model::Plant& plant, const model::Dataset& dataset, const Region& region, const Options& options) {
+  const Problem& problem = plant.problem();
+  Hash hash;
+  hash.add_all(problem.inputs);
+  for (const auto& [head, body] : problem.define) hash.add_all(std::array{head, body});
+  for (const State& state : problem.states) add_state(hash, state);
+  for (const Task& task : problem.tasks) add_task(hash, task);
+  hash.add_all(problem.functions.objects);
+  for (const model::Observations& data : dataset.gps) {
+    hash.add_all(data.targets);
+    for (int feature = 0; feature < data.points.columns(); ++feature) hash.add_all(data.points.column(feature));
+  }
+  const DesignGoal& goal = plant.goal();
+  hash.add_all(std::array{goal.delta, goal.confidence, static_cast<double>(goal.max_points)});
+  hash.add_all(goal.require);
+  for (const Bounds& bounds : region.bounds()) hash.add_all(std::array{bounds.low, bounds.high});
+  hash.add_all(join(region.candidates()));
+  hash.add_bits(options.seed);
+  hash.add_all(std::array{options.effort, static_cast<double>(options.sampler), static_cast<double>(options.stop)});
+  return fmt::format("{:016x}", hash.value());
+}
+
+void save_checkpoint(const std::filesystem::path& path, const std::string& fingerprint, const SearchState& state) {
+  json stored = {{"phase", kPhases[static_cast<int>(state.phase)]}, {"stage", state.stage}, {"next_sample", state.next_sample},
+                 {"attempts", state.attempts}, {"best", json::array()}, {"grown", state.grown}, {"promising", state.promising},
+                 {"fewest_to_try", state.fewest_to_try}, {"certified", state.certified ? encode(*state.certified) : json()},
+                 {"certified_risk", state.certified_risk}, {"unreachable", state.unreachable}};
+  for (const auto& entry : state.best) stored["best"].push_back(encode(entry.second));
+  const json file = {{"format", kFormat}, {"version", DSML_VERSION}, {"fingerprint", fingerprint}, {"checksum", checksum(stored)}, {"state", stored}};
+  if (path.has_parent_path()) io::make_folder(path.parent_path());
+  io::write_atomically(path, file.dump() + "\n");
+}
+
+SearchState load_checkpoint(const std::filesystem::path& path, const std::string& fingerprint, const model::Plan& plan) {
+  const auto refuse = [&](const std::string& why, const std::string& remedy) { return InputError(path.string(), why, remedy + "start again without --resume"); };
+  try {
+    const json file = json::parse(io::read_text(path, kMaxBytes, "checkpoint").utf8);
+    if (file.at("format") != kFormat) throw refuse("the checkpoint has a format that this dsml does not know", "upgrade dsml, or ");
+    if (file.at("fingerprint") != fingerprint) {
+      throw refuse("the checkpoint is from a different problem: the problem, its data, or --seed, --effort, --sampler or --stop has changed", "undo the change, or ");
+    }
+    const json& stored = file.at("state");
+    if (file.at("checksum") != checksum(stored)) throw refuse("the checkpoint is damaged", "");
+
+    SearchState state;
+    state.phase = static_cast<Phase>(std::ranges::find(kPhases, stored.at("phase").get<std::string>()) - kPhases.begin());
+    stored.at("stage").get_to(state.stage);
+    stored.at("next_sample").get_to(state.next_sample);
+    stored.at("attempts").get_to(state.attempts);
+    stored.at("grown").get_to(state.grown);
+    stored.at("promising").get_to(state.promising);
+    stored.at("fewest_to_try").get_to(state.fewest_to_try);
+    stored.at("certified_risk").get_to(state.certified_risk);
+    stored.at("unreachable").get_to(state.unreachable);
+    for (const json& entry : stored.at("best")) {
+      const Judged judged = decode(entry, plan);
+      state.best.emplace(plan.point_count(judged.design), judged);
+    }
+    if (!stored.at("certified").is_null()) state.certified = decode(stored.at("certified"), plan);
+    return state;
+  } catch (const json::exception&) {
+    throw refuse("the checkpoint is damaged", "");
+  }
+}
+
+}  // namespace dsml::search

@@ -1,0 +1,22 @@
+// The search's state as a file, tied to the problem and options that it came from.
+#pragma once
+
+#include <filesystem>
+
+#include "dsml/options.hpp"
+#include "host/model/dataset.hpp"
+#include "host/search/region.hpp"
+#include "host/search/state.hpp"
+
+namespace dsml::search {
+
+/// Of everything that steers the search, but not of comments, layout, paths or thread counts.
+/// Stored checkpoints depend on how it is computed, so a later key may add to it only when it is used.
+std::string fingerprint(const model::Plant& plant, const model::Dataset& dataset, const Region& region, const Options& options);
+
+void save_checkpoint(const std::filesystem::path& path, const std::string& fingerprint, const SearchState& state);
+
+/// Throws InputError if the file is damaged or its fingerprint is another.
+SearchState load_checkpoint(const std::filesystem::path& path, const std::string& fingerprint, const model::Plan& plan);
+
+}  // namespace dsml::search

@@ -1,0 +1,73 @@
+// The engine. Its functions print nothing, keep nothing between calls, and may run at the same time.
+// They throw InputError for a mistake in what they are given, and Error for any other failure.
+#pragma once
+
+#include <filesystem>
+#include <string>
+
+#include "dsml/error.hpp"
+#include "dsml/options.hpp"
+#include "dsml/problem.hpp"
+#include "dsml/results.hpp"
+
+namespace dsml {
+
+DSML_EXPORT const char* version();
+
+/// Runs `work` on every rank of `communicator`, which may be null. If it throws on one rank, it
+/// throws on all. Use it for what may fail between calls, such as loading files.
+DSML_EXPORT void together(Communicator* communicator, const std::function<void()>& work);
+
+/// Reads the data and compiles the expressions, without fitting or sampling.
+DSML_EXPORT Inspection check(const Problem& problem, const Options& options = {});
+
+DSML_EXPORT Fit fit(const Problem& problem, const Options& options = {});
+DSML_EXPORT Prediction predict(const Problem& problem, const Design& at, const Options& options = {});
+
+/// The probability, under the model, that all tasks succeed after measuring at `design`.
+DSML_EXPORT Evaluation evaluate(const Problem& problem, const Design& design = {}, const Options& options = {});
+/// The same on the problem's `truth`.
+DSML_EXPORT Evaluation simulate(const Problem& problem, const Design& design = {}, const Options& options = {});
+/// The trajectories of samples [first, first + count) of `evaluation`.
+DSML_EXPORT Rollouts replay(const Problem& problem, const Evaluation& evaluation, std::int64_t first, int count, const Options& options = {});
+
+/// The smallest design that the search finds and can certify, or the best it found and why it stopped.
+DSML_EXPORT Selection select(const Problem& problem, const Options& options = {});
+DSML_EXPORT Comparison compare(const Problem& problem, const Options& options = {});
+DSML_EXPORT Campaign campaign(const Problem& problem, const Options& options = {});
+
+/// Time and cross-check the back ends. Without a problem, they use a synthetic one.
+DSML_EXPORT Benchmark bench(const std::optional<Problem>& problem = {}, const Design& design = {}, const Options& options = {});
+DSML_EXPORT SelfTest selftest(const std::optional<Problem>& problem = {}, const Options& options = {});
+
+/// Writes locations.csv, worksheet.csv, result.json and report.html, each atomically. A worksheet
+/// that holds measurements is kept, and the new one gets a number. Gives the paths.
+DSML_EXPORT std::vector<std::filesystem::path> write_selection(const Problem& problem, const Selection& selection,
+                                                               const std::filesystem::path& directory, const Options& options = {});
+DSML_EXPORT void write_rollouts(const Rollouts& rollouts, const std::filesystem::path& path);
+/// A commented problem file, from the header of `table` if that is not empty. It replaces no file.
+DSML_EXPORT void write_starter(const std::filesystem::path& path, const std::filesystem::path& table = {});
+
+// What the command line prints with and without --json.
+DSML_EXPORT std::string to_json(const Inspection& result);
+DSML_EXPORT std::string to_json(const Fit& result);
+DSML_EXPORT std::string to_json(const Prediction& result);
+DSML_EXPORT std::string to_json(const Evaluation& result);
+DSML_EXPORT std::string to_json(const Rollouts& result);
+DSML_EXPORT std::string to_json(const Selection& result);
+DSML_EXPORT std::string to_json(const Comparison& result);
+DSML_EXPORT std::string to_json(const Campaign& result);
+DSML_EXPORT std::string to_json(const Benchmark& result);
+DSML_EXPORT std::string to_json(const SelfTest& result);
+DSML_EXPORT std::string to_text(const Inspection& result);
+DSML_EXPORT std::string to_text(const Fit& result);
+DSML_EXPORT std::string to_text(const Prediction& result);
+DSML_EXPORT std::string to_text(const Evaluation& result);
+DSML_EXPORT std::string to_text(const Rollouts& result);
+DSML_EXPORT std::string to_text(const Selection& result);
+DSML_EXPORT std::string to_text(const Comparison& result);
+DSML_EXPORT std::string to_text(const Campaign& result);
+DSML_EXPORT std::string to_text(const Benchmark& result);
+DSML_EXPORT std::string to_text(const SelfTest& result);
+
+}  // namespace dsml

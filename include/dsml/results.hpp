@@ -1,0 +1,241 @@
+// What the engine's functions return.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "dsml/problem.hpp"
+
+namespace dsml {
+
+struct BackendChoice {
+  std::string requested;
+  std::string used;
+  std::string reason;
+  std::string device{};  ///< the name of the GPU in use
+};
+
+struct RunInfo {
+  std::uint64_t seed = 0;
+  BackendChoice backend{};
+  std::vector<std::string> warnings{};  ///< reasons to doubt the result, each with what to try
+  std::vector<std::string> notes{};     ///< such as rows that were dropped
+};
+
+struct KernelScore {
+  std::string kernel;
+  double nlml = 0;
+  int parameters = 0;
+  double score = 0;  ///< nlml plus the penalty for size; lower is better
+};
+
+struct Residual {
+  std::string where;  ///< file and line
+  double deviations = 0;
+};
+
+/// Each row is predicted from all the others.
+struct ModelChecks {
+  double coverage = 0;  ///< of the 95% intervals
+  std::vector<Residual> worst{};
+  std::optional<double> autocorrelation{};  ///< at lag 1, if the data has consecutive steps
+};
+
+/// A neglected variance over the noise variance.
+struct VarianceError {
+  double mean = 0;
+  double largest = 0;
+};
+
+struct StateModel {
+  std::string name;
+  std::string known{};
+  std::optional<std::string> truth{};
+  std::optional<Gp> gp{};  ///< with every value filled in
+  double noise_std = 0;
+  double nlml = 0;  ///< negative log marginal likelihood
+  int rows = 0;
+  bool fitted = false;
+  std::vector<KernelScore> ranking{};  ///< of kernel = "auto", best first
+  std::optional<ModelChecks> checks{};
+  int inducing_points = 0;  ///< that stand for a large log; 0 if every row is used as it is
+  VarianceError inducing_error{};
+};
+
+struct Inspection {
+  RunInfo run{};
+  std::vector<std::string> states{};
+  std::vector<std::string> inputs{};
+  std::vector<std::string> features{};
+  std::vector<std::string> tasks{};
+  std::vector<std::string> to_fit{};  ///< the states whose model is not given in full
+  int rows = 0;
+};
+
+struct Fit {
+  RunInfo run{};
+  std::vector<StateModel> states{};
+};
+
+struct StatePrediction {
+  std::string name;
+  std::vector<double> mean{};
+  std::vector<double> std{};  ///< of g, without noise
+};
+
+struct Prediction {
+  RunInfo run{};
+  Design at{};
+  std::vector<StatePrediction> states{};  ///< those with a GP
+};
+
+struct ConstraintOutcome {
+  std::string text;
+  double probability = 0;
+};
+
+struct TaskOutcome {
+  std::string name;
+  double probability = 0;
+  std::vector<ConstraintOutcome> constraints{};
+};
+
+/// The probability that all tasks succeed together.
+struct Estimate {
+  double probability = 0;
+  double lower = 0;
+  double upper = 1;
+  double confidence = 0;
+  std::int64_t samples = 0;
+  std::int64_t successes = 0;
+  std::int64_t diverged = 0;   ///< samples with a value that was not finite
+  std::int64_t abandoned = 0;  ///< low-rank samples that strayed too far to go on; they count as failures
+  std::string sampler{};
+  std::optional<VarianceError> lowrank_error{};
+  std::vector<TaskOutcome> tasks{};
+};
+
+struct Evaluation {
+  RunInfo run{};
+  bool on_truth = false;  ///< from `simulate`; else the probability is under the model
+  std::optional<double> target{};
+  Design design{};
+  Estimate estimate{};
+  std::vector<StateModel> model{};
+};
+
+struct TaskRollout {
+  std::int64_t sample = 0;
+  std::string task{};
+  bool succeeded = false;
+  std::vector<std::string> constraints{};
+  /// For each step from 0: Rollouts::variables, then each constraint's left side minus its right
+  /// side, signed so that it holds at <= 0. NaN where a constraint is not checked.
+  std::vector<std::vector<double>> steps{};
+};
+
+struct Rollouts {
+  RunInfo run{};
+  std::vector<std::string> variables{};  ///< the states, then the inputs
+  std::vector<TaskRollout> rollouts{};
+};
+
+enum class Status : std::uint8_t {
+  kCertified,
+  kUnreachable,
+  kLimit,
+  kInterrupted,
+  kUncertified,  ///< StopRule::kPaper was met
+};
+
+struct HistoryEntry {
+  int n = 0;
+  Estimate estimate{};
+};
+
+/// What the tasks reach when the controller knows g, and what fails most then.
+struct Diagnosis {
+  Estimate estimate{};
+  std::string task{};
+  std::string constraint{};
+  int first_step = 0;
+  int last_step = 0;
+  int worst_step = 0;
+};
+
+struct Selection {
+  RunInfo run{};
+  Status status = Status::kLimit;
+  std::string reason{};  ///< the status, in a sentence
+  double target = 0;
+  Design design{};
+  Estimate certificate{};  ///< a certificate only if the status is kCertified
+  std::vector<HistoryEntry> history{};  ///< the best design found at each N that was tried
+  std::vector<Estimate> without_point{};
+  std::optional<Diagnosis> diagnosis{};
+  std::vector<StateModel> model{};
+};
+
+struct MethodResult {
+  std::string name;
+  std::optional<int> n{};  ///< empty if it was not certified within design.max_points
+  Design design{};
+  Estimate certificate{};
+};
+
+struct Comparison {
+  RunInfo run{};
+  double target = 0;
+  int max_points = 0;
+  std::vector<MethodResult> methods{};
+};
+
+struct CampaignRound {
+  int planned = 0;
+  int measured = 0;
+  double probability = 0;  ///< of the planned design, under that round's model
+  std::vector<std::string> kernels{};
+};
+
+struct Campaign {
+  RunInfo run{};
+  Status status = Status::kLimit;
+  std::string reason{};
+  Design measured{};
+  std::vector<CampaignRound> rounds{};
+  Estimate certificate{};  ///< of the last round
+  Estimate simulated{};    ///< on `truth`, with the last model
+  std::vector<StateModel> model{};
+};
+
+struct Timing {
+  std::string backend;
+  std::string hardware;
+  std::string sampler;
+  bool gradient = false;
+  double samples_per_second = 0;
+  std::optional<double> gflops{};  ///< on the nominal count; the exact sampler only
+  std::int64_t memory_bytes = 0;
+};
+
+struct Benchmark {
+  RunInfo run{};
+  double flops_per_sample = 0;
+  std::vector<Timing> timings{};
+};
+
+struct SelfCheck {
+  std::string name;
+  std::string outcome;  ///< "passed", "failed" or "skipped"
+  std::string detail;
+};
+
+struct SelfTest {
+  RunInfo run{};
+  bool passed = true;
+  std::vector<SelfCheck> checks{};
+};
+
+}  // namespace dsml
