@@ -14,7 +14,7 @@ struct Term {
   Family family = Family::kSe;
   int axes = 0;
   double variance = 1;
-  double alpha = 1;                     ///< rq only
+  double alpha = 1;  ///< rq only
   int feature[kMaxFeatures] = {};
   double scale[kMaxFeatures] = {};      ///< 1 / lengthscale
   double frequency[kMaxFeatures] = {};  ///< pi / period; periodic only
@@ -84,7 +84,7 @@ DSML_HD inline double distance_slope(const Term& term, int axis, double differen
 /// k(point, first row of `other`). Unless `slopes` is null, it receives dk/dpoint, with
 /// features `slope_stride` apart.
 DSML_DEVICE_NOINLINE DSML_HD inline double covariance(Covariance kernel, const double* point, Points other,
-                                 double* slopes = nullptr, int slope_stride = 1) {
+                                                      double* slopes = nullptr, int slope_stride = 1) {
   for (int feature = 0; slopes != nullptr && feature < kernel.features; ++feature) {
     *strided(slopes, feature, slope_stride) = 0;
   }
@@ -92,6 +92,7 @@ DSML_DEVICE_NOINLINE DSML_HD inline double covariance(Covariance kernel, const d
   for (int index = 0; index < kernel.term_count; ++index) {
     const Term& term = kernel.terms[index];
     if (term.family == Family::kLinear) {
+      DSML_DEVICE_NO_UNROLL
       for (int axis = 0; axis < term.axes; ++axis) {
         const int feature = term.feature[axis];
         const double slope = term.variance * term.scale[axis] * term.scale[axis] * *other.along(feature);
@@ -101,6 +102,7 @@ DSML_DEVICE_NOINLINE DSML_HD inline double covariance(Covariance kernel, const d
       continue;
     }
     double squared = 0;
+    DSML_DEVICE_NO_UNROLL
     for (int axis = 0; axis < term.axes; ++axis) {
       const int feature = term.feature[axis];
       const double distance = scaled_distance(term, axis, point[feature] - *other.along(feature));
@@ -108,6 +110,7 @@ DSML_DEVICE_NOINLINE DSML_HD inline double covariance(Covariance kernel, const d
     }
     const Profile shape = profile(term, squared);
     total += term.variance * shape.value;
+    DSML_DEVICE_NO_UNROLL
     for (int axis = 0; slopes != nullptr && axis < term.axes; ++axis) {
       const int feature = term.feature[axis];
       *strided(slopes, feature, slope_stride) -=

@@ -15,9 +15,7 @@ inline constexpr int kPanel = 32;
 /// The most right-hand sides that one pass over a factor serves.
 inline constexpr int kMaxGroup = 4;
 
-DSML_HD constexpr Offset panel_offset(int panel) {
-  return Offset{panel} * (panel + 1) / 2 * kPanel * kPanel;
-}
+DSML_HD constexpr Offset panel_offset(int panel) { return Offset{panel} * (panel + 1) / 2 * kPanel * kPanel; }
 
 DSML_HD constexpr Offset factor_size(int rows) { return panel_offset(round_up(rows, kPanel) / kPanel); }
 

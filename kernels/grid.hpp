@@ -109,7 +109,8 @@ DSML_HD void fill_starts(const Block& block, const PrepareArguments& call) {
   for (int index = block.index(); index < call.starts.samples; index += block.count()) {
     for (int row = block.rank(); row < shared.rows; row += block.size()) {
       const double value = start_value(call.job, call.gp, row, call.first + index);
-      for (int vector = 0; vector < kStartVectors; ++vector) call.starts.at(shared, static_cast<StartVector>(vector), index)[row] = value;
+      for (int vector = 0; vector < kStartVectors; ++vector)
+        call.starts.at(shared, static_cast<StartVector>(vector), index)[row] = value;
     }
   }
 }
@@ -119,10 +120,18 @@ DSML_HD void fill_starts(const Block& block, const PrepareArguments& call) {
 template <class Block>
 DSML_HD void prepare_kernel(const Block& block, const PrepareArguments& call) {
   switch (call.stage) {
-    case Stage::kPlaceDesign: detail::place_design(block, call); break;
-    case Stage::kAssemble: detail::assemble(block, call); break;
-    case Stage::kPack: detail::pack(block, call); break;
-    case Stage::kFillStarts: detail::fill_starts(block, call); break;
+    case Stage::kPlaceDesign:
+      detail::place_design(block, call);
+      break;
+    case Stage::kAssemble:
+      detail::assemble(block, call);
+      break;
+    case Stage::kPack:
+      detail::pack(block, call);
+      break;
+    case Stage::kFillStarts:
+      detail::fill_starts(block, call);
+      break;
   }
 }
 
@@ -132,11 +141,13 @@ DSML_HD void sample_kernel(const Block& block, const SampleArguments& call) {
   const Layout& layout = call.job.layout;
   const BlockAlgebra<Block, Calls> algebra(block, block.shared());
   const Workspace space{strided(call.memory, block.index(), layout.size),
-                        call.hot == nullptr ? block.shared() + algebra_scratch_size(block.size()) : strided(call.hot, block.index(), layout.hot_size),
+                        call.hot == nullptr ? block.shared() + algebra_scratch_size(block.size())
+                                            : strided(call.hot, block.index(), layout.hot_size),
                         strided(call.marks, block.index(), layout.mark_count)};
   adopt_shared_rows(algebra, call.job, space.memory);
   for (int index = block.index(); index < call.starts.samples; index += block.count()) {
-    run_sample(algebra, Sample{call.job, space, call.starts, index, call.first + index}, strided(call.tallies, block.index(), layout.tally_size));
+    run_sample(algebra, Sample{call.job, space, call.starts, index, call.first + index},
+               strided(call.tallies, block.index(), layout.tally_size));
   }
 }
 

@@ -10,15 +10,15 @@ namespace dsml::kernels {
 /// The rows of one GP that are at the same place in every sample: data, design, then basis.
 struct SharedBlock {
   int data_rows;
-  int measured_rows;    ///< data and design
+  int measured_rows;  ///< data and design
   int rows;
   int given_rows;       ///< rows whose value is in `targets` and not drawn from the GP
   int controller_rows;  ///< rows that mean_ and std_ know of
   int stride;           ///< of vectors over `rows`
   int own_rows;         ///< how many rows a sample may append
   int own_stride;
-  double basis_noise;   ///< variance with which a basis row is observed
-  double tolerance;     ///< variance of g that a low-rank step may neglect
+  double basis_noise;  ///< variance with which a basis row is observed
+  double tolerance;    ///< variance of g that a low-rank step may neglect
 
   double* points;
   double* factor;
@@ -38,7 +38,7 @@ struct SharedBlock {
   Offset covariances;  ///< for each task, of its current features with the shared rows
   Offset path_weights;
   Offset weight_adjoints;
-  Offset slopes;       ///< covariances with all rows, then their slopes along each feature
+  Offset slopes;  ///< covariances with all rows, then their slopes along each feature
 };
 
 /// Offsets and sizes, in elements, of the memory that a block needs for one sample at a time.
@@ -55,7 +55,7 @@ struct Layout {
   Offset gradient;
   Offset size;
 
-  Offset hot_size;   ///< the columns and the current point: shared memory on a GPU if they fit
+  Offset hot_size;  ///< the columns and the current point: shared memory on a GPU if they fit
   int mark_count;
   int tally_size;
   Offset start_size;

@@ -21,7 +21,7 @@ struct GpPlan {
   int first_term;
   int term_count;
   double noise_variance;
-  int coordinate[kMaxFeatures];       ///< which coordinate of a design point each feature is
+  int coordinate[kMaxFeatures];  ///< which coordinate of a design point each feature is
   double linear_weight[kMaxFeatures];
 };
 
@@ -31,20 +31,20 @@ struct TaskPlan {
   int horizon;
   int registers;
   int constant_count;
-  int constants;          ///< [r]
-  int carried_count;      ///< states, then memory
-  int first_initial;      ///< into PlanView::initials, one for each carried value
-  int next;               ///< [i] register of each carried value at t + 1, without g and w
+  int constants;      ///< [r]
+  int carried_count;  ///< states, then memory
+  int first_initial;  ///< into PlanView::initials, one for each carried value
+  int next;           ///< [i] register of each carried value at t + 1, without g and w
   int timed_count;
-  int timed;              ///< [r] a row for each step
+  int timed;  ///< [r] a row for each step
   int first_instruction;
   int instruction_count;
   int query_count;
-  int queries;            ///< [i] the instructions that are queries
-  int inputs;             ///< [i] register of each input
-  int features;           ///< [i] for each GP, where [i] its feature registers are listed
-  int queried_features;   ///< [i] for each GP, 1 if a query asks at exactly its features
-  int first_constraint;   ///< among the constraints of all tasks
+  int queries;           ///< [i] the instructions that are queries
+  int inputs;            ///< [i] register of each input
+  int features;          ///< [i] for each GP, where [i] its feature registers are listed
+  int queried_features;  ///< [i] for each GP, 1 if a query asks at exactly its features
+  int first_constraint;  ///< among the constraints of all tasks
   int constraint_count;
   int constraints;        ///< [i] register of each h, which must be <= 0
   int constraint_starts;  ///< [i] first step at which each is checked
@@ -65,8 +65,8 @@ struct PlanView {
   int max_registers;
   int max_carried;
   int max_features;
-  int noise_stds;        ///< [r] for each state; 0 where the GP draws it together with g
-  bool draws_unknown;    ///< false when the tasks run on a known plant
+  int noise_stds;      ///< [r] for each state; 0 where the GP draws it together with g
+  bool draws_unknown;  ///< false when the tasks run on a known plant
 
   const GpPlan* gps;
   const Term* terms;
@@ -81,7 +81,8 @@ struct PlanView {
     return {terms + gps[gp].first_term, gps[gp].term_count, gps[gp].features};
   }
   [[nodiscard]] DSML_HD Code code(const TaskPlan& task) const {
-    return {instructions + task.first_instruction, task.constant_count + task.carried_count + task.timed_count, integers, function_objects};
+    return {instructions + task.first_instruction, task.constant_count + task.carried_count + task.timed_count,
+            integers, function_objects};
   }
   [[nodiscard]] DSML_HD const int* feature_registers(const TaskPlan& task, int gp) const {
     return integers + integers[task.features + gp];

@@ -10,13 +10,15 @@
 #define DSML_HD
 #endif
 
-// Inlining the maths library into the Cholesky loop's kernel would spill its registers.
+// Inlining or unrolling the calls of the maths library would spill the sample kernel's registers.
 #ifdef __CUDA_ARCH__
 #define DSML_DEVICE_NOINLINE __noinline__
 #define DSML_DEVICE_UNROLL _Pragma("unroll")
+#define DSML_DEVICE_NO_UNROLL _Pragma("unroll 1")
 #else
 #define DSML_DEVICE_NOINLINE
 #define DSML_DEVICE_UNROLL
+#define DSML_DEVICE_NO_UNROLL
 #endif
 
 namespace dsml::kernels {
@@ -32,17 +34,21 @@ inline constexpr double kDivergence = 1e100;
 DSML_HD inline bool is_tame(double value) { return std::fabs(value) <= kDivergence; }
 
 template <class T>
-DSML_HD constexpr T smaller(T a, T b) { return b < a ? b : a; }
+DSML_HD constexpr T smaller(T a, T b) {
+  return b < a ? b : a;
+}
 
 template <class T>
-DSML_HD constexpr T larger(T a, T b) { return a < b ? b : a; }
-
-DSML_HD constexpr int round_up(int value, int multiple) {
-  return (value + multiple - 1) / multiple * multiple;
+DSML_HD constexpr T larger(T a, T b) {
+  return a < b ? b : a;
 }
+
+DSML_HD constexpr int round_up(int value, int multiple) { return (value + multiple - 1) / multiple * multiple; }
 
 /// Element `index` of an array whose elements are `stride` apart, without 32-bit overflow.
 template <class T>
-DSML_HD constexpr T* strided(T* base, Offset index, Offset stride) { return base + (index * stride); }
+DSML_HD constexpr T* strided(T* base, Offset index, Offset stride) {
+  return base + (index * stride);
+}
 
 }  // namespace dsml::kernels

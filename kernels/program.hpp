@@ -6,15 +6,39 @@
 namespace dsml::kernels {
 
 enum class Op : std::uint8_t {
-  kAdd, kSubtract, kMultiply, kDivide, kPower, kNegate,
-  kSin, kCos, kTan, kAsin, kAcos, kAtan, kAtan2, kSinh, kCosh, kTanh,
-  kExp, kLog, kSqrt, kAbs, kSign, kFloor, kMod, kMin, kMax, kHypot,
+  kAdd,
+  kSubtract,
+  kMultiply,
+  kDivide,
+  kPower,
+  kNegate,
+  kSin,
+  kCos,
+  kTan,
+  kAsin,
+  kAcos,
+  kAtan,
+  kAtan2,
+  kSinh,
+  kCosh,
+  kTanh,
+  kExp,
+  kLog,
+  kSqrt,
+  kAbs,
+  kSign,
+  kFloor,
+  kMod,
+  kMin,
+  kMax,
+  kHypot,
   kSelect,  ///< a <= 0 ? b : c
   kCall,    ///< of the user's C++. a: the function; b: where the argument registers are listed
   kOutput,  ///< holds the place of a further result of the kCall before it
   // Queries need the whole block, so the interpreter stops before them. a: the GP; b: where the
   // argument registers are listed; c: 1 if the arguments are the GP's own features.
-  kMean, kStd,
+  kMean,
+  kStd,
 };
 
 DSML_HD constexpr bool is_query(Op op) { return op == Op::kMean || op == Op::kStd; }
@@ -37,8 +61,10 @@ struct Code {
 
 /// The Calls of a program that has no kCall.
 struct NoCalls {
-  DSML_HD static void forward(const void* /*objects*/, int /*function*/, const int* /*sources*/, const double* /*registers*/, double* /*results*/) {}
-  DSML_HD static void backward(const void* /*objects*/, int /*function*/, const int* /*sources*/, const double* /*registers*/, int /*result*/, double* /*adjoints*/) {}
+  DSML_HD static void forward(const void* /*objects*/, int /*function*/, const int* /*sources*/,
+                              const double* /*registers*/, double* /*results*/) {}
+  DSML_HD static void backward(const void* /*objects*/, int /*function*/, const int* /*sources*/,
+                               const double* /*registers*/, int /*result*/, double* /*adjoints*/) {}
 };
 
 /// On the host, Calls can be pointers, so the library need not be compiled with the user's types.
@@ -50,36 +76,63 @@ struct HostCalls {
 /// NaN goes through every operation, so that min, max or if never hide it from a constraint.
 DSML_HD inline double apply(Op op, double a, double b, double c) {
   switch (op) {
-    case Op::kAdd: return a + b;
-    case Op::kSubtract: return a - b;
-    case Op::kMultiply: return a * b;
-    case Op::kDivide: return a / b;
-    case Op::kPower: return std::isnan(a) || std::isnan(b) ? a + b : std::pow(a, b);
-    case Op::kNegate: return -a;
-    case Op::kSin: return std::sin(a);
-    case Op::kCos: return std::cos(a);
-    case Op::kTan: return std::tan(a);
-    case Op::kAsin: return std::asin(a);
-    case Op::kAcos: return std::acos(a);
-    case Op::kAtan: return std::atan(a);
-    case Op::kAtan2: return std::atan2(a, b);
-    case Op::kSinh: return std::sinh(a);
-    case Op::kCosh: return std::cosh(a);
-    case Op::kTanh: return std::tanh(a);
-    case Op::kExp: return std::exp(a);
-    case Op::kLog: return std::log(a);
-    case Op::kSqrt: return std::sqrt(a);
-    case Op::kAbs: return std::fabs(a);
-    case Op::kSign: return a == 0 || std::isnan(a) ? a : std::copysign(1.0, a);
-    case Op::kFloor: return std::floor(a);
-    case Op::kMod: return a - (b * std::floor(a / b));
-    case Op::kMin: return a <= b || std::isnan(a) ? a : b;
-    case Op::kMax: return a >= b || std::isnan(a) ? a : b;
-    case Op::kHypot: return std::sqrt((a * a) + (b * b));
+    case Op::kAdd:
+      return a + b;
+    case Op::kSubtract:
+      return a - b;
+    case Op::kMultiply:
+      return a * b;
+    case Op::kDivide:
+      return a / b;
+    case Op::kPower:
+      return std::isnan(a) || std::isnan(b) ? a + b : std::pow(a, b);
+    case Op::kNegate:
+      return -a;
+    case Op::kSin:
+      return std::sin(a);
+    case Op::kCos:
+      return std::cos(a);
+    case Op::kTan:
+      return std::tan(a);
+    case Op::kAsin:
+      return std::asin(a);
+    case Op::kAcos:
+      return std::acos(a);
+    case Op::kAtan:
+      return std::atan(a);
+    case Op::kAtan2:
+      return std::atan2(a, b);
+    case Op::kSinh:
+      return std::sinh(a);
+    case Op::kCosh:
+      return std::cosh(a);
+    case Op::kTanh:
+      return std::tanh(a);
+    case Op::kExp:
+      return std::exp(a);
+    case Op::kLog:
+      return std::log(a);
+    case Op::kSqrt:
+      return std::sqrt(a);
+    case Op::kAbs:
+      return std::fabs(a);
+    case Op::kSign:
+      return a == 0 || std::isnan(a) ? a : std::copysign(1.0, a);
+    case Op::kFloor:
+      return std::floor(a);
+    case Op::kMod:
+      return a - (b * std::floor(a / b));
+    case Op::kMin:
+      return a <= b || std::isnan(a) ? a : b;
+    case Op::kMax:
+      return a >= b || std::isnan(a) ? a : b;
+    case Op::kHypot:
+      return std::sqrt((a * a) + (b * b));
     case Op::kSelect:
       if (std::isnan(a)) return a;
       return a <= 0 ? b : c;
-    default: return NAN;
+    default:
+      return NAN;
   }
 }
 
@@ -92,37 +145,61 @@ struct Partials {
 /// Derivatives of `result = apply(op, a, b, c)`. At a kink or an infinite slope it gives one side or zero.
 DSML_HD inline Partials partials(Op op, double a, double b, double result) {
   switch (op) {
-    case Op::kAdd: return {1, 1};
-    case Op::kSubtract: return {1, -1};
-    case Op::kMultiply: return {b, a};
-    case Op::kDivide: return {1 / b, -result / b};
+    case Op::kAdd:
+      return {1, 1};
+    case Op::kSubtract:
+      return {1, -1};
+    case Op::kMultiply:
+      return {b, a};
+    case Op::kDivide:
+      return {1 / b, -result / b};
     case Op::kPower:
       if (a == 0) return {b == 1 ? 1.0 : 0.0};
       return {b * result / a, a > 0 ? result * std::log(a) : 0};
-    case Op::kNegate: return {-1};
-    case Op::kSin: return {std::cos(a)};
-    case Op::kCos: return {-std::sin(a)};
-    case Op::kTan: return {1 + (result * result)};
-    case Op::kAsin: return {a * a < 1 ? 1 / std::sqrt(1 - (a * a)) : 0};
-    case Op::kAcos: return {a * a < 1 ? -1 / std::sqrt(1 - (a * a)) : 0};
-    case Op::kAtan: return {1 / (1 + (a * a))};
+    case Op::kNegate:
+      return {-1};
+    case Op::kSin:
+      return {std::cos(a)};
+    case Op::kCos:
+      return {-std::sin(a)};
+    case Op::kTan:
+      return {1 + (result * result)};
+    case Op::kAsin:
+      return {a * a < 1 ? 1 / std::sqrt(1 - (a * a)) : 0};
+    case Op::kAcos:
+      return {a * a < 1 ? -1 / std::sqrt(1 - (a * a)) : 0};
+    case Op::kAtan:
+      return {1 / (1 + (a * a))};
     case Op::kAtan2: {
       const double squared = (a * a) + (b * b);
       return squared > 0 ? Partials{b / squared, -a / squared} : Partials{};
     }
-    case Op::kSinh: return {std::cosh(a)};
-    case Op::kCosh: return {std::sinh(a)};
-    case Op::kTanh: return {1 - (result * result)};
-    case Op::kExp: return {result};
-    case Op::kLog: return {1 / a};
-    case Op::kSqrt: return {result > 0 ? 0.5 / result : 0};
-    case Op::kAbs: return {a == 0 ? 0 : std::copysign(1.0, a)};
-    case Op::kMod: return {1, -std::floor(a / b)};
-    case Op::kMin: return a <= b ? Partials{1, 0} : Partials{0, 1};
-    case Op::kMax: return a >= b ? Partials{1, 0} : Partials{0, 1};
-    case Op::kHypot: return result > 0 ? Partials{a / result, b / result} : Partials{};
-    case Op::kSelect: return a <= 0 ? Partials{0, 1, 0} : Partials{0, 0, 1};
-    default: return {};
+    case Op::kSinh:
+      return {std::cosh(a)};
+    case Op::kCosh:
+      return {std::sinh(a)};
+    case Op::kTanh:
+      return {1 - (result * result)};
+    case Op::kExp:
+      return {result};
+    case Op::kLog:
+      return {1 / a};
+    case Op::kSqrt:
+      return {result > 0 ? 0.5 / result : 0};
+    case Op::kAbs:
+      return {a == 0 ? 0 : std::copysign(1.0, a)};
+    case Op::kMod:
+      return {1, -std::floor(a / b)};
+    case Op::kMin:
+      return a <= b ? Partials{1, 0} : Partials{0, 1};
+    case Op::kMax:
+      return a >= b ? Partials{1, 0} : Partials{0, 1};
+    case Op::kHypot:
+      return result > 0 ? Partials{a / result, b / result} : Partials{};
+    case Op::kSelect:
+      return a <= 0 ? Partials{0, 1, 0} : Partials{0, 0, 1};
+    default:
+      return {};
   }
 }
 
@@ -143,14 +220,17 @@ DSML_DEVICE_NOINLINE DSML_HD void run_forward(Calls calls, Code code, int begin,
 /// Carries `adjoints` back through instructions [begin, end), given the registers they left.
 template <class Calls>
 DSML_DEVICE_NOINLINE DSML_HD void run_backward(Calls calls, Code code, int begin, int end, const double* registers,
-                                 double* adjoints) {
+                                               double* adjoints) {
+  DSML_DEVICE_NO_UNROLL
   for (int index = end - 1; index >= begin; --index) {
     const Instruction step = code.instructions[index];
-    if (step.op == Op::kCall) calls.backward(code.objects, step.a, code.lists + step.b, registers, code.first_result + index, adjoints);
+    if (step.op == Op::kCall)
+      calls.backward(code.objects, step.a, code.lists + step.b, registers, code.first_result + index, adjoints);
     const double adjoint = adjoints[code.first_result + index];
     // Skipping also keeps out the NaN of a branch that was not taken.
     if (adjoint == 0 || step.op >= Op::kCall) continue;
-    const Partials slope = partials(step.op, registers[step.a], registers[step.b], registers[code.first_result + index]);
+    const Partials slope =
+        partials(step.op, registers[step.a], registers[step.b], registers[code.first_result + index]);
     adjoints[step.a] += adjoint * slope.a;
     adjoints[step.b] += adjoint * slope.b;
     adjoints[step.c] += adjoint * slope.c;

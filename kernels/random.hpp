@@ -30,13 +30,10 @@ struct Draws {
   /// Two independent uniforms in the open interval (0, 1).
   [[nodiscard]] DSML_HD Pair uniforms(Purpose purpose, int task, int step, int slot) const {
     const std::uint32_t what = (static_cast<std::uint32_t>(purpose) << 28U) |
-                               (static_cast<std::uint32_t>(task) << 16U) |
-                               static_cast<std::uint32_t>(slot);
-    const philox4x32_ctr_t counter = {{static_cast<std::uint32_t>(sample),
-                                       static_cast<std::uint32_t>(sample >> 32U), what,
-                                       static_cast<std::uint32_t>(step)}};
-    const philox4x32_key_t key = {
-        {static_cast<std::uint32_t>(seed), static_cast<std::uint32_t>(seed >> 32U)}};
+                               (static_cast<std::uint32_t>(task) << 16U) | static_cast<std::uint32_t>(slot);
+    const philox4x32_ctr_t counter = {{static_cast<std::uint32_t>(sample), static_cast<std::uint32_t>(sample >> 32U),
+                                       what, static_cast<std::uint32_t>(step)}};
+    const philox4x32_key_t key = {{static_cast<std::uint32_t>(seed), static_cast<std::uint32_t>(seed >> 32U)}};
     const philox4x32_ctr_t bits = philox4x32_R(10, counter, key);
     return {to_unit(bits.v[0], bits.v[1]), to_unit(bits.v[2], bits.v[3])};
   }

@@ -49,7 +49,8 @@ DSML_HD inline void judge_constraints(const Sample& sample, int index, int step)
     const bool finite = std::isfinite(value);
     if (!finite || value > 0) sample.violated(task.first_constraint + slot) = 1;
     if (finite) {
-      sample.softmax(index).add(smaller(value, kDivergence) * plan.constraint_scale(task, slot, step) * sample.job.sharpness);
+      sample.softmax(index).add(smaller(value, kDivergence) * plan.constraint_scale(task, slot, step) *
+                                sample.job.sharpness);
     } else {
       sample.mishap(index) = kNotFinite;
     }

@@ -42,19 +42,30 @@ void measure(backend::Backend& backend, backend::Request request, Timing& timing
 Benchmark bench(const std::optional<Problem>& problem, const Design& design, const Options& options) {
   const model::Plant plant(problem ? *problem : api::synthetic_problem({2, 3, 100, 100, false}));
   backend::Ranks alone(nullptr);
-  api::Session session(plant, fitting::fit_model(plant, model::load_dataset(plant), options.seed, api::make_threads(options), fitting::Checking::kOff), options, alone);
-  const model::Locations locations = design.points.empty() ? backend::probe_design(session.cpu(), kProbePoints) : api::to_locations(plant, design);
+  api::Session session(plant,
+                       fitting::fit_model(plant, model::load_dataset(plant), options.seed, api::make_threads(options),
+                                          fitting::Checking::kOff),
+                       options, alone);
+  const model::Locations locations =
+      design.points.empty() ? backend::probe_design(session.cpu(), kProbePoints) : api::to_locations(plant, design);
   Benchmark result{session.run(), search::nominal_flops(session.plan(), session.plan().point_count(locations))};
 
   std::vector<std::pair<backend::Backend*, Timing>> backends = {
-      {&session.cpu(), {"cpu", fmt::format("{}, {} thread(s), {}", cpu_name(), session.cpu().threads().count, numeric::simd_algebra().instruction_set), ""}}};
-  if (session.device() != nullptr) backends.emplace_back(session.device(), Timing{"cuda", session.run().backend.device, ""});
+      {&session.cpu(),
+       {"cpu",
+        fmt::format("{}, {} thread(s), {}", cpu_name(), session.cpu().threads().count,
+                    numeric::simd_algebra().instruction_set),
+        ""}}};
+  if (session.device() != nullptr)
+    backends.emplace_back(session.device(), Timing{"cuda", session.run().backend.device, ""});
   for (const Sampler sampler : {Sampler::kExact, Sampler::kLowRank}) {
     if (options.sampler != Sampler::kAuto && options.sampler != sampler) continue;
     backend::Request request = search::certificate_request(session.cpu(), locations, sampler);
     for (auto [backend, timing] : backends) {
       timing.sampler = request.basis ? "lowrank" : "exact";
-      if (options.progress) options.progress({fmt::format("timing {} on {}", timing.sampler, timing.backend), session.plan().point_count(locations)});
+      if (options.progress)
+        options.progress(
+            {fmt::format("timing {} on {}", timing.sampler, timing.backend), session.plan().point_count(locations)});
       for (const bool gradient : {false, true}) {
         request.gradient = timing.gradient = gradient;
         measure(*backend, request, timing);

@@ -52,7 +52,8 @@ template <class T>
 T number(const std::string& name, std::string_view text) {
   T value{};
   const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), value);
-  if (error != std::errc{} || end != text.data() + text.size()) throw InputError(name, dsml::expr::quote(text) + " is not a number of the right kind", "write it like 42");
+  if (error != std::errc{} || end != text.data() + text.size())
+    throw InputError(name, dsml::expr::quote(text) + " is not a number of the right kind", "write it like 42");
   return value;
 }
 
@@ -71,13 +72,16 @@ dsml::Options with_option(dsml::Options options, const std::string& name, const 
   if (name == "time-limit") options.time_limit = number<double>(name, value);
   if (name == "device") options.device = number<int>(name, value);
   if (name == "backend") options.backend = static_cast<dsml::Backend>(choice(name, value, {"auto", "cpu", "cuda"}));
-  if (name == "sampler") options.sampler = static_cast<dsml::Sampler>(choice(name, value, {"auto", "exact", "lowrank"}));
+  if (name == "sampler")
+    options.sampler = static_cast<dsml::Sampler>(choice(name, value, {"auto", "exact", "lowrank"}));
   dsml::api::make_threads(options);
   return options;
 }
 
-dsml_result* make_result(const dsml_problem& problem, const dsml::Design& design, const dsml::Estimate& estimate, std::string json) {
-  return new dsml_result{static_cast<int>(design.points.size()), dsml::api::to_locations(problem.plant, design), estimate, std::move(json)};
+dsml_result* make_result(const dsml_problem& problem, const dsml::Design& design, const dsml::Estimate& estimate,
+                         std::string json) {
+  return new dsml_result{static_cast<int>(design.points.size()), dsml::api::to_locations(problem.plant, design),
+                         estimate, std::move(json)};
 }
 
 }  // namespace
@@ -86,7 +90,9 @@ const char* dsml_version() { return dsml::version(); }
 
 dsml_context* dsml_context_create() { return new (std::nothrow) dsml_context{}; }
 void dsml_context_destroy(dsml_context* context) { delete context; }
-const char* dsml_error_message(const dsml_context* context) { return context == nullptr ? "the context is null" : context->error.c_str(); }
+const char* dsml_error_message(const dsml_context* context) {
+  return context == nullptr ? "the context is null" : context->error.c_str();
+}
 
 int dsml_set_option(dsml_context* context, const char* name, const char* value) {
   return guarded(context, [&] {
@@ -96,7 +102,8 @@ int dsml_set_option(dsml_context* context, const char* name, const char* value) 
 }
 
 void dsml_set_cancel_callback(dsml_context* context, int (*cancelled)(void*), void* user) {
-  if (context != nullptr) context->options.cancelled = [cancelled, user] { return cancelled != nullptr && cancelled(user) != 0; };
+  if (context != nullptr)
+    context->options.cancelled = [cancelled, user] { return cancelled != nullptr && cancelled(user) != 0; };
 }
 
 void dsml_set_cuda_stream(dsml_context* context, void* stream) {
@@ -114,14 +121,17 @@ int dsml_problem_load(dsml_context* context, const char* path, dsml_problem** pr
 int dsml_problem_parse(dsml_context* context, const char* toml, const char* directory, dsml_problem** problem) {
   return guarded(context, [&] {
     *required(problem, "problem") = nullptr;
-    *problem = new dsml_problem{dsml::model::Plant(dsml::parse_problem(required(toml, "toml"), directory == nullptr ? "" : directory))};
+    *problem = new dsml_problem{
+        dsml::model::Plant(dsml::parse_problem(required(toml, "toml"), directory == nullptr ? "" : directory))};
     return DSML_OK;
   });
 }
 
 void dsml_problem_destroy(dsml_problem* problem) { delete problem; }
 
-int dsml_feature_count(const dsml_problem* problem) { return problem == nullptr ? 0 : static_cast<int>(problem->plant.coordinates().size()); }
+int dsml_feature_count(const dsml_problem* problem) {
+  return problem == nullptr ? 0 : static_cast<int>(problem->plant.coordinates().size());
+}
 
 const char* dsml_feature_name(const dsml_problem* problem, int index) {
   return index >= 0 && index < dsml_feature_count(problem) ? problem->plant.coordinates()[index].c_str() : nullptr;
@@ -138,22 +148,30 @@ int dsml_select(dsml_context* context, const dsml_problem* problem, dsml_result*
   });
 }
 
-int dsml_evaluate(dsml_context* context, const dsml_problem* problem, const double* locations, int points, dsml_result** result) {
+int dsml_evaluate(dsml_context* context, const dsml_problem* problem, const double* locations, int points,
+                  dsml_result** result) {
   return guarded(context, [&] {
     *required(result, "result") = nullptr;
     if (points < 0) throw InputError("points", "the number is negative", "give 0 or more");
     std::vector<double> values;
-    if (points > 0) values.assign(required(locations, "locations"), dsml::kernels::strided(locations, points, dsml_feature_count(problem)));
+    if (points > 0)
+      values.assign(required(locations, "locations"),
+                    dsml::kernels::strided(locations, points, dsml_feature_count(problem)));
     const dsml::model::Plant& plant = required(problem, "problem")->plant;
-    const dsml::Evaluation evaluation = dsml::evaluate(plant.problem(), dsml::api::to_design(plant, values), context->options);
+    const dsml::Evaluation evaluation =
+        dsml::evaluate(plant.problem(), dsml::api::to_design(plant, values), context->options);
     *result = make_result(*problem, evaluation.design, evaluation.estimate, dsml::to_json(evaluation));
     return DSML_OK;
   });
 }
 
 int dsml_result_point_count(const dsml_result* result) { return result == nullptr ? 0 : result->points; }
-const double* dsml_result_locations(const dsml_result* result) { return result == nullptr ? nullptr : result->locations.data(); }
-double dsml_result_probability(const dsml_result* result) { return result == nullptr ? 0 : result->estimate.probability; }
+const double* dsml_result_locations(const dsml_result* result) {
+  return result == nullptr ? nullptr : result->locations.data();
+}
+double dsml_result_probability(const dsml_result* result) {
+  return result == nullptr ? 0 : result->estimate.probability;
+}
 double dsml_result_lower_bound(const dsml_result* result) { return result == nullptr ? 0 : result->estimate.lower; }
 const char* dsml_result_json(const dsml_result* result) { return result == nullptr ? "" : result->json.c_str(); }
 void dsml_result_destroy(dsml_result* result) { delete result; }

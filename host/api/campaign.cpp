@@ -27,7 +27,8 @@ model::Locations most_valuable(const Selection& selection, int count) {
 /// The true plant, as far as measurements go.
 class Rig {
  public:
-  Rig(const model::Plant& plant, std::uint64_t seed) : plant_(plant), plan_(api::check_tasks(plant, model::World::kTruth)), random_(seed, kNoiseSequence) {}
+  Rig(const model::Plant& plant, std::uint64_t seed)
+      : plant_(plant), plan_(api::check_tasks(plant, model::World::kTruth)), random_(seed, kNoiseSequence) {}
 
   void measure(const model::Locations& locations, const std::vector<StateModel>& model, model::Dataset& dataset) {
     // Where noise_std is not given, the first estimate of it stands for the true noise.
@@ -38,9 +39,11 @@ class Rig {
     for (int gp = 0; gp < plan_.sizes.gp_count; ++gp) {
       model::Observations& data = dataset.gps[gp];
       data.points = data.points.stacked_on(plan_.features(gp, locations));
-      for (const double value : backend::given_values(plan_, {.design = locations}, gp)) data.targets.push_back(value + (noise_stds_[gp] * random_.normal()));
+      for (const double value : backend::given_values(plan_, {.design = locations}, gp))
+        data.targets.push_back(value + (noise_stds_[gp] * random_.normal()));
     }
-    for (int point = 0; point < plan_.point_count(locations); ++point) dataset.origins.push_back({static_cast<int>(dataset.sources.size()) - 1, ++count_, false});
+    for (int point = 0; point < plan_.point_count(locations); ++point)
+      dataset.origins.push_back({static_cast<int>(dataset.sources.size()) - 1, ++count_, false});
   }
 
  private:
@@ -72,13 +75,17 @@ Campaign play(const Problem& problem, const Options& options, backend::Ranks& ra
     if (selection.status == Status::kInterrupted) throw Cancelled();
     const auto planned = static_cast<int>(selection.design.points.size());
     // Under a poor first model the target can look far off; measuring is how the model improves.
-    const int count = selection.status == Status::kUnreachable ? 0 : std::min({planned, left, options.batch > 0 ? options.batch : planned});
+    const int count = selection.status == Status::kUnreachable
+                          ? 0
+                          : std::min({planned, left, options.batch > 0 ? options.batch : planned});
     result.rounds.push_back(summarise(selection, count));
     if (count == 0) {
       const bool is_cut_short = planned > 0 && selection.status != Status::kUnreachable;
       result.run = selection.run;
       result.status = is_cut_short ? Status::kLimit : selection.status;
-      result.reason = is_cut_short ? fmt::format("The campaign used up design.max_points = {} measurements.", plant.goal().max_points) : selection.reason;
+      result.reason = is_cut_short ? fmt::format("The campaign used up design.max_points = {} measurements.",
+                                                 plant.goal().max_points)
+                                   : selection.reason;
       result.certificate = selection.certificate;
       result.model = selection.model;
       break;
@@ -92,7 +99,9 @@ Campaign play(const Problem& problem, const Options& options, backend::Ranks& ra
   result.measured = api::to_design(plant, measured);
 
   const model::Plant learned(fitting::with_model(problem, result.model));
-  api::Session session(learned, fitting::fit_model(learned, dataset, options.seed, api::make_threads(options), fitting::Checking::kOff), options, ranks, model::World::kTruth);
+  api::Session session(
+      learned, fitting::fit_model(learned, dataset, options.seed, api::make_threads(options), fitting::Checking::kOff),
+      options, ranks, model::World::kTruth);
   result.simulated = session.evaluate({}, options.samples);
   return result;
 }

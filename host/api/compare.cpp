@@ -16,13 +16,20 @@ Comparison compare(const Problem& problem, const Options& options) {
     if (ours.status == Status::kCertified) result.methods[0].n = static_cast<int>(ours.design.points.size());
 
     const model::Plant plant(fitting::with_model(problem, ours.model));
-    api::Session session(plant, fitting::fit_model(plant, dataset, options.seed, api::make_threads(options), fitting::Checking::kOff), options, ranks);
+    api::Session session(
+        plant, fitting::fit_model(plant, dataset, options.seed, api::make_threads(options), fitting::Checking::kOff),
+        options, ranks);
     const search::Region region(plant, session.plan().coordinate_scales);
     using search::Baseline;
-    for (const Baseline baseline : {Baseline::kIntegratedVariance, Baseline::kMaxVariance, Baseline::kSpaceFilling, Baseline::kRandom}) {
-      const auto [certified, judged, risk] = search::run_baseline(baseline, session.backend(), session.cpu(), region, goal, options);
-      MethodResult method{search::baseline_name(baseline), {}, api::to_design(plant, judged.design),
-                          session.estimate(judged.tally, judged.low_rank, certified ? std::optional(risk) : std::nullopt)};
+    for (const Baseline baseline :
+         {Baseline::kIntegratedVariance, Baseline::kMaxVariance, Baseline::kSpaceFilling, Baseline::kRandom}) {
+      const auto [certified, judged, risk] =
+          search::run_baseline(baseline, session.backend(), session.cpu(), region, goal, options);
+      MethodResult method{
+          search::baseline_name(baseline),
+          {},
+          api::to_design(plant, judged.design),
+          session.estimate(judged.tally, judged.low_rank, certified ? std::optional(risk) : std::nullopt)};
       if (certified) method.n = static_cast<int>(method.design.points.size());
       result.methods.push_back(std::move(method));
     }

@@ -13,13 +13,21 @@ Evaluation evaluate_in(model::World world, const Problem& problem, const Design&
   return api::on_all_ranks(options, [&](backend::Ranks& ranks) {
     const model::Plant plant(problem);
     if (std::ssize(design.points) > model::kMaxPoints) {
-      throw InputError("design", fmt::format("{} points is more than the limit of {}", design.points.size(), model::kMaxPoints), "use fewer");
+      throw InputError("design",
+                       fmt::format("{} points is more than the limit of {}", design.points.size(), model::kMaxPoints),
+                       "use fewer");
     }
     const model::Locations locations = api::to_locations(plant, design);
     api::check_tasks(plant, world, !locations.empty());
-    const fitting::FittedModel fitted = fitting::fit_model(plant, model::load_dataset(plant), options.seed, api::make_threads(options), fitting::Checking::kOn);
+    const fitting::FittedModel fitted = fitting::fit_model(plant, model::load_dataset(plant), options.seed,
+                                                           api::make_threads(options), fitting::Checking::kOn);
     api::Session session(plant, fitted, options, ranks, world, !locations.empty());
-    Evaluation result{session.run(), world == model::World::kTruth, {}, api::to_design(plant, locations), session.evaluate(locations, options.samples), fitted.states};
+    Evaluation result{session.run(),
+                      world == model::World::kTruth,
+                      {},
+                      api::to_design(plant, locations),
+                      session.evaluate(locations, options.samples),
+                      fitted.states};
     if (problem.design) result.target = 1 - problem.design->delta;
     api::warn_about(result.estimate, result.run);
     return result;
@@ -31,9 +39,11 @@ void read_rollout(const model::Plan& plan, const backend::Trace& trace, int task
   rollout.succeeded = trace.succeeded(task);
   for (int step = 0; step <= trace.last_step(task); ++step) {
     std::vector<double>& row = rollout.steps.emplace_back();
-    for (int variable = 0; variable < view.state_count + view.input_count; ++variable) row.push_back(trace.variable(task, step, variable));
+    for (int variable = 0; variable < view.state_count + view.input_count; ++variable)
+      row.push_back(trace.variable(task, step, variable));
     for (int constraint = 0; constraint < plan.tasks[task].constraint_count; ++constraint) {
-      row.push_back(view.is_checked(plan.tasks[task], constraint, step) ? trace.constraint(task, step, constraint) : NAN);
+      row.push_back(view.is_checked(plan.tasks[task], constraint, step) ? trace.constraint(task, step, constraint)
+                                                                        : NAN);
     }
   }
 }
@@ -48,8 +58,10 @@ Evaluation simulate(const Problem& problem, const Design& design, const Options&
   return evaluate_in(model::World::kTruth, problem, design, options);
 }
 
-Rollouts replay(const Problem& problem, const Evaluation& evaluation, std::int64_t first, int count, const Options& options) {
-  if (first < 0 || count < 0 || first >= (std::int64_t{1} << 50U)) throw InputError("--replay", "there is no such sample", "count samples from 0");
+Rollouts replay(const Problem& problem, const Evaluation& evaluation, std::int64_t first, int count,
+                const Options& options) {
+  if (first < 0 || count < 0 || first >= (std::int64_t{1} << 50U))
+    throw InputError("--replay", "there is no such sample", "count samples from 0");
   Options local = options;
   local.seed = evaluation.run.seed;
   local.backend = Backend::kCpu;
@@ -57,11 +69,17 @@ Rollouts replay(const Problem& problem, const Evaluation& evaluation, std::int64
   const model::Plant plant(fitting::with_model(problem, evaluation.model));
   const model::Locations locations = api::to_locations(plant, evaluation.design);
   backend::Ranks alone(nullptr);
-  api::Session session(plant, fitting::fit_model(plant, model::load_dataset(plant), local.seed, api::make_threads(local), fitting::Checking::kOff), local, alone,
-                       evaluation.on_truth ? model::World::kTruth : model::World::kModel, !locations.empty());
+  api::Session session(plant,
+                       fitting::fit_model(plant, model::load_dataset(plant), local.seed, api::make_threads(local),
+                                          fitting::Checking::kOff),
+                       local, alone, evaluation.on_truth ? model::World::kTruth : model::World::kModel,
+                       !locations.empty());
   const model::Plan& plan = session.plan();
-  if (static_cast<double>(count) * plan.step_count() * static_cast<double>(plant.variables().size() + 4) > kMaxReplayedValues) {
-    throw InputError("trajectories", fmt::format("{} samples of {} steps are too many to hold", count, plan.step_count()), "export fewer, with --keep");
+  if (static_cast<double>(count) * plan.step_count() * static_cast<double>(plant.variables().size() + 4) >
+      kMaxReplayedValues) {
+    throw InputError("trajectories",
+                     fmt::format("{} samples of {} steps are too many to hold", count, plan.step_count()),
+                     "export fewer, with --keep");
   }
 
   Rollouts result{evaluation.run, plant.variables()};
@@ -71,7 +89,8 @@ Rollouts replay(const Problem& problem, const Evaluation& evaluation, std::int64
   backend::Request request = session.evaluation_request(locations, count);
   request.first += first;
   session.cpu().trace(request, [&](std::int64_t sample, const backend::Trace& trace) {
-    for (int task = 0; task < plan.sizes.task_count; ++task) read_rollout(plan, trace, task, result.rollouts[(sample * plan.sizes.task_count) + task]);
+    for (int task = 0; task < plan.sizes.task_count; ++task)
+      read_rollout(plan, trace, task, result.rollouts[(sample * plan.sizes.task_count) + task]);
   });
   return result;
 }

@@ -10,7 +10,9 @@ namespace dsml {
 
 const char* version() { return DSML_VERSION; }
 
-void together(Communicator* communicator, const std::function<void()>& work) { backend::Ranks(communicator).together(work); }
+void together(Communicator* communicator, const std::function<void()>& work) {
+  backend::Ranks(communicator).together(work);
+}
 
 Design load_design(const Problem& problem, const std::filesystem::path& path) {
   const model::Plant plant(problem);
@@ -20,7 +22,9 @@ Design load_design(const Problem& problem, const std::filesystem::path& path) {
     const std::vector<double> values = table.numbers(name);
     for (std::size_t row = 0; row < values.size(); ++row) {
       if (!kernels::is_tame(values[row])) {
-        throw InputError(table.where(row), fmt::format("the value of {} is missing, NaN or beyond 1e100", expr::quote(name)), "give every point a number for every feature");
+        throw InputError(table.where(row),
+                         fmt::format("the value of {} is missing, NaN or beyond 1e100", expr::quote(name)),
+                         "give every point a number for every feature");
       }
       design.points[row].push_back(values[row]);
     }
@@ -31,7 +35,10 @@ Design load_design(const Problem& problem, const std::filesystem::path& path) {
 Inspection check(const Problem& problem, const Options& options) {
   api::make_threads(options);
   const model::Plant plant(problem);
-  Inspection result{api::host_run(options), {plant.variables().begin(), plant.variables().begin() + plant.state_count()}, problem.inputs, plant.coordinates()};
+  Inspection result{api::host_run(options),
+                    {plant.variables().begin(), plant.variables().begin() + plant.state_count()},
+                    problem.inputs,
+                    plant.coordinates()};
   for (const Task& task : problem.tasks) result.tasks.push_back(task.name);
   std::vector<double> scales(plant.coordinates().size(), 1.0);
   if (!problem.tasks.empty()) scales = api::check_tasks(plant).coordinate_scales;
@@ -43,13 +50,15 @@ Inspection check(const Problem& problem, const Options& options) {
     const search::Region region(plant, scales);
     result.run.notes.insert(result.run.notes.end(), region.notes().begin(), region.notes().end());
   }
-  if (problem.tasks.empty() || !problem.design) result.run.notes.emplace_back("`dsml select` also needs a [[task]] and a [design] table");
+  if (problem.tasks.empty() || !problem.design)
+    result.run.notes.emplace_back("`dsml select` also needs a [[task]] and a [design] table");
   return result;
 }
 
 Fit fit(const Problem& problem, const Options& options) {
   const model::Plant plant(problem);
-  fitting::FittedModel fitted = fitting::fit_model(plant, model::load_dataset(plant), options.seed, api::make_threads(options), fitting::Checking::kOn);
+  fitting::FittedModel fitted = fitting::fit_model(plant, model::load_dataset(plant), options.seed,
+                                                   api::make_threads(options), fitting::Checking::kOn);
   Fit result{api::host_run(options), std::move(fitted.states)};
   result.run.warnings = std::move(fitted.warnings);
   result.run.notes = std::move(fitted.notes);
@@ -59,7 +68,8 @@ Fit fit(const Problem& problem, const Options& options) {
 Prediction predict(const Problem& problem, const Design& at, const Options& options) {
   const model::Plant plant(problem);
   const model::Locations locations = api::to_locations(plant, at);
-  fitting::FittedModel fitted = fitting::fit_model(plant, model::load_dataset(plant), options.seed, api::make_threads(options), fitting::Checking::kOn);
+  fitting::FittedModel fitted = fitting::fit_model(plant, model::load_dataset(plant), options.seed,
+                                                   api::make_threads(options), fitting::Checking::kOn);
   Prediction result{api::host_run(options), api::to_design(plant, locations)};
   result.run.warnings = std::move(fitted.warnings);
   result.run.notes = std::move(fitted.notes);
@@ -67,7 +77,8 @@ Prediction predict(const Problem& problem, const Design& at, const Options& opti
     const int state = plant.gp_states()[gp];
     std::vector<double> features;
     for (const std::vector<double>& point : result.at.points) {
-      for (const std::string& name : plant.gp(state).features) features.push_back(point[model::index_of(plant.coordinates(), name)]);
+      for (const std::string& name : plant.gp(state).features)
+        features.push_back(point[model::index_of(plant.coordinates(), name)]);
     }
     const model::Process& process = (*fitted.processes)[gp];
     model::Prediction posterior = process.predict(numeric::Matrix::from_rows(features, process.kernel.features));

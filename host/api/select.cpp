@@ -46,12 +46,15 @@ class SelectionRun {
 
  private:
   [[nodiscard]] bool has_used(double share) const {
-    return given_.time_limit && !stopped_ && std::chrono::duration<double>(std::chrono::steady_clock::now() - start_).count() > share * *given_.time_limit;
+    return given_.time_limit && !stopped_ &&
+           std::chrono::duration<double>(std::chrono::steady_clock::now() - start_).count() >
+               share * *given_.time_limit;
   }
 
   void search() {
     if (options_.progress) options_.progress({"preparing the model"});
-    const fitting::FittedModel fitted = fitting::fit_model(plant_, dataset_, options_.seed, make_threads(options_), fitting::Checking::kOn);
+    const fitting::FittedModel fitted =
+        fitting::fit_model(plant_, dataset_, options_.seed, make_threads(options_), fitting::Checking::kOn);
     result_.model = fitted.states;
     Session& session = session_.emplace(plant_, fitted, options_, ranks_);
     const search::Region region(plant_, session.plan().coordinate_scales);
@@ -61,7 +64,9 @@ class SelectionRun {
     search::SelectorHooks hooks{options_.progress};
     if (options_.time_limit) hooks.hurried = [this] { return ranks_.any(has_used(kHurryShare)); };
     if (!options_.checkpoint.empty() && ranks_.rank() == 0) {
-      hooks.checkpoint = [this](const search::SearchState& state) { search::save_checkpoint(options_.checkpoint, fingerprint_, state); };
+      hooks.checkpoint = [this](const search::SearchState& state) {
+        search::save_checkpoint(options_.checkpoint, fingerprint_, state);
+      };
     }
     search::Selector selector(session.backend(), session.cpu(), region, goal_, options_, state_, hooks);
     selector.run();
@@ -69,20 +74,23 @@ class SelectionRun {
 
     const model::Locations design = chosen()->design;
     if (!state_.certified) {
-      const double affordable = kLastEstimateCost / search::sample_cost(session.plan(), session.plan().point_count(design));
+      const double affordable =
+          kLastEstimateCost / search::sample_cost(session.plan(), session.plan().point_count(design));
       last_estimate_ = session.evaluate(design, static_cast<std::int64_t>(std::clamp(affordable, 200.0, 20'000.0)));
     } else if (state_.certified->low_rank) {
       lowrank_error_ = search::measure_error(session.cpu(), design, search::build_basis(session.cpu(), design, {}));
     }
     if (!state_.grown.empty()) diagnose(session, selector.ceiling(state_.unreachable));
-    for (const search::Judged& judged : selector.leave_each_out(design)) result_.without_point.push_back(session.estimate(judged.tally, judged.low_rank));
+    for (const search::Judged& judged : selector.leave_each_out(design))
+      result_.without_point.push_back(session.estimate(judged.tally, judged.low_rank));
   }
 
   void diagnose(const Session& session, const search::Ceiling& ceiling) {
     const Task& task = plant_.problem().tasks[ceiling.task];
     result_.diagnosis = {session.estimate(ceiling.tally, true)};
     if (ceiling.tally.successes() == ceiling.tally.samples()) return;
-    result_.diagnosis = {result_.diagnosis->estimate, task.name, task.require[ceiling.constraint], ceiling.first_step, ceiling.last_step, ceiling.worst_step};
+    result_.diagnosis = {result_.diagnosis->estimate, task.name,         task.require[ceiling.constraint],
+                         ceiling.first_step,          ceiling.last_step, ceiling.worst_step};
   }
 
   /// Null if the search was stopped before it had judged anything.
@@ -97,11 +105,13 @@ class SelectionRun {
   }
 
   void describe_designs(const Session& session) {
-    for (const auto& [count, judged] : state_.best) result_.history.push_back({count, session.estimate(judged.tally, judged.low_rank)});
+    for (const auto& [count, judged] : state_.best)
+      result_.history.push_back({count, session.estimate(judged.tally, judged.low_rank)});
     const search::Judged* judged = chosen();
     if (judged == nullptr) return;
     result_.design = to_design(plant_, judged->design);
-    result_.certificate = last_estimate_.value_or(session.estimate(judged->tally, judged->low_rank, state_.certified ? std::optional(state_.certified_risk) : std::nullopt));
+    result_.certificate = last_estimate_.value_or(session.estimate(
+        judged->tally, judged->low_rank, state_.certified ? std::optional(state_.certified_risk) : std::nullopt));
     if (lowrank_error_) result_.certificate.lowrank_error = lowrank_error_;
     warn_about(result_.certificate, result_.run);
   }
@@ -109,8 +119,11 @@ class SelectionRun {
   [[nodiscard]] std::string blame() const {
     if (!result_.diagnosis || result_.diagnosis->task.empty()) return "";
     const Diagnosis& found = *result_.diagnosis;
-    return fmt::format(" Even a controller that knew g succeeded in only {} of {} samples. What failed most was {} of task {}, at steps {} to {}.",
-                       found.estimate.successes, found.estimate.samples, expr::quote(found.constraint), expr::quote(found.task), found.first_step, found.last_step);
+    return fmt::format(
+        " Even a controller that knew g succeeded in only {} of {} samples. What failed most was {} of task {}, at "
+        "steps {} to {}.",
+        found.estimate.successes, found.estimate.samples, expr::quote(found.constraint), expr::quote(found.task),
+        found.first_step, found.last_step);
   }
 
   void explain() {
@@ -119,20 +132,34 @@ class SelectionRun {
       result_.reason = std::move(reason);
     };
     if (stopped_ == Status::kInterrupted && !searched_) {
-      conclude(Status::kInterrupted, fmt::format("The search was interrupted. This is its best design so far, which is {}certified; --resume goes on from the checkpoint.", state_.certified ? "" : "not "));
+      conclude(Status::kInterrupted, fmt::format("The search was interrupted. This is its best design so far, which is "
+                                                 "{}certified; --resume goes on from the checkpoint.",
+                                                 state_.certified ? "" : "not "));
     } else if (state_.certified) {
-      conclude(Status::kCertified, fmt::format("Under the model, all tasks succeed together with probability above {:.10g}, at {:.10g}% confidence.{}", result_.target,
-                                               100 * goal_.confidence, searched_ ? "" : " The time limit ended the search for fewer points."));
+      conclude(
+          Status::kCertified,
+          fmt::format(
+              "Under the model, all tasks succeed together with probability above {:.10g}, at {:.10g}% confidence.{}",
+              result_.target, 100 * goal_.confidence,
+              searched_ ? "" : " The time limit ended the search for fewer points."));
     } else if (!searched_) {
-      conclude(Status::kLimit, "The time limit ran out before a design was certified. This is the best so far; --resume goes on from the checkpoint.");
+      conclude(Status::kLimit,
+               "The time limit ran out before a design was certified. This is the best so far; --resume goes on from "
+               "the checkpoint.");
     } else if (!state_.promising.empty()) {
-      conclude(Status::kUncertified, fmt::format("The paper's rule was met on the {} samples that the search optimised on. The design is not certified, and may be below the target.", search::kPaperSamples));
+      conclude(Status::kUncertified, fmt::format("The paper's rule was met on the {} samples that the search optimised "
+                                                 "on. The design is not certified, and may be below the target.",
+                                                 search::kPaperSamples));
     } else if (state_.unreachable) {
-      conclude(Status::kUnreachable, fmt::format("The target of {:.10g} looks out of reach, and more points have stopped helping.{} This is evidence, not proof. "
-                                                 "Try a wider constraint, a better controller or less noise.", result_.target, blame()));
+      conclude(Status::kUnreachable, fmt::format("The target of {:.10g} looks out of reach, and more points have "
+                                                 "stopped helping.{} This is evidence, not proof. "
+                                                 "Try a wider constraint, a better controller or less noise.",
+                                                 result_.target, blame()));
     } else {
       const bool is_hopeless = result_.diagnosis && result_.diagnosis->estimate.upper < result_.target;
-      conclude(Status::kLimit, fmt::format("No design of at most design.max_points = {} was certified.{} Try more points, wider design.bounds or a higher --effort.", goal_.max_points, is_hopeless ? blame() : ""));
+      conclude(Status::kLimit, fmt::format("No design of at most design.max_points = {} was certified.{} Try more "
+                                           "points, wider design.bounds or a higher --effort.",
+                                           goal_.max_points, is_hopeless ? blame() : ""));
     }
   }
 
@@ -155,7 +182,8 @@ class SelectionRun {
 
 }  // namespace
 
-Selection select_design(const model::Plant& plant, const model::Dataset& dataset, const Options& options, backend::Ranks& ranks) {
+Selection select_design(const model::Plant& plant, const model::Dataset& dataset, const Options& options,
+                        backend::Ranks& ranks) {
   make_threads(options);
   return SelectionRun(plant, dataset, options, ranks).run();
 }

@@ -5,6 +5,7 @@
 
 namespace dsml::api {
 
-Selection select_design(const model::Plant& plant, const model::Dataset& dataset, const Options& options, backend::Ranks& ranks);
+Selection select_design(const model::Plant& plant, const model::Dataset& dataset, const Options& options,
+                        backend::Ranks& ranks);
 
 }  // namespace dsml::api

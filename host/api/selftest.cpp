@@ -36,26 +36,35 @@ class SelfTester {
   void test(const std::string& name, const Problem& problem) {
     if (options_.progress) options_.progress({"checking " + name, kPoints});
     const model::Plant plant(problem);
-    const fitting::FittedModel fitted = fitting::fit_model(plant, model::load_dataset(plant), options_.seed, make_threads(options_), fitting::Checking::kOff);
+    const fitting::FittedModel fitted = fitting::fit_model(plant, model::load_dataset(plant), options_.seed,
+                                                           make_threads(options_), fitting::Checking::kOff);
     backend::Ranks alone(nullptr);
     Session session(plant, fitted, options_, alone);
     const model::Locations design = backend::probe_design(session.cpu(), kPoints);
     const auto affordable = static_cast<std::int64_t>(kAffordableCost / search::sample_cost(session.plan(), kPoints));
-    const backend::Request exact{.design = design, .count = std::min({options_.samples, kMostSamples, std::max<std::int64_t>(8, affordable)}), .gradient = true};
+    const backend::Request exact{
+        .design = design,
+        .count = std::min({options_.samples, kMostSamples, std::max<std::int64_t>(8, affordable)}),
+        .gradient = true};
     backend::Request low_rank = exact;
     low_rank.basis = search::build_basis(session.cpu(), design, {});
 
     const backend::Tally tally = session.cpu().run(exact);
     backend::CpuBackend other(session.plan(), options_.seed, {session.cpu().threads().count + 1});
-    record(name + ": CPU, with one more thread", other.run(exact).counts() == tally.counts() ? "" : "the totals differ");
+    record(name + ": CPU, with one more thread",
+           other.run(exact).counts() == tally.counts() ? "" : "the totals differ");
     const double probability = session.cpu().run(low_rank).probability();
     const double pooled = (probability + tally.probability()) / 2;
-    const bool is_close = std::fabs(probability - tally.probability()) <= kDeviations * std::sqrt(2 * pooled * (1 - pooled) / static_cast<double>(exact.count));
-    record(name + ": CPU, low-rank against exact", is_close ? "" : fmt::format("{:.4f} against {:.4f}", probability, tally.probability()));
+    const bool is_close = std::fabs(probability - tally.probability()) <=
+                          kDeviations * std::sqrt(2 * pooled * (1 - pooled) / static_cast<double>(exact.count));
+    record(name + ": CPU, low-rank against exact",
+           is_close ? "" : fmt::format("{:.4f} against {:.4f}", probability, tally.probability()));
 
     compare(name + ": CUDA against CPU, exact", session, exact);
     compare(name + ": CUDA against CPU, low-rank", session, low_rank);
-    if (!problem.file.empty() || !std::ranges::all_of(problem.states, [](const State& state) { return state.truth.has_value(); })) return;
+    if (!problem.file.empty() ||
+        !std::ranges::all_of(problem.states, [](const State& state) { return state.truth.has_value(); }))
+      return;
     Session truth(plant, fitted, options_, alone, model::World::kTruth);
     compare(name + ": CUDA against CPU, on the truth", truth, {.design = design, .count = exact.count});
   }
@@ -90,7 +99,8 @@ class SelfTester {
 
 }  // namespace
 
-SelfTest run_selftest(const std::vector<std::pair<std::string, Problem>>& problems, const Options& options, const backend::DeviceOpener& open) {
+SelfTest run_selftest(const std::vector<std::pair<std::string, Problem>>& problems, const Options& options,
+                      const backend::DeviceOpener& open) {
   SelfTester tester(options, open);
   for (const auto& [name, problem] : problems) tester.test(name, problem);
   return tester.result();

@@ -6,6 +6,7 @@
 
 namespace dsml::api {
 
-SelfTest run_selftest(const std::vector<std::pair<std::string, Problem>>& problems, const Options& options, const backend::DeviceOpener& open);
+SelfTest run_selftest(const std::vector<std::pair<std::string, Problem>>& problems, const Options& options,
+                      const backend::DeviceOpener& open);
 
 }  // namespace dsml::api

@@ -20,7 +20,8 @@ constexpr double kMaxEffort = 1000;
 /// Large requests go in parts, so that progress can be shown.
 constexpr double kCostPerPart = 2e10;
 
-model::Plan calibrated_plan(const model::Plant& plant, const fitting::FittedModel& fitted, model::World world, bool measures) {
+model::Plan calibrated_plan(const model::Plant& plant, const fitting::FittedModel& fitted, model::World world,
+                            bool measures) {
   model::Plan plan = model::make_plan(plant, fitted.processes, world, measures);
   search::calibrate_margins(plan);
   return plan;
@@ -32,9 +33,11 @@ numeric::Threads make_threads(const Options& options) {
   const auto require = [](bool holds, const char* option, const std::string& range) {
     if (!holds) throw InputError(option, "the value is out of range", "give " + range);
   };
-  require(options.threads >= 0 && options.threads <= kMaxThreads, "--threads", fmt::format("1 to {}, or 0 for all cores", kMaxThreads));
+  require(options.threads >= 0 && options.threads <= kMaxThreads, "--threads",
+          fmt::format("1 to {}, or 0 for all cores", kMaxThreads));
   require(options.samples >= 1 && options.samples <= kMaxSamples, "--samples", fmt::format("1 to {}", kMaxSamples));
-  require(options.effort > 0 && options.effort <= kMaxEffort, "--effort", fmt::format("more than 0 and at most {}", kMaxEffort));
+  require(options.effort > 0 && options.effort <= kMaxEffort, "--effort",
+          fmt::format("more than 0 and at most {}", kMaxEffort));
   require(options.time_limit.value_or(1) > 0, "--time-limit", "a positive number of seconds");
   require(options.device.value_or(0) >= 0, "--device", "the number of a GPU, from 0");
   require(options.batch >= 0, "--batch", "1 or more, or 0 for whole designs");
@@ -45,7 +48,9 @@ numeric::Threads make_threads(const Options& options) {
   return {std::min(numeric::available_threads(), share), options.cancelled};
 }
 
-RunInfo host_run(const Options& options) { return {options.seed, {backend::name_of(options.backend), "cpu", "this command draws no samples"}}; }
+RunInfo host_run(const Options& options) {
+  return {options.seed, {backend::name_of(options.backend), "cpu", "this command draws no samples"}};
+}
 
 model::Plan check_tasks(const model::Plant& plant, model::World world, bool measures) {
   auto priors = std::make_shared<std::vector<model::Process>>();
@@ -59,12 +64,14 @@ model::Locations to_locations(const model::Plant& plant, const Design& design) {
     const std::vector<double>& point = design.points[row];
     const std::string where = fmt::format("point {}", row + 1);
     if (point.size() != design.features.size()) {
-      throw InputError(where, fmt::format("it has {} values for {} features", point.size(), design.features.size()), "give one for each");
+      throw InputError(where, fmt::format("it has {} values for {} features", point.size(), design.features.size()),
+                       "give one for each");
     }
     for (const std::string& name : plant.coordinates()) {
       const int column = model::index_of(design.features, name);
       if (column < 0) throw InputError(where, "missing feature " + expr::quote(name), "give every feature of every GP");
-      if (!kernels::is_tame(point[column])) throw InputError(where, expr::quote(name) + " is not a finite number", "give a value");
+      if (!kernels::is_tame(point[column]))
+        throw InputError(where, expr::quote(name) + " is not a finite number", "give a value");
       locations.push_back(point[column]);
     }
   }
@@ -79,31 +86,44 @@ Design to_design(const model::Plant& plant, const model::Locations& locations) {
   return design;
 }
 
-Session::Session(const model::Plant& plant, const fitting::FittedModel& fitted, const Options& options, backend::Ranks& ranks, model::World world, bool measures)
-    : plant_(plant), options_(options), ranks_(ranks), plan_(calibrated_plan(plant, fitted, world, measures)),
-      run_{options.seed, {}, fitted.warnings, fitted.notes}, cpu_(plan_, options.seed, make_threads(options)),
-      device_(backend::choose_device(cpu_, options, backend::open_cuda_device, run_)), shared_(device_ ? *device_ : cpu_, ranks) {
+Session::Session(const model::Plant& plant, const fitting::FittedModel& fitted, const Options& options,
+                 backend::Ranks& ranks, model::World world, bool measures)
+    : plant_(plant),
+      options_(options),
+      ranks_(ranks),
+      plan_(calibrated_plan(plant, fitted, world, measures)),
+      run_{options.seed, {}, fitted.warnings, fitted.notes},
+      cpu_(plan_, options.seed, make_threads(options)),
+      device_(backend::choose_device(cpu_, options, backend::open_cuda_device, run_)),
+      shared_(device_ ? *device_ : cpu_, ranks) {
   // Refuses now, and not after the search, a problem whose exact samples do not fit.
   if (options.sampler != Sampler::kLowRank) static_cast<void>(shared_.bytes_needed({}));
 }
 
 Estimate Session::estimate(const backend::Tally& tally, bool low_rank, std::optional<double> risk) const {
   const Problem& problem = plant_.problem();
-  Estimate result{.probability = tally.probability(), .confidence = problem.design.value_or(DesignGoal{}).confidence, .samples = tally.samples(),
-                  .successes = tally.successes(), .diverged = tally.diverged(), .abandoned = tally.abandoned(), .sampler = low_rank ? "lowrank" : "exact"};
+  Estimate result{.probability = tally.probability(),
+                  .confidence = problem.design.value_or(DesignGoal{}).confidence,
+                  .samples = tally.samples(),
+                  .successes = tally.successes(),
+                  .diverged = tally.diverged(),
+                  .abandoned = tally.abandoned(),
+                  .sampler = low_rank ? "lowrank" : "exact"};
   result.lower = numeric::lower_bound(result.successes, result.samples, risk.value_or((1 - result.confidence) / 2));
   result.upper = numeric::upper_bound(result.successes, result.samples, risk.value_or((1 - result.confidence) / 2));
   int constraint = 0;
   for (const Task& task : problem.tasks) {
     TaskOutcome outcome{task.name, tally.task_probability(static_cast<int>(result.tasks.size()))};
-    for (const std::string& text : task.require) outcome.constraints.push_back({text, tally.constraint_probability(constraint++)});
+    for (const std::string& text : task.require)
+      outcome.constraints.push_back({text, tally.constraint_probability(constraint++)});
     result.tasks.push_back(std::move(outcome));
   }
   return result;
 }
 
 backend::Request Session::evaluation_request(const model::Locations& design, std::int64_t samples) {
-  backend::Request request = search::certificate_request(cpu_, design, plan_.sizes.draws_unknown ? options_.sampler : Sampler::kExact);
+  backend::Request request =
+      search::certificate_request(cpu_, design, plan_.sizes.draws_unknown ? options_.sampler : Sampler::kExact);
   request.first = kernels::sample_number(kernels::Stream::kEvaluation, 0);
   request.count = samples;
   return request;
@@ -113,12 +133,15 @@ Estimate Session::evaluate(const model::Locations& design, std::int64_t samples)
   backend::Request request = evaluation_request(design, samples);
   backend::Tally tally(plan_, request);
   // The same on every rank, whatever threads and devices each has.
-  const double per_part = std::max(1024.0, kCostPerPart / search::sample_cost(plan_, plan_.point_count(design), request.basis.get()));
+  const double per_part =
+      std::max(1024.0, kCostPerPart / search::sample_cost(plan_, plan_.point_count(design), request.basis.get()));
   const std::int64_t part = std::max(samples / 20, static_cast<std::int64_t>(per_part) * ranks_.size());
   for (; tally.samples() < samples; request.first += part) {
     request.count = std::min(part, samples - tally.samples());
     tally.add(shared_.run(request));
-    if (options_.progress) options_.progress({fmt::format("{} of {} samples", tally.samples(), samples), plan_.point_count(design), tally.probability()});
+    if (options_.progress)
+      options_.progress(
+          {fmt::format("{} of {} samples", tally.samples(), samples), plan_.point_count(design), tally.probability()});
   }
   Estimate result = estimate(tally, request.basis != nullptr);
   if (request.basis) result.lowrank_error = search::measure_error(cpu_, design, request.basis);
@@ -127,11 +150,15 @@ Estimate Session::evaluate(const model::Locations& design, std::int64_t samples)
 
 void warn_about(const Estimate& estimate, RunInfo& run) {
   if (estimate.diverged > 0) {
-    run.warnings.push_back(fmt::format("{} of {} samples diverged or gave a value that is not finite, and count as failures. "
-                                       "Try: `dsml evaluate --replay K` shows one sample step by step.", estimate.diverged, estimate.samples));
+    run.warnings.push_back(
+        fmt::format("{} of {} samples diverged or gave a value that is not finite, and count as failures. "
+                    "Try: `dsml evaluate --replay K` shows one sample step by step.",
+                    estimate.diverged, estimate.samples));
   }
   if (estimate.abandoned > 0) {
-    run.warnings.push_back(fmt::format("{} of {} low-rank samples strayed too far from the basis, and count as failures. Try: --sampler exact.", estimate.abandoned, estimate.samples));
+    run.warnings.push_back(fmt::format(
+        "{} of {} low-rank samples strayed too far from the basis, and count as failures. Try: --sampler exact.",
+        estimate.abandoned, estimate.samples));
   }
 }
 

@@ -64,7 +64,9 @@ Problem synthetic_problem(SyntheticSize size) {
   for (int state = 0; state < size.states; ++state) {
     std::vector<double>& next = data.values[state_name(state) + "_next"];
     for (int row = 0; row < size.rows; ++row) {
-      next.push_back((std::sin(data.values[state_name(state)][row]) * std::cos(data.values[state_name(neighbour(size, state))][row])) + (kNoise * random.normal()));
+      next.push_back((std::sin(data.values[state_name(state)][row]) *
+                      std::cos(data.values[state_name(neighbour(size, state))][row])) +
+                     (kNoise * random.normal()));
     }
   }
   if (size.rows == 0) problem.data.clear();

@@ -4,7 +4,6 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-#include <cstdlib>
 #include <fstream>
 
 #include "host/numeric/simd.hpp"
@@ -42,10 +41,12 @@ SharedArrays factor_shared_rows(const Plan& plan, const Request& request, int gp
   noises.resize(block.rows - block.data_rows, block.basis_noise);
   const model::Process process = plan.process(gp).observing(added_points(plan, request, gp), noises);
 
-  SharedArrays arrays{numeric::Buffer(Offset{block.stride} * process.kernel.features), numeric::Buffer(kernels::factor_size(block.rows)),
-                      numeric::Buffer(block.stride), given_values(plan, request, gp)};
+  SharedArrays arrays{numeric::Buffer(Offset{block.stride} * process.kernel.features),
+                      numeric::Buffer(kernels::factor_size(block.rows)), numeric::Buffer(block.stride),
+                      given_values(plan, request, gp)};
   for (int feature = 0; feature < process.kernel.features; ++feature) {
-    std::ranges::copy(process.data.points.column(feature), kernels::strided(arrays.points.data(), feature, block.stride));
+    std::ranges::copy(process.data.points.column(feature),
+                      kernels::strided(arrays.points.data(), feature, block.stride));
   }
   for (int row = 0; row < block.rows; ++row) arrays.inverse_pivots[row] = 1 / process.factor(row, row);
   for (int column = 0; column < block.rows; ++column) {
@@ -61,7 +62,8 @@ void start_sample(const numeric::SimdAlgebra& algebra, const kernels::Sample& sa
   for (int gp = 0; gp < sample.job.plan.gp_count; ++gp) {
     const SharedBlock& block = sample.job.blocks[gp];
     double* innovations = sample.starts.at(block, StartVector::kInnovations, 0);
-    for (int row = 0; row < block.rows; ++row) innovations[row] = kernels::start_value(sample.job, gp, row, sample.number);
+    for (int row = 0; row < block.rows; ++row)
+      innovations[row] = kernels::start_value(sample.job, gp, row, sample.number);
     algebra.solve(sample.factor(gp), block.given_rows, {innovations, block.stride, 1});
     const auto solve_weights = [&](StartVector vector, int rows) {
       double* weights = sample.starts.at(block, vector, 0);
@@ -79,48 +81,48 @@ std::int64_t host_memory_limit() {
   for (const char* path : {"/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"}) {
     if (std::int64_t bytes = 0; std::ifstream(path) >> bytes) limit = std::min(limit, bytes);
   }
-  if (rlimit space{}; getrlimit(RLIMIT_AS, &space) == 0 && space.rlim_cur < static_cast<rlim_t>(limit)) limit = static_cast<std::int64_t>(space.rlim_cur);
+  if (rlimit space{}; getrlimit(RLIMIT_AS, &space) == 0 && space.rlim_cur < static_cast<rlim_t>(limit))
+    limit = static_cast<std::int64_t>(space.rlim_cur);
   return limit;
 }
 
 }  // namespace
 
-void CpuBackend::Release::operator()(double* memory) const { std::free(memory); }
-
 CpuBackend::CpuBackend(const Plan& plan, std::uint64_t seed, numeric::Threads threads)
-    : plan_(plan), seed_(seed), threads_(std::move(threads)), workers_(threads_.count), memory_limit_(host_memory_limit()) {}
+    : plan_(plan),
+      seed_(seed),
+      threads_(std::move(threads)),
+      workers_(threads_.count),
+      memory_limit_(host_memory_limit()) {}
 
-std::int64_t CpuBackend::bytes_needed(const Request& request) { return require_memory(make_shape(plan_, request, seed_)); }
+std::int64_t CpuBackend::bytes_needed(const Request& request) {
+  return require_memory(make_shape(plan_, request, seed_));
+}
 
 std::int64_t CpuBackend::require_memory(const Shape& shape) const {
   const kernels::Layout& layout = shape.job.layout;
-  const std::int64_t bytes = shape.shared_bytes() + (threads_.count * (shape.workspace_bytes() + ((layout.hot_size + layout.start_size) * Offset{sizeof(double)})));
+  const std::int64_t bytes =
+      shape.shared_bytes() +
+      (threads_.count * (shape.workspace_bytes() + ((layout.hot_size + layout.start_size) * Offset{sizeof(double)})));
   if (bytes > memory_limit_) {
-    throw InputError("memory", fmt::format("the job needs {} on {} thread(s), and the limit here is {}", describe_bytes(bytes), threads_.count, describe_bytes(memory_limit_)),
-                     "use --sampler lowrank, whose memory grows linearly with the horizon, or fewer --threads, or shorter horizons");
+    throw InputError(
+        "memory",
+        fmt::format("the job needs {} on {} thread(s), and the limit here is {}", describe_bytes(bytes), threads_.count,
+                    describe_bytes(memory_limit_)),
+        "use --sampler lowrank, whose memory grows linearly with the horizon, or fewer --threads, or shorter horizons");
   }
   return bytes;
 }
 
 kernels::Workspace CpuBackend::prepare(Worker& worker, const kernels::Job& job) {
-  const Offset size = job.layout.size + job.layout.hot_size + job.layout.start_size + (2 * kLine);
-  if (worker.capacity < size) {
-    worker.memory.reset();
-    worker.capacity = 0;
-    worker.memory.reset(static_cast<double*>(std::calloc(size, sizeof(double))));
-    if (!worker.memory) throw Error(fmt::format("out of memory for a workspace of {}", describe_bytes(size * Offset{sizeof(double)})));
-    worker.capacity = size;
-  }
-  void* memory = worker.memory.get();
-  std::size_t room = size * sizeof(double);
-  auto* aligned = static_cast<double*>(std::align(kLine * sizeof(double), sizeof(double), memory, room));
+  double* memory = worker.memory.reserve(job.layout.size + job.layout.hot_size + job.layout.start_size + kLine);
   if (!worker.is_ready) {
     // Padded, so that two threads' marks never share a cache line.
     worker.marks.resize(job.layout.mark_count + (4 * kLine));
-    kernels::adopt_shared_rows(CpuAlgebra{}, job, aligned);
+    kernels::adopt_shared_rows(CpuAlgebra{}, job, memory);
     worker.is_ready = true;
   }
-  return {aligned, aligned + job.layout.size, worker.marks.data() + (2 * kLine)};
+  return {memory, memory + job.layout.size, worker.marks.data() + (2 * kLine)};
 }
 
 Tally CpuBackend::trace(const Request& request, const Visitor& visit) {

@@ -2,10 +2,10 @@
 #pragma once
 
 #include <functional>
-#include <memory>
 
 #include "host/backend/shape.hpp"
 #include "host/backend/trace.hpp"
+#include "host/numeric/pages.hpp"
 #include "host/numeric/parallel.hpp"
 
 namespace dsml::backend {
@@ -27,14 +27,8 @@ class CpuBackend : public Backend {
   [[nodiscard]] std::int64_t bytes_needed(const Request& request) override;
 
  private:
-  struct Release {
-    void operator()(double* memory) const;
-  };
-
   struct Worker {
-    /// Pages that a sample never reaches stay untouched, so they cost nothing.
-    std::unique_ptr<double, Release> memory{};
-    kernels::Offset capacity = 0;
+    numeric::Pages memory{};
     std::vector<int> marks{};
     bool is_ready = false;
   };

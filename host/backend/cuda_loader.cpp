@@ -27,7 +27,8 @@ int count_devices() {
   if (status == 0 && count > 0) return count;
   const char* cause = nullptr;
   if (status != 0) find<int(int, const char**)>(driver, "cuGetErrorString")(status, &cause);
-  throw Error(fmt::format("the NVIDIA driver found no usable CUDA device: {}", cause == nullptr ? fmt::format("status {}", status) : cause));
+  throw Error(fmt::format("the NVIDIA driver found no usable CUDA device: {}",
+                          cause == nullptr ? fmt::format("status {}", status) : cause));
 }
 
 /// Beside the file that holds this code, wherever the installation has been moved.
@@ -39,7 +40,8 @@ std::filesystem::path module_path() {
   for (const std::filesystem::path& path : {folder / kModule, folder / "../lib" / kModule}) {
     if (std::filesystem::exists(path, ignored)) return path;
   }
-  throw Error(fmt::format("this dsml was built without the CUDA toolkit (there is no {})", (folder / kModule).string()));
+  throw Error(
+      fmt::format("this dsml was built without the CUDA toolkit (there is no {})", (folder / kModule).string()));
 }
 
 }  // namespace
@@ -47,13 +49,16 @@ std::filesystem::path module_path() {
 std::shared_ptr<Device> open_cuda_module(int index, void* stream) {
   void* module = dlopen(module_path().c_str(), RTLD_NOW | RTLD_LOCAL);
   if (module == nullptr) throw Error(fmt::format("the CUDA back end could not be loaded: {}", dlerror()));
-  return std::shared_ptr<Device>(find<decltype(dsml_open_cuda_device)>(module, "dsml_open_cuda_device")(index, stream, DSML_VERSION));
+  return std::shared_ptr<Device>(
+      find<decltype(dsml_open_cuda_device)>(module, "dsml_open_cuda_device")(index, stream, DSML_VERSION));
 }
 
 std::shared_ptr<Device> open_cuda_device(const Options& options) {
   const int count = count_devices();
-  const int index = options.device.value_or(options.communicator == nullptr ? 0 : options.communicator->local_rank() % count);
-  if (index >= count) throw Error(fmt::format("there is no CUDA device {}; this machine has {}, numbered from 0", index, count));
+  const int index =
+      options.device.value_or(options.communicator == nullptr ? 0 : options.communicator->local_rank() % count);
+  if (index >= count)
+    throw Error(fmt::format("there is no CUDA device {}; this machine has {}, numbered from 0", index, count));
   return open_cuda_module(index, options.cuda_stream);
 }
 

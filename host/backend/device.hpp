@@ -50,7 +50,8 @@ class Device {
 
   virtual void prepare(const kernels::Launch& launch, const kernels::PrepareArguments& arguments) = 0;
   /// `launcher` is null unless the problem has functions in C++.
-  virtual void run_samples(const kernels::Launch& launch, const kernels::SampleArguments& arguments, Functions::Launcher launcher) = 0;
+  virtual void run_samples(const kernels::Launch& launch, const kernels::SampleArguments& arguments,
+                           Functions::Launcher launcher) = 0;
   virtual void sum_tallies(const kernels::Count* tallies, int blocks, int size, kernels::Count* totals) = 0;
 
   /// Factors the lower triangle in place. False if the matrix is not positive definite.

@@ -16,9 +16,21 @@ constexpr int kMaxFactorAttempts = 8;
 
 }  // namespace
 
-DeviceBackend::DeviceBackend(const Plan& plan, std::uint64_t seed, std::shared_ptr<Device> device, std::function<bool()> cancelled)
-    : plan_(plan), seed_(seed), device_(std::move(device)), cancelled_(std::move(cancelled)), properties_(device_->properties()),
-      blocks_(*device_), design_(*device_), totals_(*device_), starts_(*device_), memory_(*device_), hot_(*device_), marks_(*device_), tallies_(*device_) {
+DeviceBackend::DeviceBackend(const Plan& plan, std::uint64_t seed, std::shared_ptr<Device> device,
+                             std::function<bool()> cancelled)
+    : plan_(plan),
+      seed_(seed),
+      device_(std::move(device)),
+      cancelled_(std::move(cancelled)),
+      properties_(device_->properties()),
+      blocks_(*device_),
+      design_(*device_),
+      totals_(*device_),
+      starts_(*device_),
+      memory_(*device_),
+      hot_(*device_),
+      marks_(*device_),
+      tallies_(*device_) {
   const auto place = [&](const auto& values) { return plan_buffers_.emplace_back(*device_).assign(values); };
   plan_view_ = plan.view(place);
   coordinate_scales_ = place(plan.coordinate_scales);
@@ -65,7 +77,9 @@ void DeviceBackend::factor(kernels::PrepareArguments call, const SharedBlock& bl
   for (int attempt = 1;; ++attempt) {
     device_->prepare(prepare_launch(block.rows), call);
     if (device_->cholesky({call.matrix, block.rows, block.rows, block.stride})) break;
-    if (attempt == kMaxFactorAttempts) throw Error("cuSOLVER found the shared block not positive definite; give a larger noise_std, or use --backend cpu");
+    if (attempt == kMaxFactorAttempts)
+      throw Error(
+          "cuSOLVER found the shared block not positive definite; give a larger noise_std, or use --backend cpu");
     call.jitter = (10 * call.jitter) + plan_.process(call.gp).least_variance;
   }
   call.stage = Stage::kPack;
@@ -89,7 +103,8 @@ Tally DeviceBackend::run(const Request& request) {
   Shape shape = make_shape(plan_, request, seed_);
   const LaunchPlan planned = plan_launch(shape, request.count, properties_, available_bytes_);
   // On a known plant the measured values depend on the design, so they go up with it.
-  if (const std::tuple key{request.design.size(), request.basis, shape.job.wants_gradient}; shaped_for_ != key || !plan_.sizes.draws_unknown) {
+  if (const std::tuple key{request.design.size(), request.basis, shape.job.wants_gradient};
+      shaped_for_ != key || !plan_.sizes.draws_unknown) {
     shaped_for_.reset();
     reshape(request, shape);
     shaped_for_ = key;
@@ -101,14 +116,25 @@ Tally DeviceBackend::run(const Request& request) {
   const kernels::Layout& layout = job.layout;
   const int blocks = planned.launch.blocks;
   const double* design = design_.assign(request.design);
-  kernels::SampleArguments samples{job, {starts_.reserve<double>(layout.start_size * planned.batch), 0}, 0,
+  kernels::SampleArguments samples{job,
+                                   {starts_.reserve<double>(layout.start_size * planned.batch), 0},
+                                   0,
                                    memory_.reserve<double>(layout.size * blocks),
                                    planned.hot_is_shared ? nullptr : hot_.reserve<double>(layout.hot_size * blocks),
-                                   marks_.reserve<int>(Offset{layout.mark_count} * blocks), tallies_.reserve<Count>(Offset{layout.tally_size} * blocks)};
+                                   marks_.reserve<int>(Offset{layout.mark_count} * blocks),
+                                   tallies_.reserve<Count>(Offset{layout.tally_size} * blocks)};
   device_->fill_zero(samples.tallies, Offset{layout.tally_size} * blocks * Offset{sizeof(Count)});
 
   const auto preparation = [&](int gp) {
-    return kernels::PrepareArguments{Stage::kPlaceDesign, job, gp, design, gps_[gp].data_covariance.data<double>(), gps_[gp].matrix.data<double>(), 0, samples.starts, samples.first};
+    return kernels::PrepareArguments{Stage::kPlaceDesign,
+                                     job,
+                                     gp,
+                                     design,
+                                     gps_[gp].data_covariance.data<double>(),
+                                     gps_[gp].matrix.data<double>(),
+                                     0,
+                                     samples.starts,
+                                     samples.first};
   };
   for (int gp = 0; gp < plan_.sizes.gp_count; ++gp) {
     if (shape.blocks[gp].rows > 0) factor(preparation(gp), shape.blocks[gp]);
@@ -118,14 +144,16 @@ Tally DeviceBackend::run(const Request& request) {
     if (cancelled_ && cancelled_()) throw Cancelled();
     samples.first = request.first + done;
     samples.starts.samples = static_cast<int>(std::min<std::int64_t>(planned.batch, request.count - done));
-    for (int gp = 0; gp < plan_.sizes.gp_count; ++gp) solve_starts(preparation(gp), shape.blocks[gp], shape.is_low_rank);
+    for (int gp = 0; gp < plan_.sizes.gp_count; ++gp)
+      solve_starts(preparation(gp), shape.blocks[gp], shape.is_low_rank);
     device_->run_samples(planned.launch, samples, plan_.functions.launch);
   }
 
   Tally tally(plan_, request);
   device_->sum_tallies(samples.tallies, blocks, layout.tally_size, totals_.reserve<Count>(layout.tally_size));
   device_->download(totals_.data<Count>(), layout.tally_size * Offset{sizeof(Count)}, tally.counts().data());
-  if (tally.samples() != request.count) throw Error(fmt::format("the GPU reported {} samples of {}", tally.samples(), request.count));
+  if (tally.samples() != request.count)
+    throw Error(fmt::format("the GPU reported {} samples of {}", tally.samples(), request.count));
   return tally;
 }
 

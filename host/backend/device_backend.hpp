@@ -14,7 +14,8 @@ namespace dsml::backend {
 class DeviceBackend : public Backend {
  public:
   /// `plan` must outlive the back end. `cancelled` is asked between launches.
-  DeviceBackend(const Plan& plan, std::uint64_t seed, std::shared_ptr<Device> device, std::function<bool()> cancelled = {});
+  DeviceBackend(const Plan& plan, std::uint64_t seed, std::shared_ptr<Device> device,
+                std::function<bool()> cancelled = {});
 
   Tally run(const Request& request) override;
   [[nodiscard]] std::int64_t bytes_needed(const Request& request) override;
@@ -22,7 +23,13 @@ class DeviceBackend : public Backend {
  private:
   struct GpBuffers {
     explicit GpBuffers(Device& device)
-        : data_covariance(device), targets(device), points(device), boxes(device), matrix(device), factor(device), inverse_pivots(device) {}
+        : data_covariance(device),
+          targets(device),
+          points(device),
+          boxes(device),
+          matrix(device),
+          factor(device),
+          inverse_pivots(device) {}
 
     DeviceBuffer data_covariance;
     DeviceBuffer targets;

@@ -21,7 +21,9 @@ class DeviceBuffer {
       clear();
       memory_.reset(device().allocate(bytes));
       if (!memory_) {
-        throw Error(fmt::format("the GPU is out of memory: {} more bytes are needed; stop other programs on it, or use --backend cpu", bytes));
+        throw Error(fmt::format(
+            "the GPU is out of memory: {} more bytes are needed; stop other programs on it, or use --backend cpu",
+            bytes));
       }
       capacity_ = bytes;
     }
@@ -36,10 +38,14 @@ class DeviceBuffer {
   }
 
   template <class Vector>
-  auto* assign(const Vector& values) { return assign(values.data(), std::ssize(values)); }
+  auto* assign(const Vector& values) {
+    return assign(values.data(), std::ssize(values));
+  }
 
   template <class T>
-  [[nodiscard]] T* data() const { return static_cast<T*>(memory_.get()); }
+  [[nodiscard]] T* data() const {
+    return static_cast<T*>(memory_.get());
+  }
 
   void clear() {
     memory_.reset();

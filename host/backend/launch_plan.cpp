@@ -42,7 +42,8 @@ double entries_per_sample(const Shape& shape) {
 
 }  // namespace
 
-LaunchPlan plan_launch(const Shape& shape, std::int64_t samples, const DeviceProperties& device, std::int64_t available_bytes) {
+LaunchPlan plan_launch(const Shape& shape, std::int64_t samples, const DeviceProperties& device,
+                       std::int64_t available_bytes) {
   const kernels::Layout& layout = shape.job.layout;
   LaunchPlan plan{};
   const int lanes = choose_lanes(shape);
@@ -51,21 +52,30 @@ LaunchPlan plan_launch(const Shape& shape, std::int64_t samples, const DevicePro
   const std::int64_t shared_bytes = kernels::sample_shared_bytes(lanes, plan.hot_is_shared ? layout.hot_size : 0);
   plan.blocks_per_multiprocessor = resident_blocks(device, lanes, shared_bytes);
   if (plan.blocks_per_multiprocessor == 0) {
-    throw Error(fmt::format("{} cannot run a block of {} lanes with {} bytes of shared memory", device.name, lanes, shared_bytes));
+    throw Error(fmt::format("{} cannot run a block of {} lanes with {} bytes of shared memory", device.name, lanes,
+                            shared_bytes));
   }
 
   const std::int64_t per_sample = std::max<std::int64_t>(1, layout.start_size) * kDouble;
   const std::int64_t per_block = shape.workspace_bytes() + (plan.hot_is_shared ? 0 : layout.hot_size * kDouble);
-  const std::int64_t room = static_cast<std::int64_t>(kUsableShare * static_cast<double>(available_bytes)) - shape.shared_bytes();
+  const std::int64_t room =
+      static_cast<std::int64_t>(kUsableShare * static_cast<double>(available_bytes)) - shape.shared_bytes();
   if (room < per_block + per_sample) {
-    const auto needed = static_cast<std::int64_t>(static_cast<double>(shape.shared_bytes() + per_block + per_sample) / kUsableShare) + 1;
-    throw Error(fmt::format("the problem needs {} bytes ({}) on {}, which has {} free; use --sampler lowrank, shorter horizons or --backend cpu",
-                            needed, describe_bytes(needed), device.name, describe_bytes(available_bytes)));
+    const auto needed =
+        static_cast<std::int64_t>(static_cast<double>(shape.shared_bytes() + per_block + per_sample) / kUsableShare) +
+        1;
+    throw Error(
+        fmt::format("the problem needs {} bytes ({}) on {}, which has {} free; use --sampler lowrank, shorter horizons "
+                    "or --backend cpu",
+                    needed, describe_bytes(needed), device.name, describe_bytes(available_bytes)));
   }
   samples = std::max<std::int64_t>(1, samples);
-  const std::int64_t blocks = std::min({samples, std::int64_t{device.multiprocessors} * plan.blocks_per_multiprocessor, room / (per_block + per_sample)});
-  const auto rounds = static_cast<std::int64_t>(std::clamp(kEntriesPerLaunch / entries_per_sample(shape), 1.0, kMostRounds));
-  plan.batch = static_cast<int>(std::min(samples, blocks * std::min(rounds, (room - (blocks * per_block)) / (blocks * per_sample))));
+  const std::int64_t blocks = std::min({samples, std::int64_t{device.multiprocessors} * plan.blocks_per_multiprocessor,
+                                        room / (per_block + per_sample)});
+  const auto rounds =
+      static_cast<std::int64_t>(std::clamp(kEntriesPerLaunch / entries_per_sample(shape), 1.0, kMostRounds));
+  plan.batch = static_cast<int>(
+      std::min(samples, blocks * std::min(rounds, (room - (blocks * per_block)) / (blocks * per_sample))));
   plan.launch = {static_cast<int>(blocks), lanes, static_cast<int>(shared_bytes)};
   plan.bytes = shape.shared_bytes() + (blocks * per_block) + (plan.batch * per_sample);
   return plan;

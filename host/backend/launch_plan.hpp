@@ -15,6 +15,7 @@ struct LaunchPlan {
 };
 
 /// Throws Error, with the bytes needed, if not even one block fits in `available_bytes`.
-LaunchPlan plan_launch(const Shape& shape, std::int64_t samples, const DeviceProperties& device, std::int64_t available_bytes);
+LaunchPlan plan_launch(const Shape& shape, std::int64_t samples, const DeviceProperties& device,
+                       std::int64_t available_bytes);
 
 }  // namespace dsml::backend

@@ -38,12 +38,16 @@ bool Ranks::vote(Outcome outcome, std::uint64_t step, bool flag, const std::stri
     std::vector<std::int64_t> letters(kLongestMessage);
     if (speaker == rank()) std::copy_n(message.begin(), std::min(message.size(), kLongestMessage), letters.begin());
     communicator_->sum(letters);
-    std::string text = std::count(votes.begin(), votes.begin() + size(), *worst) == size() ? "" : fmt::format("rank {}: ", speaker);
-    for (std::size_t index = 0; index < letters.size() && letters[index] != 0; ++index) text += static_cast<char>(letters[index]);
-    throw_agreed(verdict == Outcome::kBadInput ? std::make_exception_ptr(InputError(text)) : std::make_exception_ptr(Error(text)));
+    std::string text =
+        std::count(votes.begin(), votes.begin() + size(), *worst) == size() ? "" : fmt::format("rank {}: ", speaker);
+    for (std::size_t index = 0; index < letters.size() && letters[index] != 0; ++index)
+      text += static_cast<char>(letters[index]);
+    throw_agreed(verdict == Outcome::kBadInput ? std::make_exception_ptr(InputError(text))
+                                               : std::make_exception_ptr(Error(text)));
   }
   if (votes[size()] != own_step * size()) {
-    throw_agreed(std::make_exception_ptr(Error("the ranks are not running the same search; give them the same files, options and kind of CPU")));
+    throw_agreed(std::make_exception_ptr(
+        Error("the ranks are not running the same search; give them the same files, options and kind of CPU")));
   }
   return votes[size() + 1] > 0;
 }
@@ -75,7 +79,9 @@ void Ranks::sum(std::uint64_t step, std::vector<std::int64_t>& values) {
 }
 
 Tally RankBackend::run(const Request& request) {
-  const auto boundary = [&](int rank) { return (request.count / ranks_.size() * rank) + std::min<std::int64_t>(rank, request.count % ranks_.size()); };
+  const auto boundary = [&](int rank) {
+    return (request.count / ranks_.size() * rank) + std::min<std::int64_t>(rank, request.count % ranks_.size());
+  };
   Request share = request;
   share.first += boundary(ranks_.rank());
   share.count = boundary(ranks_.rank() + 1) - boundary(ranks_.rank());

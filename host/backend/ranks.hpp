@@ -16,7 +16,8 @@ namespace dsml::backend {
 class Ranks {
  public:
   /// Null for a process on its own.
-  explicit Ranks(Communicator* communicator) : communicator_(communicator != nullptr && communicator->size() > 1 ? communicator : nullptr) {}
+  explicit Ranks(Communicator* communicator)
+      : communicator_(communicator != nullptr && communicator->size() > 1 ? communicator : nullptr) {}
 
   [[nodiscard]] int rank() const { return communicator_ == nullptr ? 0 : communicator_->rank(); }
   [[nodiscard]] int size() const { return communicator_ == nullptr ? 1 : communicator_->size(); }

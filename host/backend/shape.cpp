@@ -69,7 +69,8 @@ Shape make_shape(const Plan& plan, const Request& request, std::uint64_t seed, b
     SharedBlock& block = shape.blocks.emplace_back(count_rows(plan, request, gp));
     block.start = layout.start_size / kernels::kStartVectors;
     layout.start_size += Offset{kernels::kStartVectors} * block.stride;
-    layout.column_stride = std::max(layout.column_stride, round_up(block.rows + block.own_rows + 1, numeric::kPadding) + numeric::kPadding);
+    layout.column_stride = std::max(layout.column_stride,
+                                    round_up(block.rows + block.own_rows + 1, numeric::kPadding) + numeric::kPadding);
   }
   // Equal groups: five tasks go as three and two, not four and one.
   const int groups = (sizes.task_count + kernels::kMaxGroup - 1) / kernels::kMaxGroup;
@@ -99,14 +100,16 @@ Shape make_shape(const Plan& plan, const Request& request, std::uint64_t seed, b
     block.path_weights = arena.take(layout.column_stride);
     block.weight_adjoints = arena.take(block.stride);
     block.slopes = arena.take(job.wants_gradient ? (features + 1) * layout.column_stride : 0);
-    block.own_factor = arena.take(kernels::factor_size(block.rows + block.own_rows) - kernels::panel_offset(block.rows / kPanel));
+    block.own_factor =
+        arena.take(kernels::factor_size(block.rows + block.own_rows) - kernels::panel_offset(block.rows / kPanel));
   }
   layout.size = arena.size();
   return shape;
 }
 
 std::int64_t Shape::workspace_bytes() const {
-  return (job.layout.size * Offset{sizeof(double)}) + (job.layout.mark_count * Offset{sizeof(int)}) + (job.layout.tally_size * Offset{sizeof(kernels::Count)});
+  return (job.layout.size * Offset{sizeof(double)}) + (job.layout.mark_count * Offset{sizeof(int)}) +
+         (job.layout.tally_size * Offset{sizeof(kernels::Count)});
 }
 
 std::int64_t Shape::shared_bytes() const {
@@ -128,7 +131,8 @@ std::vector<double> given_values(const Plan& plan, const Request& request, int g
     const std::span<const double> point = plan.point(request.design, index);
     values.push_back(plan.truths[gp](point));
     if (!kernels::is_tame(values.back())) {
-      expr::reject(plan.truths[gp].source(), fmt::format("the value at design point {} ({}) is not finite", index + 1, fmt::join(point, ", ")),
+      expr::reject(plan.truths[gp].source(),
+                   fmt::format("the value at design point {} ({}) is not finite", index + 1, fmt::join(point, ", ")),
                    "move the point, or correct the expression");
     }
   }

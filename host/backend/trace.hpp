@@ -16,7 +16,8 @@ class Trace {
   [[nodiscard]] int last_step(int task) const { return sample_.last_step(task); }
   [[nodiscard]] bool succeeded(int task) const {
     const int* violated = &sample_.violated(plan_.tasks[task].first_constraint);
-    return last_step(task) == plan_.tasks[task].horizon && std::count(violated, violated + plan_.tasks[task].constraint_count, 1) == 0;
+    return last_step(task) == plan_.tasks[task].horizon &&
+           std::count(violated, violated + plan_.tasks[task].constraint_count, 1) == 0;
   }
 
   /// The states, then the inputs.

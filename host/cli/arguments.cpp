@@ -10,8 +10,11 @@ namespace {
 
 /// `names` are in the order of the enumeration.
 template <class Enumeration>
-void add_choice(CLI::App& command, const std::string& flag, Enumeration& value, const std::vector<std::string>& names, const std::string& help) {
-  const auto store = [&value, names](const std::string& name) { value = static_cast<Enumeration>(std::ranges::find(names, name) - names.begin()); };
+void add_choice(CLI::App& command, const std::string& flag, Enumeration& value, const std::vector<std::string>& names,
+                const std::string& help) {
+  const auto store = [&value, names](const std::string& name) {
+    value = static_cast<Enumeration>(std::ranges::find(names, name) - names.begin());
+  };
   command.add_option_function<std::string>(flag, store, help)->check(CLI::IsMember(names));
 }
 
@@ -25,16 +28,19 @@ class Parser {
   Parser() {
     app_.set_version_flag("--version", std::string("dsml ") + version());
     app_.require_subcommand(1);
-    app_.footer("Start with:\n  dsml init problem.toml\n  dsml select problem.toml\n\n"
-                "Exit status: 0 done, 1 failure, 2 bad input, 3 target not reached, 130 interrupted.");
+    app_.footer(
+        "Start with:\n  dsml init problem.toml\n  dsml select problem.toml\n\n"
+        "Exit status: 0 done, 1 failure, 2 bad input, 3 target not reached, 130 interrupted.");
     add_search_commands();
     add_evaluation("evaluate", "Estimate a design's success under the model");
     add_evaluation("simulate", "Estimate a design's success on the problem's `truth`");
     add("fit", "Fit and check the model, and print it as TOML", "problem.toml");
     add("predict", "Print the posterior of g as CSV", "problem.toml --at points.csv")
-        .add_option("--at", arguments_.design, "Table with a column for each feature")->required();
+        .add_option("--at", arguments_.design, "Table with a column for each feature")
+        ->required();
     add("check", "Find mistakes in a problem file and its data", "problem.toml");
-    add("init", "Write a commented problem file", "problem.toml --from log.csv", "File to write (default problem.toml), or a table to start from")
+    add("init", "Write a commented problem file", "problem.toml --from log.csv",
+        "File to write (default problem.toml), or a table to start from")
         .add_option("--from", arguments_.design, "Table whose header names the states and inputs");
     add("bench", "Time each back end", "--json", "Problem file (default: a synthetic problem)")
         .add_option("--design", arguments_.design, "Table of measurement locations");
@@ -49,8 +55,11 @@ class Parser {
       return kDone;
     } catch (const CLI::ParseError& error) {
       const bool has_command = !app_.get_subcommands().empty();
-      const std::string cause = !has_command && count > 1 ? std::string("unknown command '") + words[1] + "'" : error.what();
-      if (speaks) std::cerr << "error: " << cause << "\n  try: dsml " << (has_command ? app_.get_subcommands()[0]->get_name() + " " : "") << "--help\n";
+      const std::string cause =
+          !has_command && count > 1 ? std::string("unknown command '") + words[1] + "'" : error.what();
+      if (speaks)
+        std::cerr << "error: " << cause << "\n  try: dsml "
+                  << (has_command ? app_.get_subcommands()[0]->get_name() + " " : "") << "--help\n";
       return kBadInput;
     }
     arguments_.command = app_.get_subcommands()[0]->get_name();
@@ -58,17 +67,26 @@ class Parser {
   }
 
  private:
-  CLI::App& add(const std::string& name, const std::string& purpose, const std::string& example, const char* optional_file = nullptr) {
+  CLI::App& add(const std::string& name, const std::string& purpose, const std::string& example,
+                const char* optional_file = nullptr) {
     CLI::App& command = *app_.add_subcommand(name, purpose);
     command.footer("Example:\n  dsml " + name + " " + example);
-    command.add_option("PROBLEM", arguments_.problem, optional_file == nullptr ? "Problem file" : optional_file)->required(optional_file == nullptr);
+    command.add_option("PROBLEM", arguments_.problem, optional_file == nullptr ? "Problem file" : optional_file)
+        ->required(optional_file == nullptr);
     Options& options = arguments_.options;
-    const CLI::Validator whole([](const std::string& text) { return text.find_first_not_of("0123456789") == std::string::npos && text.size() < 20 ? "" : "give a whole number of at most 19 digits"; }, "");
+    const CLI::Validator whole(
+        [](const std::string& text) {
+          return text.find_first_not_of("0123456789") == std::string::npos && text.size() < 20
+                     ? ""
+                     : "give a whole number of at most 19 digits";
+        },
+        "");
     command.add_option("--seed", options.seed, "Seed of all random numbers (default 1)")->check(whole);
     command.add_option("--threads", options.threads, "CPU threads (default: all cores)");
     add_choice(command, "--backend", options.backend, {"auto", "cpu", "cuda"}, "Where samples run (default auto)");
     add_optional(command, "--device", options.device, "Which GPU (default 0)");
-    add_choice(command, "--sampler", options.sampler, {"auto", "exact", "lowrank"}, "How g is drawn (default auto: reported figures are exact)");
+    add_choice(command, "--sampler", options.sampler, {"auto", "exact", "lowrank"},
+               "How g is drawn (default auto: reported figures are exact)");
     command.add_flag("--json", arguments_.json, "Print the result as JSON");
     command.add_flag("--quiet", arguments_.quiet, "No progress or notes; warnings still show");
     return command;
@@ -79,13 +97,16 @@ class Parser {
     CLI::App& select = add("select", "Find the smallest certified set of measurements", "problem.toml --out results");
     select.add_option("--out", arguments_.out, "Folder for the results (default dsml-out)");
     add_optional(select, "--time-limit", options.time_limit, "Seconds after which the best design so far is written");
-    add_choice(select, "--stop", options.stop, {"certificate", "paper"}, "When to stop (default certificate; paper certifies nothing)");
+    add_choice(select, "--stop", options.stop, {"certificate", "paper"},
+               "When to stop (default certificate; paper certifies nothing)");
     select.add_flag("--resume", options.resume, "Go on from the checkpoint in the --out folder");
     CLI::App& compare = add("compare", "Count the measurements that other ways of choosing need", "problem.toml");
-    CLI::App& campaign = add("campaign", "Select, measure `truth` and refit, until nothing is left to measure", "problem.toml --batch 2");
+    CLI::App& campaign = add("campaign", "Select, measure `truth` and refit, until nothing is left to measure",
+                             "problem.toml --batch 2");
     campaign.add_option("--batch", options.batch, "Measurements between refits (default: each whole design)");
     campaign.add_option("--samples", options.samples, "Samples of the last simulation (default 10000)");
-    for (CLI::App* command : {&select, &compare, &campaign}) command->add_option("--effort", options.effort, "Scales the work spent on saving a point (default 1)");
+    for (CLI::App* command : {&select, &compare, &campaign})
+      command->add_option("--effort", options.effort, "Scales the work spent on saving a point (default 1)");
   }
 
   void add_evaluation(const std::string& name, const std::string& purpose) {
@@ -93,16 +114,20 @@ class Parser {
     command.add_option("--design", arguments_.design, "Table of measurement locations (default: none)");
     command.add_option("--samples", arguments_.options.samples, "Number of samples (default 10000)");
     command.add_option("--trajectories", arguments_.trajectories, "Write the first samples' rollouts to this CSV file");
-    command.add_option("--keep", arguments_.keep, "How many samples that file gets (default 100)")->check(CLI::PositiveNumber);
+    command.add_option("--keep", arguments_.keep, "How many samples that file gets (default 100)")
+        ->check(CLI::PositiveNumber);
     add_optional(command, "--replay", arguments_.replay, "Show this one sample step by step, counting from 0");
   }
 
-  CLI::App app_{"dsml finds the fewest measurements after which learning-based controllers meet their constraints.", "dsml"};
+  CLI::App app_{"dsml finds the fewest measurements after which learning-based controllers meet their constraints.",
+                "dsml"};
   Arguments arguments_;
 };
 
 }  // namespace
 
-std::variant<Arguments, ExitStatus> parse_arguments(int count, const char* const* words, bool speaks) { return Parser().parse(count, words, speaks); }
+std::variant<Arguments, ExitStatus> parse_arguments(int count, const char* const* words, bool speaks) {
+  return Parser().parse(count, words, speaks);
+}
 
 }  // namespace dsml::cli

@@ -17,7 +17,8 @@ ExitStatus exit_status(Status status) {
 ExitStatus run_select(const Problem& problem, const Arguments& arguments, Console& console) {
   Options options = arguments.options;
   options.checkpoint = fs::path(arguments.out) / "checkpoint.json";
-  if (options.resume && !fs::exists(options.checkpoint)) console.note(fmt::format("note: there is no {}; starting from N = 0", options.checkpoint.string()));
+  if (options.resume && !fs::exists(options.checkpoint))
+    console.note(fmt::format("note: there is no {}; starting from N = 0", options.checkpoint.string()));
   const Selection selection = select(problem, options);
   // The answer is shown even if its files cannot be written.
   std::vector<fs::path> written;
@@ -40,11 +41,13 @@ ExitStatus run_evaluation(const Problem& problem, const Design& design, const Ar
   if (!arguments.replay) console.show(evaluation);
   if (!console.speaks() || (!arguments.replay && arguments.trajectories.empty())) return kDone;
 
-  const Rollouts rollouts = replay(problem, evaluation, arguments.replay.value_or(0), arguments.replay ? 1 : kept, options);
+  const Rollouts rollouts =
+      replay(problem, evaluation, arguments.replay.value_or(0), arguments.replay ? 1 : kept, options);
   if (arguments.replay) console.show(rollouts);
   if (!arguments.trajectories.empty()) {
     write_rollouts(rollouts, arguments.trajectories);
-    console.note(fmt::format("wrote the rollouts of {} sample(s) to {}", rollouts.rollouts.size() / problem.tasks.size(), arguments.trajectories));
+    console.note(fmt::format("wrote the rollouts of {} sample(s) to {}",
+                             rollouts.rollouts.size() / problem.tasks.size(), arguments.trajectories));
   }
   return kDone;
 }
@@ -70,7 +73,8 @@ ExitStatus run_command(const Arguments& arguments, Console& console) {
   std::optional<Problem> given;
   Design design;
   together(options.communicator, [&] {
-    if (!arguments.problem.empty() || (command != "bench" && command != "selftest")) given = load_problem(arguments.problem);
+    if (!arguments.problem.empty() || (command != "bench" && command != "selftest"))
+      given = load_problem(arguments.problem);
     if (arguments.design.empty()) return;
     if (!given) throw InputError("--design", "a design needs its problem", "name the problem file too");
     design = load_design(*given, arguments.design);

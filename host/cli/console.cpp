@@ -19,8 +19,10 @@ void Console::erase_progress() {
 void Console::progress(const Progress& progress) {
   if (!speaks_ || quiet_ || !is_terminal_) return;
   erase_progress();
-  std::cerr << fmt::format("{:4.0f} s  N = {}  {}{}", std::chrono::duration<double>(std::chrono::steady_clock::now() - start_).count(), progress.points,
-                           progress.stage, progress.probability ? fmt::format("  success {:.4f}", *progress.probability) : "");
+  std::cerr << fmt::format("{:5.1f} s  N = {}  {}{}",
+                           std::chrono::duration<double>(std::chrono::steady_clock::now() - start_).count(),
+                           progress.points, progress.stage,
+                           progress.probability ? fmt::format("  success {:.4f}", *progress.probability) : "");
   shows_progress_ = true;
 }
 

@@ -10,7 +10,7 @@ namespace {
 volatile std::sig_atomic_t interrupted = 0;
 
 void catch_interrupts() {
-  struct sigaction action {};
+  struct sigaction action{};
   // `timeout` and job managers signal both the process and its group, so a repeat must not kill.
   action.sa_handler = [](int /*signal*/) { interrupted = 1; };
   action.sa_flags = SA_RESTART;

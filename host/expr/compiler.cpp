@@ -24,7 +24,8 @@ class Compiler {
  private:
   Value lower(const Node& node, const Locals& locals) {
     if (++expansion_ > kMaxExpansion || ++depth_ > kMaxDepth) {
-      reject(source_, fmt::format("definitions expand to more than {} operations or {} levels", kMaxExpansion, kMaxDepth),
+      reject(source_,
+             fmt::format("definitions expand to more than {} operations or {} levels", kMaxExpansion, kMaxDepth),
              "simplify the definitions that use one another many times over");
     }
     const Value value = lower_node(node, locals);
@@ -41,15 +42,21 @@ class Compiler {
     operands.reserve(node.children.size());
     for (const Node& child : node.children) operands.push_back(lower(child, locals));
     switch (node.kind) {
-      case Kind::kNegate: return graph_.apply(Op::kNegate, operands[0]);
-      case Kind::kAtMost: return graph_.apply(Op::kSubtract, operands[0], operands[1]);
+      case Kind::kNegate:
+        return graph_.apply(Op::kNegate, operands[0]);
+      case Kind::kAtMost:
+        return graph_.apply(Op::kSubtract, operands[0], operands[1]);
       // a < b is the opposite of b <= a; `if` swaps its branches to match.
-      case Kind::kLess: return graph_.apply(Op::kSubtract, operands[1], operands[0]);
-      case Kind::kCall: return lower_call(node, std::move(operands));
-      default: break;
+      case Kind::kLess:
+        return graph_.apply(Op::kSubtract, operands[1], operands[0]);
+      case Kind::kCall:
+        return lower_call(node, std::move(operands));
+      default:
+        break;
     }
     Value value = operands[0];
-    for (std::size_t index = 0; index < node.ops.size(); ++index) value = graph_.apply(node.ops[index], value, operands[index + 1]);
+    for (std::size_t index = 0; index < node.ops.size(); ++index)
+      value = graph_.apply(node.ops[index], value, operands[index + 1]);
     return value;
   }
 
@@ -76,14 +83,16 @@ class Compiler {
     }
     if (const Definition* defined = vocabulary_.definition(call.name); defined != nullptr && defined->parameters) {
       Locals locals;
-      for (std::size_t index = 0; index < operands.size(); ++index) locals[(*defined->parameters)[index]] = operands[index];
+      for (std::size_t index = 0; index < operands.size(); ++index)
+        locals[(*defined->parameters)[index]] = operands[index];
       return lower(defined->body, locals);
     }
     if (const Output* output = vocabulary_.output(call.name)) {
       const auto outputs = static_cast<int>(vocabulary_.functions().signatures[output->function].outputs.size());
       return graph_.call(output->function, outputs, std::move(operands)) + output->index;
     }
-    if (call.name == "clamp") return graph_.apply(Op::kMin, graph_.apply(Op::kMax, operands[0], operands[1]), operands[2]);
+    if (call.name == "clamp")
+      return graph_.apply(Op::kMin, graph_.apply(Op::kMax, operands[0], operands[1]), operands[2]);
     if (call.name == "if") {
       if (call.children[0].kind == Kind::kLess) std::swap(operands[1], operands[2]);
       return graph_.apply(Op::kSelect, operands[0], operands[1], operands[2]);

@@ -6,7 +6,9 @@ namespace dsml::expr {
 
 Formula::Formula(const Vocabulary& vocabulary, const std::vector<std::string>& variables, const Source& source,
                  const std::string& rule, Form form)
-    : source_(source), calls_{vocabulary.functions().forward, vocabulary.functions().backward}, objects_(vocabulary.functions().objects) {
+    : source_(source),
+      calls_{vocabulary.functions().forward, vocabulary.functions().backward},
+      objects_(vocabulary.functions().objects) {
   Graph graph(static_cast<int>(variables.size()));
   Scope scope{.values = {}, .rule = rule};
   for (int index = 0; index < std::ssize(variables); ++index) scope.values[variables[index]] = Graph::variable(index);
@@ -31,7 +33,8 @@ std::vector<double> Formula::gradient(std::span<const double> variables) const {
   const std::vector<double> registers = run(variables);
   std::vector<double> adjoints(registers.size());
   adjoints[result_] = 1;
-  kernels::run_backward(calls_, code(), 0, static_cast<int>(program_.instructions.size()), registers.data(), adjoints.data());
+  kernels::run_backward(calls_, code(), 0, static_cast<int>(program_.instructions.size()), registers.data(),
+                        adjoints.data());
   const auto first = adjoints.begin() + program_.first_variable();
   return {first, first + program_.variable_count};
 }

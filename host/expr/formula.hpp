@@ -24,7 +24,9 @@ class Formula {
 
  private:
   [[nodiscard]] std::vector<double> run(std::span<const double> variables) const;
-  [[nodiscard]] kernels::Code code() const { return {program_.instructions.data(), program_.first_result(), program_.arguments.data(), objects_.data()}; }
+  [[nodiscard]] kernels::Code code() const {
+    return {program_.instructions.data(), program_.first_result(), program_.arguments.data(), objects_.data()};
+  }
 
   Source source_;
   kernels::HostCalls calls_;

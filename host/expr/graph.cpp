@@ -57,7 +57,8 @@ std::vector<double> Graph::tabulate(const std::vector<Value>& timed, int last_st
       const Vertex& vertex = vertices_[index];
       if (vertex.kind == Kind::kConstant) values[index] = vertex.number;
       if (vertex.kind != Kind::kTimed) continue;
-      values[index] = kernels::apply(vertex.op, values[vertex.operands[0]], values[vertex.operands[1]], values[vertex.operands[2]]);
+      values[index] =
+          kernels::apply(vertex.op, values[vertex.operands[0]], values[vertex.operands[1]], values[vertex.operands[2]]);
     }
     for (const Value value : timed) table.push_back(values[value]);
   }

@@ -20,8 +20,8 @@ struct Program {
   int timed_count = 0;
   std::vector<double> timed;  ///< a row for each step
   std::vector<kernels::Instruction> instructions;
-  std::vector<int> arguments;   ///< of queries and calls, whose `b` points here
-  std::vector<int> registers;   ///< of each Value; -1 if the outputs do not need it
+  std::vector<int> arguments;  ///< of queries and calls, whose `b` points here
+  std::vector<int> registers;  ///< of each Value; -1 if the outputs do not need it
 
   [[nodiscard]] int first_variable() const { return static_cast<int>(constants.size()); }
   [[nodiscard]] int first_result() const { return first_variable() + variable_count + timed_count; }

@@ -41,15 +41,19 @@ std::string suggest(std::string_view name, const std::vector<std::string>& known
   name = name.substr(0, kLongestQuote);
   const auto distance = [&](const std::string& other) {
     // An abbreviation is as good a hint as a slip of one letter.
-    const bool abbreviates = name.size() >= 3 && other.size() >= 3 && (other.starts_with(name) || name.starts_with(other));
-    return std::min(edit_distance(name, std::string_view(other).substr(0, kLongestQuote)), abbreviates ? std::size_t{2} : kLongestQuote);
+    const bool abbreviates =
+        name.size() >= 3 && other.size() >= 3 && (other.starts_with(name) || name.starts_with(other));
+    return std::min(edit_distance(name, std::string_view(other).substr(0, kLongestQuote)),
+                    abbreviates ? std::size_t{2} : kLongestQuote);
   };
   const std::string& nearest = *std::ranges::min_element(known, {}, distance);
-  if (distance(nearest) <= std::max<std::size_t>(2, name.size() / 3) && distance(nearest) < std::max(name.size(), nearest.size())) {
+  if (distance(nearest) <= std::max<std::size_t>(2, name.size() / 3) &&
+      distance(nearest) < std::max(name.size(), nearest.size())) {
     return fmt::format("did you mean {}?", quote(nearest));
   }
   std::vector<std::string> shown;
-  for (std::size_t index = 0; index < std::min(known.size(), kLongestList); ++index) shown.push_back(quote(known[index]));
+  for (std::size_t index = 0; index < std::min(known.size(), kLongestList); ++index)
+    shown.push_back(quote(known[index]));
   return fmt::format("use one of {}{}", fmt::join(shown, ", "), known.size() > shown.size() ? ", ..." : "");
 }
 

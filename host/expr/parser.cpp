@@ -26,7 +26,8 @@ class Parser {
  public:
   explicit Parser(const Source& source) : source_(source), text_(source.text) {
     if (text_.size() > kMaxLength) {
-      reject(source, fmt::format("the expression is longer than {} characters", kMaxLength), "split it into [define] functions");
+      reject(source, fmt::format("the expression is longer than {} characters", kMaxLength),
+             "split it into [define] functions");
     }
   }
 
@@ -40,7 +41,8 @@ class Parser {
   Node whole_constraint() {
     Node node = comparison();
     if (node.kind == Kind::kLess) fail("constraints are not strict", "write <= or >=");
-    if (peek() == '<' || peek() == '>') fail("a constraint has one comparison", "write a <= x and x <= b as two constraints");
+    if (peek() == '<' || peek() == '>')
+      fail("a constraint has one comparison", "write a <= x and x <= b as two constraints");
     expect_end();
     return node;
   }
@@ -87,7 +89,8 @@ class Parser {
     Node node{.kind = Kind::kChain};
     node.children.push_back((this->*operand)());
     for (char next = peek(); next == first || next == second; next = peek()) {
-      if (text_.substr(position_).starts_with("**")) fail("syntax error: '**' is not an operator", "write powers with ^");
+      if (text_.substr(position_).starts_with("**"))
+        fail("syntax error: '**' is not an operator", "write powers with ^");
       ++position_;
       node.ops.push_back(next == first ? first_op : second_op);
       node.children.push_back((this->*operand)());

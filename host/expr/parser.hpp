@@ -23,9 +23,9 @@ struct Node {
     kNumber,
     kName,
     kCall,
-    kChain,      ///< children[0] ops[0] children[1] ..., from the left; flat, so a long sum is not deep
+    kChain,  ///< children[0] ops[0] children[1] ..., from the left; flat, so a long sum is not deep
     kNegate,
-    kAtMost,     ///< children[0] <= children[1]; a >= b is stored as b <= a
+    kAtMost,  ///< children[0] <= children[1]; a >= b is stored as b <= a
     kLess,
   };
 

@@ -16,12 +16,14 @@ using kernels::Op;
 
 const std::map<std::string, Builtin>& builtins() {
   static const std::map<std::string, Builtin> table = {
-      {"sin", {Op::kSin, 1}}, {"cos", {Op::kCos, 1}}, {"tan", {Op::kTan, 1}}, {"asin", {Op::kAsin, 1}},
-      {"acos", {Op::kAcos, 1}}, {"atan", {Op::kAtan, 1}}, {"atan2", {Op::kAtan2, 2}}, {"sinh", {Op::kSinh, 1}},
-      {"cosh", {Op::kCosh, 1}}, {"tanh", {Op::kTanh, 1}}, {"exp", {Op::kExp, 1}}, {"log", {Op::kLog, 1}},
-      {"sqrt", {Op::kSqrt, 1}}, {"abs", {Op::kAbs, 1}}, {"sign", {Op::kSign, 1}}, {"floor", {Op::kFloor, 1}},
-      {"mod", {Op::kMod, 2}}, {"min", {Op::kMin, 2, true}}, {"max", {Op::kMax, 2, true}},
-      {"hypot", {Op::kHypot, 2, true}}, {"clamp", {Op::kMin, 3}}, {"if", {Op::kSelect, 3}}};
+      {"sin", {Op::kSin, 1}},       {"cos", {Op::kCos, 1}},           {"tan", {Op::kTan, 1}},
+      {"asin", {Op::kAsin, 1}},     {"acos", {Op::kAcos, 1}},         {"atan", {Op::kAtan, 1}},
+      {"atan2", {Op::kAtan2, 2}},   {"sinh", {Op::kSinh, 1}},         {"cosh", {Op::kCosh, 1}},
+      {"tanh", {Op::kTanh, 1}},     {"exp", {Op::kExp, 1}},           {"log", {Op::kLog, 1}},
+      {"sqrt", {Op::kSqrt, 1}},     {"abs", {Op::kAbs, 1}},           {"sign", {Op::kSign, 1}},
+      {"floor", {Op::kFloor, 1}},   {"mod", {Op::kMod, 2}},           {"min", {Op::kMin, 2, true}},
+      {"max", {Op::kMax, 2, true}}, {"hypot", {Op::kHypot, 2, true}}, {"clamp", {Op::kMin, 3}},
+      {"if", {Op::kSelect, 3}}};
   return table;
 }
 
@@ -75,14 +77,17 @@ void Vocabulary::add_functions(const Functions& functions) {
     int index = 0;
     for (const std::string& name : functions.signatures[function].outputs) {
       if (!is_identifier(name) || is_provided(name)) {
-        throw InputError("functions", quote(name) + " is taken, or cannot be used in an expression", "choose another name");
+        throw InputError("functions", quote(name) + " is taken, or cannot be used in an expression",
+                         "choose another name");
       }
       outputs_[name] = {function, index++};
     }
   }
 }
 
-bool Vocabulary::is_provided(const std::string& name) const { return builtin(name) != nullptr || query(name) != nullptr || output(name) != nullptr; }
+bool Vocabulary::is_provided(const std::string& name) const {
+  return builtin(name) != nullptr || query(name) != nullptr || output(name) != nullptr;
+}
 
 void Vocabulary::add_gp(const std::string& state, int gp, const std::vector<std::string>& features) {
   queries_["mean_" + state] = {Op::kMean, gp, features};
@@ -100,7 +105,9 @@ void Vocabulary::check_call(const Node& call, const Source& source) const {
   const auto expect = [&](const std::vector<std::string>& parameters, bool or_more) {
     const auto count = static_cast<int>(parameters.size());
     if (given == count || (or_more && given > count)) return;
-    reject(source, fmt::format("{} takes {}{} argument{} but is given {}", quote(call.name), or_more ? "at least " : "", count, count == 1 ? "" : "s", given),
+    reject(source,
+           fmt::format("{} takes {}{} argument{} but is given {}", quote(call.name), or_more ? "at least " : "", count,
+                       count == 1 ? "" : "s", given),
            fmt::format("write {}({})", call.name, fmt::join(parameters, ", ")));
   };
   if (const Builtin* function = builtin(call.name)) {
@@ -114,7 +121,8 @@ void Vocabulary::check_call(const Node& call, const Source& source) const {
   } else if (const Output* result = output(call.name)) {
     expect(std::vector<std::string>(functions_.signatures[result->function].inputs, "..."), false);
   } else if (const Definition* defined = definition(call.name)) {
-    if (!defined->parameters) reject(source, quote(call.name) + " is not a function", "drop the brackets, or multiply with *");
+    if (!defined->parameters)
+      reject(source, quote(call.name) + " is not a function", "drop the brackets, or multiply with *");
     expect(*defined->parameters, false);
   } else {
     std::vector<std::string> known;
@@ -141,7 +149,8 @@ void Vocabulary::validate() const {
   Walk walk;
   for (const auto& [name, defined] : definitions_) {
     if (is_variable(name)) {
-      throw InputError(defined.source.where, quote(name) + " is also a state, an input or a memory", "rename one of them");
+      throw InputError(defined.source.where, quote(name) + " is also a state, an input or a memory",
+                       "rename one of them");
     }
     visit_definition(name, walk);
   }
@@ -152,7 +161,8 @@ void Vocabulary::visit_definition(const std::string& name, Walk& walk) const {
   const Definition& defined = definitions_.at(name);
   const auto start = std::ranges::find(walk.path, name);
   if (start != walk.path.end()) {
-    throw InputError(defined.source.where, fmt::format("cyclic definition: {} -> {}", fmt::join(start, walk.path.end(), " -> "), name),
+    throw InputError(defined.source.where,
+                     fmt::format("cyclic definition: {} -> {}", fmt::join(start, walk.path.end(), " -> "), name),
                      "break the cycle; a definition cannot use itself, even through others");
   }
   walk.path.push_back(name);

@@ -54,7 +54,8 @@ class Vocabulary {
 
   /// Throws unless `call` names a function and has the right number of arguments.
   void check_call(const Node& call, const Source& source) const;
-  [[noreturn]] void reject_name(const std::string& name, const Source& source, std::vector<std::string> variables) const;
+  [[noreturn]] void reject_name(const std::string& name, const Source& source,
+                                std::vector<std::string> variables) const;
 
   [[nodiscard]] bool is_variable(const std::string& name) const;
   [[nodiscard]] const Definition* definition(const std::string& name) const;

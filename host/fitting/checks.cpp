@@ -36,18 +36,23 @@ std::string describe(const Parameter& parameter, const Hyperparameters& values) 
   const std::string owner = values.gp.terms.size() > 1 ? " of " + describe_kernel({term.features, {term}}) : "";
   if (parameter.kind == Kind::kSignal) return "signal_std" + owner;
   if (parameter.kind == Kind::kAlpha) return "alpha" + owner;
-  return fmt::format("the {}{} along {}", parameter.kind == Kind::kPeriod ? "period" : "lengthscale", owner, term.features[parameter.axis]);
+  return fmt::format("the {}{} along {}", parameter.kind == Kind::kPeriod ? "period" : "lengthscale", owner,
+                     term.features[parameter.axis]);
 }
 
 const char* advice_at_bound(const Parameter& parameter, bool is_upper) {
   switch (parameter.kind) {
     case Kind::kLengthscale:
-      return is_upper ? "the data shows no effect of this feature: remove it if it has none, else log data in which it varies more"
+      return is_upper ? "the data shows no effect of this feature: remove it if it has none, else log data in which it "
+                        "varies more"
                       : "g looks like noise at this spacing: add a missing feature, or log data closer together";
     case Kind::kSignal:
-      return is_upper ? "g is close to a polynomial: move its trend into `known`" : "the data shows no such part: remove it, or give signal_std";
-    case Kind::kNoise: return "give noise_std from what you know of the sensor";
-    default: return "give the value, or use kernel = \"auto\"";
+      return is_upper ? "g is close to a polynomial: move its trend into `known`"
+                      : "the data shows no such part: remove it, or give signal_std";
+    case Kind::kNoise:
+      return "give noise_std from what you know of the sensor";
+    default:
+      return "give the value, or use kernel = \"auto\"";
   }
 }
 
@@ -58,7 +63,8 @@ Residuals residuals_of(const model::Process& process) {
   numeric::Matrix weights = process.innovations;
   numeric::solve_lower_transposed(process.factor, weights);
   Residuals residuals{{}, {process.innovations.column(0).begin(), process.innovations.column(0).end()}};
-  for (int row = 0; row < process.data.rows(); ++row) residuals.left_out.push_back(weights(row, 0) / std::sqrt(inverse(row, row)));
+  for (int row = 0; row < process.data.rows(); ++row)
+    residuals.left_out.push_back(weights(row, 0) / std::sqrt(inverse(row, row)));
   return residuals;
 }
 
@@ -73,7 +79,8 @@ ModelChecks Checker::check_residuals(const Residuals& residuals, const model::Da
   const std::int64_t covered = std::ranges::count_if(values, [&](double value) { return std::fabs(value) <= reach; });
   ModelChecks checks{static_cast<double>(covered) / rows};
   if (checks.coverage < kHarmlessCoverage && numeric::upper_bound(covered, rows, kFalseAlarm / 2) < kCoverage) {
-    warn(fmt::format("the model is too sure of itself: its 95% intervals hold only {:.0f}% of the left-out rows", 100 * checks.coverage),
+    warn(fmt::format("the model is too sure of itself: its 95% intervals hold only {:.0f}% of the left-out rows",
+                     100 * checks.coverage),
          "leave out noise_std and the hyperparameters, and use kernel = \"auto\"");
   }
 
@@ -83,19 +90,21 @@ ModelChecks Checker::check_residuals(const Residuals& residuals, const model::Da
   std::vector<std::string> outliers;
   for (const int row : std::span(order).first(std::min(kWorstShown, order.size()))) {
     checks.worst.push_back({dataset.where(row), values[row]});
-    if (std::fabs(values[row]) > limit) outliers.push_back(fmt::format("{} ({:+.1f})", dataset.where(row), values[row]));
+    if (std::fabs(values[row]) > limit)
+      outliers.push_back(fmt::format("{} ({:+.1f})", dataset.where(row), values[row]));
   }
   if (!outliers.empty()) {
     const auto count = std::ranges::count_if(values, [&](double value) { return std::fabs(value) > limit; });
-    warn(fmt::format("{} outlying row(s), more than {:.1f} standard deviations from what the other rows predict: {}{}", count, limit,
-                     fmt::join(outliers, ", "), count > std::ssize(outliers) ? ", ..." : ""),
+    warn(fmt::format("{} outlying row(s), more than {:.1f} standard deviations from what the other rows predict: {}{}",
+                     count, limit, fmt::join(outliers, ", "), count > std::ssize(outliers) ? ", ..." : ""),
          "check them for a logging fault; if they are real, use kernel = \"auto\" or a rougher kernel");
   }
   checks.autocorrelation = check_autocorrelation(residuals.sequential, dataset);
   return checks;
 }
 
-std::optional<double> Checker::check_autocorrelation(const std::vector<double>& residuals, const model::Dataset& dataset) {
+std::optional<double> Checker::check_autocorrelation(const std::vector<double>& residuals,
+                                                     const model::Dataset& dataset) {
   int pairs = 0;
   double products = 0;
   double squares = 0;
@@ -107,22 +116,28 @@ std::optional<double> Checker::check_autocorrelation(const std::vector<double>& 
   }
   if (pairs < kLeastPairs || squares == 0) return std::nullopt;
   const double correlation = products / squares;
-  if (std::fabs(correlation) > std::max(kHarmlessAutocorrelation, numeric::normal_threshold(kFalseAlarm / 2) / std::sqrt(pairs))) {
-    warn(fmt::format("the residuals of consecutive steps have an autocorrelation of {:+.2f}, where the model takes them as independent", correlation),
+  if (std::fabs(correlation) >
+      std::max(kHarmlessAutocorrelation, numeric::normal_threshold(kFalseAlarm / 2) / std::sqrt(pairs))) {
+    warn(fmt::format("the residuals of consecutive steps have an autocorrelation of {:+.2f}, where the model takes "
+                     "them as independent",
+                     correlation),
          correlation > 0 ? "add a missing state, such as a lagged column, or use a longer data.step"
-                         : "use a longer data.step, or add a lagged column: at this step, sensor noise outweighs the plant's motion");
+                         : "use a longer data.step, or add a lagged column: at this step, sensor noise outweighs the "
+                           "plant's motion");
   }
   return correlation;
 }
 
-void Checker::check_parameters(const Fitter& fitter, const Structure& structure, const Hyperparameters& values, const Observations& data) {
+void Checker::check_parameters(const Fitter& fitter, const Structure& structure, const Hyperparameters& values,
+                               const Observations& data) {
   for (int feature = 0; feature < std::ssize(values.gp.features); ++feature) {
     const std::string& name = values.gp.features[feature];
     const bool is_guessed = std::ranges::any_of(structure.gp.terms, [&](const KernelTerm& term) {
       return term.lengthscales.empty() && (term.features.empty() || model::index_of(term.features, name) >= 0);
     });
     if (!fitter.scales.features[feature].is_constant || !is_guessed) continue;
-    warn(fmt::format("{} is constant in the data, so its lengthscale is not pinned down and {:.3g} is a guess", name, fitter.scales.features[feature].spread),
+    warn(fmt::format("{} is constant in the data, so its lengthscale is not pinned down and {:.3g} is a guess", name,
+                     fitter.scales.features[feature].spread),
          "give lengthscales, log data in which it varies, or remove the feature");
   }
   const std::vector<Parameter> parameters = make_space(structure, fitter.scales).parameters;
@@ -131,19 +146,25 @@ void Checker::check_parameters(const Fitter& fitter, const Structure& structure,
   const double allowance = negative_log_likelihood(values, rows) + (kLooseCost * rows.rows() / data.rows());
   for (const Parameter& parameter : parameters) {
     // A large alpha is the SE kernel, and a long lengthscale of a linear term is a slope of zero.
-    if (parameter.kind == Kind::kAlpha || (parameter.kind == Kind::kLengthscale && values.gp.terms[parameter.term].kernel == "linear")) continue;
+    if (parameter.kind == Kind::kAlpha ||
+        (parameter.kind == Kind::kLengthscale && values.gp.terms[parameter.term].kernel == "linear"))
+      continue;
     const double value = parameter.get(values);
     const bool is_upper = value > 0.9 * parameter.high * parameter.typical;
     if (is_upper || value < 1.1 * parameter.low * parameter.typical) {
-      warn(fmt::format("{} ran to its {} bound, {:.3g}", describe(parameter, values), is_upper ? "upper" : "lower", value), advice_at_bound(parameter, is_upper));
+      warn(fmt::format("{} ran to its {} bound, {:.3g}", describe(parameter, values), is_upper ? "upper" : "lower",
+                       value),
+           advice_at_bound(parameter, is_upper));
       continue;
     }
     Hyperparameters cautious = values;
     const bool is_size = parameter.kind == Kind::kSignal || parameter.kind == Kind::kNoise;
     parameter.set(cautious, is_size ? value * kLooseFactor : value / kLooseFactor);
     if (negative_log_likelihood(cautious, rows) < allowance) {
-      warn(fmt::format("{} is not pinned down by the data: {:.3g} fits about as well as {:.3g}", describe(parameter, values), parameter.get(cautious), value),
-           parameter.kind == Kind::kLengthscale && value > 10 * parameter.typical ? advice_at_bound(parameter, true) : "give the value, or add data");
+      warn(fmt::format("{} is not pinned down by the data: {:.3g} fits about as well as {:.3g}",
+                       describe(parameter, values), parameter.get(cautious), value),
+           parameter.kind == Kind::kLengthscale && value > 10 * parameter.typical ? advice_at_bound(parameter, true)
+                                                                                  : "give the value, or add data");
     }
   }
 }
@@ -154,7 +175,9 @@ void Checker::check_against_rivals(const Fitter& fitter, const Hyperparameters& 
   const Contender rival = best_rival(fitter, values.gp.features, rows);
   const double gap = negative_log_likelihood(values, rows) - rival.score.score;
   if (gap < kDecisiveGap) return;
-  warn(fmt::format("a fitted {} explains the data far better than this model, by {:.0f} nats on {} rows, so its error bars may be wrong", rival.score.kernel, gap, rows.rows()),
+  warn(fmt::format("a fitted {} explains the data far better than this model, by {:.0f} nats on {} rows, so its error "
+                   "bars may be wrong",
+                   rival.score.kernel, gap, rows.rows()),
        "leave out the hyperparameters and use kernel = \"auto\"");
 }
 
@@ -162,14 +185,18 @@ void Checker::check_noise_floor(const model::Process& process, double noise_std)
   const double used = std::sqrt(process.noise_variance);
   const bool hides_data = process.data.rows() > 1 && used > 0.01 * numeric::standard_deviation(process.data.targets);
   if (used > noise_std && hides_data) {
-    warn(fmt::format("noise_std was raised to the floor of {:.3g}, a millionth of the signal, which is not small beside the spread of the data", used),
+    warn(fmt::format("noise_std was raised to the floor of {:.3g}, a millionth of the signal, which is not small "
+                     "beside the spread of the data",
+                     used),
          "move the constant offset of g into `known`");
   }
 }
 
 void Checker::check_inducing_error(VarianceError error, int points) {
   if (error.mean < 0.1) return;
-  warn(fmt::format("{} inducing points leave {:.2g} times the noise variance unexplained at a typical row, so the model is less sure than the log allows", points, error.mean),
+  warn(fmt::format("{} inducing points leave {:.2g} times the noise variance unexplained at a typical row, so the "
+                   "model is less sure than the log allows",
+                   points, error.mean),
        "use fewer features, or keep only the part of the log near the tasks");
 }
 

@@ -22,7 +22,8 @@ class Checker {
   Checker(std::string state, std::vector<std::string>& warnings) : state_(std::move(state)), warnings_(warnings) {}
 
   ModelChecks check_residuals(const Residuals& residuals, const model::Dataset& dataset);
-  void check_parameters(const Fitter& fitter, const Structure& structure, const Hyperparameters& values, const Observations& data);
+  void check_parameters(const Fitter& fitter, const Structure& structure, const Hyperparameters& values,
+                        const Observations& data);
   void check_against_rivals(const Fitter& fitter, const Hyperparameters& values, const Observations& data);
   void check_noise_floor(const model::Process& process, double noise_std);
   void check_inducing_error(VarianceError error, int points);

@@ -16,18 +16,21 @@ constexpr std::size_t kMostSingleSwaps = 6;
 /// A sum this many nats behind will not catch up by a change of family.
 constexpr double kHopelessGap = 40;
 
-Contender fit_contender(const Fitter& fitter, const Structure& structure, const Observations& data, int starts, const Hyperparameters* hint) {
+Contender fit_contender(const Fitter& fitter, const Structure& structure, const Observations& data, int starts,
+                        const Hyperparameters* hint) {
   const std::vector<Parameter> parameters = make_space(structure, fitter.scales).parameters;
   const Optimum optimum = fitter.search(structure, data, starts, hint);
   const auto count = static_cast<int>(parameters.size());
   const auto periods = std::ranges::count(parameters, Parameter::Kind::kPeriod, &Parameter::kind);
-  const double penalty = (0.5 * count * std::log(std::max(1, data.rows()))) + (kPeriodPenalty * static_cast<double>(periods));
+  const double penalty =
+      (0.5 * count * std::log(std::max(1, data.rows()))) + (kPeriodPenalty * static_cast<double>(periods));
   return {structure, optimum, {describe_kernel(structure.gp), optimum.nlml, count, optimum.nlml + penalty}};
 }
 
 Structure per_feature_sum(Structure structure) {
   structure.gp.terms.clear();
-  for (const std::string& name : structure.gp.features) structure.gp.terms.push_back({.kernel = "se", .features = {name}});
+  for (const std::string& name : structure.gp.features)
+    structure.gp.terms.push_back({.kernel = "se", .features = {name}});
   return structure;
 }
 
@@ -35,16 +38,21 @@ class Tournament {
  public:
   Tournament(const Fitter& fitter, const Observations& data) : fitter_(fitter), data_(data) {}
 
-  Contender enter(const Structure& structure) { return field_.emplace_back(fit_contender(fitter_, structure, data_, kFirstStarts, nullptr)); }
+  Contender enter(const Structure& structure) {
+    return field_.emplace_back(fit_contender(fitter_, structure, data_, kFirstStarts, nullptr));
+  }
 
   [[nodiscard]] bool can_fit(const Structure& structure) const {
-    return kRowsPerParameter * std::ssize(make_space(structure, fitter_.scales).parameters) <= data_.rows() && data_.rows() > 0;
+    return kRowsPerParameter * std::ssize(make_space(structure, fitter_.scales).parameters) <= data_.rows() &&
+           data_.rows() > 0;
   }
 
   /// The best of `incumbent` and those of `challengers` that are new and small enough for the data.
   Contender challenge(const Contender& incumbent, std::vector<Structure> challengers) {
     std::erase_if(challengers, [&](const Structure& structure) {
-      return !can_fit(structure) || std::ranges::any_of(field_, [&](const Contender& known) { return known.score.kernel == describe_kernel(structure.gp); });
+      return !can_fit(structure) || std::ranges::any_of(field_, [&](const Contender& known) {
+        return known.score.kernel == describe_kernel(structure.gp);
+      });
     });
     std::vector<Contender> round(challengers.size());
     const Fitter alone{fitter_.scales, fitter_.seed, {}};
@@ -86,7 +94,9 @@ class Tournament {
   void add_term_to(const Contender& incumbent) {
     std::vector<Structure> challengers;
     for (const char* family : {"linear", "se"}) {
-      if (family == std::string("se") && incumbent.structure.gp.terms.size() == 1 && incumbent.structure.gp.terms[0].kernel != "linear") continue;
+      if (family == std::string("se") && incumbent.structure.gp.terms.size() == 1 &&
+          incumbent.structure.gp.terms[0].kernel != "linear")
+        continue;
       challengers.push_back(incumbent.structure);
       challengers.back().gp.terms.push_back({.kernel = family});
     }
@@ -122,11 +132,13 @@ std::vector<Contender> rank_kernels(const Fitter& fitter, const Structure& given
     if (given.gp.terms[term].kernel == "auto") best = tournament.change_family(best, term, term + 1);
   }
   const KernelTerm& only = given.gp.terms[0];
-  if (given.gp.terms.size() > 1 || only.kernel != "auto" || !only.lengthscales.empty() || only.signal_std || !only.features.empty()) {
+  if (given.gp.terms.size() > 1 || only.kernel != "auto" || !only.lengthscales.empty() || only.signal_std ||
+      !only.features.empty()) {
     return tournament.ranking();
   }
   tournament.add_term_to(best);
-  if (const Structure structure = per_feature_sum(given); given.gp.features.size() > 1 && tournament.can_fit(structure)) {
+  if (const Structure structure = per_feature_sum(given);
+      given.gp.features.size() > 1 && tournament.can_fit(structure)) {
     Contender sum = tournament.enter(structure);
     if (sum.score.score < best.score.score + kHopelessGap) sum = tournament.improve_sum(sum);
     tournament.add_term_to(sum);

@@ -43,10 +43,15 @@ double round_for_print(double value) { return io::parse_number(fmt::format("{:.7
 
 class StateFitter {
  public:
-  StateFitter(const model::Plant& plant, const model::Dataset& dataset, int gp, std::uint64_t seed, numeric::Threads threads)
-      : dataset_(dataset), data_(dataset.gps[gp]), state_(plant.problem().states[plant.gp_states()[gp]]),
-        where_(plant.where(fmt::format("state[{}].gp", plant.gp_states()[gp]))), given_{plant.gp(plant.gp_states()[gp]), state_.noise_std},
-        structure_(simplest(given_)), fitter_{measure_scales(data_, bound_widths(plant, given_.gp)), seed, std::move(threads)} {}
+  StateFitter(const model::Plant& plant, const model::Dataset& dataset, int gp, std::uint64_t seed,
+              numeric::Threads threads)
+      : dataset_(dataset),
+        data_(dataset.gps[gp]),
+        state_(plant.problem().states[plant.gp_states()[gp]]),
+        where_(plant.where(fmt::format("state[{}].gp", plant.gp_states()[gp]))),
+        given_{plant.gp(plant.gp_states()[gp]), state_.noise_std},
+        structure_(simplest(given_)),
+        fitter_{measure_scales(data_, bound_widths(plant, given_.gp)), seed, std::move(threads)} {}
 
   model::Process run(Checking checking, StateModel& result, std::vector<std::string>& warnings) {
     const Hyperparameters values = fit(result);
@@ -74,7 +79,8 @@ class StateFitter {
     checker.check_noise_floor(process, values.noise_std);
     checker.check_parameters(fitter_, structure_, values, data_);
     // A free choice of kernel has already met the rivals.
-    if (!has_auto(given_.gp) || !given_.gp.terms[0].lengthscales.empty()) checker.check_against_rivals(fitter_, values, data_);
+    if (!has_auto(given_.gp) || !given_.gp.terms[0].lengthscales.empty())
+      checker.check_against_rivals(fitter_, values, data_);
     return process;
   }
 
@@ -87,11 +93,16 @@ class StateFitter {
     const auto needed = std::ssize(make_space(structure_, varied).parameters) + 1;
     const std::string remedy = fmt::format("give {} for this state", fmt::join(missing, ", "));
     if (data_.rows() < needed) {
-      throw InputError(where_, fmt::format("too few rows to fit the model of '{}': there are {}, and it needs at least {}", state_.name, data_.rows(), needed),
+      throw InputError(where_,
+                       fmt::format("too few rows to fit the model of '{}': there are {}, and it needs at least {}",
+                                   state_.name, data_.rows(), needed),
                        remedy + ", or add measurements to data.files");
     }
     if (fitter_.scales.target_magnitude < 1e-50) {
-      throw InputError(where_, fmt::format("`known` explains '{}' exactly in every row, so the data gives no scale for g", state_.name), remedy + ", or remove its gp");
+      throw InputError(
+          where_,
+          fmt::format("`known` explains '{}' exactly in every row, so the data gives no scale for g", state_.name),
+          remedy + ", or remove its gp");
     }
     return true;
   }
@@ -101,11 +112,14 @@ class StateFitter {
     result.fitted = needs_fitting();
     if (!result.fitted) return make_space(structure_, fitter_.scales).start;
 
-    const std::vector<Contender> ranking = rank_kernels(fitter_, given_, fitter_.subset(data_, has_auto(given_.gp) ? kChoiceRows : kTrialRows));
-    for (std::size_t place = 0; has_auto(given_.gp) && place < std::min(kRankingShown, ranking.size()); ++place) result.ranking.push_back(ranking[place].score);
+    const std::vector<Contender> ranking =
+        rank_kernels(fitter_, given_, fitter_.subset(data_, has_auto(given_.gp) ? kChoiceRows : kTrialRows));
+    for (std::size_t place = 0; has_auto(given_.gp) && place < std::min(kRankingShown, ranking.size()); ++place)
+      result.ranking.push_back(ranking[place].score);
     structure_ = ranking[0].structure;
     Hyperparameters values = fitter_.refine(structure_, data_, ranking[0].optimum.values);
-    for (const Parameter& parameter : make_space(structure_, fitter_.scales).parameters) parameter.set(values, round_for_print(parameter.get(values)));
+    for (const Parameter& parameter : make_space(structure_, fitter_.scales).parameters)
+      parameter.set(values, round_for_print(parameter.get(values)));
     return values;
   }
 
@@ -120,10 +134,13 @@ class StateFitter {
 
 }  // namespace
 
-FittedModel fit_model(const model::Plant& plant, const model::Dataset& dataset, std::uint64_t seed, const numeric::Threads& threads, Checking checking) {
+FittedModel fit_model(const model::Plant& plant, const model::Dataset& dataset, std::uint64_t seed,
+                      const numeric::Threads& threads, Checking checking) {
   const auto count = static_cast<int>(plant.gp_states().size());
   FittedModel fitted{{}, {}, {}, dataset.notes};
-  for (const State& state : plant.problem().states) fitted.states.push_back({.name = state.name, .known = state.known, .truth = state.truth, .noise_std = state.noise_std.value_or(0)});
+  for (const State& state : plant.problem().states)
+    fitted.states.push_back(
+        {.name = state.name, .known = state.known, .truth = state.truth, .noise_std = state.noise_std.value_or(0)});
   std::vector<model::Process> processes(count);
   std::vector<std::vector<std::string>> warnings(count);
   std::atomic<bool> stopping = false;
@@ -133,15 +150,19 @@ FittedModel fit_model(const model::Plant& plant, const model::Dataset& dataset, 
       if (worker == 0 && threads.cancelled && threads.cancelled()) stopping = true;
       return stopping.load();
     };
-    processes[gp] = StateFitter(plant, dataset, static_cast<int>(gp), seed, {(threads.count + count - 1) / count, cancelled})
-                        .run(checking, fitted.states[plant.gp_states()[gp]], warnings[gp]);
+    processes[gp] =
+        StateFitter(plant, dataset, static_cast<int>(gp), seed, {(threads.count + count - 1) / count, cancelled})
+            .run(checking, fitted.states[plant.gp_states()[gp]], warnings[gp]);
   });
   fitted.processes = std::make_shared<std::vector<model::Process>>(std::move(processes));
-  for (const std::vector<std::string>& own : warnings) fitted.warnings.insert(fitted.warnings.end(), own.begin(), own.end());
+  for (const std::vector<std::string>& own : warnings)
+    fitted.warnings.insert(fitted.warnings.end(), own.begin(), own.end());
   for (const StateModel& state : fitted.states) {
     if (state.inducing_points == 0) continue;
-    fitted.notes.push_back(fmt::format("{}: all {} rows are used, through {} inducing points that neglect at most {:.2g} of the noise variance at a row",
-                                       state.name, state.rows, state.inducing_points, state.inducing_error.largest));
+    fitted.notes.push_back(
+        fmt::format("{}: all {} rows are used, through {} inducing points that neglect at most {:.2g} of the noise "
+                    "variance at a row",
+                    state.name, state.rows, state.inducing_points, state.inducing_error.largest));
   }
   return fitted;
 }
@@ -149,7 +170,8 @@ FittedModel fit_model(const model::Plant& plant, const model::Dataset& dataset, 
 std::vector<std::string> states_to_fit(const model::Plant& plant, const model::Dataset& dataset) {
   std::vector<std::string> names;
   for (int gp = 0; gp < std::ssize(plant.gp_states()); ++gp) {
-    if (StateFitter(plant, dataset, gp, 0, {}).needs_fitting()) names.push_back(plant.variables()[plant.gp_states()[gp]]);
+    if (StateFitter(plant, dataset, gp, 0, {}).needs_fitting())
+      names.push_back(plant.variables()[plant.gp_states()[gp]]);
   }
   return names;
 }

@@ -19,7 +19,8 @@ struct FittedModel {
 enum class Checking : std::uint8_t { kOff, kOn };
 
 /// Fits whatever the problem leaves out. Throws InputError if the data is too little for that.
-FittedModel fit_model(const model::Plant& plant, const model::Dataset& dataset, std::uint64_t seed, const numeric::Threads& threads, Checking checking);
+FittedModel fit_model(const model::Plant& plant, const model::Dataset& dataset, std::uint64_t seed,
+                      const numeric::Threads& threads, Checking checking);
 
 /// The names of the states that fit_model would fit. Throws as it does if the data is too little.
 std::vector<std::string> states_to_fit(const model::Plant& plant, const model::Dataset& dataset);

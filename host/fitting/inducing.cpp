@@ -75,7 +75,8 @@ Summary summarise(const model::Kernel& kernel, double noise_std, const model::Ob
   Matrix& targets = information.weighted_targets;
   numeric::solve_lower(root, targets);
   summary.nlml = information.constant - (0.5 * size * std::log(2 * kernels::kPi));
-  for (int row = 0; row < size; ++row) summary.nlml += std::log(root(row, row)) - (0.5 * targets(row, 0) * targets(row, 0));
+  for (int row = 0; row < size; ++row)
+    summary.nlml += std::log(root(row, row)) - (0.5 * targets(row, 0) * targets(row, 0));
   numeric::solve_lower_transposed(root, targets);
 
   Matrix covariance = numeric::inverse_from_factor(root);
@@ -90,9 +91,11 @@ Summary summarise(const model::Kernel& kernel, double noise_std, const model::Ob
   const model::Prediction fitted = process.predict(data.points);
   for (int row = 0; row < data.rows(); ++row) {
     const double variance = process.noise_variance + (2 * information.leftovers[row]) - fitted.variance[row];
-    summary.residuals.push_back((data.targets[row] - fitted.mean[row]) / std::sqrt(std::max(variance, 0.01 * process.noise_variance)));
+    summary.residuals.push_back((data.targets[row] - fitted.mean[row]) /
+                                std::sqrt(std::max(variance, 0.01 * process.noise_variance)));
   }
-  summary.error = {numeric::mean(information.leftovers) / process.noise_variance, std::ranges::max(information.leftovers) / process.noise_variance};
+  summary.error = {numeric::mean(information.leftovers) / process.noise_variance,
+                   std::ranges::max(information.leftovers) / process.noise_variance};
   return summary;
 }
 

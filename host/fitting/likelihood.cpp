@@ -35,7 +35,8 @@ void add_axis(const kernels::Term& term, int axis, const Strip& strip, TermGradi
   for (int row = 0; row < strip.count; ++row) {
     const double difference = strip.rows[0] - strip.rows[row];
     if (term.family != Family::kPeriodic) {
-      lengthscale -= strip.weights[row] * strip.slopes[row] * (term.family == Family::kLinear ? 2 * strip.rows[0] : difference);
+      lengthscale -=
+          strip.weights[row] * strip.slopes[row] * (term.family == Family::kLinear ? 2 * strip.rows[0] : difference);
       continue;
     }
     const double distance = kernels::scaled_distance(term, axis, difference);
@@ -63,7 +64,8 @@ TermGradient differentiate(const kernels::Term& term, const Matrix& points, cons
   TermGradient gradient;
   for (int column = 0; column < size; ++column) {
     Strip strip{&weights.column(column)[column], buffer.data(), nullptr, nullptr, size - column};
-    algebra.covariances({&term, 1, points.columns()}, points.row(column).data(), points.points().from(column), strip.count, buffer.data(), size);
+    algebra.covariances({&term, 1, points.columns()}, points.row(column).data(), points.points().from(column),
+                        strip.count, buffer.data(), size);
     gradient.signal += 2 * algebra.dot(strip.weights, strip.values, strip.count);
     if (term.family == Family::kRq) gradient.alpha += alpha_sum(term, strip);
     for (int axis = 0; axis < term.axes; ++axis) {
@@ -93,27 +95,41 @@ Matrix gradient_weights(const model::Process& process) {
 double Parameter::get(const Hyperparameters& values) const {
   const KernelTerm& own = values.gp.terms[term];
   switch (kind) {
-    case Kind::kLengthscale: return own.lengthscales[axis];
-    case Kind::kSignal: return own.signal_std.value_or(typical);
-    case Kind::kAlpha: return own.alpha.value_or(typical);
-    case Kind::kPeriod: return own.periods[axis];
-    default: return values.noise_std;
+    case Kind::kLengthscale:
+      return own.lengthscales[axis];
+    case Kind::kSignal:
+      return own.signal_std.value_or(typical);
+    case Kind::kAlpha:
+      return own.alpha.value_or(typical);
+    case Kind::kPeriod:
+      return own.periods[axis];
+    default:
+      return values.noise_std;
   }
 }
 
 void Parameter::set(Hyperparameters& values, double value) const {
   KernelTerm& own = values.gp.terms[term];
   switch (kind) {
-    case Kind::kLengthscale: own.lengthscales[axis] = value; break;
-    case Kind::kSignal: own.signal_std = value; break;
-    case Kind::kAlpha: own.alpha = value; break;
-    case Kind::kPeriod: own.periods[axis] = value; break;
-    default: values.noise_std = value;
+    case Kind::kLengthscale:
+      own.lengthscales[axis] = value;
+      break;
+    case Kind::kSignal:
+      own.signal_std = value;
+      break;
+    case Kind::kAlpha:
+      own.alpha = value;
+      break;
+    case Kind::kPeriod:
+      own.periods[axis] = value;
+      break;
+    default:
+      values.noise_std = value;
   }
 }
 
-double negative_log_likelihood(const Hyperparameters& values, const Observations& data, std::span<const Parameter> parameters,
-                               std::span<double> gradient) {
+double negative_log_likelihood(const Hyperparameters& values, const Observations& data,
+                               std::span<const Parameter> parameters, std::span<double> gradient) {
   const model::Process process = model::Process::condition(model::Kernel::from(values.gp), values.noise_std, data);
   if (gradient.empty()) return process.negative_log_likelihood();
 
@@ -132,11 +148,16 @@ double negative_log_likelihood(const Hyperparameters& values, const Observations
   std::ranges::transform(parameters, gradient.begin(), [&](const Parameter& parameter) {
     const TermGradient& term = terms[parameter.term];
     switch (parameter.kind) {
-      case Kind::kLengthscale: return term.lengthscales[parameter.axis];
-      case Kind::kSignal: return term.signal + (on_floor ? noise * process.kernel.terms[parameter.term].variance / signal_variance : 0);
-      case Kind::kAlpha: return term.alpha;
-      case Kind::kPeriod: return term.periods[parameter.axis];
-      default: return on_floor ? 0 : noise;
+      case Kind::kLengthscale:
+        return term.lengthscales[parameter.axis];
+      case Kind::kSignal:
+        return term.signal + (on_floor ? noise * process.kernel.terms[parameter.term].variance / signal_variance : 0);
+      case Kind::kAlpha:
+        return term.alpha;
+      case Kind::kPeriod:
+        return term.periods[parameter.axis];
+      default:
+        return on_floor ? 0 : noise;
     }
   });
   return process.negative_log_likelihood();

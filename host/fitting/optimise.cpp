@@ -25,7 +25,8 @@ constexpr double kPeriodsPerRange = 4;
 /// One run of L-BFGS on the summed likelihood of independent blocks of rows.
 class Descent {
  public:
-  Descent(const std::vector<Parameter>& parameters, std::span<const Observations> blocks, const numeric::Threads& threads, const Hyperparameters& start)
+  Descent(const std::vector<Parameter>& parameters, std::span<const Observations> blocks,
+          const numeric::Threads& threads, const Hyperparameters& start)
       : parameters_(parameters), blocks_(blocks), threads_(threads), best_{start, INFINITY} {
     for (const Observations& block : blocks) rows_ += block.rows();
   }
@@ -37,7 +38,8 @@ class Descent {
     for (const Parameter& parameter : parameters_) {
       low.push_back(std::log(parameter.low));
       high.push_back(std::log(parameter.high));
-      position.push_back(std::clamp(std::log(parameter.get(best_.values) / parameter.typical), low.back(), high.back()));
+      position.push_back(
+          std::clamp(std::log(parameter.get(best_.values) / parameter.typical), low.back(), high.back()));
     }
     if (parameters_.empty()) {
       evaluate({}, {});
@@ -74,7 +76,8 @@ class Descent {
   /// Per row, so that the first step has a sensible length.
   double evaluate(std::span<const double> position, std::span<double> gradient) {
     Hyperparameters values = best_.values;
-    for (std::size_t index = 0; index < position.size(); ++index) parameters_[index].set(values, parameters_[index].typical * std::exp(position[index]));
+    for (std::size_t index = 0; index < position.size(); ++index)
+      parameters_[index].set(values, parameters_[index].typical * std::exp(position[index]));
     std::vector<double> parts(blocks_.size());
     std::vector<std::vector<double>> gradients(blocks_.size(), std::vector<double>(gradient.size()));
     threads_.for_each(std::ssize(blocks_), [&](std::int64_t block, int /*worker*/) {
@@ -116,11 +119,15 @@ Hyperparameters random_start(const Space& space, numeric::Random& random) {
 }
 
 /// The likelihood has a narrow well at the right period, which no descent would find from afar.
-void scan_periods(const Space& space, const Observations& data, Hyperparameters& values, const std::vector<bool>& is_settled) {
+void scan_periods(const Space& space, const Observations& data, Hyperparameters& values,
+                  const std::vector<bool>& is_settled) {
   for (const Parameter& parameter : space.parameters) {
     if (parameter.kind != Kind::kPeriod || is_settled[parameter.term]) continue;
+    if (space.parameters.back().kind == Kind::kNoise)
+      values.noise_std = std::max(values.noise_std, space.start.noise_std);
     Hyperparameters trial = values;
-    trial.noise_std = std::max(trial.noise_std, space.start.noise_std);
+    // More noise widens the well enough for the scan to hit it.
+    trial.noise_std = std::max(trial.noise_std, 0.2 * numeric::standard_deviation(data.targets));
     double least = INFINITY;
     for (int cycles = 1; cycles <= kPeriodsScanned; ++cycles) {
       const double period = parameter.typical * kPeriodsPerRange / cycles;
@@ -133,7 +140,7 @@ void scan_periods(const Space& space, const Observations& data, Hyperparameters&
       const double value = negative_log_likelihood(trial, data);
       if (value >= least) continue;
       least = value;
-      values = trial;
+      values.gp = trial.gp;
     }
   }
 }
@@ -161,7 +168,8 @@ std::vector<bool> take_hint(const Space& space, const Hyperparameters& hint, Hyp
   return is_settled;
 }
 
-Optimum best_descent(const Space& space, const Observations& data, const numeric::Threads& threads, const std::vector<Hyperparameters>& starts) {
+Optimum best_descent(const Space& space, const Observations& data, const numeric::Threads& threads,
+                     const std::vector<Hyperparameters>& starts) {
   std::vector<Optimum> optima(starts.size());
   threads.for_each(std::ssize(starts), [&](std::int64_t index, int /*worker*/) {
     optima[index] = Descent(space.parameters, {&data, 1}, {}, starts[index]).run(kRoughGain);
@@ -177,7 +185,8 @@ Observations Fitter::subset(const Observations& data, int count) const {
   return data.select(rows);
 }
 
-Optimum Fitter::search(const Structure& structure, const Observations& data, int starts, const Hyperparameters* hint) const {
+Optimum Fitter::search(const Structure& structure, const Observations& data, int starts,
+                       const Hyperparameters* hint) const {
   const Space space = make_space(structure, scales);
   numeric::Random random(seed, 1);
   std::vector<Hyperparameters> points;
@@ -198,14 +207,16 @@ Hyperparameters Fitter::refine(const Structure& structure, const Observations& d
     // More rows can show as fine structure what fewer took for noise.
     Hyperparameters finer = values;
     for (const Parameter& parameter : space.parameters) {
-      if (parameter.kind == Kind::kLengthscale) parameter.set(finer, std::min(parameter.get(values), parameter.typical) / 4);
+      if (parameter.kind == Kind::kLengthscale)
+        parameter.set(finer, std::min(parameter.get(values), parameter.typical) / 4);
       if (parameter.kind == Kind::kNoise) parameter.set(finer, parameter.get(values) / 2);
     }
     values = best_descent(space, subset(data, kMiddleRows), threads, {values, finer}).values;
   }
   std::vector<Observations> blocks;
   const int count = data.rows() <= kMaxExactRows ? 1 : (data.rows() + kBlockRows - 1) / kBlockRows;
-  const std::vector<int> shuffled = count == 1 ? numeric::indices(data.rows()) : numeric::Random(seed, 2).choose(data.rows(), data.rows());
+  const std::vector<int> shuffled =
+      count == 1 ? numeric::indices(data.rows()) : numeric::Random(seed, 2).choose(data.rows(), data.rows());
   for (std::size_t block = 0, first = 0; block < static_cast<std::size_t>(count); ++block) {
     const std::size_t end = (block + 1) * shuffled.size() / count;
     blocks.push_back(data.select(std::span(shuffled).subspan(first, end - first)));

@@ -28,10 +28,12 @@ struct Fitter {
   [[nodiscard]] Observations subset(const Observations& data, int count) const;
 
   /// The best of `starts` runs. One starts from whatever terms of `hint` match.
-  [[nodiscard]] Optimum search(const Structure& structure, const Observations& data, int starts, const Hyperparameters* hint = nullptr) const;
+  [[nodiscard]] Optimum search(const Structure& structure, const Observations& data, int starts,
+                               const Hyperparameters* hint = nullptr) const;
 
   /// Carries an optimum found on kTrialRows rows over to all the data.
-  [[nodiscard]] Hyperparameters refine(const Structure& structure, const Observations& data, Hyperparameters values) const;
+  [[nodiscard]] Hyperparameters refine(const Structure& structure, const Observations& data,
+                                       Hyperparameters values) const;
 };
 
 }  // namespace dsml::fitting

@@ -12,7 +12,9 @@ namespace {
 
 using Kind = Parameter::Kind;
 
-double magnitude(std::span<const double> values) { return std::hypot(numeric::mean(values), numeric::standard_deviation(values)); }
+double magnitude(std::span<const double> values) {
+  return std::hypot(numeric::mean(values), numeric::standard_deviation(values));
+}
 
 void add_term(Space& space, int index, const DataScales& scales) {
   const Gp& gp = space.start.gp;
@@ -28,7 +30,8 @@ void add_term(Space& space, int index, const DataScales& scales) {
     const FeatureScale& scale = scales.features[model::index_of(gp.features, term.features[axis])];
     if (fits_lengthscales) {
       term.lengthscales.push_back(is_linear ? scale.magnitude : scale.spread);
-      if (!scale.is_constant) add(Kind::kLengthscale, axis, term.lengthscales.back(), is_linear ? 1e-5 : 1e-3, is_linear ? 1e6 : 1e3);
+      if (!scale.is_constant)
+        add(Kind::kLengthscale, axis, term.lengthscales.back(), is_linear ? 1e-5 : 1e-3, is_linear ? 1e6 : 1e3);
     }
     if (fits_periods) {
       term.periods.push_back(scale.range);
@@ -73,7 +76,8 @@ Space make_space(const Structure& structure, const DataScales& scales) {
   if (!structure.noise_std) {
     const double least = model::kNoiseFloor * scales.target_magnitude;
     space.start.noise_std = std::max(0.2 * scales.target_spread, 100 * least);
-    space.parameters.push_back({Kind::kNoise, 0, 0, space.start.noise_std, least / space.start.noise_std, 10 * scales.target_magnitude / space.start.noise_std});
+    space.parameters.push_back({Kind::kNoise, 0, 0, space.start.noise_std, least / space.start.noise_std,
+                                10 * scales.target_magnitude / space.start.noise_std});
   }
   return space;
 }
@@ -82,7 +86,8 @@ std::string describe_kernel(const Gp& gp) {
   std::vector<std::string> terms;
   terms.reserve(gp.terms.size());
   for (const KernelTerm& term : gp.terms) {
-    terms.push_back(fmt::format("{}({})", term.kernel, fmt::join(term.features.empty() ? gp.features : term.features, ", ")));
+    terms.push_back(
+        fmt::format("{}({})", term.kernel, fmt::join(term.features.empty() ? gp.features : term.features, ", ")));
   }
   return fmt::format("{}", fmt::join(terms, " + "));
 }

@@ -9,7 +9,7 @@
 namespace dsml::fitting {
 
 struct FeatureScale {
-  double spread;     ///< standard deviation
+  double spread;  ///< standard deviation
   double range;
   double magnitude;  ///< root mean square
   bool is_constant;  ///< the data says nothing about its lengthscale; `spread` is a guess

@@ -85,7 +85,8 @@ std::optional<std::int64_t> day_number(Scanner& scanner, DateOrder order) {
     if (parts[0] < 100) parts[0] += 2000;
   }
   if (parts[1] > 12 || parts[2] > 31) return std::nullopt;
-  const std::chrono::year_month_day date{std::chrono::year(parts[0]), std::chrono::month(parts[1]), std::chrono::day(parts[2])};
+  const std::chrono::year_month_day date{std::chrono::year(parts[0]), std::chrono::month(parts[1]),
+                                         std::chrono::day(parts[2])};
   if (!date.ok()) return std::nullopt;
   return std::chrono::sys_days(date).time_since_epoch().count();
 }
@@ -93,7 +94,8 @@ std::optional<std::int64_t> day_number(Scanner& scanner, DateOrder order) {
 }  // namespace
 
 bool is_missing(std::string_view cell) {
-  constexpr std::array kMarkers = {""sv, "na"sv, "nan"sv, "-nan"sv, "n/a"sv, "#n/a"sv, "<na>"sv, "nat"sv, "null"sv, "none"sv, "-"sv, "--"sv, "?"sv};
+  constexpr std::array kMarkers = {""sv,    "na"sv,   "nan"sv,  "-nan"sv, "n/a"sv, "#n/a"sv, "<na>"sv,
+                                   "nat"sv, "null"sv, "none"sv, "-"sv,    "--"sv,  "?"sv};
   if (cell.size() > 4 || (!cell.empty() && is_digit(cell.back()))) return false;
   return std::ranges::find(kMarkers, lower_case(cell)) != kMarkers.end();
 }

@@ -18,7 +18,8 @@ constexpr int kLastHeaderLine = 1000;
 
 std::string fold(std::string_view header) {
   std::string folded = lower_case(trim(header));
-  for (std::size_t at = folded.find("\xC2\xA0"); at != std::string::npos; at = folded.find("\xC2\xA0", at)) folded.erase(at, 2);
+  for (std::size_t at = folded.find("\xC2\xA0"); at != std::string::npos; at = folded.find("\xC2\xA0", at))
+    folded.erase(at, 2);
   std::erase_if(folded, [](char c) { return c == ' ' || c == '\t' || c == '\n' || c == '_' || c == '"' || c == '\''; });
   return folded;
 }
@@ -35,7 +36,8 @@ std::tuple<int, Record> best_row(std::string_view text, char delimiter, const st
       if (std::string name = fold(cell); wanted.contains(name)) found.insert(std::move(name));
     }
     const auto matches = static_cast<int>(found.size());
-    const bool wins_tie = matches == best_matches && (best.is_comment || holds_number(best)) && (matches > 0 || !record.is_comment);
+    const bool wins_tie =
+        matches == best_matches && (best.is_comment || holds_number(best)) && (matches > 0 || !record.is_comment);
     if (matches > best_matches || (wins_tie && !holds_number(record))) {
       best_matches = matches;
       best = record;
@@ -47,7 +49,8 @@ std::tuple<int, Record> best_row(std::string_view text, char delimiter, const st
 }  // namespace
 
 bool holds_number(const Record& record) {
-  return std::ranges::any_of(record.cells, [](std::string_view cell) { return parse_number(cell, '.') || parse_number(cell, ','); });
+  return std::ranges::any_of(record.cells,
+                             [](std::string_view cell) { return parse_number(cell, '.') || parse_number(cell, ','); });
 }
 
 Header find_header(std::string_view text, const std::vector<std::string>& wanted) {
@@ -78,7 +81,8 @@ std::vector<std::string> guess_headers(std::string_view text) {
       if (!holds_number(record)) {
         std::erase(record.cells, std::string_view{});
         if (record.cells.size() > widest.cells.size()) widest = record;
-      } else if (!widest.cells.empty() && record.cells.size() >= widest.cells.size() && (record.cells.size() <= widest.cells.size() + 2)) {
+      } else if (!widest.cells.empty() && record.cells.size() >= widest.cells.size() &&
+                 (record.cells.size() <= widest.cells.size() + 2)) {
         if (widest.cells.size() > best.size()) best.assign(widest.cells.begin(), widest.cells.end());
         break;
       }
@@ -87,7 +91,8 @@ std::vector<std::string> guess_headers(std::string_view text) {
   return best;
 }
 
-std::map<std::string, int> match_columns(const Record& header, const std::vector<std::string>& wanted, const std::string& table) {
+std::map<std::string, int> match_columns(const Record& header, const std::vector<std::string>& wanted,
+                                         const std::string& table) {
   std::vector<std::string> folded;
   folded.reserve(header.cells.size());
   for (const std::string_view cell : header.cells) folded.push_back(fold(cell));
@@ -106,9 +111,10 @@ std::map<std::string, int> match_columns(const Record& header, const std::vector
     }
     const std::vector<int>& found = exact.empty() ? loose : exact;
     if (found.size() > 1) {
-      throw InputError(fmt::format("{}:{}", table, header.line),
-                       fmt::format("columns {} and {} are both called {}", found[0] + 1, found[1] + 1, expr::quote(name)),
-                       "rename or remove one of them");
+      throw InputError(
+          fmt::format("{}:{}", table, header.line),
+          fmt::format("columns {} and {} are both called {}", found[0] + 1, found[1] + 1, expr::quote(name)),
+          "rename or remove one of them");
     }
     if (!found.empty()) positions[name] = found[0];
   }

@@ -28,7 +28,8 @@ void record_lines(const TomlValue& value, std::map<std::string, int>& lines) {
 std::filesystem::path resolve(const TomlValue& value, const std::filesystem::path& directory) {
   std::string written = value.text();
   if (written.empty() || std::ranges::any_of(written, [](unsigned char c) { return c < ' '; })) {
-    value.reject("the path is empty or has a control character, as a \\ inside double quotes makes", "separate folders with /");
+    value.reject("the path is empty or has a control character, as a \\ inside double quotes makes",
+                 "separate folders with /");
   }
   std::error_code ignored;
   if (!std::filesystem::exists(directory / written, ignored)) std::ranges::replace(written, '\\', '/');
@@ -40,7 +41,8 @@ KernelTerm read_term(const TomlValue& table) {
   if (const auto value = table.find("kernel")) term.kernel = value->text();
   if (const auto value = table.find("lengthscales")) {
     term.lengthscales = value->numbers();
-    if (term.lengthscales.empty()) value->reject("the list is empty", "give one for each feature, or leave the key out to fit them");
+    if (term.lengthscales.empty())
+      value->reject("the list is empty", "give one for each feature, or leave the key out to fit them");
   }
   if (const auto value = table.find("signal_std")) term.signal_std = value->number();
   if (const auto value = table.find("alpha")) term.alpha = value->number();
@@ -57,7 +59,8 @@ Gp read_gp(const TomlValue& table) {
   if (!terms) return {table.require("features", "[\"x\"]").texts(), {read_term(table)}};
 
   for (const auto& [key, value] : table.entries()) {
-    if (key != "features" && key != "terms") value.reject("a sum of kernels has no " + key + " of its own", "move it into one of the terms");
+    if (key != "features" && key != "terms")
+      value.reject("a sum of kernels has no " + key + " of its own", "move it into one of the terms");
   }
   Gp gp{{}, {}};
   const auto features = table.find("features");
@@ -75,7 +78,8 @@ Gp read_gp(const TomlValue& table) {
 
 State read_state(const TomlValue& table) {
   table.allow_only({"name", "known", "noise_std", "gp", "truth"});
-  State state{.name = table.require("name", "\"x\"").text(), .known = table.require("known", "\"x + u\" (or \"0\")").expression()};
+  State state{.name = table.require("name", "\"x\"").text(),
+              .known = table.require("known", "\"x + u\" (or \"0\")").expression()};
   if (const auto value = table.find("noise_std")) state.noise_std = value->number();
   if (const auto value = table.find("gp")) state.gp = read_gp(*value);
   if (const auto value = table.find("truth")) state.truth = value->expression();
@@ -119,7 +123,8 @@ std::vector<DataSource> read_data(const TomlValue& table, const std::filesystem:
 Initial read_initial(const TomlValue& value) {
   if (!value.is_table()) return Initial::fixed(value.number());
   value.allow_only({"uniform", "normal"});
-  if (value.entries().size() != 1) value.reject("expected one distribution", "write { uniform = [lo, hi] } or { normal = [mean, std] }");
+  if (value.entries().size() != 1)
+    value.reject("expected one distribution", "write { uniform = [lo, hi] } or { normal = [mean, std] }");
   if (const auto uniform = value.find("uniform")) return std::apply(Initial::uniform, uniform->pair("[lo, hi]"));
   return std::apply(Initial::normal, value.require("normal", "[0, 1]").pair("[mean, std]"));
 }
@@ -127,7 +132,8 @@ Initial read_initial(const TomlValue& value) {
 Task read_task(const TomlValue& table) {
   table.allow_only({"name", "horizon", "initial", "control", "memory", "require"});
   Task task{.name = table.require("name", "\"hold\"").text(), .horizon = table.require("horizon", "50").integer()};
-  for (const auto& [name, value] : table.require("initial", "{ x = 0 }").entries()) task.initial[name] = read_initial(value);
+  for (const auto& [name, value] : table.require("initial", "{ x = 0 }").entries())
+    task.initial[name] = read_initial(value);
   if (const auto control = table.find("control")) {
     for (const auto& [name, value] : control->entries()) task.control[name] = value.expression();
   }
@@ -163,10 +169,11 @@ toml::table parse_toml(std::string_view text, const std::string& file) {
   } catch (const toml::parse_error& error) {
     const std::string cause(error.description());
     const bool escape = cause.find("escape") != std::string::npos || cause.find("unicode") != std::string::npos;
-    throw InputError(fmt::format("{}:{}", file.empty() ? "problem" : file, error.source().begin.line),
-                     fmt::format("TOML syntax error at character {}: {}", error.source().begin.column, cause),
-                     escape ? "separate folders with /, or put a path with \\ in single quotes"
-                            : "put text and expressions in straight double quotes, close every bracket, and use decimal points");
+    throw InputError(
+        fmt::format("{}:{}", file.empty() ? "problem" : file, error.source().begin.line),
+        fmt::format("TOML syntax error at character {}: {}", error.source().begin.column, cause),
+        escape ? "separate folders with /, or put a path with \\ in single quotes"
+               : "put text and expressions in straight double quotes, close every bracket, and use decimal points");
   }
 }
 
@@ -174,7 +181,8 @@ Problem read_problem(std::string_view text, const std::string& file, const std::
   const toml::table document = parse_toml(text, file);
   const TomlValue root(document, file, "");
   if (const auto format = root.find("format"); format && format->integer() != kFormat) {
-    format->reject(fmt::format("format {} is not known to this dsml", format->integer()), "write format = 1, or upgrade dsml");
+    format->reject(fmt::format("format {} is not known to this dsml", format->integer()),
+                   "write format = 1, or upgrade dsml");
   }
   root.allow_only({"format", "inputs", "define", "state", "data", "task", "design"});
 
@@ -203,7 +211,8 @@ Problem load_problem(const std::filesystem::path& path) {
 
 Problem parse_problem(std::string_view toml, const std::filesystem::path& directory) {
   if (toml.size() > kMaxProblemBytes) {
-    throw InputError("problem", fmt::format("the text is larger than the limit of {} MB", kMaxProblemBytes >> 20U), "keep data in tables of its own");
+    throw InputError("problem", fmt::format("the text is larger than the limit of {} MB", kMaxProblemBytes >> 20U),
+                     "keep data in tables of its own");
   }
   return read_problem(io::decode_text(std::string(toml), "problem").utf8, "", directory);
 }

@@ -12,7 +12,7 @@ inline constexpr char kWhiteSpace = ' ';
 
 struct Record {
   int line = 0;
-  bool is_comment = false;   ///< starts with # or %, which is not part of its first cell
+  bool is_comment = false;  ///< starts with # or %, which is not part of its first cell
   bool has_open_quote = false;
   /// Trimmed, and without enclosing quotes; a doubled quote inside stays doubled.
   std::vector<std::string_view> cells{};

@@ -25,7 +25,9 @@ std::size_t filled_width(const Record& record) {
 /// The totals that a spreadsheet puts under a table would otherwise pass for a measurement.
 bool is_summary(const Record& record) {
   constexpr std::array kLabels = {"total", "totals", "grand total", "sum", "mean", "average"};
-  if (record.cells[0].empty() || record.cells[0].size() > 12 || std::isalpha(static_cast<unsigned char>(record.cells[0][0])) == 0) return false;
+  if (record.cells[0].empty() || record.cells[0].size() > 12 ||
+      std::isalpha(static_cast<unsigned char>(record.cells[0][0])) == 0)
+    return false;
   std::string label = lower_case(record.cells[0]);
   if (label.ends_with(':')) label.pop_back();
   return std::ranges::find(kLabels, label) != kLabels.end();
@@ -35,11 +37,12 @@ bool is_summary(const Record& record) {
 bool is_units(const Record& record) {
   const auto starts_like_number = [](std::string_view cell) {
     const std::size_t first = cell.find_first_not_of("+-.");
-    return first != std::string_view::npos && std::isdigit(static_cast<unsigned char>(cell[first])) != 0 && !cell.starts_with("1/");
+    return first != std::string_view::npos && std::isdigit(static_cast<unsigned char>(cell[first])) != 0 &&
+           !cell.starts_with("1/");
   };
   const auto is_infinite = [](std::string_view cell) { return lower_case(cell).ends_with("inf"); };
-  return record.cells.size() > 1 && !std::ranges::all_of(record.cells, is_missing) && std::ranges::none_of(record.cells, starts_like_number) &&
-         std::ranges::none_of(record.cells, is_infinite);
+  return record.cells.size() > 1 && !std::ranges::all_of(record.cells, is_missing) &&
+         std::ranges::none_of(record.cells, starts_like_number) && std::ranges::none_of(record.cells, is_infinite);
 }
 
 /// A line of prose, such as "End of log", in a table of several columns.
@@ -81,8 +84,9 @@ Table::Table(Text text, std::string name, const std::vector<std::string>& wanted
 Table::Table(const std::map<std::string, std::vector<double>>& columns, std::string name) : name_(std::move(name)) {
   for (const auto& [header, values] : columns) {
     if (values.size() != columns.begin()->second.size()) {
-      throw InputError(name_, fmt::format("column {} has {} values and {} has {}", quote(header), values.size(),
-                                          quote(columns.begin()->first), columns.begin()->second.size()),
+      throw InputError(name_,
+                       fmt::format("column {} has {} values and {} has {}", quote(header), values.size(),
+                                   quote(columns.begin()->first), columns.begin()->second.size()),
                        "give all columns the same length");
     }
     headers_.push_back(header);
@@ -102,7 +106,8 @@ void Table::read_rows(const std::vector<std::string>& wanted) {
   delimiter_ = header.delimiter;
   header_line_ = header.record.line;
   headers_.assign(header.record.cells.begin(), header.record.cells.end());
-  for (const auto& [wanted_name, position] : match_columns(header.record, wanted, name_)) columns_[wanted_name].position = position;
+  for (const auto& [wanted_name, position] : match_columns(header.record, wanted, name_))
+    columns_[wanted_name].position = position;
   if (columns_.empty()) return;
 
   const std::size_t width = filled_width(header.record);
@@ -129,20 +134,26 @@ void Table::read_rows(const std::vector<std::string>& wanted) {
     }
     if (record.has_open_quote) throw InputError(where(), "a quote is opened and never closed", "close or remove it");
     if (single && record.cells[0].ends_with(',')) record.cells[0].remove_suffix(1);
-    if (filled_width(record) > header.record.cells.size() || (delimiter_ == kWhiteSpace && record.cells.size() != width)) {
-      throw InputError(where(), fmt::format("the row has {} cells and the header on line {} has {}", filled_width(record), header_line_, header.record.cells.size()),
+    if (filled_width(record) > header.record.cells.size() ||
+        (delimiter_ == kWhiteSpace && record.cells.size() != width)) {
+      throw InputError(where(),
+                       fmt::format("the row has {} cells and the header on line {} has {}", filled_width(record),
+                                   header_line_, header.record.cells.size()),
                        "give every column a name; with decimal commas, separate the cells with ';'");
     }
     if (lines_.size() == kMaxTableRows) {
-      throw InputError(where(), fmt::format("the table has more than the limit of {} rows", kMaxTableRows), "split or thin out the file");
+      throw InputError(where(), fmt::format("the table has more than the limit of {} rows", kMaxTableRows),
+                       "split or thin out the file");
     }
     lines_.push_back(record.line);
     for (auto& [unused, column] : columns_) {
-      column.cells.push_back(column.position < std::ssize(record.cells) ? record.cells[column.position] : std::string_view{});
+      column.cells.push_back(column.position < std::ssize(record.cells) ? record.cells[column.position]
+                                                                        : std::string_view{});
     }
   }
   if (!commented_rows.empty()) {
-    notes_.push_back(fmt::format("{}:{}: skipped {} row(s) of numbers marked as comments", name_, commented_rows[0], commented_rows.size()));
+    notes_.push_back(fmt::format("{}:{}: skipped {} row(s) of numbers marked as comments", name_, commented_rows[0],
+                                 commented_rows.size()));
   }
 }
 
@@ -169,8 +180,9 @@ void Table::choose_decimal_mark() {
   // Semicolons are what spreadsheets write where the comma is the decimal mark.
   decimal_mark_ = ',';
   if (delimiter_ != ';' || headers_.size() == 1) {
-    throw InputError(doubtful, fmt::format("the comma in {} could be a decimal comma or separate thousands", quote(doubtful_cell)),
-                     "save the file with decimal points and no thousands separators");
+    throw InputError(
+        doubtful, fmt::format("the comma in {} could be a decimal comma or separate thousands", quote(doubtful_cell)),
+        "save the file with decimal points and no thousands separators");
   }
 }
 
@@ -184,23 +196,30 @@ const Table::Column& Table::column(const std::string& header) const {
   const auto found = columns_.find(header);
   if (found != columns_.end()) return found->second;
   std::string remedy = expr::suggest(header, headers_) + " (data.columns maps names to other headers)";
-  if (text_ && text_->guessed_code_page) remedy += "; the file is not Unicode and was read as Windows-1252, so save it as UTF-8";
-  throw InputError(text_ ? fmt::format("{}:{}", name_, header_line_) : name_, "missing column " + quote(header), remedy);
+  if (text_ && text_->guessed_code_page)
+    remedy += "; the file is not Unicode and was read as Windows-1252, so save it as UTF-8";
+  throw InputError(text_ ? fmt::format("{}:{}", name_, header_line_) : name_, "missing column " + quote(header),
+                   remedy);
 }
 
 std::vector<double> Table::numbers(const std::string& header) const {
   const Column& source = column(header);
   std::vector<double> values = source.values;
-  if (const auto infinite = std::ranges::find_if(values, [](double value) { return std::isinf(value); }); infinite != values.end()) {
-    throw InputError(where(infinite - values.begin()), fmt::format("column {} is infinite", quote(header)), "use NaN for a missing value");
+  if (const auto infinite = std::ranges::find_if(values, [](double value) { return std::isinf(value); });
+      infinite != values.end()) {
+    throw InputError(where(infinite - values.begin()), fmt::format("column {} is infinite", quote(header)),
+                     "use NaN for a missing value");
   }
   for (const std::string_view cell : source.cells) {
     const std::optional<double> value = is_missing(cell) ? NAN : parse_number(cell, decimal_mark_);
     if (!value) {
       const bool other_mark = parse_number(cell, decimal_mark_ == '.' ? ',' : '.').has_value();
-      throw InputError(where(values.size()), fmt::format("{} in column {} {}", quote(cell), quote(header),
-                                                         other_mark ? "has another decimal mark than the rest of the file" : "is not a finite number"),
-                       other_mark ? "use one decimal mark throughout" : "write a plain number without units, or leave the cell empty if the value is missing");
+      throw InputError(
+          where(values.size()),
+          fmt::format("{} in column {} {}", quote(cell), quote(header),
+                      other_mark ? "has another decimal mark than the rest of the file" : "is not a finite number"),
+          other_mark ? "use one decimal mark throughout"
+                     : "write a plain number without units, or leave the cell empty if the value is missing");
     }
     values.push_back(*value);
   }
@@ -215,10 +234,12 @@ std::vector<double> Table::times(const std::string& header) const {
   const std::optional<std::vector<double>> day_first = elapsed(cells, DateOrder::kDayFirst);
   const std::optional<std::vector<double>> month_first = elapsed(cells, DateOrder::kMonthFirst);
   if (day_first && month_first) {
-    const auto [ours, theirs] = std::ranges::mismatch(*day_first, *month_first, [](double a, double b) { return a == b || std::isnan(a); });
+    const auto [ours, theirs] =
+        std::ranges::mismatch(*day_first, *month_first, [](double a, double b) { return a == b || std::isnan(a); });
     if (ours != day_first->end()) {
       const std::size_t row = ours - day_first->begin();
-      throw InputError(where(row), fmt::format("the date in {} could be day/month or month/day", quote(cells[row])), "write dates as 2024-01-31");
+      throw InputError(where(row), fmt::format("the date in {} could be day/month or month/day", quote(cells[row])),
+                       "write dates as 2024-01-31");
     }
   }
   if (day_first) return *day_first;
@@ -228,7 +249,9 @@ std::vector<double> Table::times(const std::string& header) const {
   });
   const bool mixed = bad == cells.end();
   if (mixed) bad = first;
-  throw InputError(where(bad - cells.begin()), fmt::format("{} in column {} {}", quote(*bad), quote(header), mixed ? "has another form than later time stamps" : "is not a time"),
+  throw InputError(where(bad - cells.begin()),
+                   fmt::format("{} in column {} {}", quote(*bad), quote(header),
+                               mixed ? "has another form than later time stamps" : "is not a time"),
                    "write seconds, 13:05:59.25 or 2024-01-31 13:05:59.25, in one form throughout");
 }
 

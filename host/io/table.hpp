@@ -22,7 +22,8 @@ class Table {
   Table(Text text, std::string name, const std::vector<std::string>& wanted);
   Table(const std::map<std::string, std::vector<double>>& columns, std::string name);
 
-  static Table read(const std::filesystem::path& path, const std::string& where, const std::vector<std::string>& wanted);
+  static Table read(const std::filesystem::path& path, const std::string& where,
+                    const std::vector<std::string>& wanted);
 
   [[nodiscard]] const std::string& name() const { return name_; }
   [[nodiscard]] std::size_t rows() const { return lines_.size(); }

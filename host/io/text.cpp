@@ -77,7 +77,8 @@ Text decode_text(std::string bytes, const std::string& name) {
   Text text;
   if (const char* encoding = wide_encoding(bytes)) {
     std::optional<std::string> converted = to_utf8(bytes, encoding);
-    if (!converted) throw InputError(name, fmt::format("the file starts as {} but is damaged", encoding), "save it again as UTF-8");
+    if (!converted)
+      throw InputError(name, fmt::format("the file starts as {} but is damaged", encoding), "save it again as UTF-8");
     text.utf8 = std::move(*converted);
   } else if (std::ranges::all_of(bytes, [](unsigned char c) { return c < 0x80; }) || to_utf8(bytes, "UTF-8")) {
     text.utf8 = std::move(bytes);
@@ -107,7 +108,8 @@ Text read_text(const std::filesystem::path& path, std::uintmax_t max_bytes, cons
   if (std::filesystem::is_directory(path, failure)) {
     throw InputError(where, fmt::format("'{}' is a folder", path.string()), "name a file in it");
   }
-  if (const std::uintmax_t size = std::filesystem::file_size(path, failure); !failure && size > max_bytes) throw too_large();
+  if (const std::uintmax_t size = std::filesystem::file_size(path, failure); !failure && size > max_bytes)
+    throw too_large();
   std::ifstream stream(path, std::ios::binary);
   if (!stream) {
     throw InputError(where, fmt::format("cannot open '{}': {}", path.string(), last_error()),
@@ -127,8 +129,11 @@ void write_atomically(const std::filesystem::path& path, std::string_view conten
   std::error_code ignored;
   // Renaming over /dev/stdout or a pipe would replace it.
   const bool is_stream = std::filesystem::is_other(std::filesystem::status(path, ignored));
-  const std::filesystem::path target = std::filesystem::is_symlink(path, ignored) && !is_stream ? std::filesystem::weakly_canonical(path, ignored) : path;
-  const std::string temporary = is_stream ? path.string() : fmt::format("{}.{:08x}.tmp", target.string(), std::random_device{}());
+  const std::filesystem::path target = std::filesystem::is_symlink(path, ignored) && !is_stream
+                                           ? std::filesystem::weakly_canonical(path, ignored)
+                                           : path;
+  const std::string temporary =
+      is_stream ? path.string() : fmt::format("{}.{:08x}.tmp", target.string(), std::random_device{}());
   const int file = open(temporary.c_str(), O_WRONLY | O_CLOEXEC | (is_stream ? 0 : O_CREAT | O_EXCL), 0666);
   bool done = file >= 0;
   while (done && !content.empty()) {
@@ -153,7 +158,8 @@ void make_folder(const std::filesystem::path& path) {
 std::string_view trim(std::string_view text) {
   constexpr std::array kSpaces = {" "sv, "\t"sv, "\n"sv, "\xC2\xA0"sv, "\xE2\x80\xAF"sv, "\xE2\x80\x8B"sv, kUtf8Mark};
   const auto is_plain = [](unsigned char c) { return c > ' ' && c < 0x80; };
-  for (std::size_t before = 0; !text.empty() && before != text.size() && !(is_plain(text.front()) && is_plain(text.back()));) {
+  for (std::size_t before = 0;
+       !text.empty() && before != text.size() && !(is_plain(text.front()) && is_plain(text.back()));) {
     before = text.size();
     for (const std::string_view space : kSpaces) {
       if (text.starts_with(space)) text.remove_prefix(space.size());

@@ -9,7 +9,7 @@
 namespace dsml::io {
 
 struct Text {
-  std::string utf8;             ///< without a byte-order mark, with \n for every line end
+  std::string utf8;                ///< without a byte-order mark, with \n for every line end
   bool guessed_code_page = false;  ///< it was not Unicode and was read as Windows-1252
 };
 

@@ -28,7 +28,8 @@ double TomlValue::number() const {
 int TomlValue::integer() const {
   const double value = number();
   if (value != std::floor(value)) reject(fmt::format("{} is not a whole number", value), "round it");
-  if (std::fabs(value) > std::numeric_limits<int>::max()) reject(fmt::format("{} is beyond the limit", value), "use a smaller number");
+  if (std::fabs(value) > std::numeric_limits<int>::max())
+    reject(fmt::format("{} is beyond the limit", value), "use a smaller number");
   return static_cast<int>(value);
 }
 
@@ -49,7 +50,8 @@ std::vector<TomlValue> TomlValue::elements() const {
   std::vector<TomlValue> values;
   if (!is_list()) values.emplace_back(*node_, file_, key_ + "[0]");
   if (const toml::array* list = node_->as_array()) {
-    for (const toml::node& element : *list) values.emplace_back(element, file_, fmt::format("{}[{}]", key_, values.size()));
+    for (const toml::node& element : *list)
+      values.emplace_back(element, file_, fmt::format("{}[{}]", key_, values.size()));
   }
   return values;
 }
@@ -83,7 +85,8 @@ std::vector<std::pair<std::string, TomlValue>> TomlValue::entries() const {
 
 void TomlValue::allow_only(const std::vector<std::string>& keys) const {
   for (const auto& [key, value] : entries()) {
-    if (std::ranges::find(keys, key) == keys.end()) value.reject("unknown key " + expr::quote(key), expr::suggest(key, keys));
+    if (std::ranges::find(keys, key) == keys.end())
+      value.reject("unknown key " + expr::quote(key), expr::suggest(key, keys));
   }
 }
 

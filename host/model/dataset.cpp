@@ -29,11 +29,15 @@ class Collector {
       const int state = plant_.gp_states()[gp];
       const double target = values[recorded_.size() + gp] - plant_.known(state)(variables_);
       if (!kernels::is_tame(target) || !std::ranges::all_of(values, kernels::is_tame)) {
-        throw InputError(table.where(row), fmt::format("a value, or the known part of '{}', is not finite or is beyond 1e100 here", plant_.variables()[state]),
-                         "correct or remove the row, or check the expression " + expr::quote(plant_.known(state).source().text));
+        throw InputError(
+            table.where(row),
+            fmt::format("a value, or the known part of '{}', is not finite or is beyond 1e100 here",
+                        plant_.variables()[state]),
+            "correct or remove the row, or check the expression " + expr::quote(plant_.known(state).source().text));
       }
       dataset_.gps[gp].targets.push_back(target);
-      for (const std::string& name : plant_.gp(state).features) features_[gp].push_back(variables_[index_of(plant_.variables(), name)]);
+      for (const std::string& name : plant_.gp(state).features)
+        features_[gp].push_back(variables_[index_of(plant_.variables(), name)]);
     }
     dataset_.origins.push_back({static_cast<int>(dataset_.sources.size()) - 1, table.line(row), follows});
   }
@@ -42,7 +46,8 @@ class Collector {
 
   Dataset finish() {
     for (std::size_t gp = 0; gp < features_.size(); ++gp) {
-      dataset_.gps[gp].points = numeric::Matrix::from_rows(features_[gp], static_cast<int>(plant_.gp(plant_.gp_states()[gp]).features.size()));
+      dataset_.gps[gp].points = numeric::Matrix::from_rows(
+          features_[gp], static_cast<int>(plant_.gp(plant_.gp_states()[gp]).features.size()));
     }
     return std::move(dataset_);
   }
@@ -113,7 +118,9 @@ class SourceReader {
 
   void note_dropped(int count, int first_row, const char* why) {
     if (count == 0) return;
-    collector_.dataset().notes.push_back(fmt::format("{}: {} row{} {}{}", table_.where(first_row), count, count == 1 ? "" : "s", why, count == 1 ? "" : "; this is the first"));
+    collector_.dataset().notes.push_back(fmt::format("{}: {} row{} {}{}", table_.where(first_row), count,
+                                                     count == 1 ? "" : "s", why,
+                                                     count == 1 ? "" : "; this is the first"));
   }
 
   void read_transitions() {
@@ -135,10 +142,13 @@ class SourceReader {
       if (std::ranges::none_of(values, is_nan)) {
         collector_.add(values, table_, row, false);
       } else {
-        (std::all_of(values.begin() + std::ssize(plant_.recorded()), values.end(), is_nan) ? unmeasured : incomplete).push_back(row);
+        (std::all_of(values.begin() + std::ssize(plant_.recorded()), values.end(), is_nan) ? unmeasured : incomplete)
+            .push_back(row);
       }
     }
-    if (!unmeasured.empty()) note_dropped(static_cast<int>(unmeasured.size()), unmeasured[0], "skipped, with the _next columns still empty or missing");
+    if (!unmeasured.empty())
+      note_dropped(static_cast<int>(unmeasured.size()), unmeasured[0],
+                   "skipped, with the _next columns still empty or missing");
     if (!incomplete.empty()) note_dropped(static_cast<int>(incomplete.size()), incomplete[0], kDropped);
   }
 
@@ -150,7 +160,8 @@ class SourceReader {
     for (const std::string& name : names) {
       const Column mapped = column(name);
       // A state that remembers an earlier input is resampled as that input is.
-      const bool is_input = std::ranges::any_of(plant_.problem().inputs, [&](const std::string& input) { return column(input).header == mapped.header; });
+      const bool is_input = std::ranges::any_of(
+          plant_.problem().inputs, [&](const std::string& input) { return column(input).header == mapped.header; });
       signals.push_back({table_.numbers(mapped.header), is_input});
       lags.push_back(mapped.lag);
     }
@@ -159,7 +170,8 @@ class SourceReader {
     const Series series = make_series(table_, signals, times, source_.step);
     note_dropped(series.dropped_rows, series.first_dropped_row, kDropped);
     if (series.time_gaps > 0) {
-      collector_.dataset().notes.push_back(fmt::format("{}: {} gap(s) in time; no transition spans one", table_.name(), series.time_gaps));
+      collector_.dataset().notes.push_back(
+          fmt::format("{}: {} gap(s) in time; no transition spans one", table_.name(), series.time_gaps));
     }
 
     const int history = std::ranges::max(lags);
@@ -191,7 +203,9 @@ Observations Observations::select(std::span<const int> chosen) const {
   return subset;
 }
 
-std::string Dataset::where(int row) const { return fmt::format("{}:{}", sources[origins[row].source], origins[row].line); }
+std::string Dataset::where(int row) const {
+  return fmt::format("{}:{}", sources[origins[row].source], origins[row].line);
+}
 
 Dataset load_dataset(const Plant& plant) {
   Collector collector(plant);

@@ -42,7 +42,8 @@ Matrix Kernel::among(const Matrix& points, double noise_variance) const {
   const numeric::SimdAlgebra algebra = numeric::simd_algebra();
   Matrix result(points.rows(), points.rows());
   for (int column = 0; column < points.rows(); ++column) {
-    algebra.covariances(view(), points.row(column).data(), points.points().from(column), points.rows() - column, &result(column, column), 0);
+    algebra.covariances(view(), points.row(column).data(), points.points().from(column), points.rows() - column,
+                        &result(column, column), 0);
     result(column, column) += noise_variance;
   }
   return result;

@@ -12,7 +12,10 @@ class PivotSet {
  public:
   /// Each pivot counts as observed with `noise_variance`, which keeps the factor sound.
   PivotSet(Process process, double noise_variance, int max_points)
-      : process_(std::move(process)), points_(0, process_.kernel.features), noise_variance_(noise_variance), max_points_(max_points) {}
+      : process_(std::move(process)),
+        points_(0, process_.kernel.features),
+        noise_variance_(noise_variance),
+        max_points_(max_points) {}
 
   /// Adds pivots from among `probes` until their variance is at most `limit`, or there is no room.
   /// Gives the probes that remain above it.

@@ -23,7 +23,8 @@ int append(std::vector<T>& pool, const Range& values) {
 }
 
 kernels::Initial lower(const Initial& initial) {
-  if (initial.law == Initial::Law::kUniform) return {kernels::Law::kUniform, initial.first, initial.second - initial.first};
+  if (initial.law == Initial::Law::kUniform)
+    return {kernels::Law::kUniform, initial.first, initial.second - initial.first};
   if (initial.law == Initial::Law::kNormal) return {kernels::Law::kNormal, initial.first, initial.second};
   return {kernels::Law::kFixed, initial.first, 0};
 }
@@ -39,23 +40,32 @@ struct TaskGraph {
     int variable = 0;
     for (const State& state : plant.problem().states) scope.values[state.name] = expr::Graph::variable(variable++);
     for (const auto& entry : task.memory) scope.values[entry.first] = expr::Graph::variable(variable++);
-    const auto compile = [&](const expr::Source& text) { return compile_expression(plant.vocabulary(), scope, text, graph).value; };
+    const auto compile = [&](const expr::Source& text) {
+      return compile_expression(plant.vocabulary(), scope, text, graph).value;
+    };
 
     const std::vector<std::string>& input_names = plant.problem().inputs;
-    for (const std::string& name : input_names) inputs.push_back(compile(source(task.control.at(name), "control." + name)));
+    for (const std::string& name : input_names)
+      inputs.push_back(compile(source(task.control.at(name), "control." + name)));
     for (std::size_t input = 0; input < inputs.size(); ++input) scope.values[input_names[input]] = inputs[input];
     scope.rule = "a task may use the states, the inputs, its own memory and t";
 
     for (int state = 0; state < plant.state_count(); ++state) {
       next.push_back(compile(plant.known_source(state)));
       const State& given = plant.problem().states[state];
-      if (world == World::kTruth && (given.gp || given.truth)) next.back() = graph.apply(Op::kAdd, next.back(), compile(plant.truth_source(state)));
+      if (world == World::kTruth && (given.gp || given.truth))
+        next.back() = graph.apply(Op::kAdd, next.back(), compile(plant.truth_source(state)));
     }
-    for (const auto& [name, memory] : task.memory) next.push_back(compile(source(memory.next, "memory." + name + ".next")));
+    for (const auto& [name, memory] : task.memory)
+      next.push_back(compile(source(memory.next, "memory." + name + ".next")));
     for (const std::string& text : task.require) {
-      const expr::Compiled compiled = compile_constraint(plant.vocabulary(), scope, source(text, fmt::format("require[{}]", constraints.size())), graph);
+      const expr::Compiled compiled = compile_constraint(
+          plant.vocabulary(), scope, source(text, fmt::format("require[{}]", constraints.size())), graph);
       constraints.push_back(compiled.value);
-      constraint_starts.push_back(std::ranges::any_of(input_names, [&](const std::string& name) { return compiled.mentions.contains(name); }) ? 0 : 1);
+      constraint_starts.push_back(
+          std::ranges::any_of(input_names, [&](const std::string& name) { return compiled.mentions.contains(name); })
+              ? 0
+              : 1);
     }
     for (const int state : plant.gp_states()) {
       std::vector<Value>& values = features.emplace_back();
@@ -79,7 +89,8 @@ std::vector<int> registers_of(const expr::Program& program, std::vector<Value> v
 
 void add_code(const TaskGraph& source, const expr::Program& program, kernels::TaskPlan& task, Plan& plan) {
   std::vector<int> feature_lists;
-  for (const std::vector<Value>& values : source.features) feature_lists.push_back(append(plan.integers, registers_of(program, values)));
+  for (const std::vector<Value>& values : source.features)
+    feature_lists.push_back(append(plan.integers, registers_of(program, values)));
   task.features = append(plan.integers, feature_lists);
 
   const int arguments = append(plan.integers, program.arguments);
@@ -109,9 +120,12 @@ void add_task(const Plant& plant, int index, World world, Plan& plan) {
   append(outputs, source.next);
   append(outputs, source.constraints);
   const std::int64_t table_rows = source.task.horizon + 1;
-  if (std::ssize(plan.reals) + (table_rows * (source.graph.link(outputs, 0).timed_count + std::ssize(source.constraints))) > kMaxTableSize) {
+  if (std::ssize(plan.reals) +
+          (table_rows * (source.graph.link(outputs, 0).timed_count + std::ssize(source.constraints))) >
+      kMaxTableSize) {
     throw InputError(plant.where(fmt::format("task[{}].horizon", index)),
-                     fmt::format("steps times constraints and functions of t pass the limit of {}", kMaxTableSize), "shorten the horizons");
+                     fmt::format("steps times constraints and functions of t pass the limit of {}", kMaxTableSize),
+                     "shorten the horizons");
   }
   const expr::Program program = source.graph.link(outputs, source.task.horizon);
 
@@ -194,7 +208,8 @@ void Plan::shorten(int horizon) {
 Matrix Plan::features(int gp, const Locations& locations) const {
   Matrix points(point_count(locations), gps[gp].features);
   for (int row = 0; row < points.rows(); ++row) {
-    for (int feature = 0; feature < points.columns(); ++feature) points(row, feature) = point(locations, row)[gps[gp].coordinate[feature]];
+    for (int feature = 0; feature < points.columns(); ++feature)
+      points(row, feature) = point(locations, row)[gps[gp].coordinate[feature]];
   }
   return points;
 }
@@ -202,7 +217,8 @@ Matrix Plan::features(int gp, const Locations& locations) const {
 Plan make_plan(const Plant& plant, std::shared_ptr<const std::vector<Process>> processes, World world, bool measures) {
   const Problem& problem = plant.problem();
   if (problem.tasks.empty()) {
-    throw InputError(plant.where(""), "there is no [[task]]", "add one with a name, horizon, initial, control and require");
+    throw InputError(plant.where(""), "there is no [[task]]",
+                     "add one with a name, horizon, initial, control and require");
   }
   Plan plan{.functions = problem.functions, .processes = std::move(processes)};
   kernels::PlanView& sizes = plan.sizes;

@@ -56,7 +56,8 @@ struct Plan {
     return sizes.coordinate_count == 0 ? 0 : static_cast<int>(locations.size()) / sizes.coordinate_count;
   }
   [[nodiscard]] std::span<const double> point(const Locations& locations, int index) const {
-    return {kernels::strided(locations.data(), index, sizes.coordinate_count), static_cast<std::size_t>(sizes.coordinate_count)};
+    return {kernels::strided(locations.data(), index, sizes.coordinate_count),
+            static_cast<std::size_t>(sizes.coordinate_count)};
   }
   /// The features of one GP at each location.
   [[nodiscard]] Matrix features(int gp, const Locations& locations) const;
@@ -68,6 +69,7 @@ struct Plan {
 
 /// Throws InputError if there is no task or a task's expression is wrong. In World::kTruth,
 /// `measures` says whether the plan will be run with a design.
-Plan make_plan(const Plant& plant, std::shared_ptr<const std::vector<Process>> processes, World world, bool measures = true);
+Plan make_plan(const Plant& plant, std::shared_ptr<const std::vector<Process>> processes, World world,
+               bool measures = true);
 
 }  // namespace dsml::model

@@ -51,7 +51,8 @@ void Plant::compile_states() {
     }
   }
   std::ranges::copy_if(variables_, std::back_inserter(recorded_), [&](const std::string& name) {
-    return index_of(coordinates_, name) >= 0 || std::ranges::any_of(gp_states_, [&](int state) { return known_[state].mentions(name); });
+    return index_of(coordinates_, name) >= 0 ||
+           std::ranges::any_of(gp_states_, [&](int state) { return known_[state].mentions(name); });
   });
 }
 
@@ -63,7 +64,8 @@ const Gp& Plant::gp(int state) const {
 
 const DesignGoal& Plant::goal() const {
   if (!problem_.design) {
-    throw InputError(where(""), "there is no [design] table", "add one with delta = 0.05 and bounds = { x = [lo, hi] } for every feature");
+    throw InputError(where(""), "there is no [design] table",
+                     "add one with delta = 0.05 and bounds = { x = [lo, hi] } for every feature");
   }
   return *problem_.design;
 }

@@ -20,28 +20,34 @@ Series empty_like(const std::vector<Signal>& signals) {
   return series;
 }
 
-Series complete_rows(const io::Table& table, const std::vector<Signal>& signals, const std::optional<std::vector<double>>& times) {
+Series complete_rows(const io::Table& table, const std::vector<Signal>& signals,
+                     const std::optional<std::vector<double>>& times) {
   Series series = empty_like(signals);
   const auto rows = static_cast<int>(table.rows());
   for (int row = 0; row < rows; ++row) {
     // No step starts from the last row, so its inputs are not needed.
-    const auto lacks = [&](const Signal& signal) { return std::isnan(signal.values[row]) && !(signal.is_input && row + 1 == rows); };
+    const auto lacks = [&](const Signal& signal) {
+      return std::isnan(signal.values[row]) && !(signal.is_input && row + 1 == rows);
+    };
     if (std::ranges::any_of(signals, lacks) || (times && std::isnan((*times)[row]))) {
       if (series.dropped_rows++ == 0) series.first_dropped_row = row;
       continue;
     }
     series.follows.push_back(!series.rows.empty() && series.rows.back() == row - 1 && !table.starts_section(row));
     series.rows.push_back(row);
-    for (std::size_t index = 0; index < signals.size(); ++index) series.signals[index].values.push_back(signals[index].values[row]);
+    for (std::size_t index = 0; index < signals.size(); ++index)
+      series.signals[index].values.push_back(signals[index].values[row]);
   }
   return series;
 }
 
-void mark_time_gaps(const io::Table& table, const std::vector<double>& times, std::optional<double> step, Series& series) {
+void mark_time_gaps(const io::Table& table, const std::vector<double>& times, std::optional<double> step,
+                    Series& series) {
   std::vector<double> pauses;
   for (std::size_t index = 1; index < times.size(); ++index) {
     if (times[index] < times[index - 1]) {
-      throw InputError(table.where(series.rows[index]), fmt::format("time runs backwards by {:.6g}", times[index - 1] - times[index]),
+      throw InputError(table.where(series.rows[index]),
+                       fmt::format("time runs backwards by {:.6g}", times[index - 1] - times[index]),
                        "sort the rows by time, or give each run a file of its own");
     }
     if (series.follows[index]) pauses.push_back(times[index] - times[index - 1]);
@@ -49,7 +55,8 @@ void mark_time_gaps(const io::Table& table, const std::vector<double>& times, st
   if (pauses.empty()) return;
   const double usual = numeric::quantile(pauses, 0.5);
   if (usual == 0) {
-    throw InputError(table.where(series.rows[1 + (std::ranges::find(pauses, 0.0) - pauses.begin())]), "most rows repeat the time stamp of the row before",
+    throw InputError(table.where(series.rows[1 + (std::ranges::find(pauses, 0.0) - pauses.begin())]),
+                     "most rows repeat the time stamp of the row before",
                      "log time with more digits, or remove data.time and data.step to take each row as one step");
   }
   for (std::size_t index = 1; index < times.size(); ++index) {
@@ -78,7 +85,8 @@ class Resampler {
       for (std::size_t signal = 0; signal < raw_.signals.size(); ++signal) {
         const std::vector<double>& values = raw_.signals[signal].values;
         double value = values[row];
-        if (row < last) value = raw_.signals[signal].is_input ? average(values, row, last, time) : interpolate(values, row, time);
+        if (row < last)
+          value = raw_.signals[signal].is_input ? average(values, row, last, time) : interpolate(values, row, time);
         series.signals[signal].values.push_back(value);
       }
     }
@@ -89,10 +97,12 @@ class Resampler {
     return std::lerp(values[row], values[row + 1], (time - times_[row]) / (times_[row + 1] - times_[row]));
   }
 
-  [[nodiscard]] double average(const std::vector<double>& values, std::size_t row, std::size_t last, double time) const {
+  [[nodiscard]] double average(const std::vector<double>& values, std::size_t row, std::size_t last,
+                               double time) const {
     const double end = std::min(time + step_, times_[last]);
     double integral = 0;
-    for (; row < last && times_[row] < end; ++row) integral += values[row] * (std::min(times_[row + 1], end) - std::max(times_[row], time));
+    for (; row < last && times_[row] < end; ++row)
+      integral += values[row] * (std::min(times_[row + 1], end) - std::max(times_[row], time));
     return integral / (end - time);
   }
 
@@ -116,7 +126,8 @@ Series make_series(const io::Table& table, const std::vector<Signal>& signals,
   if (!step) return raw;
 
   // Stamps such as seconds since 1970 carry rounding that must not cost the last step.
-  const Resampler resampler(raw, elapsed, *step, std::min(0.01 * *step, (1e-9 * *step) + (4e-16 * (std::fabs(origin) + elapsed.back()))));
+  const Resampler resampler(raw, elapsed, *step,
+                            std::min(0.01 * *step, (1e-9 * *step) + (4e-16 * (std::fabs(origin) + elapsed.back()))));
   Series series = empty_like(signals);
   series.dropped_rows = raw.dropped_rows;
   series.first_dropped_row = raw.first_dropped_row;
@@ -125,7 +136,8 @@ Series make_series(const io::Table& table, const std::vector<Signal>& signals,
     while (last + 1 < raw.rows.size() && raw.follows[last + 1]) ++last;
     const double steps = static_cast<double>(series.rows.size()) + ((elapsed[last] - elapsed[first]) / *step);
     if (!(steps <= io::kMaxTableRows && std::fabs(elapsed[last]) / *step < 0x1p52)) {
-      throw InputError(table.name(), fmt::format("a step of {} makes more than the limit of {} rows", *step, io::kMaxTableRows),
+      throw InputError(table.name(),
+                       fmt::format("a step of {} makes more than the limit of {} rows", *step, io::kMaxTableRows),
                        "give data.step in the units of the time column");
     }
     resampler.add_run(first, last, series);

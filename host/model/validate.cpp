@@ -40,36 +40,45 @@ class Validator {
   }
 
   void one_of(const std::string& key, const std::string& name, const Names& known, const std::string& what) const {
-    if (index_of(known, name) < 0) require(false, key, fmt::format("unknown {} {}", what, quote(name)), expr::suggest(name, known));
+    if (index_of(known, name) < 0)
+      require(false, key, fmt::format("unknown {} {}", what, quote(name)), expr::suggest(name, known));
   }
 
   void positive(const std::string& key, double value) const {
     require(value > 0, key, fmt::format("{} is not positive", value), "give a value above 0");
-    require(value >= 1 / kLargestScale && value <= kLargestScale, key, fmt::format("{} is outside the limits of 1e-50 to 1e50", value), "change the units");
+    require(value >= 1 / kLargestScale && value <= kLargestScale, key,
+            fmt::format("{} is outside the limits of 1e-50 to 1e50", value), "change the units");
   }
 
   void probability(const std::string& key, double value, const std::string& example) const {
-    require(value > 0 && value < 1, key, fmt::format("{} is outside (0, 1)", value), "give a probability strictly between 0 and 1, such as " + example);
+    require(value > 0 && value < 1, key, fmt::format("{} is outside (0, 1)", value),
+            "give a probability strictly between 0 and 1, such as " + example);
   }
 
   void interval(const std::string& key, double low, double high) const {
-    require(kernels::is_tame(low) && kernels::is_tame(high), key, "the bounds are not finite", "give two ordinary numbers");
-    require(low <= high, key, fmt::format("the bounds [{}, {}] are reversed", low, high), fmt::format("write [{}, {}]", high, low));
+    require(kernels::is_tame(low) && kernels::is_tame(high), key, "the bounds are not finite",
+            "give two ordinary numbers");
+    require(low <= high, key, fmt::format("the bounds [{}, {}] are reversed", low, high),
+            fmt::format("write [{}, {}]", high, low));
   }
 
   void new_name(const std::string& key, const std::string& name, std::set<std::string>& taken) const {
-    require(expr::is_identifier(name), key, quote(name) + " cannot be used in an expression", "use letters, digits and _, and do not start with a digit");
+    require(expr::is_identifier(name), key, quote(name) + " cannot be used in an expression",
+            "use letters, digits and _, and do not start with a digit");
     require(name != "t" && name != "pi", key, quote(name) + " is built in", "choose another name");
-    require(taken.insert(name).second, key, quote(name) + " is the name of another state, input or memory", "rename one of them");
+    require(taken.insert(name).second, key, quote(name) + " is the name of another state, input or memory",
+            "rename one of them");
   }
 
   void check_variables() const {
-    require(!problem_.states.empty(), "", "there is no [[state]]", "add one for each entry of x; `dsml init` writes an example");
+    require(!problem_.states.empty(), "", "there is no [[state]]",
+            "add one for each entry of x; `dsml init` writes an example");
     at_most("state", std::ssize(plant_.variables()), kMaxVariables, "states and inputs");
     std::set<std::string> taken;
     for (int index = 0; index < std::ssize(plant_.variables()); ++index) {
       const int input = index - plant_.state_count();
-      new_name(input < 0 ? fmt::format("state[{}].name", index) : fmt::format("inputs[{}]", input), plant_.variables()[index], taken);
+      new_name(input < 0 ? fmt::format("state[{}].name", index) : fmt::format("inputs[{}]", input),
+               plant_.variables()[index], taken);
     }
   }
 
@@ -83,7 +92,8 @@ class Validator {
   }
 
   void per_feature(const std::string& key, const std::vector<double>& values, std::size_t features) const {
-    require(values.empty() || values.size() == features, key, fmt::format("there are {} values for {} feature(s)", values.size(), features),
+    require(values.empty() || values.size() == features, key,
+            fmt::format("there are {} values for {} feature(s)", values.size(), features),
             "give one for each feature, in their order");
     for (const double value : values) positive(key, value);
   }
@@ -98,21 +108,25 @@ class Validator {
     per_feature(key + ".periods", term.periods, features);
     if (term.signal_std) positive(key + ".signal_std", *term.signal_std);
     if (term.alpha) positive(key + ".alpha", *term.alpha);
-    require(!term.alpha || term.kernel == "rq", key + ".alpha", "only the rq kernel has an alpha", "remove it, or set kernel = \"rq\"");
-    require(term.periods.empty() || term.kernel == "periodic", key + ".periods", "only the periodic kernel has periods", "remove them, or set kernel = \"periodic\"");
+    require(!term.alpha || term.kernel == "rq", key + ".alpha", "only the rq kernel has an alpha",
+            "remove it, or set kernel = \"rq\"");
+    require(term.periods.empty() || term.kernel == "periodic", key + ".periods", "only the periodic kernel has periods",
+            "remove them, or set kernel = \"periodic\"");
   }
 
   void check_state(int index) const {
     const State& state = problem_.states[index];
     const std::string key = fmt::format("state[{}]", index);
     if (state.noise_std && *state.noise_std != 0) {
-      require(*state.noise_std > 0, key + ".noise_std", fmt::format("{} is not a standard deviation", *state.noise_std), "give 0 or more");
+      require(*state.noise_std > 0, key + ".noise_std", fmt::format("{} is not a standard deviation", *state.noise_std),
+              "give 0 or more");
       positive(key + ".noise_std", *state.noise_std);
     }
     if (!state.gp) return;
     const Gp& gp = *state.gp;
     require(!gp.terms.empty(), key + ".gp.terms", "there are no terms", "list at least one kernel");
-    require(!gp.features.empty(), key + ".gp.features", "there are no features", "list the states and inputs that g depends on");
+    require(!gp.features.empty(), key + ".gp.features", "there are no features",
+            "list the states and inputs that g depends on");
     check_features(key + ".gp.features", gp.features, plant_.variables());
     at_most(key + ".gp.terms", std::ssize(gp.terms), kMaxTerms, "terms");
     for (std::size_t term = 0; term < gp.terms.size(); ++term) {
@@ -128,31 +142,38 @@ class Validator {
       return problem_.lines.contains(own) ? own : "data." + name;
     };
     if (source.step) positive(key("step"), *source.step);
-    require(!source.step || source.time, key("step"), "a step needs time stamps", "add time = \"...\" with the header of the time column");
+    require(!source.step || source.time, key("step"), "a step needs time stamps",
+            "add time = \"...\" with the header of the time column");
     Names mappable = plant_.variables();
     for (const State& state : problem_.states) mappable.push_back(state.name + "_next");
     for (const auto& [name, column] : source.columns) {
       one_of(key("columns." + name), name, mappable, "state or input");
-      require(column.lag >= 0 && column.lag <= kMaxLag, key("columns." + name), fmt::format("a lag of {} is outside the limits of 0 to {}", column.lag, kMaxLag),
+      require(column.lag >= 0 && column.lag <= kMaxLag, key("columns." + name),
+              fmt::format("a lag of {} is outside the limits of 0 to {}", column.lag, kMaxLag),
               "count steps back in time, such as lag = 1");
     }
   }
 
   void check_initial(const std::string& key, const Initial& initial) const {
     if (initial.law == Initial::Law::kUniform) interval(key, initial.first, initial.second);
-    require(kernels::is_tame(initial.first) && kernels::is_tame(initial.second), key, "the value is not finite", "give an ordinary number");
-    require(initial.law != Initial::Law::kNormal || initial.second >= 0, key, "the standard deviation is negative", "write [mean, std] with std >= 0");
+    require(kernels::is_tame(initial.first) && kernels::is_tame(initial.second), key, "the value is not finite",
+            "give an ordinary number");
+    require(initial.law != Initial::Law::kNormal || initial.second >= 0, key, "the standard deviation is negative",
+            "write [mean, std] with std >= 0");
   }
 
   void check_task(int index) const {
     const Task& task = problem_.tasks[index];
     const std::string key = fmt::format("task[{}]", index);
     for (int other = 0; other < index; ++other) {
-      if (problem_.tasks[other].name == task.name) require(false, key + ".name", "two tasks are called " + quote(task.name), "rename one");
+      if (problem_.tasks[other].name == task.name)
+        require(false, key + ".name", "two tasks are called " + quote(task.name), "rename one");
     }
-    require(task.horizon >= 1, key + ".horizon", fmt::format("a horizon of {} has no steps", task.horizon), "give 1 or more");
+    require(task.horizon >= 1, key + ".horizon", fmt::format("a horizon of {} has no steps", task.horizon),
+            "give 1 or more");
     at_most(key + ".horizon", task.horizon, kMaxHorizon, "steps");
-    require(!task.require.empty(), key + ".require", "the task has no constraint, so it cannot fail", "add one such as \"abs(x) <= 1\"");
+    require(!task.require.empty(), key + ".require", "the task has no constraint, so it cannot fail",
+            "add one such as \"abs(x) <= 1\"");
 
     const Names states(plant_.variables().begin(), plant_.variables().begin() + plant_.state_count());
     for (const auto& [name, initial] : task.initial) {
@@ -160,11 +181,14 @@ class Validator {
       check_initial(fmt::format("{}.initial.{}", key, name), initial);
     }
     for (const std::string& name : states) {
-      require(task.initial.contains(name), key + ".initial", "there is no initial value for " + quote(name), fmt::format("add {} = 0", name));
+      require(task.initial.contains(name), key + ".initial", "there is no initial value for " + quote(name),
+              fmt::format("add {} = 0", name));
     }
-    for (const auto& entry : task.control) one_of(fmt::format("{}.control.{}", key, entry.first), entry.first, problem_.inputs, "input");
+    for (const auto& entry : task.control)
+      one_of(fmt::format("{}.control.{}", key, entry.first), entry.first, problem_.inputs, "input");
     for (const std::string& name : problem_.inputs) {
-      require(task.control.contains(name), key + ".control", "there is no control law for " + quote(name), fmt::format("add control.{} = \"...\"", name));
+      require(task.control.contains(name), key + ".control", "there is no control law for " + quote(name),
+              fmt::format("add control.{} = \"...\"", name));
     }
     at_most(key + ".memory", std::ssize(task.memory), kMaxVariables, "memories");
     std::set<std::string> taken(plant_.variables().begin(), plant_.variables().end());
@@ -184,7 +208,8 @@ class Validator {
       interval("design.bounds." + name, bounds.low, bounds.high);
     }
     for (const std::string& name : plant_.coordinates()) {
-      require(goal.bounds.contains(name), "design.bounds", "there are no bounds for the feature " + quote(name), fmt::format("add {} = [lo, hi]", name));
+      require(goal.bounds.contains(name), "design.bounds", "there are no bounds for the feature " + quote(name),
+              fmt::format("add {} = [lo, hi]", name));
     }
   }
 

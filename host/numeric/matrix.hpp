@@ -43,7 +43,8 @@ class Matrix {
   static Matrix from_rows(std::span<const double> values, int columns) {
     Matrix matrix(columns == 0 ? 0 : static_cast<int>(values.size() / columns), columns);
     for (int row = 0; row < matrix.rows(); ++row) {
-      for (int column = 0; column < columns; ++column) matrix(row, column) = *kernels::strided(&values[column], row, columns);
+      for (int column = 0; column < columns; ++column)
+        matrix(row, column) = *kernels::strided(&values[column], row, columns);
     }
     return matrix;
   }
@@ -52,8 +53,12 @@ class Matrix {
   [[nodiscard]] int columns() const { return columns_; }
   [[nodiscard]] double* data() { return values_.data(); }
   [[nodiscard]] const double* data() const { return values_.data(); }
-  [[nodiscard]] std::span<double> column(int index) { return {kernels::strided(data(), index, rows_), static_cast<std::size_t>(rows_)}; }
-  [[nodiscard]] std::span<const double> column(int index) const { return {kernels::strided(data(), index, rows_), static_cast<std::size_t>(rows_)}; }
+  [[nodiscard]] std::span<double> column(int index) {
+    return {kernels::strided(data(), index, rows_), static_cast<std::size_t>(rows_)};
+  }
+  [[nodiscard]] std::span<const double> column(int index) const {
+    return {kernels::strided(data(), index, rows_), static_cast<std::size_t>(rows_)};
+  }
   double& operator()(int row, int column) { return kernels::strided(data(), column, rows_)[row]; }
   double operator()(int row, int column) const { return kernels::strided(data(), column, rows_)[row]; }
 

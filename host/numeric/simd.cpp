@@ -30,11 +30,13 @@ double dot(const double* a, const double* b, int count) {
   int first = 0;
   for (; first + (4 * kLanes) <= count; first += 4 * kLanes) {
 #pragma GCC unroll 4
-    for (int vector = 0; vector < 4; ++vector) sums[vector] = hn::MulAdd(load(a + first, vector), load(b + first, vector), sums[vector]);
+    for (int vector = 0; vector < 4; ++vector)
+      sums[vector] = hn::MulAdd(load(a + first, vector), load(b + first, vector), sums[vector]);
   }
   for (; first + kLanes <= count; first += kLanes) sums[0] = hn::MulAdd(load(a + first), load(b + first), sums[0]);
   if (first < count) {
-    sums[1] = hn::MulAdd(first_lanes(count - first, load(a + first)), first_lanes(count - first, load(b + first)), sums[1]);
+    sums[1] =
+        hn::MulAdd(first_lanes(count - first, load(a + first)), first_lanes(count - first, load(b + first)), sums[1]);
   }
   return total(hn::Add(hn::Add(sums[0], sums[1]), hn::Add(sums[2], sums[3])));
 }
@@ -58,9 +60,10 @@ HWY_NOINLINE void solve_rows(const Factor& factor, int first, int height, Column
     for (int side = 0; side < kColumns; ++side) solved[side] = splat(columns[side][column]);
 #pragma GCC unroll 4
     for (int vector = 0; vector < kVectors; ++vector) {
-      const Vector entry = load(entries, vector);
+      const Vector entry = pinned(load(entries, vector));
 #pragma GCC unroll 4
-      for (int side = 0; side < kColumns; ++side) block[vector][side] = hn::NegMulAdd(entry, solved[side], block[vector][side]);
+      for (int side = 0; side < kColumns; ++side)
+        block[vector][side] = hn::NegMulAdd(entry, solved[side], block[vector][side]);
     }
   }
 
@@ -74,14 +77,16 @@ HWY_NOINLINE void solve_rows(const Factor& factor, int first, int height, Column
       for (int side = 0; side < kColumns; ++side) solved[side] = hn::TableLookupLanes(block[pivot][side], pick);
 #pragma GCC unroll 4
       for (int vector = pivot; vector < kVectors; ++vector) {
-        Vector entry = load(entries, vector);
+        Vector entry = pinned(load(entries, vector));
         if (vector == pivot) entry = hn::IfThenZeroElse(hn::FirstN(Tag{}, lane + 1), entry);
 #pragma GCC unroll 4
-        for (int side = 0; side < kColumns; ++side) block[vector][side] = hn::NegMulAdd(entry, solved[side], block[vector][side]);
+        for (int side = 0; side < kColumns; ++side)
+          block[vector][side] = hn::NegMulAdd(entry, solved[side], block[vector][side]);
       }
     }
 #pragma GCC unroll 4
-    for (int side = 0; side < kColumns; ++side) store(block[pivot][side], lanes, strided(columns[side] + first, pivot, kLanes));
+    for (int side = 0; side < kColumns; ++side)
+      store(block[pivot][side], lanes, strided(columns[side] + first, pivot, kLanes));
   }
 }
 
@@ -92,10 +97,17 @@ void solve_columns(const Factor& factor, int rows, Columns columns) {
   for (int first = 0; first < rows; first += kHeight) {
     const int height = std::min(kHeight, rows - first);
     switch ((height + kLanes - 1) / kLanes) {
-      case 1: solve_rows<1, kColumns>(factor, first, height, columns); break;
-      case 2: solve_rows<2, kColumns>(factor, first, height, columns); break;
-      case 3: solve_rows<3, kColumns>(factor, first, height, columns); break;
-      default: solve_rows<4, kColumns>(factor, first, height, columns);
+      case 1:
+        solve_rows<1, kColumns>(factor, first, height, columns);
+        break;
+      case 2:
+        solve_rows<2, kColumns>(factor, first, height, columns);
+        break;
+      case 3:
+        solve_rows<3, kColumns>(factor, first, height, columns);
+        break;
+      default:
+        solve_rows<4, kColumns>(factor, first, height, columns);
     }
   }
 }
@@ -112,9 +124,11 @@ void solve_transposed(const Factor& factor, int rows, double* vector) {
     const double* panel = factor.panel(first / kPanel);
     for (int row = height - 1; row > 0; --row) {
       const double solved = vector[first + row];
-      for (int column = first; column < first + row; ++column) vector[column] -= strided(panel, column, kPanel)[row] * solved;
+      for (int column = first; column < first + row; ++column)
+        vector[column] -= strided(panel, column, kPanel)[row] * solved;
     }
-    for (int column = 0; column < first; ++column) vector[column] -= dot(strided(panel, column, kPanel), vector + first, height);
+    for (int column = 0; column < first; ++column)
+      vector[column] -= dot(strided(panel, column, kPanel), vector + first, height);
   }
   for (int row = 0; row < rows; ++row) vector[row] *= factor.inverse_pivots[row];
 }

@@ -22,7 +22,8 @@ class Chart {
   Chart(Axis x, Axis y, double height = 260);
 
   void line(const std::vector<XY>& points, const std::string& style);
-  void area(const std::vector<double>& x, const std::vector<double>& low, const std::vector<double>& high, const std::string& style);
+  void area(const std::vector<double>& x, const std::vector<double>& low, const std::vector<double>& high,
+            const std::string& style);
   void dots(const std::vector<XY>& points, double radius, const std::string& style);
   /// `shades` has a whole number for each cell of a square grid over the axes; x varies fastest.
   void grid(const std::vector<int>& shades, int cells);

@@ -14,7 +14,8 @@ namespace {
 std::string text_cell(const std::string& text) {
   // A leading apostrophe stops a spreadsheet from running the cell as a formula.
   const std::size_t first = text.find_first_not_of(" \t\r\n");
-  std::string cell = first != std::string::npos && std::string_view("=+-@").find(text[first]) != std::string_view::npos ? "\"'" : "\"";
+  std::string cell =
+      first != std::string::npos && std::string_view("=+-@").find(text[first]) != std::string_view::npos ? "\"'" : "\"";
   for (const char letter : text) cell.append(letter == '"' ? 2 : 1, letter);
   return cell + '"';
 }
@@ -54,7 +55,9 @@ bool is_blank_worksheet(std::string_view text) {
   const auto first_next = std::ranges::find_if(header.cells, is_next) - header.cells.begin();
   if (first_next == 0 || !is_next(header.cells.back())) return false;
   for (io::Record row; reader.read(row);) {
-    if (row.cells.size() != header.cells.size() || !std::all_of(row.cells.begin() + first_next, row.cells.end(), [](std::string_view cell) { return cell.empty(); })) return false;
+    if (row.cells.size() != header.cells.size() || !std::all_of(row.cells.begin() + first_next, row.cells.end(),
+                                                                [](std::string_view cell) { return cell.empty(); }))
+      return false;
   }
   return true;
 }

@@ -22,7 +22,9 @@ std::vector<std::vector<Band>> trace_bands(backend::CpuBackend& cpu, const model
   const int variables = view.state_count + view.input_count;
   // For each task and quantity, a row for each sample and a column for each step shown.
   std::vector<std::vector<numeric::Matrix>> values;
-  for (const kernels::TaskPlan& task : plan.tasks) values.emplace_back(variables + task.constraint_count, numeric::Matrix(kSamples, (task.horizon / step_stride(task)) + 1));
+  for (const kernels::TaskPlan& task : plan.tasks)
+    values.emplace_back(variables + task.constraint_count,
+                        numeric::Matrix(kSamples, (task.horizon / step_stride(task)) + 1));
 
   std::uint64_t next_sample = 0;
   search::SampleSource source(cpu, cpu, Sampler::kAuto, next_sample);
@@ -34,7 +36,8 @@ std::vector<std::vector<Band>> trace_bands(backend::CpuBackend& cpu, const model
           const int step = column * step_stride(plan.tasks[task]);
           const int constraint = quantity - variables;
           double& value = values[task][quantity](static_cast<int>(sample), column);
-          if (step > trace.last_step(task) || (constraint >= 0 && !view.is_checked(plan.tasks[task], constraint, step))) {
+          if (step > trace.last_step(task) ||
+              (constraint >= 0 && !view.is_checked(plan.tasks[task], constraint, step))) {
             value = NAN;
           } else {
             value = constraint < 0 ? trace.variable(task, step, quantity) : trace.constraint(task, step, constraint);
@@ -53,7 +56,8 @@ std::vector<std::vector<Band>> trace_bands(backend::CpuBackend& cpu, const model
         std::ranges::copy_if(matrix.column(column), std::back_inserter(finite), kernels::is_tame);
         if (finite.empty()) continue;
         band.steps.push_back(column * step_stride(plan.tasks[task]));
-        for (std::size_t level = 0; level < kLevels.size(); ++level) band.levels[level].push_back(numeric::quantile(finite, kLevels[level]));
+        for (std::size_t level = 0; level < kLevels.size(); ++level)
+          band.levels[level].push_back(numeric::quantile(finite, kLevels[level]));
       }
     }
   }
@@ -62,18 +66,21 @@ std::vector<std::vector<Band>> trace_bands(backend::CpuBackend& cpu, const model
 
 class Mapper {
  public:
-  Mapper(const model::Plant& plant, const model::Dataset& dataset, backend::CpuBackend& cpu, const model::Locations& design)
+  Mapper(const model::Plant& plant, const model::Dataset& dataset, backend::CpuBackend& cpu,
+         const model::Locations& design)
       : plant_(plant), dataset_(dataset), plan_(cpu.plan()), design_(design), paths_(plan_.tasks.size()) {
     search::trace_nominal(cpu, [&](std::int64_t /*sample*/, const backend::Trace& trace) {
       for (int task = 0; task < plan_.sizes.task_count; ++task) {
         for (int step = 0; step <= trace.last_step(task); step += step_stride(plan_.tasks[task])) {
-          for (const std::string& name : plant.coordinates()) paths_[task].push_back(trace.variable(task, step, model::index_of(plant.variables(), name)));
+          for (const std::string& name : plant.coordinates())
+            paths_[task].push_back(trace.variable(task, step, model::index_of(plant.variables(), name)));
         }
       }
     });
     for (int coordinate = 0; coordinate < plan_.sizes.coordinate_count; ++coordinate) {
       std::vector<double> visited;
-      for (const model::Locations& path : paths_) std::ranges::copy_if(column(path, coordinate), std::back_inserter(visited), kernels::is_tame);
+      for (const model::Locations& path : paths_)
+        std::ranges::copy_if(column(path, coordinate), std::back_inserter(visited), kernels::is_tame);
       centre_.push_back(visited.empty() ? 0 : numeric::quantile(visited, 0.5));
     }
   }
@@ -83,12 +90,14 @@ class Mapper {
     for (const int axis : axes) {
       result.names.push_back(plant_.coordinates()[axis]);
       Bounds bounds = plant_.goal().bounds.at(result.names.back());
-      if (bounds.low == bounds.high) bounds = {bounds.low - plan_.coordinate_scales[axis], bounds.high + plan_.coordinate_scales[axis]};
+      if (bounds.low == bounds.high)
+        bounds = {bounds.low - plan_.coordinate_scales[axis], bounds.high + plan_.coordinate_scales[axis]};
       result.bounds.push_back(bounds);
     }
     add_uncertainty(axes, result);
     result.data = pair_up(data_column(axes.front()), data_column(axes.back()));
-    for (const model::Locations& path : paths_) result.paths.push_back(pair_up(column(path, axes.front()), column(path, axes.back())));
+    for (const model::Locations& path : paths_)
+      result.paths.push_back(pair_up(column(path, axes.front()), column(path, axes.back())));
     result.locations = pair_up(column(design_, axes.front()), column(design_, axes.back()));
     return result;
   }
@@ -112,7 +121,8 @@ class Mapper {
       if (feature < 0) continue;
       const numeric::Matrix& points = dataset_.gps[gp].points;
       std::vector<double> values;
-      for (const int row : numeric::Random(0, 0).choose(kMostDots, points.rows())) values.push_back(points(row, feature));
+      for (const int row : numeric::Random(0, 0).choose(kMostDots, points.rows()))
+        values.push_back(points(row, feature));
       return values;
     }
     return {};
@@ -132,7 +142,8 @@ class Mapper {
     for (int gp = 0; gp < plan_.sizes.gp_count; ++gp) {
       const std::vector<double> variances = plan_.process(gp).predict(plan_.features(gp, grid)).variance;
       for (std::size_t cell = 0; cell < variances.size(); ++cell) {
-        map.uncertainty[cell] = std::max(map.uncertainty[cell], std::sqrt(variances[cell] / plan_.gps[gp].noise_variance));
+        map.uncertainty[cell] =
+            std::max(map.uncertainty[cell], std::sqrt(variances[cell] / plan_.gps[gp].noise_variance));
       }
     }
   }
@@ -150,13 +161,15 @@ std::vector<std::vector<int>> choose_axes(int features) {
   if (features == 1) return {{0}};
   if (features == 3) return {{0, 1}, {0, 2}, {1, 2}};
   std::vector<std::vector<int>> pairs;
-  for (int first = 0; first < features; first += 2) pairs.push_back({std::min(first, features - 2), std::min(first + 1, features - 1)});
+  for (int first = 0; first < features; first += 2)
+    pairs.push_back({std::min(first, features - 2), std::min(first + 1, features - 1)});
   return pairs;
 }
 
 }  // namespace
 
-Figures gather_figures(const model::Plant& plant, const model::Dataset& dataset, backend::CpuBackend& cpu, const model::Locations& design) {
+Figures gather_figures(const model::Plant& plant, const model::Dataset& dataset, backend::CpuBackend& cpu,
+                       const model::Locations& design) {
   const int features = cpu.plan().sizes.coordinate_count;
   Figures figures{kSamples, features > 2};
   const Mapper mapper(plant, dataset, cpu, design);

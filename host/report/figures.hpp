@@ -44,6 +44,7 @@ struct Figures {
   std::vector<Course> variables{};
 };
 
-Figures gather_figures(const model::Plant& plant, const model::Dataset& dataset, backend::CpuBackend& cpu, const model::Locations& design);
+Figures gather_figures(const model::Plant& plant, const model::Dataset& dataset, backend::CpuBackend& cpu,
+                       const model::Locations& design);
 
 }  // namespace dsml::report

@@ -26,23 +26,32 @@ std::string table(const Rows& rows) {
   std::string html = R"(<div class="scroll"><table>)";
   for (const std::vector<std::string>& row : rows) {
     html += "<tr>";
-    for (const std::string& cell : row) html += fmt::format("<{0}>{1}</{0}>", &row == rows.data() ? "th" : "td", escape_html(cell));
+    for (const std::string& cell : row)
+      html += fmt::format("<{0}>{1}</{0}>", &row == rows.data() ? "th" : "td", escape_html(cell));
     html += "</tr>";
   }
   return html + "</table></div>\n";
 }
 
-std::string key(const std::string& style, const std::string& label) { return fmt::format(R"(<span><i class="{}"></i>{}</span>)", style, escape_html(label)); }
+std::string key(const std::string& style, const std::string& label) {
+  return fmt::format(R"(<span><i class="{}"></i>{}</span>)", style, escape_html(label));
+}
 std::string legend(const std::string& keys) { return R"(<div class="legend">)" + keys + "</div>"; }
-std::string charts(const std::string& figures, const char* style = "") { return fmt::format("<div class=\"charts {}\">{}</div>\n", style, figures); }
-std::string figure(const std::string& caption, const Chart& chart) { return "<figure>" + element("figcaption", caption) + chart.svg(caption) + "</figure>\n"; }
+std::string charts(const std::string& figures, const char* style = "") {
+  return fmt::format("<div class=\"charts {}\">{}</div>\n", style, figures);
+}
+std::string figure(const std::string& caption, const Chart& chart) {
+  return "<figure>" + element("figcaption", caption) + chart.svg(caption) + "</figure>\n";
+}
 std::string task_style(std::size_t task) { return fmt::format("t{}", task % kTaskColours); }
 
 std::string answer(const Selection& selection) {
   const bool certified = selection.status == Status::kCertified;
-  std::string html = fmt::format(R"(<section class="answer {}">)", certified ? "certified" : "") + element("h1", headline(selection)) + element("p", selection.reason) +
+  std::string html = fmt::format(R"(<section class="answer {}">)", certified ? "certified" : "") +
+                     element("h1", headline(selection)) + element("p", selection.reason) +
                      element("p", "Success under the model: " + estimate_text(selection.certificate, certified) + ".") +
-                     element("p", lowrank_caveat(selection.certificate)) + table(location_rows(selection.design, selection.without_point)) + "</section>\n";
+                     element("p", lowrank_caveat(selection.certificate)) +
+                     table(location_rows(selection.design, selection.without_point)) + "</section>\n";
   for (const std::string& warning : selection.run.warnings) html += element("p", "Warning. " + warning, "warning");
   return html;
 }
@@ -50,16 +59,19 @@ std::string answer(const Selection& selection) {
 std::string curve_figure(const Map& map) {
   const double top = 1.1 * std::max(1.0, std::ranges::max(map.uncertainty));
   const double lane = 0.05 * top;
-  Chart chart({map.names[0], map.bounds[0]}, {"std of g / noise std", {-lane * static_cast<double>(map.paths.size() + 2), top}}, 300);
+  Chart chart({map.names[0], map.bounds[0]},
+              {"std of g / noise std", {-lane * static_cast<double>(map.paths.size() + 2), top}}, 300);
   std::vector<double> x(map.cells);
-  for (int cell = 0; cell < map.cells; ++cell) x[cell] = std::lerp(map.bounds[0].low, map.bounds[0].high, cell / (map.cells - 1.0));
+  for (int cell = 0; cell < map.cells; ++cell)
+    x[cell] = std::lerp(map.bounds[0].low, map.bounds[0].high, cell / (map.cells - 1.0));
   chart.area(x, std::vector<double>(x.size()), map.uncertainty, "after");
   const auto at_height = [](std::vector<XY> points, double height) {
     for (XY& point : points) point[1] = height;
     return points;
   };
   chart.dots(at_height(map.data, -lane), 1.6, "data");
-  for (std::size_t task = 0; task < map.paths.size(); ++task) chart.dots(at_height(map.paths[task], -lane * (static_cast<double>(task) + 1.7)), 2, task_style(task));
+  for (std::size_t task = 0; task < map.paths.size(); ++task)
+    chart.dots(at_height(map.paths[task], -lane * (static_cast<double>(task) + 1.7)), 2, task_style(task));
   for (const XY& point : map.locations) chart.line({{point[0], -top}, {point[0], top / 2}}, "limit");
   chart.markers(at_height(map.locations, top / 2));
   return figure("Uncertainty before measuring; below zero, where the data and the tasks lie", chart);
@@ -69,7 +81,8 @@ std::string curve_figure(const Map& map) {
 std::string map_figure(const Map& map, double factor) {
   Chart chart({map.names[0], map.bounds[0]}, {map.names[1], map.bounds[1]}, 350);
   std::vector<int> shades;
-  for (const double ratio : map.uncertainty) shades.push_back(static_cast<int>(std::clamp(std::ceil(std::log(ratio) / std::log(factor)), 0.0, kShades - 1.0)));
+  for (const double ratio : map.uncertainty)
+    shades.push_back(static_cast<int>(std::clamp(std::ceil(std::log(ratio) / std::log(factor)), 0.0, kShades - 1.0)));
   chart.grid(shades, map.cells);
   chart.dots(map.data, 1.6, "data");
   for (std::size_t task = 0; task < map.paths.size(); ++task) {
@@ -93,7 +106,10 @@ std::string history_figure(const Selection& selection) {
   chart.line({{-1, selection.target}, {right, selection.target}}, "limit");
   chart.line(points, "after");
   chart.dots(points, 3, "after");
-  return figure(fmt::format("The best success found for each number of points, with its bounds; the target of {:.10g} is dashed", selection.target), chart);
+  return figure(
+      fmt::format("The best success found for each number of points, with its bounds; the target of {:.10g} is dashed",
+                  selection.target),
+      chart);
 }
 
 std::string overview(const Problem& problem, const Selection& selection, const Figures& figures) {
@@ -102,18 +118,26 @@ std::string overview(const Problem& problem, const Selection& selection, const F
   const double factor = std::max(1.5, std::ceil(2 * std::pow(largest, 1.0 / kShades)) / 2);
   std::string drawn;
   for (const Map& map : figures.maps) drawn += map.names.size() == 1 ? curve_figure(map) : map_figure(map, factor);
-  std::string html = "<h2>Where to measure, and how many points it takes</h2>" + charts(drawn + history_figure(selection), "large");
+  std::string html =
+      "<h2>Where to measure, and how many points it takes</h2>" + charts(drawn + history_figure(selection), "large");
   if (figures.maps.empty()) return html;
 
   std::string keys = key("round point", "new measurement") + key("round data", "earlier data");
-  for (std::size_t task = 0; task < problem.tasks.size(); ++task) keys += key(task_style(task), problem.tasks[task].name);
+  for (std::size_t task = 0; task < problem.tasks.size(); ++task)
+    keys += key(task_style(task), problem.tasks[task].name);
   html += legend(keys);
   if (figures.maps[0].names.size() == 1) return html;
   keys = "<span>Standard deviation of g before measuring, in multiples of the noise:</span>";
   for (int shade = 0; shade < kShades; ++shade) {
-    keys += key(fmt::format("s{}", shade), fmt::format("{} {:.3g}", shade + 1 < kShades ? "≤" : ">", std::pow(factor, std::min(shade, kShades - 2))));
+    keys += key(fmt::format("s{}", shade), fmt::format("{} {:.3g}", shade + 1 < kShades ? "≤" : ">",
+                                                       std::pow(factor, std::min(shade, kShades - 2))));
   }
-  return html + legend(keys) + element("p", figures.maps_are_slices ? "The shading is a slice, with the other features at their median over the tasks. Points and paths are projected." : "", "soft");
+  return html + legend(keys) +
+         element("p",
+                 figures.maps_are_slices ? "The shading is a slice, with the other features at their median over the "
+                                           "tasks. Points and paths are projected."
+                                         : "",
+                 "soft");
 }
 
 std::string course_figure(const Course& course, bool is_constraint) {
@@ -123,19 +147,24 @@ std::string course_figure(const Course& course, bool is_constraint) {
   Bounds range = own;
   if (is_constraint) {
     // Nor may a slack start hide how near to the limit the rest runs.
-    range = {std::min(0.0, std::max(own.low, 2.5 * numeric::quantile(course.after.levels.front(), 0.5))), std::max(0.0, own.high)};
+    range = {std::min(0.0, std::max(own.low, 2.5 * numeric::quantile(course.after.levels.front(), 0.5))),
+             std::max(0.0, own.high)};
   }
   const double width = range.high - range.low;
   if (!course.before.steps.empty()) {
-    if (!is_constraint) range.low = std::clamp(std::ranges::min(course.before.levels.front()), range.low - (width / 2), range.low);
+    if (!is_constraint)
+      range.low = std::clamp(std::ranges::min(course.before.levels.front()), range.low - (width / 2), range.low);
     range.high = std::clamp(std::ranges::max(course.before.levels.back()), range.high, range.high + (width / 2));
   }
-  Chart chart({"step", {0, std::max(1.0, course.after.steps.back())}, true}, {is_constraint ? "excess over the limit" : course.quantity, {range.low - (0.05 * width), range.high + (0.05 * width)}});
+  Chart chart({"step", {0, std::max(1.0, course.after.steps.back())}, true},
+              {is_constraint ? "excess over the limit" : course.quantity,
+               {range.low - (0.05 * width), range.high + (0.05 * width)}});
   for (const auto& [band, style] : {std::pair{&course.before, "before"}, std::pair{&course.after, "after"}}) {
     chart.area(band->steps, band->levels[0], band->levels[4], style);
     chart.area(band->steps, band->levels[1], band->levels[3], style);
     std::vector<XY> median;
-    for (std::size_t index = 0; index < band->steps.size(); ++index) median.push_back({band->steps[index], band->levels[2][index]});
+    for (std::size_t index = 0; index < band->steps.size(); ++index)
+      median.push_back({band->steps[index], band->levels[2][index]});
     chart.line(median, style);
     if (median.size() == 1) chart.line({{median[0][0], band->levels[0][0]}, {median[0][0], band->levels[4][0]}}, style);
   }
@@ -146,41 +175,59 @@ std::string course_figure(const Course& course, bool is_constraint) {
 std::string courses(const char* title, const std::vector<Course>& list, int samples, bool are_constraints) {
   if (list.empty()) return "";
   std::string html = element("h2", title) +
-                     element("p", fmt::format("The median, the middle half and the 1st to 99th percentile of {} samples.{}", samples, are_constraints ? " A constraint holds below the dashed line." : ""), "soft") +
+                     element("p",
+                             fmt::format("The median, the middle half and the 1st to 99th percentile of {} samples.{}",
+                                         samples, are_constraints ? " A constraint holds below the dashed line." : ""),
+                             "soft") +
                      legend(key("before", "before measuring") + key("after", "after"));
   std::string drawn;
   for (std::size_t index = 0; index < list.size(); ++index) {
     drawn += course_figure(list[index], are_constraints);
-    if (list.size() <= kMostOpenCharts || (index + 1 < list.size() && list[index + 1].task == list[index].task)) continue;
-    html += fmt::format("<details{}>{}{}</details>", list[index].task == list[0].task ? " open" : "", element("summary", list[index].task), charts(drawn));
+    if (list.size() <= kMostOpenCharts || (index + 1 < list.size() && list[index + 1].task == list[index].task))
+      continue;
+    html += fmt::format("<details{}>{}{}</details>", list[index].task == list[0].task ? " open" : "",
+                        element("summary", list[index].task), charts(drawn));
     drawn.clear();
   }
   return html + charts(drawn);
 }
 
 std::string model_section(const Selection& selection) {
-  std::string html = "<h2>The model</h2>" +
-                     element("p", "The probabilities hold under this model and are only as good as it is. Each row of data is predicted from all the others: "
-                                  "about 95% should fall within their interval, and consecutive residuals should be uncorrelated.", "soft") +
-                     table(check_rows(selection.model));
+  std::string html =
+      "<h2>The model</h2>" +
+      element("p",
+              "The probabilities hold under this model and are only as good as it is. Each row of data is predicted "
+              "from all the others: "
+              "about 95% should fall within their interval, and consecutive residuals should be uncorrelated.",
+              "soft") +
+      table(check_rows(selection.model));
   for (const std::string& note : selection.run.notes) html += element("p", note, "soft");
-  return html + R"(<details><summary>Hyperparameters, worst rows and runners-up</summary><div class="scroll">)" + element("pre", to_text(Fit{{}, selection.model})) + "</div></details>";
+  return html + R"(<details><summary>Hyperparameters, worst rows and runners-up</summary><div class="scroll">)" +
+         element("pre", to_text(Fit{{}, selection.model})) + "</div></details>";
 }
 
 }  // namespace
 
 std::string render_html(const Problem& problem, const Selection& selection, const Figures& figures) {
-  std::string body = answer(selection) + overview(problem, selection, figures) + "<h2>Tasks</h2>" + table(task_rows(selection.certificate));
-  if (selection.diagnosis) body += element("p", "If the controller knew g: " + estimate_text(selection.diagnosis->estimate, false) + ".", "soft");
-  body += courses("Constraints over time", figures.constraints, figures.samples, true) + courses("Trajectories", figures.variables, figures.samples, false) + model_section(selection);
-  body += element("p", fmt::format("{}dsml {}, seed {}, back end {}.", problem.file.empty() ? "" : problem.file + ", ", version(), selection.run.seed, selection.run.backend.used), "soft");
+  std::string body = answer(selection) + overview(problem, selection, figures) + "<h2>Tasks</h2>" +
+                     table(task_rows(selection.certificate));
+  if (selection.diagnosis)
+    body +=
+        element("p", "If the controller knew g: " + estimate_text(selection.diagnosis->estimate, false) + ".", "soft");
+  body += courses("Constraints over time", figures.constraints, figures.samples, true) +
+          courses("Trajectories", figures.variables, figures.samples, false) + model_section(selection);
+  body += element("p",
+                  fmt::format("{}dsml {}, seed {}, back end {}.", problem.file.empty() ? "" : problem.file + ", ",
+                              version(), selection.run.seed, selection.run.backend.used),
+                  "soft");
   return fmt::format(R"(<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
 <link rel="icon" href="data:,"><title>dsml. {}</title><style>{}</style></head>
 <body>
 {}
 </body></html>
-)", escape_html(headline(selection)), kStyle, body);
+)",
+                     escape_html(headline(selection)), kStyle, body);
 }
 
 }  // namespace dsml::report

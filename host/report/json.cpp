@@ -12,7 +12,9 @@ using Json = nlohmann::ordered_json;
 constexpr int kFormat = 1;
 
 template <class T>
-Json or_null(const std::optional<T>& value) { return value ? Json(*value) : Json(); }
+Json or_null(const std::optional<T>& value) {
+  return value ? Json(*value) : Json();
+}
 
 template <class T, class Encode>
 Json list(const std::vector<T>& values, const Encode& encode) {
@@ -22,8 +24,11 @@ Json list(const std::vector<T>& values, const Encode& encode) {
 }
 
 std::string finish(const RunInfo& run, const Json& body) {
-  Json document = {{"format", kFormat}, {"version", version()}, {"seed", run.seed},
-                   {"backend", {{"requested", run.backend.requested}, {"used", run.backend.used}, {"reason", run.backend.reason}}}};
+  Json document = {
+      {"format", kFormat},
+      {"version", version()},
+      {"seed", run.seed},
+      {"backend", {{"requested", run.backend.requested}, {"used", run.backend.used}, {"reason", run.backend.reason}}}};
   if (!run.backend.device.empty()) document["backend"]["device"] = run.backend.device;
   document.update(body);
   document["warnings"] = run.warnings;
@@ -42,24 +47,36 @@ Json encode_points(const Design& design) {
 }
 
 Json encode_task(const TaskOutcome& task) {
-  const auto encode = [](const ConstraintOutcome& constraint) { return Json{{"require", constraint.text}, {"probability", constraint.probability}}; };
+  const auto encode = [](const ConstraintOutcome& constraint) {
+    return Json{{"require", constraint.text}, {"probability", constraint.probability}};
+  };
   return {{"name", task.name}, {"probability", task.probability}, {"constraints", list(task.constraints, encode)}};
 }
 
 Json encode_brief(const Estimate& estimate) {
-  return {{"probability", estimate.probability}, {"lower", estimate.lower}, {"upper", estimate.upper}, {"samples", estimate.samples}, {"sampler", estimate.sampler}};
+  return {{"probability", estimate.probability},
+          {"lower", estimate.lower},
+          {"upper", estimate.upper},
+          {"samples", estimate.samples},
+          {"sampler", estimate.sampler}};
 }
 
 Json encode_estimate(const Estimate& estimate) {
   Json object = encode_brief(estimate);
-  object.update({{"confidence", estimate.confidence}, {"successes", estimate.successes}, {"diverged", estimate.diverged}, {"abandoned", estimate.abandoned}});
+  object.update({{"confidence", estimate.confidence},
+                 {"successes", estimate.successes},
+                 {"diverged", estimate.diverged},
+                 {"abandoned", estimate.abandoned}});
   if (estimate.lowrank_error) object["lowrank_error"] = encode_error(*estimate.lowrank_error);
   object["tasks"] = list(estimate.tasks, encode_task);
   return object;
 }
 
 Json encode_term(const KernelTerm& term) {
-  Json object = {{"features", term.features}, {"kernel", term.kernel}, {"lengthscales", term.lengthscales}, {"signal_std", or_null(term.signal_std)}};
+  Json object = {{"features", term.features},
+                 {"kernel", term.kernel},
+                 {"lengthscales", term.lengthscales},
+                 {"signal_std", or_null(term.signal_std)}};
   if (term.alpha) object["alpha"] = *term.alpha;
   if (!term.periods.empty()) object["periods"] = term.periods;
   return object;
@@ -72,43 +89,62 @@ Json encode_gp(const Gp& gp) {
 }
 
 Json encode_state(const StateModel& state) {
-  Json object = {{"name", state.name}, {"gp", state.gp ? encode_gp(*state.gp) : Json()}, {"noise_std", state.noise_std},
-                 {"nlml", state.nlml}, {"rows", state.rows}, {"fitted", state.fitted}};
+  Json object = {{"name", state.name},           {"gp", state.gp ? encode_gp(*state.gp) : Json()},
+                 {"noise_std", state.noise_std}, {"nlml", state.nlml},
+                 {"rows", state.rows},           {"fitted", state.fitted}};
   object["ranking"] = list(state.ranking, [](const KernelScore& entry) {
-    return Json{{"kernel", entry.kernel}, {"nlml", entry.nlml}, {"parameters", entry.parameters}, {"score", entry.score}};
+    return Json{
+        {"kernel", entry.kernel}, {"nlml", entry.nlml}, {"parameters", entry.parameters}, {"score", entry.score}};
   });
   if (state.checks) {
-    const auto encode = [](const Residual& residual) { return Json{{"where", residual.where}, {"deviations", residual.deviations}}; };
-    object["checks"] = {{"coverage", state.checks->coverage}, {"worst", list(state.checks->worst, encode)}, {"autocorrelation", or_null(state.checks->autocorrelation)}};
+    const auto encode = [](const Residual& residual) {
+      return Json{{"where", residual.where}, {"deviations", residual.deviations}};
+    };
+    object["checks"] = {{"coverage", state.checks->coverage},
+                        {"worst", list(state.checks->worst, encode)},
+                        {"autocorrelation", or_null(state.checks->autocorrelation)}};
   }
-  if (state.inducing_points > 0) object["inducing"] = {{"points", state.inducing_points}, {"error", encode_error(state.inducing_error)}};
+  if (state.inducing_points > 0)
+    object["inducing"] = {{"points", state.inducing_points}, {"error", encode_error(state.inducing_error)}};
   return object;
 }
 
 Json encode_diagnosis(const Diagnosis& diagnosis) {
   Json object = {{"known_g", encode_estimate(diagnosis.estimate)}};
   if (diagnosis.task.empty()) return object;
-  object.update({{"task", diagnosis.task}, {"constraint", diagnosis.constraint}, {"first_step", diagnosis.first_step},
-                 {"last_step", diagnosis.last_step}, {"worst_step", diagnosis.worst_step}});
+  object.update({{"task", diagnosis.task},
+                 {"constraint", diagnosis.constraint},
+                 {"first_step", diagnosis.first_step},
+                 {"last_step", diagnosis.last_step},
+                 {"worst_step", diagnosis.worst_step}});
   return object;
 }
 
 }  // namespace
 
 std::string to_json(const Inspection& result) {
-  return finish(result.run, {{"valid", true}, {"states", result.states}, {"inputs", result.inputs}, {"features", result.features},
-                             {"tasks", result.tasks}, {"rows", result.rows}, {"to_fit", result.to_fit}});
+  return finish(result.run, {{"valid", true},
+                             {"states", result.states},
+                             {"inputs", result.inputs},
+                             {"features", result.features},
+                             {"tasks", result.tasks},
+                             {"rows", result.rows},
+                             {"to_fit", result.to_fit}});
 }
 
 std::string to_json(const Fit& result) { return finish(result.run, {{"states", list(result.states, encode_state)}}); }
 
 std::string to_json(const Prediction& result) {
-  const auto encode = [](const StatePrediction& state) { return Json{{"name", state.name}, {"mean", state.mean}, {"std", state.std}}; };
+  const auto encode = [](const StatePrediction& state) {
+    return Json{{"name", state.name}, {"mean", state.mean}, {"std", state.std}};
+  };
   return finish(result.run, {{"states", list(result.states, encode)}});
 }
 
 std::string to_json(const Evaluation& result) {
-  Json body = {{"under", result.on_truth ? "truth" : "model"}, {"target", or_null(result.target)}, {"n", result.design.points.size()}};
+  Json body = {{"under", result.on_truth ? "truth" : "model"},
+               {"target", or_null(result.target)},
+               {"n", result.design.points.size()}};
   body.update(encode_estimate(result.estimate));
   body["model"] = list(result.model, encode_state);
   return finish(result.run, body);
@@ -116,7 +152,11 @@ std::string to_json(const Evaluation& result) {
 
 std::string to_json(const Rollouts& result) {
   const auto encode = [](const TaskRollout& rollout) {
-    return Json{{"sample", rollout.sample}, {"task", rollout.task}, {"succeeded", rollout.succeeded}, {"require", rollout.constraints}, {"steps", rollout.steps}};
+    return Json{{"sample", rollout.sample},
+                {"task", rollout.task},
+                {"succeeded", rollout.succeeded},
+                {"require", rollout.constraints},
+                {"steps", rollout.steps}};
   };
   return finish(result.run, {{"variables", result.variables}, {"rollouts", list(result.rollouts, encode)}});
 }
@@ -127,40 +167,65 @@ std::string to_json(const Selection& result) {
     object.update(encode_brief(entry.estimate));
     return object;
   };
-  return finish(result.run, {{"status", report::status_name(result.status)}, {"reason", result.reason}, {"target", result.target},
-                             {"n", result.design.points.size()}, {"locations", encode_points(result.design)},
-                             {"certificate", encode_estimate(result.certificate)}, {"without_point", list(result.without_point, encode_brief)},
-                             {"history", list(result.history, encode_entry)}, {"diagnosis", result.diagnosis ? encode_diagnosis(*result.diagnosis) : Json()},
+  return finish(result.run, {{"status", report::status_name(result.status)},
+                             {"reason", result.reason},
+                             {"target", result.target},
+                             {"n", result.design.points.size()},
+                             {"locations", encode_points(result.design)},
+                             {"certificate", encode_estimate(result.certificate)},
+                             {"without_point", list(result.without_point, encode_brief)},
+                             {"history", list(result.history, encode_entry)},
+                             {"diagnosis", result.diagnosis ? encode_diagnosis(*result.diagnosis) : Json()},
                              {"model", list(result.model, encode_state)}});
 }
 
 std::string to_json(const Comparison& result) {
   const auto encode = [](const MethodResult& method) {
-    return Json{{"name", method.name}, {"n", or_null(method.n)}, {"locations", encode_points(method.design)}, {"certificate", encode_estimate(method.certificate)}};
+    return Json{{"name", method.name},
+                {"n", or_null(method.n)},
+                {"locations", encode_points(method.design)},
+                {"certificate", encode_estimate(method.certificate)}};
   };
-  return finish(result.run, {{"target", result.target}, {"max_points", result.max_points}, {"methods", list(result.methods, encode)}});
+  return finish(
+      result.run,
+      {{"target", result.target}, {"max_points", result.max_points}, {"methods", list(result.methods, encode)}});
 }
 
 std::string to_json(const Campaign& result) {
   const auto encode = [](const CampaignRound& round) {
-    return Json{{"planned", round.planned}, {"measured", round.measured}, {"probability", round.probability}, {"kernels", round.kernels}};
+    return Json{{"planned", round.planned},
+                {"measured", round.measured},
+                {"probability", round.probability},
+                {"kernels", round.kernels}};
   };
-  return finish(result.run, {{"status", report::status_name(result.status)}, {"reason", result.reason}, {"measurements", result.measured.points.size()},
-                             {"rounds", result.rounds.size()}, {"locations", encode_points(result.measured)}, {"history", list(result.rounds, encode)},
-                             {"certificate", encode_estimate(result.certificate)}, {"simulated", encode_estimate(result.simulated)},
+  return finish(result.run, {{"status", report::status_name(result.status)},
+                             {"reason", result.reason},
+                             {"measurements", result.measured.points.size()},
+                             {"rounds", result.rounds.size()},
+                             {"locations", encode_points(result.measured)},
+                             {"history", list(result.rounds, encode)},
+                             {"certificate", encode_estimate(result.certificate)},
+                             {"simulated", encode_estimate(result.simulated)},
                              {"model", list(result.model, encode_state)}});
 }
 
 std::string to_json(const Benchmark& result) {
   const auto encode = [](const Timing& timing) {
-    return Json{{"backend", timing.backend}, {"hardware", timing.hardware}, {"sampler", timing.sampler}, {"gradient", timing.gradient},
-                {"samples_per_second", timing.samples_per_second}, {"gflops", or_null(timing.gflops)}, {"memory_bytes", timing.memory_bytes}};
+    return Json{{"backend", timing.backend},
+                {"hardware", timing.hardware},
+                {"sampler", timing.sampler},
+                {"gradient", timing.gradient},
+                {"samples_per_second", timing.samples_per_second},
+                {"gflops", or_null(timing.gflops)},
+                {"memory_bytes", timing.memory_bytes}};
   };
   return finish(result.run, {{"flops_per_sample", result.flops_per_sample}, {"timings", list(result.timings, encode)}});
 }
 
 std::string to_json(const SelfTest& result) {
-  const auto encode = [](const SelfCheck& check) { return Json{{"name", check.name}, {"outcome", check.outcome}, {"detail", check.detail}}; };
+  const auto encode = [](const SelfCheck& check) {
+    return Json{{"name", check.name}, {"outcome", check.outcome}, {"detail", check.detail}};
+  };
   return finish(result.run, {{"passed", result.passed}, {"checks", list(result.checks, encode)}});
 }
 

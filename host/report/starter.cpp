@@ -29,7 +29,7 @@ struct Variable {
 struct Outline {
   std::vector<Variable> states{};
   std::vector<Variable> inputs{};
-  std::string data{};       ///< the [data] table
+  std::string data{};  ///< the [data] table
   bool can_fit = false;
 };
 
@@ -52,7 +52,8 @@ bool is_time(const std::string& name) {
 }
 
 bool is_input(const std::string& name) {
-  constexpr std::array kWords = {"input", "torque", "force", "pump", "heater", "valve", "command", "cmd", "pwm", "throttle", "steer", "duty"};
+  constexpr std::array kWords = {"input",   "torque", "force", "pump",     "heater", "valve",
+                                 "command", "cmd",    "pwm",   "throttle", "steer",  "duty"};
   const std::string lower = io::lower_case(name);
   return (lower[0] == 'u' && lower.find_first_not_of("0123456789_", 1) == std::string::npos) ||
          std::ranges::any_of(kWords, [&](const char* word) { return lower.find(word) != std::string::npos; });
@@ -67,7 +68,8 @@ std::vector<double> varying_numbers(const io::Table& table, const std::string& h
     return {};
   }
   std::erase_if(values, [](double value) { return std::isnan(value); });
-  const bool counts = values.size() > 2 && std::ranges::adjacent_find(values, [](double a, double b) { return b != a + 1; }) == values.end();
+  const bool counts = values.size() > 2 &&
+                      std::ranges::adjacent_find(values, [](double a, double b) { return b != a + 1; }) == values.end();
   if (counts || (values.size() > 2 && std::ranges::min(values) == std::ranges::max(values))) values.clear();
   return values;
 }
@@ -79,11 +81,13 @@ std::string time_settings(const io::Table& table, const std::string& header) {
     if (times[row] > times[row - 1]) pauses.push_back(times[row] - times[row - 1]);
   }
   if (pauses.empty()) return "";
-  return fmt::format("time = {}\nstep = {:.3g}  # the controller's time step; the log is resampled to it\n", toml_string(header), numeric::quantile(pauses, 0.5));
+  return fmt::format("time = {}\nstep = {:.3g}  # the controller's time step; the log is resampled to it\n",
+                     toml_string(header), numeric::quantile(pauses, 0.5));
 }
 
 Outline outline_of(const io::Table& table, const std::vector<std::string>& headers, const std::string& path) {
-  const bool has_transitions = std::ranges::any_of(headers, [](const std::string& header) { return header.ends_with("_next"); });
+  const bool has_transitions =
+      std::ranges::any_of(headers, [](const std::string& header) { return header.ends_with("_next"); });
   Outline outline{.data = fmt::format("[data]\nfiles = [{}]\n", toml_string(path))};
   std::vector<std::string> taken;
   std::vector<std::string> mapping;
@@ -92,15 +96,18 @@ Outline outline_of(const io::Table& table, const std::vector<std::string>& heade
     const std::string name = identifier_for(header, taken);
     if (is_time(name) && !std::exchange(has_time, true)) outline.data += time_settings(table, header);
     const std::vector<double> values = varying_numbers(table, header);
-    if (is_time(name) || header.ends_with("_next") || values.empty() || std::ssize(taken) == kernels::kMaxFeatures) continue;
+    if (is_time(name) || header.ends_with("_next") || values.empty() || std::ssize(taken) == kernels::kMaxFeatures)
+      continue;
     taken.push_back(name);
     if (name != header) mapping.push_back(fmt::format("{} = {}", name, toml_string(header)));
     const bool is_state = has_transitions ? model::index_of(headers, header + "_next") >= 0 : !is_input(name);
-    (is_state ? outline.states : outline.inputs).push_back({name, std::ranges::min(values), std::ranges::max(values), numeric::quantile(values, 0.5)});
+    (is_state ? outline.states : outline.inputs)
+        .push_back({name, std::ranges::min(values), std::ranges::max(values), numeric::quantile(values, 0.5)});
   }
   if (!mapping.empty()) outline.data += fmt::format("columns = {{ {} }}\n", fmt::join(mapping, ", "));
   if (outline.states.empty()) {
-    throw InputError(table.name(), "no column of numbers looks like a state", "start the table with a row of names, or run `dsml init` without it");
+    throw InputError(table.name(), "no column of numbers looks like a state",
+                     "start the table with a row of names, or run `dsml init` without it");
   }
   outline.can_fit = table.rows() > 3 * (taken.size() + 3);
   return outline;
@@ -115,13 +122,20 @@ std::string each(const std::vector<Variable>& variables, const char* separator, 
 
 double width(const Variable& variable) { return variable.high > variable.low ? variable.high - variable.low : 1; }
 
-std::string render(const Outline& outline, const std::vector<Variable>& features, const std::string& known_suffix, const std::string& control) {
+std::string render(const Outline& outline, const std::vector<Variable>& features, const std::string& known_suffix,
+                   const std::string& control) {
   const auto quoted = [](const Variable& variable) { return toml_string(variable.name); };
   const std::string states = each(outline.states, "\n", [&](const Variable& state) {
     std::string text = fmt::format("[[state]]\nname = \"{0}\"\nknown = \"{0}{1}\"\n", state.name, known_suffix);
-    if (outline.can_fit) return text + fmt::format("gp = {{ features = [{}], kernel = \"auto\" }}\n", each(features, ", ", quoted));
-    return text + fmt::format("noise_std = {:.3g}\ngp = {{ features = [{}], kernel = \"se\", lengthscales = [{}], signal_std = {:.3g} }}\n", width(state) / 400,
-                              each(features, ", ", quoted), each(features, ", ", [](const Variable& feature) { return fmt::format("{:.3g}", width(feature) / 4); }), width(state) / 8);
+    if (outline.can_fit)
+      return text + fmt::format("gp = {{ features = [{}], kernel = \"auto\" }}\n", each(features, ", ", quoted));
+    return text +
+           fmt::format(
+               "noise_std = {:.3g}\ngp = {{ features = [{}], kernel = \"se\", lengthscales = [{}], signal_std = {:.3g} "
+               "}}\n",
+               width(state) / 400, each(features, ", ", quoted),
+               each(features, ", ", [](const Variable& feature) { return fmt::format("{:.3g}", width(feature) / 4); }),
+               width(state) / 8);
   });
   return fmt::format(R"(# A dsml problem. After each change, `dsml check` on this file finds mistakes.
 format = 1
@@ -146,12 +160,21 @@ initial = {{ {initial} }}
 delta = 0.05
 bounds = {{ {bounds} }}
 )",
-      fmt::arg("inputs", each(outline.inputs, ", ", quoted)), fmt::arg("states", states), fmt::arg("data", outline.data), fmt::arg("control", control),
-      fmt::arg("initial", each(outline.states, ", ", [](const Variable& state) { return fmt::format("{} = {:.6g}", state.name, state.middle); })),
-      fmt::arg("require", each(outline.states, ", ", [](const Variable& state) {
-        return fmt::format("\"abs({} {} {:.6g}) <= {:.3g}\"", state.name, state.middle < 0 ? '+' : '-', std::fabs(state.middle), width(state) / 20);
-      })),
-      fmt::arg("bounds", each(features, ", ", [](const Variable& feature) { return fmt::format("{} = [{:.6g}, {:.6g}]", feature.name, feature.low, feature.high); })));
+                     fmt::arg("inputs", each(outline.inputs, ", ", quoted)), fmt::arg("states", states),
+                     fmt::arg("data", outline.data), fmt::arg("control", control),
+                     fmt::arg("initial", each(outline.states, ", ",
+                                              [](const Variable& state) {
+                                                return fmt::format("{} = {:.6g}", state.name, state.middle);
+                                              })),
+                     fmt::arg("require", each(outline.states, ", ",
+                                              [](const Variable& state) {
+                                                return fmt::format("\"abs({} {} {:.6g}) <= {:.3g}\"", state.name,
+                                                                   state.middle < 0 ? '+' : '-',
+                                                                   std::fabs(state.middle), width(state) / 20);
+                                              })),
+                     fmt::arg("bounds", each(features, ", ", [](const Variable& feature) {
+                                return fmt::format("{} = [{:.6g}, {:.6g}]", feature.name, feature.low, feature.high);
+                              })));
 }
 
 }  // namespace
@@ -165,11 +188,15 @@ std::string starter_for_table(const std::filesystem::path& table, const std::fil
   io::Text text = io::read_text(table, io::kMaxTableBytes, "table");
   const std::vector<std::string> headers = io::guess_headers(text.utf8);
   const std::filesystem::path relative = std::filesystem::proximate(table, directory.empty() ? "." : directory);
-  const Outline outline = outline_of(io::Table(std::move(text), table.string(), headers), headers, relative.generic_string());
+  const Outline outline =
+      outline_of(io::Table(std::move(text), table.string(), headers), headers, relative.generic_string());
   std::vector<Variable> features = outline.states;
   features.insert(features.end(), outline.inputs.begin(), outline.inputs.end());
-  const std::string control = each(outline.inputs, "", [](const Variable& input) { return fmt::format("control.{} = \"{:.6g}\"  # put your control law here\n", input.name, input.middle); });
-  return "# States and inputs are guessed from the table's header: move any that are wrong.\n" + render(outline, features, "", control);
+  const std::string control = each(outline.inputs, "", [](const Variable& input) {
+    return fmt::format("control.{} = \"{:.6g}\"  # put your control law here\n", input.name, input.middle);
+  });
+  return "# States and inputs are guessed from the table's header: move any that are wrong.\n" +
+         render(outline, features, "", control);
 }
 
 }  // namespace dsml::report

@@ -25,8 +25,8 @@ Rows task_rows(const Estimate& estimate) {
   for (const TaskOutcome& task : estimate.tasks) {
     for (const ConstraintOutcome& constraint : task.constraints) {
       const bool is_first = &constraint == task.constraints.data();
-      rows.push_back({is_first ? task.name : "", is_first ? probability_text(task.probability, estimate.samples) : "", constraint.text,
-                      probability_text(constraint.probability, estimate.samples)});
+      rows.push_back({is_first ? task.name : "", is_first ? probability_text(task.probability, estimate.samples) : "",
+                      constraint.text, probability_text(constraint.probability, estimate.samples)});
     }
   }
   return rows;
@@ -35,7 +35,8 @@ Rows task_rows(const Estimate& estimate) {
 Rows history_rows(const std::vector<HistoryEntry>& history) {
   Rows rows = {{"points", "best success found", "samples"}};
   for (const auto& [count, estimate] : history) {
-    rows.push_back({std::to_string(count), probability_text(estimate.probability, estimate.samples), std::to_string(estimate.samples)});
+    rows.push_back({std::to_string(count), probability_text(estimate.probability, estimate.samples),
+                    std::to_string(estimate.samples)});
   }
   return rows;
 }
@@ -44,7 +45,12 @@ Rows check_rows(const std::vector<StateModel>& model) {
   Rows rows = {{"state", "kernel", "rows", "95% coverage", "worst residual", "autocorrelation"}};
   for (const StateModel& state : model) {
     if (!state.gp) continue;
-    std::vector<std::string> row = {state.name, fitting::describe_kernel(*state.gp) + (state.fitted ? ", fitted" : ""), std::to_string(state.rows), "-", "-", "-"};
+    std::vector<std::string> row = {state.name,
+                                    fitting::describe_kernel(*state.gp) + (state.fitted ? ", fitted" : ""),
+                                    std::to_string(state.rows),
+                                    "-",
+                                    "-",
+                                    "-"};
     if (state.checks) {
       row[3] = fmt::format("{:.0f}%", 100 * state.checks->coverage);
       row[4] = fmt::format("{:+.1f} std", state.checks->worst.at(0).deviations);

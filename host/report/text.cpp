@@ -23,11 +23,13 @@ std::string table(const Rows& rows) {
   if (rows.size() < 2) return "";
   std::vector<std::size_t> widths(rows[0].size());
   for (const std::vector<std::string>& row : rows) {
-    for (std::size_t column = 0; column < row.size(); ++column) widths[column] = std::max(widths[column], row[column].size());
+    for (std::size_t column = 0; column < row.size(); ++column)
+      widths[column] = std::max(widths[column], row[column].size());
   }
   std::string text = "\n";
   for (const std::vector<std::string>& row : rows) {
-    for (std::size_t column = 0; column < row.size(); ++column) text += fmt::format("  {:<{}}", printable(row[column]), widths[column]);
+    for (std::size_t column = 0; column < row.size(); ++column)
+      text += fmt::format("  {:<{}}", printable(row[column]), widths[column]);
     text.erase(text.find_last_not_of(' ') + 1);
     text += '\n';
   }
@@ -44,26 +46,34 @@ std::string backend_line(const RunInfo& run) {
 
 std::string model_section(const std::vector<StateModel>& model, const RunInfo& run) {
   const std::string checks = table(report::check_rows(model));
-  return run.warnings.empty() ? checks : fmt::format("{}\n{} warning(s) bear on this result.\n", checks, run.warnings.size());
+  return run.warnings.empty() ? checks
+                              : fmt::format("{}\n{} warning(s) bear on this result.\n", checks, run.warnings.size());
 }
 
-std::string names(const std::vector<std::string>& list) { return list.empty() ? "none" : fmt::format("{}", fmt::join(list, ", ")); }
+std::string names(const std::vector<std::string>& list) {
+  return list.empty() ? "none" : fmt::format("{}", fmt::join(list, ", "));
+}
 
 std::string state_toml(const StateModel& state) {
-  std::string text = fmt::format("\n[[state]]\nname = \"{}\"\nknown = {}\n", state.name, report::toml_string(state.known));
+  std::string text =
+      fmt::format("\n[[state]]\nname = \"{}\"\nknown = {}\n", state.name, report::toml_string(state.known));
   if (state.truth) text += fmt::format("truth = {}\n", report::toml_string(*state.truth));
   text += fmt::format("noise_std = {}\n", state.noise_std);
   if (!state.gp) return text;
-  text += fmt::format("gp = {}\n# {} rows, negative log marginal likelihood {:.4f}\n", report::gp_toml(*state.gp), state.rows, state.nlml);
+  text += fmt::format("gp = {}\n# {} rows, negative log marginal likelihood {:.4f}\n", report::gp_toml(*state.gp),
+                      state.rows, state.nlml);
   if (state.checks) {
     text += fmt::format("# left-out rows within their 95% interval: {:.0f}%\n", 100 * state.checks->coverage);
-    for (const Residual& residual : std::span(state.checks->worst).first(std::min<std::size_t>(3, state.checks->worst.size()))) {
+    for (const Residual& residual :
+         std::span(state.checks->worst).first(std::min<std::size_t>(3, state.checks->worst.size()))) {
       text += fmt::format("# residual of {:+.1f} std at {}\n", residual.deviations, printable(residual.where));
     }
-    if (state.checks->autocorrelation) text += fmt::format("# autocorrelation of residuals: {:+.2f}\n", *state.checks->autocorrelation);
+    if (state.checks->autocorrelation)
+      text += fmt::format("# autocorrelation of residuals: {:+.2f}\n", *state.checks->autocorrelation);
   }
   for (std::size_t place = 1; place < state.ranking.size(); ++place) {
-    text += fmt::format("# runner-up, {:.1f} nats behind: {}\n", state.ranking[place].score - state.ranking[0].score, state.ranking[place].kernel);
+    text += fmt::format("# runner-up, {:.1f} nats behind: {}\n", state.ranking[place].score - state.ranking[0].score,
+                        state.ranking[place].kernel);
   }
   return text;
 }
@@ -71,8 +81,12 @@ std::string state_toml(const StateModel& state) {
 }  // namespace
 
 std::string to_text(const Inspection& result) {
-  return "The problem is valid.\n" + table({{"states", names(result.states)}, {"inputs", names(result.inputs)}, {"features", names(result.features)},
-                                            {"tasks", names(result.tasks)}, {"earlier transitions", std::to_string(result.rows)}, {"to be fitted", names(result.to_fit)}});
+  return "The problem is valid.\n" + table({{"states", names(result.states)},
+                                            {"inputs", names(result.inputs)},
+                                            {"features", names(result.features)},
+                                            {"tasks", names(result.tasks)},
+                                            {"earlier transitions", std::to_string(result.rows)},
+                                            {"to be fitted", names(result.to_fit)}});
 }
 
 std::string to_text(const Fit& result) {
@@ -85,17 +99,20 @@ std::string to_text(const Prediction& result) {
   Design table = result.at;
   for (const StatePrediction& state : result.states) {
     table.features.insert(table.features.end(), {"mean_" + state.name, "std_" + state.name});
-    for (std::size_t row = 0; row < table.points.size(); ++row) table.points[row].insert(table.points[row].end(), {state.mean[row], state.std[row]});
+    for (std::size_t row = 0; row < table.points.size(); ++row)
+      table.points[row].insert(table.points[row].end(), {state.mean[row], state.std[row]});
   }
   return report::locations_csv(table);
 }
 
 std::string to_text(const Evaluation& result) {
   const std::size_t count = result.design.points.size();
-  std::string text = fmt::format("Success {} with {} new measurement{}: {}\n", result.on_truth ? "on the true plant" : "under the model", count,
+  std::string text = fmt::format("Success {} with {} new measurement{}: {}\n",
+                                 result.on_truth ? "on the true plant" : "under the model", count,
                                  count == 1 ? "" : "s", report::estimate_text(result.estimate, false));
   if (result.target) text += fmt::format("The target is {:.10g}.\n", *result.target);
-  return text + line(report::lowrank_caveat(result.estimate)) + table(report::task_rows(result.estimate)) + model_section(result.model, result.run) + backend_line(result.run);
+  return text + line(report::lowrank_caveat(result.estimate)) + table(report::task_rows(result.estimate)) +
+         model_section(result.model, result.run) + backend_line(result.run);
 }
 
 std::string to_text(const Rollouts& result) {
@@ -115,17 +132,22 @@ std::string to_text(const Rollouts& result) {
         }
       }
     }
-    text += fmt::format("Sample {}, task {}: {}\n{}\n", rollout.sample, printable(rollout.task), rollout.succeeded ? "succeeds" : "fails", table(rows));
+    text += fmt::format("Sample {}, task {}: {}\n{}\n", rollout.sample, printable(rollout.task),
+                        rollout.succeeded ? "succeeds" : "fails", table(rows));
   }
   return text + "A constraint holds where its value is at most 0.\n";
 }
 
 std::string to_text(const Selection& result) {
-  std::string text = line(report::headline(result)) + line(result.reason) + table(report::location_rows(result.design, result.without_point));
-  text += "\nSuccess under the model: " + line(report::estimate_text(result.certificate, result.status == Status::kCertified));
+  std::string text = line(report::headline(result)) + line(result.reason) +
+                     table(report::location_rows(result.design, result.without_point));
+  text += "\nSuccess under the model: " +
+          line(report::estimate_text(result.certificate, result.status == Status::kCertified));
   text += line(report::lowrank_caveat(result.certificate));
-  if (result.diagnosis) text += "If the controller knew g: " + line(report::estimate_text(result.diagnosis->estimate, false));
-  return text + table(report::task_rows(result.certificate)) + table(report::history_rows(result.history)) + model_section(result.model, result.run) + backend_line(result.run);
+  if (result.diagnosis)
+    text += "If the controller knew g: " + line(report::estimate_text(result.diagnosis->estimate, false));
+  return text + table(report::task_rows(result.certificate)) + table(report::history_rows(result.history)) +
+         model_section(result.model, result.run) + backend_line(result.run);
 }
 
 std::string to_text(const Comparison& result) {
@@ -134,34 +156,44 @@ std::string to_text(const Comparison& result) {
     rows.push_back({method.name, method.n ? std::to_string(*method.n) : fmt::format("more than {}", result.max_points),
                     report::probability_text(method.certificate.probability, method.certificate.samples)});
   }
-  return fmt::format("Measurements that each method needs for a certificate of {:.10g} under the model:\n{}{}", result.target, table(rows), backend_line(result.run));
+  return fmt::format("Measurements that each method needs for a certificate of {:.10g} under the model:\n{}{}",
+                     result.target, table(rows), backend_line(result.run));
 }
 
 std::string to_text(const Campaign& result) {
   Rows rows = {{"round", "planned", "measured", "success under its model", "kernels"}};
   for (const CampaignRound& round : result.rounds) {
-    rows.push_back({std::to_string(rows.size()), std::to_string(round.planned), std::to_string(round.measured), fmt::format("{:.3f}", round.probability),
-                    fmt::format("{}", fmt::join(round.kernels, "; "))});
+    rows.push_back({std::to_string(rows.size()), std::to_string(round.planned), std::to_string(round.measured),
+                    fmt::format("{:.3f}", round.probability), fmt::format("{}", fmt::join(round.kernels, "; "))});
   }
-  return fmt::format("Campaign ended as {} after {} measurement(s) in {} round(s).\n", report::status_name(result.status), result.measured.points.size(), result.rounds.size()) +
-         line(result.reason) + table(rows) + "\nSuccess on the true plant: " + line(report::estimate_text(result.simulated, false)) +
-         table(report::task_rows(result.simulated)) + model_section(result.model, result.run) + backend_line(result.run);
+  return fmt::format("Campaign ended as {} after {} measurement(s) in {} round(s).\n",
+                     report::status_name(result.status), result.measured.points.size(), result.rounds.size()) +
+         line(result.reason) + table(rows) +
+         "\nSuccess on the true plant: " + line(report::estimate_text(result.simulated, false)) +
+         table(report::task_rows(result.simulated)) + model_section(result.model, result.run) +
+         backend_line(result.run);
 }
 
 std::string to_text(const Benchmark& result) {
   Rows rows = {{"back end", "sampler", "gradient", "samples/s", "GFLOP/s", "memory", "hardware"}};
   for (const Timing& timing : result.timings) {
-    rows.push_back({timing.backend, timing.sampler, timing.gradient ? "yes" : "no", fmt::format("{:.0f}", timing.samples_per_second),
-                    timing.gflops ? fmt::format("{:.1f}", *timing.gflops) : "-", backend::describe_bytes(timing.memory_bytes), timing.hardware});
+    rows.push_back({timing.backend, timing.sampler, timing.gradient ? "yes" : "no",
+                    fmt::format("{:.0f}", timing.samples_per_second),
+                    timing.gflops ? fmt::format("{:.1f}", *timing.gflops) : "-",
+                    backend::describe_bytes(timing.memory_bytes), timing.hardware});
   }
-  return fmt::format("An exact sample counts as {:.3g} MFLOP, with or without its gradient.\n{}{}", result.flops_per_sample / 1e6, table(rows), backend_line(result.run));
+  return fmt::format("An exact sample counts as {:.3g} MFLOP, with or without its gradient.\n{}{}",
+                     result.flops_per_sample / 1e6, table(rows), backend_line(result.run));
 }
 
 std::string to_text(const SelfTest& result) {
   Rows rows = {{"check", "outcome", ""}};
   for (const SelfCheck& check : result.checks) rows.push_back({check.name, check.outcome, check.detail});
-  const auto count = [&](const char* outcome) { return std::ranges::count(result.checks, outcome, &SelfCheck::outcome); };
-  return fmt::format("Self-test: {} checks passed, {} failed and {} were skipped.\n{}{}", count("passed"), count("failed"), count("skipped"), table(rows), backend_line(result.run));
+  const auto count = [&](const char* outcome) {
+    return std::ranges::count(result.checks, outcome, &SelfCheck::outcome);
+  };
+  return fmt::format("Self-test: {} checks passed, {} failed and {} were skipped.\n{}{}", count("passed"),
+                     count("failed"), count("skipped"), table(rows), backend_line(result.run));
 }
 
 }  // namespace dsml

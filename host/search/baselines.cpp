@@ -31,9 +31,12 @@ std::vector<Point> fill_space(int count, const Region& region, numeric::Random& 
     std::vector<Point> means = centres;
     std::vector<int> members(count);
     for (const Point& point : cloud) {
-      const auto nearest = std::ranges::min_element(centres, {}, [&](const Point& centre) { return distance(centre, point); }) - centres.begin();
+      const auto nearest =
+          std::ranges::min_element(centres, {}, [&](const Point& centre) { return distance(centre, point); }) -
+          centres.begin();
       const double weight = 1.0 / ++members[nearest];
-      for (std::size_t axis = 0; axis < point.size(); ++axis) means[nearest][axis] = std::lerp(means[nearest][axis], point[axis], weight);
+      for (std::size_t axis = 0; axis < point.size(); ++axis)
+        means[nearest][axis] = std::lerp(means[nearest][axis], point[axis], weight);
     }
     centres = std::move(means);
   }
@@ -58,7 +61,8 @@ const char* baseline_name(Baseline baseline) {
   return kNames[static_cast<int>(baseline)];
 }
 
-Locations baseline_design(Baseline baseline, int count, backend::CpuBackend& pilot, const Region& region, std::uint64_t seed) {
+Locations baseline_design(Baseline baseline, int count, backend::CpuBackend& pilot, const Region& region,
+                          std::uint64_t seed) {
   const Plan& plan = pilot.plan();
   numeric::Random random(seed, static_cast<std::uint64_t>(baseline));
   std::vector<Point> points(count);
@@ -71,7 +75,8 @@ Locations baseline_design(Baseline baseline, int count, backend::CpuBackend& pil
     // Variance peaks on the boundary, where uniform points never fall.
     for (std::size_t index = 0; region.candidates().empty() && index < choices.size(); index += 3) {
       for (std::size_t axis = 0; axis < choices[index].size(); ++axis) {
-        if (random.uniform() < 0.5) choices[index][axis] = random.uniform() < 0.5 ? region.bounds()[axis].low : region.bounds()[axis].high;
+        if (random.uniform() < 0.5)
+          choices[index][axis] = random.uniform() < 0.5 ? region.bounds()[axis].low : region.bounds()[axis].high;
       }
       choices[index] = region.nearest(choices[index]);
     }
@@ -86,8 +91,8 @@ Locations baseline_design(Baseline baseline, int count, backend::CpuBackend& pil
   return join(points);
 }
 
-BaselineOutcome run_baseline(Baseline baseline, backend::Backend& backend, backend::CpuBackend& pilot, const Region& region,
-                             const DesignGoal& goal, const Options& options) {
+BaselineOutcome run_baseline(Baseline baseline, backend::Backend& backend, backend::CpuBackend& pilot,
+                             const Region& region, const DesignGoal& goal, const Options& options) {
   const Plan& plan = pilot.plan();
   const int most = plan.gps.empty() ? 0 : goal.max_points;
   const Target target = make_target(goal, sample_cost(plan, 0), options.effort);

@@ -15,7 +15,8 @@ const char* baseline_name(Baseline baseline);
 
 /// `count` points, of which each leading part is the method's design of that size. Space-filling
 /// is the exception: it spreads each size afresh.
-Locations baseline_design(Baseline baseline, int count, backend::CpuBackend& pilot, const Region& region, std::uint64_t seed);
+Locations baseline_design(Baseline baseline, int count, backend::CpuBackend& pilot, const Region& region,
+                          std::uint64_t seed);
 
 struct BaselineOutcome {
   bool certified;
@@ -24,7 +25,7 @@ struct BaselineOutcome {
 };
 
 /// Tries N = 0, 1, ... up to design.max_points.
-BaselineOutcome run_baseline(Baseline baseline, backend::Backend& backend, backend::CpuBackend& pilot, const Region& region,
-                             const DesignGoal& goal, const Options& options);
+BaselineOutcome run_baseline(Baseline baseline, backend::Backend& backend, backend::CpuBackend& pilot,
+                             const Region& region, const DesignGoal& goal, const Options& options);
 
 }  // namespace dsml::search

@@ -2,8 +2,8 @@
 
 #include <limits>
 
-#include "host/numeric/statistics.hpp"
 #include "host/model/pivots.hpp"
+#include "host/numeric/statistics.hpp"
 
 namespace dsml::search {
 namespace {
@@ -42,7 +42,8 @@ std::vector<std::vector<Path>> trace_paths(backend::CpuBackend& pilot, const bac
       path.assign(static_cast<std::size_t>(plan.step_count()) * width, NAN);
       for (int task = 0; task < plan.sizes.task_count; ++task) {
         for (int step = 0; step < trace.last_step(task); ++step) {
-          std::ranges::copy(trace.features(task, step, gp), kernels::strided(path.data(), plan.tasks[task].first_step + step, width));
+          std::ranges::copy(trace.features(task, step, gp),
+                            kernels::strided(path.data(), plan.tasks[task].first_step + step, width));
         }
       }
     }
@@ -62,7 +63,8 @@ std::shared_ptr<const Basis> trusting(const Plan& plan, Basis basis) {
   for (int gp = 0; gp < plan.sizes.gp_count; ++gp) {
     const int width = plan.gps[gp].features;
     basis.gps[gp].boxes.resize(std::size_t{2} * plan.step_count() * width);
-    for (int step = 0; step < plan.step_count(); ++step) set_box(basis.gps[gp].boxes, step, width, -kInfinity, kInfinity);
+    for (int step = 0; step < plan.step_count(); ++step)
+      set_box(basis.gps[gp].boxes, step, width, -kInfinity, kInfinity);
   }
   return std::make_shared<Basis>(std::move(basis));
 }
@@ -70,8 +72,12 @@ std::shared_ptr<const Basis> trusting(const Plan& plan, Basis basis) {
 class GpBasisBuilder {
  public:
   GpBasisBuilder(const Plan& plan, int gp, const BasisOptions& options)
-      : kernel_(plan.process(gp).kernel), steps_(plan.step_count()), width_(plan.gps[gp].features), random_(0, gp),
-        basis_{.noise_variance = std::max(kBasisNoiseShare * options.tolerance * plan.process(gp).noise_variance, plan.process(gp).least_variance)},
+      : kernel_(plan.process(gp).kernel),
+        steps_(plan.step_count()),
+        width_(plan.gps[gp].features),
+        random_(0, gp),
+        basis_{.noise_variance = std::max(kBasisNoiseShare * options.tolerance * plan.process(gp).noise_variance,
+                                          plan.process(gp).least_variance)},
         pivots_(plan.process(gp), basis_.noise_variance, options.max_points) {
     basis_.tolerance = basis_.noise_variance / kBasisNoiseShare;
     basis_.boxes.resize(std::size_t{2} * steps_ * width_);
@@ -130,7 +136,8 @@ class GpBasisBuilder {
         steps.push_back(step);
       }
     }
-    for (const int probe : pivots_.cover(Matrix::from_rows(probes, width_), kProbeShare * basis_.tolerance)) set_box(basis_.boxes, steps[probe], width_, kInfinity, -kInfinity);
+    for (const int probe : pivots_.cover(Matrix::from_rows(probes, width_), kProbeShare * basis_.tolerance))
+      set_box(basis_.boxes, steps[probe], width_, kInfinity, -kInfinity);
   }
 
   const model::Kernel& kernel_;
@@ -147,14 +154,17 @@ void trace_nominal(backend::CpuBackend& pilot, const backend::CpuBackend::Visito
   pilot.trace({.first = sample_number(Stream::kNominal, 0), .count = 1, .basis = trusting(pilot.plan(), {})}, visit);
 }
 
-std::shared_ptr<const Basis> build_basis(backend::CpuBackend& pilot, const Locations& design, const BasisOptions& options) {
+std::shared_ptr<const Basis> build_basis(backend::CpuBackend& pilot, const Locations& design,
+                                         const BasisOptions& options) {
   const Plan& plan = pilot.plan();
   Basis basis{.known_to_controller = options.known_to_controller};
   // The nominal rollouts give a first basis, under which pilots spread out about as real samples do.
   for (int round = 0; round < 2; ++round) {
     const std::vector<std::vector<Path>> paths =
-        trace_paths(pilot, {.design = design, .first = sample_number(round == 0 ? Stream::kNominal : Stream::kPilot, 0),
-                            .count = round == 0 ? 1 : kPilotSamples, .basis = trusting(plan, basis)});
+        trace_paths(pilot, {.design = design,
+                            .first = sample_number(round == 0 ? Stream::kNominal : Stream::kPilot, 0),
+                            .count = round == 0 ? 1 : kPilotSamples,
+                            .basis = trusting(plan, basis)});
     basis.gps.resize(plan.gps.size());
     pilot.threads().for_each(plan.sizes.gp_count, [&](std::int64_t gp, int /*worker*/) {
       basis.gps[gp] = GpBasisBuilder(plan, static_cast<int>(gp), options).build(paths[gp]);
@@ -163,9 +173,13 @@ std::shared_ptr<const Basis> build_basis(backend::CpuBackend& pilot, const Locat
   return options.known_to_controller ? trusting(plan, std::move(basis)) : std::make_shared<Basis>(std::move(basis));
 }
 
-VarianceError measure_error(backend::CpuBackend& pilot, const Locations& design, const std::shared_ptr<const Basis>& basis) {
+VarianceError measure_error(backend::CpuBackend& pilot, const Locations& design,
+                            const std::shared_ptr<const Basis>& basis) {
   const Plan& plan = pilot.plan();
-  const auto paths = trace_paths(pilot, {.design = design, .first = sample_number(Stream::kPilot, kPilotSamples), .count = kErrorSamples, .basis = basis});
+  const auto paths = trace_paths(pilot, {.design = design,
+                                         .first = sample_number(Stream::kPilot, kPilotSamples),
+                                         .count = kErrorSamples,
+                                         .basis = basis});
   std::vector<double> errors;
   for (int gp = 0; gp < plan.sizes.gp_count; ++gp) {
     const GpBasis& own = basis->gps[gp];
@@ -175,12 +189,16 @@ VarianceError measure_error(backend::CpuBackend& pilot, const Locations& design,
       for (int step = 0; step < plan.step_count(); ++step) {
         const double* point = kernels::strided(path.data(), step, width);
         const double* box = kernels::strided(own.boxes.data(), step, kernels::Offset{2} * width);
-        const bool inside = std::equal(point, point + width, box, std::greater_equal{}) && std::equal(point, point + width, box + width, std::less_equal{});
+        const bool inside = std::equal(point, point + width, box, std::greater_equal{}) &&
+                            std::equal(point, point + width, box + width, std::less_equal{});
         if (inside) covered.insert(covered.end(), point, point + width);
       }
     }
-    const model::Process given = plan.process(gp).observing(plan.features(gp, design), plan.gps[gp].noise_variance).observing(own.points, own.noise_variance);
-    for (const double variance : given.predict(Matrix::from_rows(covered, width)).variance) errors.push_back(variance / given.noise_variance);
+    const model::Process given = plan.process(gp)
+                                     .observing(plan.features(gp, design), plan.gps[gp].noise_variance)
+                                     .observing(own.points, own.noise_variance);
+    for (const double variance : given.predict(Matrix::from_rows(covered, width)).variance)
+      errors.push_back(variance / given.noise_variance);
   }
   return {numeric::mean(errors), errors.empty() ? 0 : std::ranges::max(errors)};
 }

@@ -22,12 +22,14 @@ struct BasisOptions {
   bool known_to_controller = false;
 };
 
-std::shared_ptr<const Basis> build_basis(backend::CpuBackend& pilot, const Locations& design, const BasisOptions& options);
+std::shared_ptr<const Basis> build_basis(backend::CpuBackend& pilot, const Locations& design,
+                                         const BasisOptions& options);
 
 /// Calls `visit` for the rollouts with g at its posterior mean, no noise and central initial states.
 void trace_nominal(backend::CpuBackend& pilot, const backend::CpuBackend::Visitor& visit);
 
 /// The variance that low-rank steps neglect, over the noise variance, on rollouts that had no part in the basis.
-VarianceError measure_error(backend::CpuBackend& pilot, const Locations& design, const std::shared_ptr<const Basis>& basis);
+VarianceError measure_error(backend::CpuBackend& pilot, const Locations& design,
+                            const std::shared_ptr<const Basis>& basis);
 
 }  // namespace dsml::search

@@ -1,6 +1,6 @@
 // Decides, from fresh samples, whether a design succeeds with probability above 1 - delta.
 //
-// Attempt k may be wrong with probability (1 - confidence) * 2 / ((k + 2)(k + 3)), which sums to
+// Attempt k may be wrong with probability (1 - confidence) / ((k + 1)(k + 2)), which sums to
 // 1 - confidence over k = 0, 1, ... An attempt splits its share evenly over looks whose sample
 // counts are fixed before it starts, and each look takes an exact binomial bound.
 #pragma once
@@ -30,7 +30,7 @@ struct Verdict {
 };
 
 /// `request` gives the design and the sampler. `expected_failure` only places the looks.
-Verdict certify(backend::Backend& backend, backend::Request request, const Target& target, int attempt, double expected_failure,
-                const std::function<void(const backend::Tally&)>& on_look = {});
+Verdict certify(backend::Backend& backend, backend::Request request, const Target& target, int attempt,
+                double expected_failure, const std::function<void(const backend::Tally&)>& on_look = {});
 
 }  // namespace dsml::search

@@ -20,7 +20,9 @@ constexpr std::array kPhases = {"grow", "shrink", "certify", "done"};
 
 void add_optional(Hash& hash, std::optional<double> value) { hash.add(value.value_or(-1)); }
 
-void add_initial(Hash& hash, const Initial& initial) { hash.add_all(std::array{static_cast<double>(initial.law), initial.first, initial.second}); }
+void add_initial(Hash& hash, const Initial& initial) {
+  hash.add_all(std::array{static_cast<double>(initial.law), initial.first, initial.second});
+}
 
 void add_state(Hash& hash, const State& state) {
   hash.add(state.name);
@@ -51,10 +53,13 @@ void add_task(Hash& hash, const Task& task) {
   hash.add_all(task.require);
 }
 
-json encode(const Judged& judged) { return {{"design", judged.design}, {"counts", judged.tally.counts()}, {"lowrank", judged.low_rank}}; }
+json encode(const Judged& judged) {
+  return {{"design", judged.design}, {"counts", judged.tally.counts()}, {"lowrank", judged.low_rank}};
+}
 
 Judged decode(const json& stored, const model::Plan& plan) {
-  Judged judged{stored.at("design").get<model::Locations>(), backend::Tally(plan, {}), stored.at("lowrank").get<bool>()};
+  Judged judged{stored.at("design").get<model::Locations>(), backend::Tally(plan, {}),
+                stored.at("lowrank").get<bool>()};
   judged.tally.counts() = stored.at("counts").get<std::vector<kernels::Count>>();
   return judged;
 }
@@ -67,7 +72,8 @@ std::string checksum(const json& state) {
 
 }  // namespace
 
-std::string fingerprint(const model::Plant& plant, const model::Dataset& dataset, const Region& region, const Options& options) {
+std::string fingerprint(const model::Plant& plant, const model::Dataset& dataset, const Region& region,
+                        const Options& options) {
   const Problem& problem = plant.problem();
   Hash hash;
   hash.add_all(problem.inputs);
@@ -90,29 +96,48 @@ std::string fingerprint(const model::Plant& plant, const model::Dataset& dataset
 }
 
 void save_checkpoint(const std::filesystem::path& path, const std::string& fingerprint, const SearchState& state) {
-  json stored = {{"phase", kPhases[static_cast<int>(state.phase)]}, {"stage", state.stage}, {"next_sample", state.next_sample},
-                 {"attempts", state.attempts}, {"best", json::array()}, {"grown", state.grown}, {"promising", state.promising},
-                 {"fewest_to_try", state.fewest_to_try}, {"certified", state.certified ? encode(*state.certified) : json()},
-                 {"certified_risk", state.certified_risk}, {"unreachable", state.unreachable}};
+  json stored = {{"phase", kPhases[static_cast<int>(state.phase)]},
+                 {"stage", state.stage},
+                 {"next_sample", state.next_sample},
+                 {"attempts", state.attempts},
+                 {"best", json::array()},
+                 {"grown", state.grown},
+                 {"promising", state.promising},
+                 {"fewest_to_try", state.fewest_to_try},
+                 {"certified", state.certified ? encode(*state.certified) : json()},
+                 {"certified_risk", state.certified_risk},
+                 {"unreachable", state.unreachable}};
   for (const auto& entry : state.best) stored["best"].push_back(encode(entry.second));
-  const json file = {{"format", kFormat}, {"version", DSML_VERSION}, {"fingerprint", fingerprint}, {"checksum", checksum(stored)}, {"state", stored}};
+  const json file = {{"format", kFormat},
+                     {"version", DSML_VERSION},
+                     {"fingerprint", fingerprint},
+                     {"checksum", checksum(stored)},
+                     {"state", stored}};
   if (path.has_parent_path()) io::make_folder(path.parent_path());
   io::write_atomically(path, file.dump() + "\n");
 }
 
-SearchState load_checkpoint(const std::filesystem::path& path, const std::string& fingerprint, const model::Plan& plan) {
-  const auto refuse = [&](const std::string& why, const std::string& remedy) { return InputError(path.string(), why, remedy + "start again without --resume"); };
+SearchState load_checkpoint(const std::filesystem::path& path, const std::string& fingerprint,
+                            const model::Plan& plan) {
+  const auto refuse = [&](const std::string& why, const std::string& remedy) {
+    return InputError(path.string(), why, remedy + "start again without --resume");
+  };
   try {
     const json file = json::parse(io::read_text(path, kMaxBytes, "checkpoint").utf8);
-    if (file.at("format") != kFormat) throw refuse("the checkpoint has a format that this dsml does not know", "upgrade dsml, or ");
+    if (file.at("format") != kFormat)
+      throw refuse("the checkpoint has a format that this dsml does not know", "upgrade dsml, or ");
     if (file.at("fingerprint") != fingerprint) {
-      throw refuse("the checkpoint is from a different problem: the problem, its data, or --seed, --effort, --sampler or --stop has changed", "undo the change, or ");
+      throw refuse(
+          "the checkpoint is from a different problem: the problem, its data, or --seed, --effort, --sampler or --stop "
+          "has changed",
+          "undo the change, or ");
     }
     const json& stored = file.at("state");
     if (file.at("checksum") != checksum(stored)) throw refuse("the checkpoint is damaged", "");
 
     SearchState state;
-    state.phase = static_cast<Phase>(std::ranges::find(kPhases, stored.at("phase").get<std::string>()) - kPhases.begin());
+    state.phase =
+        static_cast<Phase>(std::ranges::find(kPhases, stored.at("phase").get<std::string>()) - kPhases.begin());
     stored.at("stage").get_to(state.stage);
     stored.at("next_sample").get_to(state.next_sample);
     stored.at("attempts").get_to(state.attempts);

@@ -12,7 +12,8 @@ namespace dsml::search {
 
 /// Of everything that steers the search, but not of comments, layout, paths or thread counts.
 /// Stored checkpoints depend on how it is computed, so a later key may add to it only when it is used.
-std::string fingerprint(const model::Plant& plant, const model::Dataset& dataset, const Region& region, const Options& options);
+std::string fingerprint(const model::Plant& plant, const model::Dataset& dataset, const Region& region,
+                        const Options& options);
 
 void save_checkpoint(const std::filesystem::path& path, const std::string& fingerprint, const SearchState& state);
 

@@ -13,13 +13,18 @@ constexpr double kTolerance = 0.1;
 
 }  // namespace
 
-bool Ceiling::is_clearly_below(double target) const { return numeric::upper_bound(tally.successes(), tally.samples(), kRisk) < target; }
+bool Ceiling::is_clearly_below(double target) const {
+  return numeric::upper_bound(tally.successes(), tally.samples(), kRisk) < target;
+}
 
-bool Ceiling::is_clearly_above(double target) const { return numeric::lower_bound(tally.successes(), tally.samples(), kRisk) > target; }
+bool Ceiling::is_clearly_above(double target) const {
+  return numeric::lower_bound(tally.successes(), tally.samples(), kRisk) > target;
+}
 
 Ceiling estimate_ceiling(backend::CpuBackend& pilot, std::int64_t samples) {
   const kernels::PlanView plan = pilot.plan().view();
-  const backend::Request request{.first = kernels::sample_number(kernels::Stream::kPilot, 1U << 24U), .count = samples,
+  const backend::Request request{.first = kernels::sample_number(kernels::Stream::kPilot, 1U << 24U),
+                                 .count = samples,
                                  .basis = build_basis(pilot, {}, {kTolerance, kBasisPoints, true})};
   std::vector<std::vector<std::atomic<int>>> failures;
   for (const kernels::TaskPlan& task : pilot.plan().tasks) {
@@ -37,7 +42,8 @@ Ceiling estimate_ceiling(backend::CpuBackend& pilot, std::int64_t samples) {
     }
   })};
 
-  const int worst = std::ranges::min(numeric::indices(plan.constraint_count), {}, [&](int index) { return ceiling.tally.constraint_probability(index); });
+  const int worst = std::ranges::min(numeric::indices(plan.constraint_count), {},
+                                     [&](int index) { return ceiling.tally.constraint_probability(index); });
   while (worst >= plan.tasks[ceiling.task].first_constraint + plan.tasks[ceiling.task].constraint_count) ++ceiling.task;
   ceiling.constraint = worst - plan.tasks[ceiling.task].first_constraint;
   const std::vector<int> counts(failures[worst].begin(), failures[worst].end());

@@ -25,7 +25,8 @@ void calibrate(Plan& plan, const backend::Trace& trace, int index, int constrain
   double typical = 1;
   if (!usable.empty()) typical = held.empty() ? numeric::quantile(usable, 0.1) : numeric::quantile(held, 0.5);
   for (int step = 0; step <= task.horizon; ++step) {
-    plan.reals[task.constraint_scales + (step * task.constraint_count) + constraint] = 1 / std::max(margins[step], kLeastShare * typical);
+    plan.reals[task.constraint_scales + (step * task.constraint_count) + constraint] =
+        1 / std::max(margins[step], kLeastShare * typical);
   }
 }
 
@@ -35,7 +36,8 @@ void calibrate_margins(Plan& plan) {
   backend::CpuBackend pilot(plan, 0, {});
   trace_nominal(pilot, [&](std::int64_t /*sample*/, const backend::Trace& trace) {
     for (int task = 0; task < plan.sizes.task_count; ++task) {
-      for (int constraint = 0; constraint < plan.tasks[task].constraint_count; ++constraint) calibrate(plan, trace, task, constraint);
+      for (int constraint = 0; constraint < plan.tasks[task].constraint_count; ++constraint)
+        calibrate(plan, trace, task, constraint);
     }
   });
 }

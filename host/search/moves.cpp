@@ -9,14 +9,16 @@ namespace {
 constexpr double kMomentum = 0.7;
 constexpr double kSizeMemory = 0.9;
 /// A chaotic rollout has a huge gradient that says nothing about the others.
-constexpr double kGradientLimit = 20;
+constexpr double kGradientLimit = 8;
+constexpr double kLossSlack = 1.04;
 constexpr int kChoices = 256;
 constexpr int kTrials = 4;
 constexpr int kMostTracedSamples = 512;
 
 std::vector<Point> split(const Plan& plan, const Locations& design) {
   std::vector<Point> points;
-  for (int index = 0; index < plan.point_count(design); ++index) points.emplace_back(plan.point(design, index).begin(), plan.point(design, index).end());
+  for (int index = 0; index < plan.point_count(design); ++index)
+    points.emplace_back(plan.point(design, index).begin(), plan.point(design, index).end());
   return points;
 }
 
@@ -24,7 +26,12 @@ std::vector<Point> split(const Plan& plan, const Locations& design) {
 class Climber {
  public:
   Climber(const Plan& plan, const Region& region, const Locations& start, const Ascent& ascent)
-      : plan_(plan), region_(region), ascent_(ascent), points_(split(plan, start)), velocity_(start.size()), sizes_(points_.size()) {}
+      : plan_(plan),
+        region_(region),
+        ascent_(ascent),
+        points_(split(plan, start)),
+        velocity_(start.size()),
+        sizes_(points_.size()) {}
 
   /// Positions move freely between the candidates, and are judged at the nearest.
   [[nodiscard]] Locations design() const {
@@ -51,9 +58,11 @@ class Climber {
       }
       sizes_[index] = std::lerp(squared, sizes_[index], kSizeMemory);
       if (sizes_[index] == 0) continue;
-      const double norm = std::sqrt(sizes_[index] / (1 - std::pow(kSizeMemory, steps_))) * (1 - std::pow(kMomentum, steps_));
+      const double norm =
+          std::sqrt(sizes_[index] / (1 - std::pow(kSizeMemory, steps_))) * (1 - std::pow(kMomentum, steps_));
       Point target = point;
-      for (int axis = 0; axis < width; ++axis) target[axis] -= length * plan_.coordinate_scales[axis] * velocity[axis] / norm;
+      for (int axis = 0; axis < width; ++axis)
+        target[axis] -= length * plan_.coordinate_scales[axis] * velocity[axis] / norm;
       point = region_.project(target, point);
     }
   }
@@ -68,9 +77,8 @@ class Climber {
   int steps_ = 0;
 };
 
-Request with_gradient(Request request, const Ascent& ascent) {
+Request with_gradient(Request request) {
   request.gradient = true;
-  request.sharpness = ascent.sharpness;
   request.gradient_limit = kGradientLimit;
   return request;
 }
@@ -80,7 +88,7 @@ Request with_gradient(Request request, const Ascent& ascent) {
 Locations Moves::ascend(const Locations& start, const Ascent& ascent) {
   Climber climber(source_.plan(), region_, start, ascent);
   for (int iteration = 0; iteration < ascent.iterations; ++iteration) {
-    climber.step(source_.run(with_gradient(source_.fresh(climber.design(), ascent.batch), ascent)).gradient());
+    climber.step(source_.run(with_gradient(source_.fresh(climber.design(), ascent.batch))).gradient());
   }
   return climber.design();
 }
@@ -91,7 +99,7 @@ Locations Moves::ascend_on(Request request, const Ascent& ascent) {
   std::pair<std::int64_t, double> best_score{-1, 0};
   for (int iteration = 0; iteration < ascent.iterations && best_score.first < request.count; ++iteration) {
     request.design = tidy(climber.design());
-    const Tally tally = source_.run(with_gradient(request, ascent));
+    const Tally tally = source_.run(with_gradient(request));
     if (const std::pair score{tally.successes(), -tally.loss()}; score > best_score) {
       best_score = score;
       best = request.design;
@@ -103,7 +111,8 @@ Locations Moves::ascend_on(Request request, const Ascent& ascent) {
 
 Locations Moves::add_points(const Locations& design, int count, std::int64_t samples) {
   const Plan& plan = source_.plan();
-  const Spots spots = find_trouble(source_, design, static_cast<int>(std::min<std::int64_t>(samples, kMostTracedSamples)));
+  const Spots spots =
+      find_trouble(source_, design, static_cast<int>(std::min<std::int64_t>(samples, kMostTracedSamples)));
   GreedyPicker picker(plan, design, choices_near(spots, region_, plan, kChoices, random_), spots);
   const auto extended = [&](Locations start) {
     const Point point = picker.pick_for_spots();
@@ -133,32 +142,39 @@ Locations Moves::without(const Locations& design, std::span<const int> points) c
   return join(kept);
 }
 
-std::vector<int> Moves::rank_points(const Locations& design, std::int64_t samples) {
+std::vector<double> Moves::losses(const std::vector<Locations>& designs, std::int64_t samples) {
   Request request = source_.fresh({}, samples);
+  std::vector<double> values;
+  for (const Locations& design : designs) {
+    request.design = design;
+    values.push_back(source_.run(request).loss());
+  }
+  return values;
+}
+
+std::vector<int> Moves::rank_points(const Locations& design, std::int64_t samples) {
   std::vector<int> order = numeric::indices(source_.plan().point_count(design));
-  std::vector<Point> points = split(source_.plan(), design);
-  std::vector<double> losses;
+  std::vector<Locations> smaller;
   for (const int index : order) {
     // Draws go by position. With the last point in the gap, all the others keep theirs.
-    std::vector<Point> rest = points;
+    std::vector<Point> rest = split(source_.plan(), design);
     rest[index] = rest.back();
     rest.pop_back();
-    request.design = join(rest);
-    losses.push_back(source_.run(request).loss());
+    smaller.push_back(join(rest));
   }
-  std::ranges::stable_sort(order, {}, [&](int index) { return losses[index]; });
+  const std::vector<double> values = losses(smaller, samples);
+  std::ranges::stable_sort(order, {}, [&](int index) { return values[index]; });
   return order;
 }
 
-Locations Moves::best_of(const std::vector<Locations>& designs, std::int64_t samples, double sharpness) {
-  Request request = source_.fresh({}, samples);
-  request.sharpness = sharpness;
-  std::vector<double> losses;
-  for (const Locations& design : designs) {
-    request.design = design;
-    losses.push_back(source_.run(request).loss());
-  }
-  return designs[std::ranges::min_element(losses) - losses.begin()];
+Locations Moves::best_of(const std::vector<Locations>& designs, std::int64_t samples) {
+  const std::vector<double> values = losses(designs, samples);
+  return designs[std::ranges::min_element(values) - values.begin()];
+}
+
+bool Moves::is_no_worse(const Locations& trial, const Locations& incumbent, std::int64_t samples) {
+  const std::vector<double> values = losses({trial, incumbent}, samples);
+  return values[0] <= kLossSlack * values[1];
 }
 
 Locations Moves::tidy(const Locations& design) const {

@@ -10,12 +10,12 @@ struct Ascent {
   std::int64_t batch;
   double first_step;  ///< in Plan::coordinate_scales
   double last_step;
-  double sharpness = backend::kDefaultSharpness;
 };
 
 class Moves {
  public:
-  Moves(SampleSource& source, const Region& region, numeric::Random random) : source_(source), region_(region), random_(random) {}
+  Moves(SampleSource& source, const Region& region, numeric::Random random)
+      : source_(source), region_(region), random_(random) {}
 
   /// Projected gradient ascent, with fresh samples at each iteration.
   Locations ascend(const Locations& start, const Ascent& ascent);
@@ -31,12 +31,16 @@ class Moves {
   Locations restart(int count, std::int64_t samples);
 
   /// The design with the lowest loss on one set of fresh samples; the first, on a tie.
-  Locations best_of(const std::vector<Locations>& designs, std::int64_t samples, double sharpness = backend::kDefaultSharpness);
+  Locations best_of(const std::vector<Locations>& designs, std::int64_t samples);
+  /// True unless `trial` has a clearly higher loss on one set of fresh samples.
+  bool is_no_worse(const Locations& trial, const Locations& incumbent, std::int64_t samples);
   [[nodiscard]] Locations tidy(const Locations& design) const;
 
   numeric::Random& random() { return random_; }
 
  private:
+  std::vector<double> losses(const std::vector<Locations>& designs, std::int64_t samples);
+
   SampleSource& source_;
   const Region& region_;
   numeric::Random random_;

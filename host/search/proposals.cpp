@@ -18,7 +18,8 @@ double excess_at(const kernels::PlanView& plan, const backend::Trace& trace, int
   double excess = -INFINITY;
   for (int constraint = 0; constraint < plan.tasks[task].constraint_count; ++constraint) {
     if (!plan.is_checked(plan.tasks[task], constraint, step)) continue;
-    const double value = trace.constraint(task, step, constraint) * plan.constraint_scale(plan.tasks[task], constraint, step);
+    const double value =
+        trace.constraint(task, step, constraint) * plan.constraint_scale(plan.tasks[task], constraint, step);
     excess = std::max(excess, std::isfinite(value) ? value : INFINITY);
   }
   return excess;
@@ -53,7 +54,8 @@ void Spots::add(const Plan& plan, const backend::Trace& trace, int task, int ste
   for (int gp = 0; gp < plan.sizes.gp_count; ++gp) {
     const Point own = trace.features(task, step, gp);
     if (!std::ranges::all_of(own, kernels::is_tame)) return;
-    for (int feature = 0; feature < std::ssize(own); ++feature) visited[plan.gps[gp].coordinate[feature]] = own[feature];
+    for (int feature = 0; feature < std::ssize(own); ++feature)
+      visited[plan.gps[gp].coordinate[feature]] = own[feature];
   }
   Point asked = visited;
   for (int gp = 0; gp < plan.sizes.gp_count; ++gp) {
@@ -62,7 +64,8 @@ void Spots::add(const Plan& plan, const backend::Trace& trace, int task, int ste
     for (const Point& query : trace.queries(task, step, gp)) {
       if (query == own || !std::ranges::all_of(query, kernels::is_tame)) continue;
       features[gp].insert(features[gp].end(), query.begin(), query.end());
-      for (int feature = 0; feature < std::ssize(query); ++feature) asked[plan.gps[gp].coordinate[feature]] = query[feature];
+      for (int feature = 0; feature < std::ssize(query); ++feature)
+        asked[plan.gps[gp].coordinate[feature]] = query[feature];
     }
   }
   locations.push_back(visited);
@@ -71,15 +74,19 @@ void Spots::add(const Plan& plan, const backend::Trace& trace, int task, int ste
 
 void Spots::add(const Spots& other) {
   features.resize(std::max(features.size(), other.features.size()));
-  for (std::size_t gp = 0; gp < other.features.size(); ++gp) features[gp].insert(features[gp].end(), other.features[gp].begin(), other.features[gp].end());
+  for (std::size_t gp = 0; gp < other.features.size(); ++gp)
+    features[gp].insert(features[gp].end(), other.features[gp].begin(), other.features[gp].end());
   locations.insert(locations.end(), other.locations.begin(), other.locations.end());
 }
 
 Spots find_trouble(SampleSource& source, const Locations& design, int samples) {
   std::vector<Trouble> troubles(samples);
-  source.pilot().trace(source.fresh(design, samples), [&](std::int64_t sample, const backend::Trace& trace) { troubles[sample] = examine(source.plan(), trace); });
+  source.pilot().trace(source.fresh(design, samples), [&](std::int64_t sample, const backend::Trace& trace) {
+    troubles[sample] = examine(source.plan(), trace);
+  });
   // Among failures, the size of the first violation says little; keep them in their random order.
-  std::ranges::stable_sort(troubles, std::greater{}, [](const Trouble& trouble) { return std::min(trouble.excess, 0.0); });
+  std::ranges::stable_sort(troubles, std::greater{},
+                           [](const Trouble& trouble) { return std::min(trouble.excess, 0.0); });
   Spots spots{.features = std::vector<std::vector<double>>(source.plan().gps.size())};
   for (int sample = 0; sample < std::min(samples, kWorstSamples); ++sample) spots.add(troubles[sample].spots);
   return spots;
@@ -114,7 +121,8 @@ Point GreedyPicker::pick_for_spots() {
     for (int spot = count; spot < joint.size(); ++spot) total += joint.variance(spot) + noise;
     for (int choice = 0; choice < count; ++choice) {
       const std::span<const double> covariances = joint.column(choice).subspan(count);
-      scores[choice] += std::inner_product(covariances.begin(), covariances.end(), covariances.begin(), 0.0) / (joint.variance(choice) + noise) / total;
+      scores[choice] += std::inner_product(covariances.begin(), covariances.end(), covariances.begin(), 0.0) /
+                        (joint.variance(choice) + noise) / total;
     }
   }
   return take(scores);
@@ -124,18 +132,21 @@ Point GreedyPicker::pick_most_uncertain() {
   std::vector<double> scores(choices_.size());
   for (int gp = 0; gp < plan_.sizes.gp_count; ++gp) {
     // Summed, these are the information that the measurement carries.
-    for (int choice = 0; choice < std::ssize(choices_); ++choice) scores[choice] += std::log1p(joints_[gp].variance(choice) / plan_.gps[gp].noise_variance);
+    for (int choice = 0; choice < std::ssize(choices_); ++choice)
+      scores[choice] += std::log1p(joints_[gp].variance(choice) / plan_.gps[gp].noise_variance);
   }
   return take(scores);
 }
 
-std::vector<Point> choices_near(const Spots& spots, const Region& region, const Plan& plan, int count, numeric::Random& random) {
+std::vector<Point> choices_near(const Spots& spots, const Region& region, const Plan& plan, int count,
+                                numeric::Random& random) {
   std::vector<Point> choices = region.spread(spots.locations.empty() ? count : count / 4, random);
   if (choices.size() == region.candidates().size()) return choices;
   while (std::ssize(choices) < count) {
     Point point = spots.locations[random.below(static_cast<int>(spots.locations.size()))];
     const double reach = choices.size() % 2 == 0 ? 0 : 0.4;
-    for (std::size_t index = 0; index < point.size(); ++index) point[index] += reach * plan.coordinate_scales[index] * random.normal();
+    for (std::size_t index = 0; index < point.size(); ++index)
+      point[index] += reach * plan.coordinate_scales[index] * random.normal();
     choices.push_back(region.nearest(point));
   }
   return choices;

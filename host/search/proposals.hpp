@@ -39,6 +39,7 @@ class GreedyPicker {
 };
 
 /// Allowed points at, around and away from the spots.
-std::vector<Point> choices_near(const Spots& spots, const Region& region, const Plan& plan, int count, numeric::Random& random);
+std::vector<Point> choices_near(const Spots& spots, const Region& region, const Plan& plan, int count,
+                                numeric::Random& random);
 
 }  // namespace dsml::search

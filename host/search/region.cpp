@@ -29,8 +29,10 @@ Region::Region(const model::Plant& plant, std::vector<double> scales) : scales_(
   const DesignGoal& goal = plant.goal();
   for (const std::string& name : plant.coordinates()) bounds_.push_back(goal.bounds.at(name));
   for (const std::string& text : goal.require) {
-    constraints_.emplace_back(plant.vocabulary(), plant.coordinates(), expr::Source{text, plant.where(fmt::format("design.require[{}]", constraints_.size()))},
-                              "design.require may use only the features of the GPs and definitions", expr::Formula::Form::kConstraint);
+    constraints_.emplace_back(plant.vocabulary(), plant.coordinates(),
+                              expr::Source{text, plant.where(fmt::format("design.require[{}]", constraints_.size()))},
+                              "design.require may use only the features of the GPs and definitions",
+                              expr::Formula::Form::kConstraint);
   }
   if (goal.candidates.empty() || bounds_.empty()) {
     find_anchors(plant);
@@ -54,12 +56,16 @@ void Region::read_candidates(const model::Plant& plant) {
     if (is_safe(point)) candidates_.push_back(std::move(point));
   }
   if (candidates_.empty()) {
-    throw InputError(where, fmt::format("the region is empty: none of the {} candidates lies within design.bounds and design.require", table.rows()),
-                     "widen the bounds, relax design.require, or check the units of the file");
+    throw InputError(
+        where,
+        fmt::format("the region is empty: none of the {} candidates lies within design.bounds and design.require",
+                    table.rows()),
+        "widen the bounds, relax design.require, or check the units of the file");
   }
   notes_ = table.notes();
   if (candidates_.size() < table.rows()) {
-    notes_.push_back(fmt::format("{}: {} of {} candidates are incomplete, or outside design.bounds or design.require", table.name(), table.rows() - candidates_.size(), table.rows()));
+    notes_.push_back(fmt::format("{}: {} of {} candidates are incomplete, or outside design.bounds or design.require",
+                                 table.name(), table.rows() - candidates_.size(), table.rows()));
   }
   numeric::Random random(0, 0);
   anchors_ = spread(kAnchors, random);
@@ -71,15 +77,19 @@ void Region::find_anchors(const model::Plant& plant) {
     if (std::optional<Point> point = repair(random_in_box(random))) anchors_.push_back(std::move(*point));
   }
   if (anchors_.empty()) {
-    throw InputError(plant.where("design.require"),
-                     fmt::format("the region seems empty: {} searches within design.bounds found no point that satisfies every constraint", kAnchorTries),
-                     "relax the constraints or widen the bounds; to fix a feature, give it the bounds [a, a]");
+    throw InputError(
+        plant.where("design.require"),
+        fmt::format(
+            "the region seems empty: {} searches within design.bounds found no point that satisfies every constraint",
+            kAnchorTries),
+        "relax the constraints or widen the bounds; to fix a feature, give it the bounds [a, a]");
   }
 }
 
 bool Region::is_safe(std::span<const double> point) const {
   const auto within = [](double value, Bounds bounds) { return value >= bounds.low && value <= bounds.high; };
-  return std::ranges::equal(point, bounds_, within) && std::ranges::all_of(constraints_, [&](const expr::Formula& constraint) {
+  return std::ranges::equal(point, bounds_, within) &&
+         std::ranges::all_of(constraints_, [&](const expr::Formula& constraint) {
            const double value = constraint(point);
            return std::isfinite(value) && value <= 0;
          });
@@ -87,9 +97,11 @@ bool Region::is_safe(std::span<const double> point) const {
 
 std::optional<Point> Region::repair(Point point) const {
   for (int step = 0; step < kRepairSteps; ++step) {
-    for (std::size_t index = 0; index < point.size(); ++index) point[index] = std::clamp(point[index], bounds_[index].low, bounds_[index].high);
+    for (std::size_t index = 0; index < point.size(); ++index)
+      point[index] = std::clamp(point[index], bounds_[index].low, bounds_[index].high);
     if (is_safe(point)) return point;
-    const auto broken = std::ranges::find_if(constraints_, [&](const expr::Formula& constraint) { return constraint(point) > 0; });
+    const auto broken =
+        std::ranges::find_if(constraints_, [&](const expr::Formula& constraint) { return constraint(point) > 0; });
     if (broken == constraints_.end()) break;
 
     // A Newton step to just inside the limit, along the coordinates that are free to move that way.

@@ -30,9 +30,11 @@ double nominal_flops(const Plan& plan, int design_points) {
 double sample_cost(const Plan& plan, int design_points, const Basis* basis, double exact_steps) {
   const double steps = plan.step_count() - plan.sizes.task_count;
   double cost = basis == nullptr ? nominal_flops(plan, design_points) : 0;
-  for (const kernels::TaskPlan& task : plan.tasks) cost += task.horizon * (kStepCost + (kInstructionCost * task.instruction_count));
+  for (const kernels::TaskPlan& task : plan.tasks)
+    cost += task.horizon * (kStepCost + (kInstructionCost * task.instruction_count));
   for (int gp = 0; gp < plan.sizes.gp_count; ++gp) {
-    const double rows = plan.process(gp).data.rows() + design_points + (basis == nullptr ? steps / 2 : basis->gps[gp].points.rows());
+    const double rows =
+        plan.process(gp).data.rows() + design_points + (basis == nullptr ? steps / 2 : basis->gps[gp].points.rows());
     cost += plan.gps[gp].term_count * (kCovarianceCost + (kFeatureCost * plan.gps[gp].features)) * steps * rows;
     // A solve with one right-hand side runs at about half the speed.
     if (basis != nullptr) cost += 2 * rows * rows * (3 + (exact_steps / plan.sizes.gp_count));
@@ -54,7 +56,10 @@ void SampleSource::focus(const Locations& design) {
   // With more basis rows than steps, the exact sampler is the lower rank.
   if (choice_ == Sampler::kAuto) options.max_points = std::min(options.max_points, plan().step_count());
   const std::shared_ptr<const Basis> basis = build_basis(pilot_, design, options);
-  const Tally trial = pilot_.run({.design = design, .first = kernels::sample_number(kernels::Stream::kPilot, 1U << 20U), .count = kTrialSamples, .basis = basis});
+  const Tally trial = pilot_.run({.design = design,
+                                  .first = kernels::sample_number(kernels::Stream::kPilot, 1U << 20U),
+                                  .count = kTrialSamples,
+                                  .basis = basis});
   const double cost = sample_cost(plan(), points, basis.get(), trial.exact_steps());
   if (choice_ == Sampler::kLowRank || cost < kWorthwhileShare * cost_) {
     basis_ = basis;

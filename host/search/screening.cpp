@@ -9,24 +9,36 @@ constexpr std::int64_t kFirstBatch = 128;
 constexpr double kRejectRisk = 0.03;
 constexpr double kAcceptRisk = 0.1;
 /// At most this share of the samples that a certificate may take.
-constexpr double kSampleShare = 0.3;
+constexpr double kSampleShare = 0.2;
+constexpr double kRoughFailures = 4;
 
 }  // namespace
 
-Judged screen(SampleSource& source, const Locations& design, const Target& target) {
+bool is_settled(const Judged& judged, const Target& target) {
+  const Tally& tally = judged.tally;
   const double needed = 1 - target.certifiable_failure();
-  const auto most = static_cast<std::int64_t>(std::max(kSampleShare * static_cast<double>(target.max_samples), 10 / target.delta));
+  return static_cast<double>(tally.samples()) >=
+             std::max(kSampleShare * static_cast<double>(target.max_samples), 10 / target.delta) ||
+         numeric::upper_bound(tally.successes(), tally.samples(), kRejectRisk) < needed ||
+         numeric::lower_bound(tally.successes(), tally.samples(), kAcceptRisk) > needed;
+}
+
+Judged screen(SampleSource& source, const Locations& design, const Target& target, Care care) {
   Judged judged{design, source.run(source.fresh(design, kFirstBatch)), source.is_low_rank()};
-  Tally& tally = judged.tally;
-  while (tally.samples() < most && numeric::upper_bound(tally.successes(), tally.samples(), kRejectRisk) > needed &&
-         numeric::lower_bound(tally.successes(), tally.samples(), kAcceptRisk) < needed) {
-    tally.add(source.run(source.fresh(design, std::min(tally.samples() / 2, most - tally.samples()))));
+  const auto samples = [&] { return judged.tally.samples(); };
+  while (!is_settled(judged, target) &&
+         (care == Care::kThorough || static_cast<double>(samples()) * target.delta < kRoughFailures)) {
+    judged.tally.add(source.run(source.fresh(design, samples() / 2)));
   }
   return judged;
 }
 
-bool is_promising(const Judged& judged, const Target& target) { return failure_rate(judged) <= target.certifiable_failure(); }
+bool is_promising(const Judged& judged, const Target& target) {
+  return failure_rate(judged) <= target.certifiable_failure() && is_settled(judged, target);
+}
 
-double cautious_failure(const Judged& judged) { return 1 - numeric::lower_bound(judged.tally.successes(), judged.tally.samples(), 0.4); }
+double cautious_failure(const Judged& judged) {
+  return 1 - numeric::lower_bound(judged.tally.successes(), judged.tally.samples(), 0.4);
+}
 
 }  // namespace dsml::search

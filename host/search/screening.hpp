@@ -14,8 +14,13 @@ inline bool is_better(const Judged& a, const Judged& b) {
   return std::pair{failure_rate(a), a.tally.loss()} < std::pair{failure_rate(b), b.tally.loss()};
 }
 
-/// Draws fresh samples until the answer is fairly clear.
-Judged screen(SampleSource& source, const Locations& design, const Target& target);
+enum class Care : std::uint8_t { kRough, kThorough };
+
+/// Draws fresh samples until the answer is settled or, for a rough one, a few failures are due.
+Judged screen(SampleSource& source, const Locations& design, const Target& target, Care care = Care::kThorough);
+
+/// True if it is fairly clear on which side of the target the design is, or more samples cost too much.
+bool is_settled(const Judged& judged, const Target& target);
 
 bool is_promising(const Judged& judged, const Target& target);
 

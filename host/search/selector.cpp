@@ -8,12 +8,13 @@ namespace {
 /// A batch is as many samples as this many operations buy, within limits.
 constexpr double kBatchCost = 1.3e8;
 constexpr double kSmallestBatch = 32;
-constexpr double kLargestBatch = 256;
-/// Failure rates, in multiples of delta, below which more work on the same N can pay.
-constexpr double kWorthPolishing = 2.5;
-constexpr double kWorthExploring = 6;
-constexpr int kPolishRounds = 3;
-constexpr int kExploringMoves = 6;
+constexpr double kLargestBatch = 128;
+/// Failure rates in multiples of delta: below the first, more work on the same N can pay; below the
+/// second, none is needed.
+constexpr double kWithinReach = 2;
+constexpr double kComfortable = 0.25;
+/// Relocations in a row that may fail.
+constexpr double kPatience = 3;
 /// From here on, N grows by a quarter at a time.
 constexpr int kManyPoints = 8;
 constexpr std::int64_t kFirstCeilingSamples = 256;
@@ -22,8 +23,13 @@ constexpr std::int64_t kFirstCeilingSamples = 256;
 
 Selector::Selector(backend::Backend& backend, backend::CpuBackend& pilot, const Region& region, const DesignGoal& goal,
                    const Options& options, SearchState& state, SelectorHooks hooks)
-    : backend_(backend), goal_(goal), options_(options), state_(state), hooks_(std::move(hooks)),
-      source_(backend, pilot, options.sampler, state.next_sample), moves_(source_, region, {options.seed, 0}),
+    : backend_(backend),
+      goal_(goal),
+      options_(options),
+      state_(state),
+      hooks_(std::move(hooks)),
+      source_(backend, pilot, options.sampler, state.next_sample),
+      moves_(source_, region, {options.seed, 0}),
       target_(make_target(goal, sample_cost(pilot.plan(), 0), options.effort)) {}
 
 void Selector::run() {
@@ -59,50 +65,79 @@ std::int64_t Selector::samples(double share) const {
 
 Ascent Selector::quick_ascent() const { return {12, samples(1), 0.3, 0.08}; }
 
-bool Selector::is_within(const Judged& judged, double factor) const { return failure_rate(judged) <= factor * goal_.delta; }
+bool Selector::is_within(const Judged& judged, double factor) const {
+  return failure_rate(judged) <= factor * goal_.delta;
+}
 
-Judged Selector::judge(const Locations& design, const char* activity) {
-  Judged judged = screen(source_, moves_.tidy(design), target_);
+bool Selector::may_be_within(const Judged& judged, double factor) const {
+  return 1 - numeric::upper_bound(judged.tally.successes(), judged.tally.samples(), 0.15) <= factor * goal_.delta;
+}
+
+Judged Selector::judge(const Locations& design, const char* activity, Care care) {
+  Judged judged = screen(source_, moves_.tidy(design), target_, care);
+  // A rough estimate can be lucky, so it must not keep out a careful one.
   const auto [entry, added] = state_.best.try_emplace(points(design), judged);
-  if (!added && is_better(judged, entry->second)) entry->second = judged;
+  if (!added && (is_better(judged, entry->second) || (care == Care::kThorough && !is_settled(entry->second, target_))))
+    entry->second = judged;
   report(activity, points(design), judged.tally.probability());
   return judged;
 }
 
 /// The last few failures are rare, so this takes larger batches and shorter steps.
-Judged Selector::polish(const Locations& design, int rounds) {
-  Locations current = design;
-  for (int round = 0;; ++round) {
-    const double rarity = std::clamp(std::sqrt(0.01 / goal_.delta), 1.0, 10.0);
-    current = moves_.ascend(current, {20, samples(2 * rarity * (round + 1)), 0.15, 0.03});
-    Judged judged = judge(current, "polishing");
-    if (is_promising(judged, target_) || !is_within(judged, 1 + (1.0 / (round + 1))) || round + 1 >= rounds || is_hurried()) return judged;
-  }
+Locations Selector::polish(const Locations& design) {
+  const double rarity = std::clamp(std::sqrt(0.01 / goal_.delta), 1.0, 10.0);
+  return moves_.ascend(design, {16, samples(2 * rarity), 0.1, 0.025});
 }
 
-/// Looks for a better local optimum: moves a point of little use elsewhere, or starts afresh.
-Locations Selector::explore(const Locations& design, int moves) {
+/// A try for a better local optimum: moves points of little use elsewhere, or starts afresh.
+Locations Selector::relocate(const Locations& design, const std::vector<int>& ranking, int attempt) {
   const int count = points(design);
-  Locations best = design;
+  report("trying other places", count);
+  if (attempt % 4 == 2)
+    return moves_.ascend(moves_.ascend(moves_.restart(count, samples(4)), quick_ascent()), quick_ascent());
+  const int moved = std::max(1, count / kManyPoints);
+  const int skipped = std::min(count - moved, ((attempt - (attempt + 1) / 4) * moved) % count);
+  return moves_.ascend(
+      moves_.add_points(moves_.without(design, std::span(ranking).subspan(skipped, moved)), moved, samples(4)),
+      quick_ascent());
+}
+
+/// Works on a design for as long as there is a fair chance of getting it over the target.
+void Selector::improve(Locations design, bool is_last_chance) {
+  const double reach = kWithinReach * std::sqrt(options_.effort) * (is_last_chance ? 2 : 1);
+  Judged judged = judge(design, "searching", Care::kRough);
+  if (design.empty() || is_hurried() || !may_be_within(judged, reach) || is_within(judged, kComfortable)) {
+    if (!is_settled(judged, target_)) judge(design, "searching", Care::kThorough);
+    return;
+  }
+  // Worth it for a design that passes too: a wider margin makes the certificate much cheaper.
+  design = polish(design);
+  judged = judge(design, "polishing", Care::kThorough);
   std::vector<int> ranking;
-  for (int move = 0, misses = 0; move < moves && !is_hurried(); ++move) {
-    report("trying other places", count);
-    Locations trial;
-    if (move % 3 == 2) {
-      trial = moves_.ascend(moves_.restart(count, samples(4)), quick_ascent());
-    } else {
-      if (ranking.empty()) ranking = moves_.rank_points(best, samples(count < kManyPoints ? 4 : 2));
-      const int moved = std::max(1, count / kManyPoints);
-      const int skipped = std::min(count - moved, (misses++ * moved) % count);
-      trial = moves_.add_points(moves_.without(best, std::span(ranking).subspan(skipped, moved)), moved, samples(4));
-    }
-    const Locations winner = moves_.best_of({best, moves_.ascend(trial, quick_ascent())}, samples(12));
-    if (winner == best) continue;
-    best = winner;
+  const auto patience = static_cast<int>(std::ceil(kPatience * std::sqrt(options_.effort)));
+  for (int misses = 0, moves = 0; misses < patience && moves < 2 * patience; ++moves) {
+    if (is_promising(state_.best.at(points(design)), target_) || !may_be_within(judged, reach) || is_hurried()) return;
+    if (ranking.empty()) ranking = rank(design);
+    const Locations trial = relocate(design, ranking, misses++);
+    // The trial is not polished yet, so it may be a little behind and still be the better start.
+    if (!moves_.is_no_worse(trial, design, samples(12))) continue;
+    const Locations polished = polish(trial);
+    if (moves_.best_of({design, polished}, samples(12)) == design) continue;
+    design = polished;
+    judged = judge(design, "polishing", Care::kThorough);
     ranking.clear();
     misses = 0;
   }
-  return best;
+}
+
+std::vector<int> Selector::rank(const Locations& design) {
+  return moves_.rank_points(design, samples(points(design) < kManyPoints ? 3 : 1.5));
+}
+
+void Selector::accept(int count) {
+  state_.promising.push_back(count);
+  // Against a clock, a certificate in hand comes first.
+  state_.phase = options_.time_limit ? Phase::kCertify : Phase::kShrink;
 }
 
 void Selector::grow() {
@@ -110,28 +145,20 @@ void Selector::grow() {
   if (!state_.grown.empty()) design = state_.best.at(state_.grown.back()).design;
   start_stage(design);
   if (!state_.grown.empty()) {
-    const int added = std::min(goal_.max_points - points(design), points(design) < kManyPoints ? 1 : points(design) / 4);
+    const int added =
+        std::min(goal_.max_points - points(design), points(design) < kManyPoints ? 1 : points(design) / 4);
     report("placing a point", points(design) + added);
-    design = moves_.add_points(design, added, samples(4));
+    design = moves_.add_points(design, added, samples(3));
     const Locations moved = moves_.ascend(design, quick_ascent());
     design = moves_.best_of({moved, design}, samples(2));
   }
   const int count = points(design);
-  Judged judged = judge(design, "searching");
-  const bool is_last = count >= goal_.max_points || source_.plan().gps.empty();
-  if (count > 0 && !is_promising(judged, target_) && is_last && is_within(judged, kWorthExploring)) {
-    judged = polish(explore(design, kExploringMoves), kPolishRounds);
-  } else if (count > 0 && is_within(judged, kWorthPolishing) && !is_within(judged, 0.3) && !is_hurried()) {
-    // Worth it for a design that passes too: a wider margin makes the certificate much cheaper.
-    judged = polish(design, kPolishRounds);
-  }
-  if (!is_promising(state_.best.at(count), target_)) {
+  improve(design, count >= goal_.max_points);
+  if (is_promising(state_.best.at(count), target_)) {
+    accept(count);
+  } else {
     record_failure(count);
-    return;
   }
-  state_.promising = {count};
-  // Against a clock, a certificate in hand comes first.
-  state_.phase = options_.time_limit ? Phase::kCertify : Phase::kShrink;
 }
 
 void Selector::record_failure(int count) {
@@ -139,7 +166,8 @@ void Selector::record_failure(int count) {
   state_.phase = Phase::kGrow;
   const bool is_last = count >= goal_.max_points || source_.plan().gps.empty();
   ceiling();
-  if (source_.plan().gps.empty() || has_stopped_helping()) state_.unreachable = ceiling(true).is_clearly_below(1 - goal_.delta);
+  if (source_.plan().gps.empty() || has_stopped_helping())
+    state_.unreachable = ceiling(true).is_clearly_below(1 - goal_.delta);
   if (is_last || state_.unreachable) state_.phase = Phase::kDone;
 }
 
@@ -147,7 +175,8 @@ bool Selector::has_stopped_helping() {
   if (state_.grown.size() < 3) return false;
   const Tally& now = state_.best.at(state_.grown.back()).tally;
   const Tally& before = state_.best.at(state_.grown[state_.grown.size() - 3]).tally;
-  const bool probability_stalled = now.probability() - before.probability() < 0.15 * (1 - goal_.delta - before.probability());
+  const bool probability_stalled =
+      now.probability() - before.probability() < 0.15 * (1 - goal_.delta - before.probability());
   // While no sample succeeds, only the loss shows progress.
   const Tally& best_case = ceiling().tally;
   const bool at_ceiling = now.probability() > best_case.probability() - 0.05;
@@ -156,13 +185,17 @@ bool Selector::has_stopped_helping() {
 
 const Ceiling& Selector::ceiling(bool sure) {
   if (!ceiling_) ceiling_ = estimate_ceiling(source_.pilot(), kFirstCeilingSamples);
-  if (!sure || ceiling_->is_clearly_below(1 - goal_.delta) || ceiling_->is_clearly_above(1 - goal_.delta)) return *ceiling_;
-  if (!sure_ceiling_) sure_ceiling_ = estimate_ceiling(source_.pilot(), std::clamp<std::int64_t>(target_.max_samples / 4, kFirstCeilingSamples, 100'000));
+  if (!sure || ceiling_->is_clearly_below(1 - goal_.delta) || ceiling_->is_clearly_above(1 - goal_.delta))
+    return *ceiling_;
+  if (!sure_ceiling_)
+    sure_ceiling_ = estimate_ceiling(source_.pilot(),
+                                     std::clamp<std::int64_t>(target_.max_samples / 4, kFirstCeilingSamples, 100'000));
   return *sure_ceiling_;
 }
 
 void Selector::shrink() {
-  const Locations larger = state_.promising.empty() ? state_.certified.value().design : state_.best.at(state_.promising.back()).design;
+  const Locations larger =
+      state_.promising.empty() ? state_.certified.value().design : state_.best.at(state_.promising.back()).design;
   state_.phase = state_.promising.empty() ? Phase::kDone : Phase::kCertify;
   if (points(larger) <= state_.fewest_to_try || is_hurried()) return;
 
@@ -174,19 +207,15 @@ void Selector::shrink() {
   const int count = std::min(points(larger) - 1, (failed + points(larger) + 1) / 2);
   report("trying fewer points", count);
   start_stage(larger);
-  const std::vector<int> ranking = moves_.rank_points(larger, samples(points(larger) < kManyPoints ? 4 : 2));
-  std::vector<Locations> starts = {moves_.ascend(moves_.without(larger, std::span(ranking).first(points(larger) - count)), quick_ascent())};
-  if (state_.best.contains(count)) starts.push_back(state_.best.at(count).design);
-  Judged judged = judge(moves_.best_of(starts, samples(8)), "trying fewer points");
-  const double reach = std::sqrt(options_.effort);
-  if (!is_promising(judged, target_) && is_within(judged, kWorthExploring * reach)) {
-    judged = judge(explore(judged.design, static_cast<int>(std::ceil(kExploringMoves * reach))), "trying fewer points");
-  }
-  if (is_within(judged, kWorthPolishing * reach) && !is_within(judged, 0.3)) polish(judged.design, kPolishRounds);
+  const std::vector<int> ranking = rank(larger);
+  const Locations pruned =
+      moves_.ascend(moves_.without(larger, std::span(ranking).first(points(larger) - count)), quick_ascent());
+  // Growing has already done what it could with the design it had at this N.
+  if (!state_.best.contains(count) || moves_.is_no_worse(pruned, state_.best.at(count).design, samples(6)))
+    improve(pruned, false);
 
   if (is_promising(state_.best.at(count), target_)) {
-    state_.promising.push_back(count);
-    state_.phase = options_.time_limit ? Phase::kCertify : Phase::kShrink;
+    accept(count);
   } else {
     state_.fewest_to_try = count + 1;
     state_.phase = Phase::kShrink;

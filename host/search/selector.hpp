@@ -40,12 +40,16 @@ class Selector {
   void certify_smallest();
 
   void start_stage(const Locations& design);
-  Judged judge(const Locations& design, const char* activity);
-  Judged polish(const Locations& design, int rounds);
-  Locations explore(const Locations& design, int moves);
+  Judged judge(const Locations& design, const char* activity, Care care);
+  void improve(Locations design, bool is_last_chance);
+  Locations polish(const Locations& design);
+  Locations relocate(const Locations& design, const std::vector<int>& ranking, int attempt);
+  std::vector<int> rank(const Locations& design);
+  void accept(int count);
   void record_failure(int points);
   [[nodiscard]] bool has_stopped_helping();
   [[nodiscard]] bool is_within(const Judged& judged, double factor) const;
+  [[nodiscard]] bool may_be_within(const Judged& judged, double factor) const;
   [[nodiscard]] bool is_hurried() const { return hooks_.hurried && hooks_.hurried(); }
   [[nodiscard]] std::int64_t samples(double share) const;
   [[nodiscard]] Ascent quick_ascent() const;

@@ -47,7 +47,8 @@ const char* dsml_feature_name(const dsml_problem* problem, int index);
 
 int dsml_select(dsml_context* context, const dsml_problem* problem, dsml_result** result);
 /* `locations` holds `points` points, one after another. */
-int dsml_evaluate(dsml_context* context, const dsml_problem* problem, const double* locations, int points, dsml_result** result);
+int dsml_evaluate(dsml_context* context, const dsml_problem* problem, const double* locations, int points,
+                  dsml_result** result);
 
 /* What these give is valid until the result is destroyed. */
 int dsml_result_point_count(const dsml_result* result);

@@ -29,7 +29,8 @@ DSML_EXPORT Evaluation evaluate(const Problem& problem, const Design& design = {
 /// The same on the problem's `truth`.
 DSML_EXPORT Evaluation simulate(const Problem& problem, const Design& design = {}, const Options& options = {});
 /// The trajectories of samples [first, first + count) of `evaluation`.
-DSML_EXPORT Rollouts replay(const Problem& problem, const Evaluation& evaluation, std::int64_t first, int count, const Options& options = {});
+DSML_EXPORT Rollouts replay(const Problem& problem, const Evaluation& evaluation, std::int64_t first, int count,
+                            const Options& options = {});
 
 /// The smallest design that the search finds and can certify, or the best it found and why it stopped.
 DSML_EXPORT Selection select(const Problem& problem, const Options& options = {});
@@ -37,13 +38,15 @@ DSML_EXPORT Comparison compare(const Problem& problem, const Options& options = 
 DSML_EXPORT Campaign campaign(const Problem& problem, const Options& options = {});
 
 /// Time and cross-check the back ends. Without a problem, they use a synthetic one.
-DSML_EXPORT Benchmark bench(const std::optional<Problem>& problem = {}, const Design& design = {}, const Options& options = {});
+DSML_EXPORT Benchmark bench(const std::optional<Problem>& problem = {}, const Design& design = {},
+                            const Options& options = {});
 DSML_EXPORT SelfTest selftest(const std::optional<Problem>& problem = {}, const Options& options = {});
 
 /// Writes locations.csv, worksheet.csv, result.json and report.html, each atomically. A worksheet
 /// that holds measurements is kept, and the new one gets a number. Gives the paths.
 DSML_EXPORT std::vector<std::filesystem::path> write_selection(const Problem& problem, const Selection& selection,
-                                                               const std::filesystem::path& directory, const Options& options = {});
+                                                               const std::filesystem::path& directory,
+                                                               const Options& options = {});
 DSML_EXPORT void write_rollouts(const Rollouts& rollouts, const std::filesystem::path& path);
 /// A commented problem file, from the header of `table` if that is not empty. It replaces no file.
 DSML_EXPORT void write_starter(const std::filesystem::path& path, const std::filesystem::path& table = {});

@@ -26,7 +26,8 @@ struct Dual {
     Dual dual(result);
     for (int index = 0; index < kSlopes; ++index) {
       // An infinite partial derivative must not spoil the directions in which its argument is constant.
-      dual.slopes[index] = (a.slopes[index] == 0 ? 0 : by_a * a.slopes[index]) + (b.slopes[index] == 0 ? 0 : by_b * b.slopes[index]);
+      dual.slopes[index] =
+          (a.slopes[index] == 0 ? 0 : by_a * a.slopes[index]) + (b.slopes[index] == 0 ? 0 : by_b * b.slopes[index]);
     }
     return dual;
   }
@@ -35,8 +36,12 @@ struct Dual {
   DSML_FUNCTION friend Dual operator-(const Dual& a) { return chain(-a.value, -1, a); }
   DSML_FUNCTION friend Dual operator+(const Dual& a, const Dual& b) { return chain(a.value + b.value, 1, a, 1, b); }
   DSML_FUNCTION friend Dual operator-(const Dual& a, const Dual& b) { return chain(a.value - b.value, 1, a, -1, b); }
-  DSML_FUNCTION friend Dual operator*(const Dual& a, const Dual& b) { return chain(a.value * b.value, b.value, a, a.value, b); }
-  DSML_FUNCTION friend Dual operator/(const Dual& a, const Dual& b) { return chain(a.value / b.value, 1 / b.value, a, -a.value / (b.value * b.value), b); }
+  DSML_FUNCTION friend Dual operator*(const Dual& a, const Dual& b) {
+    return chain(a.value * b.value, b.value, a, a.value, b);
+  }
+  DSML_FUNCTION friend Dual operator/(const Dual& a, const Dual& b) {
+    return chain(a.value / b.value, 1 / b.value, a, -a.value / (b.value * b.value), b);
+  }
   DSML_FUNCTION Dual& operator+=(const Dual& other) { return *this = *this + other; }
   DSML_FUNCTION Dual& operator-=(const Dual& other) { return *this = *this - other; }
   DSML_FUNCTION Dual& operator*=(const Dual& other) { return *this = *this * other; }
@@ -50,9 +55,15 @@ struct Dual {
 
   DSML_FUNCTION friend Dual sin(const Dual& a) { return chain(std::sin(a.value), std::cos(a.value), a); }
   DSML_FUNCTION friend Dual cos(const Dual& a) { return chain(std::cos(a.value), -std::sin(a.value), a); }
-  DSML_FUNCTION friend Dual tan(const Dual& a) { return chain(std::tan(a.value), 1 / (std::cos(a.value) * std::cos(a.value)), a); }
-  DSML_FUNCTION friend Dual asin(const Dual& a) { return chain(std::asin(a.value), 1 / std::sqrt(1 - (a.value * a.value)), a); }
-  DSML_FUNCTION friend Dual acos(const Dual& a) { return chain(std::acos(a.value), -1 / std::sqrt(1 - (a.value * a.value)), a); }
+  DSML_FUNCTION friend Dual tan(const Dual& a) {
+    return chain(std::tan(a.value), 1 / (std::cos(a.value) * std::cos(a.value)), a);
+  }
+  DSML_FUNCTION friend Dual asin(const Dual& a) {
+    return chain(std::asin(a.value), 1 / std::sqrt(1 - (a.value * a.value)), a);
+  }
+  DSML_FUNCTION friend Dual acos(const Dual& a) {
+    return chain(std::acos(a.value), -1 / std::sqrt(1 - (a.value * a.value)), a);
+  }
   DSML_FUNCTION friend Dual atan(const Dual& a) { return chain(std::atan(a.value), 1 / (1 + (a.value * a.value)), a); }
   DSML_FUNCTION friend Dual sinh(const Dual& a) { return chain(std::sinh(a.value), std::cosh(a.value), a); }
   DSML_FUNCTION friend Dual cosh(const Dual& a) { return chain(std::cosh(a.value), std::sinh(a.value), a); }
@@ -65,7 +76,9 @@ struct Dual {
     return chain(result, result, a);
   }
   DSML_FUNCTION friend Dual log(const Dual& a) { return chain(std::log(a.value), 1 / a.value, a); }
-  DSML_FUNCTION friend Dual sqrt(const Dual& a) { return chain(std::sqrt(a.value), a.value > 0 ? 0.5 / std::sqrt(a.value) : 0, a); }
+  DSML_FUNCTION friend Dual sqrt(const Dual& a) {
+    return chain(std::sqrt(a.value), a.value > 0 ? 0.5 / std::sqrt(a.value) : 0, a);
+  }
   DSML_FUNCTION friend Dual fabs(const Dual& a) { return a.value < 0 ? -a : a; }
   DSML_FUNCTION friend Dual floor(const Dual& a) { return std::floor(a.value); }
   DSML_FUNCTION friend Dual fmin(const Dual& a, const Dual& b) { return a.value <= b.value ? a : b; }

@@ -37,14 +37,16 @@ struct FunctionPack<Function> {
 };
 
 template <class Function>
-DSML_FUNCTION void call_forward(const Function& function, const int* sources, const double* registers, double* results) {
+DSML_FUNCTION void call_forward(const Function& function, const int* sources, const double* registers,
+                                double* results) {
   double inputs[Function::kInputs];
   for (int input = 0; input < Function::kInputs; ++input) inputs[input] = registers[sources[input]];
   function(static_cast<const double*>(inputs), results);
 }
 
 template <class Function>
-DSML_FUNCTION void call_backward(const Function& function, const int* sources, const double* registers, int result, double* adjoints) {
+DSML_FUNCTION void call_backward(const Function& function, const int* sources, const double* registers, int result,
+                                 double* adjoints) {
   using Scalar = Dual<Function::kInputs>;
   Scalar inputs[Function::kInputs];
   Scalar outputs[Function::kOutputs];
@@ -55,7 +57,8 @@ DSML_FUNCTION void call_backward(const Function& function, const int* sources, c
   function(static_cast<const Scalar*>(inputs), static_cast<Scalar*>(outputs));
   for (int output = 0; output < Function::kOutputs; ++output) {
     const double adjoint = adjoints[result + output];
-    for (int input = 0; adjoint != 0 && input < Function::kInputs; ++input) adjoints[sources[input]] += adjoint * outputs[output].slopes[input];
+    for (int input = 0; adjoint != 0 && input < Function::kInputs; ++input)
+      adjoints[sources[input]] += adjoint * outputs[output].slopes[input];
   }
 }
 
@@ -64,7 +67,8 @@ template <class Function, class... Rest>
 struct PackCalls {
   using Pack = FunctionPack<Function, Rest...>;
 
-  DSML_FUNCTION static void forward(const void* objects, int index, const int* sources, const double* registers, double* results) {
+  DSML_FUNCTION static void forward(const void* objects, int index, const int* sources, const double* registers,
+                                    double* results) {
     const Pack& pack = *static_cast<const Pack*>(objects);
     if (index == 0) {
       call_forward(pack.function, sources, registers, results);
@@ -73,7 +77,8 @@ struct PackCalls {
     }
   }
 
-  DSML_FUNCTION static void backward(const void* objects, int index, const int* sources, const double* registers, int result, double* adjoints) {
+  DSML_FUNCTION static void backward(const void* objects, int index, const int* sources, const double* registers,
+                                     int result, double* adjoints) {
     const Pack& pack = *static_cast<const Pack*>(objects);
     if (index == 0) {
       call_backward(pack.function, sources, registers, result, adjoints);
@@ -104,10 +109,12 @@ inline namespace host_only {
 /// `names` has, for each function, a name for each of its outputs. Expressions that use several
 /// outputs with the same arguments share one call.
 template <class... Function>
-Functions make_functions(const std::initializer_list<std::initializer_list<const char*>>& names, const Function&... function) {
+Functions make_functions(const std::initializer_list<std::initializer_list<const char*>>& names,
+                         const Function&... function) {
   using Calls = detail::PackCalls<Function...>;
   static_assert((std::is_trivially_copyable_v<Function> && ...), "a function object is copied as bytes");
-  static_assert(alignof(typename Calls::Pack) <= alignof(double), "a function object may be aligned as a double at most");
+  static_assert(alignof(typename Calls::Pack) <= alignof(double),
+                "a function object may be aligned as a double at most");
   static_assert(((Function::kInputs > 0 && Function::kOutputs > 0) && ...), "a function needs inputs and outputs");
 
   Functions functions;
@@ -119,7 +126,8 @@ Functions make_functions(const std::initializer_list<std::initializer_list<const
     functions.signatures.push_back({{own.begin(), own.end()}, inputs[index]});
   }
   if (names.size() != outputs.size() || functions.signatures.size() != outputs.size()) {
-    throw InputError("make_functions", "the names do not match the functions", "give one list for each function, with a name for each output");
+    throw InputError("make_functions", "the names do not match the functions",
+                     "give one list for each function, with a name for each output");
   }
   const typename Calls::Pack pack = detail::pack(function...);
   functions.objects.resize((sizeof pack / sizeof(double)) + 1);

@@ -27,7 +27,8 @@ class MpiCommunicator : public Communicator {
   [[nodiscard]] int local_size() const override { return local_size_; }
 
   void sum(std::span<std::int64_t> values) override {
-    check(MPI_Allreduce(MPI_IN_PLACE, values.data(), static_cast<int>(values.size()), MPI_INT64_T, MPI_SUM, communicator_));
+    check(MPI_Allreduce(MPI_IN_PLACE, values.data(), static_cast<int>(values.size()), MPI_INT64_T, MPI_SUM,
+                        communicator_));
   }
 
  private:

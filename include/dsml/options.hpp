@@ -49,8 +49,8 @@ struct Options {
   int threads = 0;  ///< 0: every core that the process may use
   Backend backend = Backend::kAuto;
   Sampler sampler = Sampler::kAuto;
-  std::optional<int> device{};           ///< default: GPU 0, or one for each local rank
-  void* cuda_stream = nullptr;           ///< a cudaStream_t of the caller's on that device
+  std::optional<int> device{};  ///< default: GPU 0, or one for each local rank
+  void* cuda_stream = nullptr;  ///< a cudaStream_t of the caller's on that device
   Communicator* communicator = nullptr;
 
   std::int64_t samples = 10'000;  ///< of `evaluate` and `simulate`

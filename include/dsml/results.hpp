@@ -171,7 +171,7 @@ struct Selection {
   std::string reason{};  ///< the status, in a sentence
   double target = 0;
   Design design{};
-  Estimate certificate{};  ///< a certificate only if the status is kCertified
+  Estimate certificate{};               ///< a certificate only if the status is kCertified
   std::vector<HistoryEntry> history{};  ///< the best design found at each N that was tried
   std::vector<Estimate> without_point{};
   std::optional<Diagnosis> diagnosis{};

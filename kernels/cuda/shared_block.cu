@@ -4,7 +4,9 @@
 namespace dsml::kernels {
 namespace {
 
-__global__ void __launch_bounds__(kMaxLanes) prepare(const __grid_constant__ PrepareArguments call) { prepare_kernel(CudaBlock{}, call); }
+__global__ void __launch_bounds__(kMaxLanes) prepare(const __grid_constant__ PrepareArguments call) {
+  prepare_kernel(CudaBlock{}, call);
+}
 
 }  // namespace
 

@@ -25,14 +25,17 @@ void check(cublasStatus_t status, const char* call) {
 }
 
 void check(cusolverStatus_t status, const char* call) {
-  if (status != CUSOLVER_STATUS_SUCCESS) throw Error(std::string(call) + " failed with cuSOLVER status " + std::to_string(status));
+  if (status != CUSOLVER_STATUS_SUCCESS)
+    throw Error(std::string(call) + " failed with cuSOLVER status " + std::to_string(status));
 }
 
 /// A failure while cleaning up has nobody to go to, and follows one that was already reported.
 template <auto kDestroy>
 struct Destroy {
   template <class Handle>
-  void operator()(Handle handle) const { static_cast<void>(kDestroy(handle)); }
+  void operator()(Handle handle) const {
+    static_cast<void>(kDestroy(handle));
+  }
 };
 
 template <class Handle, auto kDestroy>
@@ -77,8 +80,13 @@ class CudaDevice final : public Device {
   DeviceProperties properties() override {
     cudaDeviceProp device{};
     check(cudaGetDeviceProperties(&device, index_), "cudaGetDeviceProperties");
-    return {device.name, device.multiProcessorCount, device.maxThreadsPerMultiProcessor, device.maxBlocksPerMultiProcessor,
-            device.regsPerMultiprocessor, static_cast<int>(device.sharedMemPerMultiprocessor), static_cast<int>(device.sharedMemPerBlockOptin)};
+    return {device.name,
+            device.multiProcessorCount,
+            device.maxThreadsPerMultiProcessor,
+            device.maxBlocksPerMultiProcessor,
+            device.regsPerMultiprocessor,
+            static_cast<int>(device.sharedMemPerMultiprocessor),
+            static_cast<int>(device.sharedMemPerBlockOptin)};
   }
 
   std::int64_t free_bytes() override {
@@ -101,7 +109,9 @@ class CudaDevice final : public Device {
 
   void release(void* memory) noexcept override { Destroy<cudaFree>{}(memory); }
 
-  void fill_zero(void* memory, std::int64_t bytes) override { check(cudaMemsetAsync(memory, 0, bytes, stream_), "cudaMemsetAsync"); }
+  void fill_zero(void* memory, std::int64_t bytes) override {
+    check(cudaMemsetAsync(memory, 0, bytes, stream_), "cudaMemsetAsync");
+  }
 
   void upload(const void* host, std::int64_t bytes, void* memory) override {
     check(cudaMemcpyAsync(memory, host, bytes, cudaMemcpyHostToDevice, stream_), "cudaMemcpyAsync to the device");
@@ -119,7 +129,8 @@ class CudaDevice final : public Device {
     check(kernels::launch_prepare(launch, arguments, stream_), "the launch of the shared block's kernel");
   }
 
-  void run_samples(const kernels::Launch& launch, const kernels::SampleArguments& arguments, Functions::Launcher launcher) override {
+  void run_samples(const kernels::Launch& launch, const kernels::SampleArguments& arguments,
+                   Functions::Launcher launcher) override {
     if (launcher == nullptr) launcher = kernels::launch_plain_samples;
     check(static_cast<cudaError_t>(launcher(&launch, &arguments, index_, stream_)), "the launch of the sample kernel");
   }
@@ -130,13 +141,16 @@ class CudaDevice final : public Device {
 
   bool cholesky(DeviceMatrix matrix) override {
     int size = 0;
-    check(cusolverDnDpotrf_bufferSize(solver_.get(), CUBLAS_FILL_MODE_LOWER, matrix.rows, matrix.data, matrix.stride, &size), "cusolverDnDpotrf_bufferSize");
+    check(cusolverDnDpotrf_bufferSize(solver_.get(), CUBLAS_FILL_MODE_LOWER, matrix.rows, matrix.data, matrix.stride,
+                                      &size),
+          "cusolverDnDpotrf_bufferSize");
     if (size > work_size_ || !work_) {
       work_ = require((size + std::int64_t{1}) * std::int64_t{sizeof(double)});
       work_size_ = size;
     }
-    check(cusolverDnDpotrf(solver_.get(), CUBLAS_FILL_MODE_LOWER, matrix.rows, matrix.data, matrix.stride, static_cast<double*>(work_.get()), size,
-                           static_cast<int*>(info_.get())), "cusolverDnDpotrf");
+    check(cusolverDnDpotrf(solver_.get(), CUBLAS_FILL_MODE_LOWER, matrix.rows, matrix.data, matrix.stride,
+                           static_cast<double*>(work_.get()), size, static_cast<int*>(info_.get())),
+          "cusolverDnDpotrf");
     int info = 0;
     download(info_.get(), sizeof info, &info);
     if (info < 0) throw Error("cusolverDnDpotrf rejected its argument " + std::to_string(-info));
@@ -145,8 +159,10 @@ class CudaDevice final : public Device {
 
   void solve(DeviceMatrix factor, bool transposed, DeviceMatrix right) override {
     const double one = 1;
-    check(cublasDtrsm(blas_.get(), CUBLAS_SIDE_LEFT, CUBLAS_FILL_MODE_LOWER, transposed ? CUBLAS_OP_T : CUBLAS_OP_N, CUBLAS_DIAG_NON_UNIT,
-                      right.rows, right.columns, &one, factor.data, factor.stride, right.data, right.stride), "cublasDtrsm");
+    check(cublasDtrsm(blas_.get(), CUBLAS_SIDE_LEFT, CUBLAS_FILL_MODE_LOWER, transposed ? CUBLAS_OP_T : CUBLAS_OP_N,
+                      CUBLAS_DIAG_NON_UNIT, right.rows, right.columns, &one, factor.data, factor.stride, right.data,
+                      right.stride),
+          "cublasDtrsm");
   }
 
  private:
@@ -171,6 +187,7 @@ class CudaDevice final : public Device {
 }  // namespace dsml::backend
 
 dsml::backend::Device* dsml_open_cuda_device(int index, void* stream, const char* version) {
-  if (std::strcmp(version, DSML_VERSION) != 0) throw dsml::Error(std::string("the CUDA module is from dsml " DSML_VERSION ", not ") + version);
+  if (std::strcmp(version, DSML_VERSION) != 0)
+    throw dsml::Error(std::string("the CUDA module is from dsml " DSML_VERSION ", not ") + version);
   return new dsml::backend::CudaDevice(index, static_cast<cudaStream_t>(stream));
 }

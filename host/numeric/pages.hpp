@@ -1,0 +1,26 @@
+// Working memory straight from the system. Pages that are never touched cost nothing.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+
+namespace dsml::numeric {
+
+class Pages {
+ public:
+  /// What it held is lost if it has to grow. Throws std::bad_alloc.
+  double* reserve(std::int64_t doubles);
+
+ private:
+  struct Unmap {
+    std::size_t bytes;
+    void operator()(void* mapping) const;
+  };
+
+  std::unique_ptr<void, Unmap> mapping_{nullptr, Unmap{0}};
+  double* data_ = nullptr;
+  std::int64_t capacity_ = 0;
+};
+
+}  // namespace dsml::numeric
