@@ -23,13 +23,13 @@ if(NOT CMAKE_CUDA_COMPILER OR NOT TARGET CUDA::cusolver OR NOT TARGET CUDA::cubl
   return()
 endif()
 
-# Code for a major version runs on its minor ones; the PTX of the newest serves later GPUs.
-if(NOT DEFINED CMAKE_CUDA_ARCHITECTURES AND NOT DEFINED ENV{CUDAARCHS})
-  if(CUDAToolkit_VERSION VERSION_GREATER_EQUAL 12.8)
-    set(CMAKE_CUDA_ARCHITECTURES 75-real 80-real 86-real 90 100-real 120)
-  else()
-    set(CMAKE_CUDA_ARCHITECTURES 75-real 80-real 86-real 90)
-  endif()
+# Code for a major version runs on its minor ones; PTX serves the rest and later GPUs.
+if(DSML_CUDA_ARCHITECTURES)
+  set(CMAKE_CUDA_ARCHITECTURES ${DSML_CUDA_ARCHITECTURES})
+elseif(CUDAToolkit_VERSION VERSION_GREATER_EQUAL 12.8)
+  set(CMAKE_CUDA_ARCHITECTURES 75-real 80-real 90 100-real 120)
+else()
+  set(CMAKE_CUDA_ARCHITECTURES 75-real 80-real 90)
 endif()
 enable_language(CUDA)
 

@@ -1,0 +1,66 @@
+# Each target installs what it lacks first. CMake with its presets works on its own too.
+JOBS ?= $(shell nproc)
+WERROR ?= OFF
+FUZZ_SECONDS ?= 300
+TOOLS := $(CURDIR)/build/tools
+PEERS := $(CURDIR)/build/peers
+LAUNCHER = $$(command -v ccache)
+CONFIGURE = cmake --log-level=NOTICE -DDSML_WERROR=$(WERROR) \
+	-DCMAKE_CXX_COMPILER_LAUNCHER=$(LAUNCHER) -DCMAKE_CUDA_COMPILER_LAUNCHER=$(LAUNCHER)
+
+# Lets checkouts in other folders share the compiler cache.
+export CCACHE_BASEDIR := $(CURDIR)
+
+.PHONY: all demo dev test lint format bench peers fuzz clean test-packages
+.NOTPARALLEL:
+
+all:
+	@cmake/packages.sh build
+	$(CONFIGURE) --preset release
+	cmake --build build --parallel $(JOBS)
+
+demo: all
+	build/bin/dsml select examples/paper/problem.toml --out dsml-out
+
+test-packages:
+	@cmake/packages.sh test
+
+$(TOOLS)/ready: tests/requirements.txt | test-packages
+	python3 -m venv $(TOOLS)
+	$(TOOLS)/bin/pip install --quiet --requirement $<
+	touch $@
+
+dev: $(TOOLS)/ready
+	$(CONFIGURE) --preset dev -DDSML_PYTHON=ON -DPython_EXECUTABLE=$(TOOLS)/bin/python
+	cmake --build build --parallel $(JOBS)
+
+test: dev
+	ctest --preset dev --parallel $(JOBS)
+	$(TOOLS)/bin/pytest --numprocesses $(JOBS) --dist loadgroup
+
+lint: dev
+	PATH="$(TOOLS)/bin:$$PATH" .ci/lint $(JOBS)
+
+format: $(TOOLS)/ready
+	git ls-files -co --exclude-standard '*.[ch]pp' '*.[ch]' '*.cu' '*.cuh' | xargs $(TOOLS)/bin/clang-format -i
+	$(TOOLS)/bin/ruff format
+
+bench: dev
+	build/bin/dsml_bench examples/paper/problem.toml tests/cases/paper/best.csv
+	$(TOOLS)/bin/python bench/fit_speed.py
+	$(TOOLS)/bin/python bench/scaling.py
+
+$(PEERS)/ready: bench/requirements.txt | test-packages
+	python3 -m venv $(PEERS)
+	$(PEERS)/bin/pip install --quiet --requirement $<
+	touch $@
+
+peers: dev $(PEERS)/ready
+	$(PEERS)/bin/python bench/peers.py
+
+fuzz:
+	@cmake/packages.sh fuzz
+	tests/fuzz/run.sh clang++-22 $(FUZZ_SECONDS)
+
+clean:
+	rm -rf build

@@ -1,0 +1,93 @@
+// The samplers beside OpenBLAS's DGEMM, interleaved in one run. It ends with the ratios, as JSON.
+// Usage: dsml_bench PROBLEM DESIGN_CSV
+#include <benchmark/benchmark.h>
+#include <cblas.h>
+#include <fmt/format.h>
+
+#include <iostream>
+
+#include "host/api/session.hpp"
+#include "host/search/sampler.hpp"
+
+namespace {
+
+using namespace dsml;
+
+constexpr int kMatrixSize = 1024;
+
+class MedianReporter : public benchmark::ConsoleReporter {
+ public:
+  MedianReporter() : ConsoleReporter(OO_Tabular) {}
+
+  void ReportRuns(const std::vector<Run>& runs) override {
+    for (const Run& run : runs) {
+      if (run.aggregate_name != "median") continue;
+      rates[run.run_name.function_name] = run.counters.at("items_per_second");
+      ConsoleReporter::ReportRuns({run});
+    }
+  }
+
+  std::map<std::string, double> rates;
+};
+
+void add(const char* name, std::int64_t items, const std::function<void()>& work) {
+  benchmark::RegisterBenchmark(name,
+                               [=](benchmark::State& state) {
+                                 while (state.KeepRunning()) work();
+                                 state.SetItemsProcessed(state.iterations() * items);
+                               })
+      ->UseRealTime()
+      ->Unit(benchmark::kMillisecond)
+      ->MinTime(0.1)
+      ->Repetitions(25);
+}
+
+void run(const char* problem_path, const char* design_path) {
+  const model::Plant plant(load_problem(problem_path));
+  const model::Locations design = api::to_locations(plant, load_design(plant.problem(), design_path));
+  const Options options{.threads = 1, .backend = Backend::kCpu};
+  backend::Ranks alone(nullptr);
+  api::Session session(plant, fitting::fit_model(plant, model::load_dataset(plant), 1, {}, fitting::Checking::kOff),
+                       options, alone);
+  backend::CpuBackend& one = session.cpu();
+  backend::CpuBackend two(session.plan(), 1, {2});
+  const std::shared_ptr<const backend::Basis> basis = search::build_basis(one, design, {});
+
+  openblas_set_num_threads(1);
+  const std::vector<double> factor(std::size_t{kMatrixSize} * kMatrixSize, 0.5);
+  std::vector<double> product(factor.size());
+  add("dgemm", std::int64_t{2} * kMatrixSize * kMatrixSize * kMatrixSize, [&] {
+    cblas_dgemm(CblasColMajor, CblasNoTrans, CblasNoTrans, kMatrixSize, kMatrixSize, kMatrixSize, 1, factor.data(),
+                kMatrixSize, factor.data(), kMatrixSize, 0, product.data(), kMatrixSize);
+  });
+  add("exact", 50, [&] { one.run({.design = design, .count = 50}); });
+  add("exact_gradient", 50, [&] { one.run({.design = design, .count = 50, .gradient = true}); });
+  add("exact_two_threads", 100, [&] { two.run({.design = design, .count = 100}); });
+  add("lowrank", 400, [&] { one.run({.design = design, .count = 400, .basis = basis}); });
+  add("lowrank_gradient", 200, [&] { one.run({.design = design, .count = 200, .basis = basis, .gradient = true}); });
+
+  MedianReporter reporter;
+  benchmark::RunSpecifiedBenchmarks(&reporter);
+  const auto rate = [&](const char* name) { return reporter.rates.at(name); };
+  const double flops = rate("exact") * search::nominal_flops(session.plan(), session.plan().point_count(design));
+  fmt::print(
+      R"({{"dgemm_gflops": {:.1f}, "exact_gflops": {:.1f}, "share_of_dgemm": {:.3f}, "gradient_adds": {:.3f}, "two_threads": {:.2f}, "lowrank_over_exact": {:.1f}}})"
+      "\n",
+      rate("dgemm") / 1e9, flops / 1e9, flops / rate("dgemm"), (rate("exact") / rate("exact_gradient")) - 1,
+      rate("exact_two_threads") / rate("exact"), rate("lowrank") / rate("exact"));
+}
+
+}  // namespace
+
+int main(int count, char** words) try {
+  if (count != 3) throw Error("usage: dsml_bench PROBLEM DESIGN_CSV");
+  std::string interleave = "--benchmark_enable_random_interleaving=true";
+  std::vector<char*> flags = {words[0], interleave.data()};
+  int flag_count = 2;
+  benchmark::Initialize(&flag_count, flags.data());
+  run(words[1], words[2]);
+  return 0;
+} catch (const std::exception& error) {
+  std::cerr << error.what() << '\n';
+  return 1;
+}

@@ -1,0 +1,72 @@
+// A Device whose memory the host cannot touch, and whose kernels take no host pointers.
+#pragma once
+
+#include <map>
+
+#include "host/backend/device.hpp"
+#include "tests/emulator/block.hpp"
+
+namespace dsml::test {
+
+class EmulatedDevice : public backend::Device {
+ public:
+  using SampleKernel = void (*)(const EmulatedBlock&, const kernels::SampleArguments&);
+
+  struct Settings {
+    Schedule schedule{};
+    int lanes = 0;  ///< in place of the planned number, unless 0
+    int multiprocessors = 1;
+    int shared_bytes = 100 << 10;
+    std::int64_t memory_bytes = 1 << 30;
+    SampleKernel kernel = nullptr;  ///< for a problem with functions in C++
+
+    // Faults: the number of the call that fails, from 0.
+    int failing_allocation = -1;
+    int failing_launch = -1;
+    int failing_factorisation = -1;
+    double solve_error = 0;  ///< relative, in every triangular solve
+  };
+
+  explicit EmulatedDevice(Settings given) : settings(given) {}
+
+  backend::DeviceProperties properties() override;
+  std::int64_t free_bytes() override { return settings.memory_bytes - allocated_bytes; }
+  void* allocate(std::int64_t bytes) override;
+  void release(void* memory) noexcept override;
+  void fill_zero(void* memory, std::int64_t bytes) override;
+  void upload(const void* host, std::int64_t bytes, void* memory) override;
+  void download(const void* memory, std::int64_t bytes, void* host) override;
+  void finish() override {}
+  void prepare(const kernels::Launch& launch, const kernels::PrepareArguments& arguments) override;
+  void run_samples(const kernels::Launch& launch, const kernels::SampleArguments& arguments,
+                   Functions::Launcher launcher) override;
+  void sum_tallies(const kernels::Count* tallies, int blocks, int size, kernels::Count* totals) override;
+  bool cholesky(backend::DeviceMatrix matrix) override;
+  void solve(backend::DeviceMatrix factor, bool transposed, backend::DeviceMatrix right) override;
+
+  Settings settings;
+  int allocations = 0;
+  int launches = 0;
+  int sample_launches = 0;
+  int factorisations = 0;
+  std::int64_t allocated_bytes = 0;
+  std::int64_t uploaded_bytes = 0;
+  std::int64_t downloaded_bytes = 0;
+
+ private:
+  class Access;
+  struct Allocation {
+    std::int64_t bytes;
+    char* pages;
+    std::size_t page_bytes;
+  };
+
+  [[nodiscard]] bool owns(const void* pointer, std::int64_t bytes) const;
+  void require(const void* pointer, std::int64_t bytes = 1) const;
+  void require(backend::DeviceMatrix matrix) const;
+  void check_launch(const kernels::Launch& launch, const kernels::Job& job);
+
+  std::map<const char*, Allocation> memory_;
+};
+
+}  // namespace dsml::test

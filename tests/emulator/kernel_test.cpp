@@ -1,0 +1,136 @@
+// The device's kernels, unchanged, in the block emulator.
+#include "host/api/synthetic.hpp"
+#include "host/backend/device_backend.hpp"
+#include "host/backend/selection.hpp"
+#include "host/search/basis.hpp"
+#include "tests/consumer/network.hpp"
+#include "tests/emulator/device.hpp"
+#include "tests/support/reference.hpp"
+
+namespace dsml::test {
+namespace {
+
+using backend::DeviceBackend;
+using backend::Request;
+
+constexpr std::uint64_t kSeed = 5;
+constexpr std::array kOrders = {Order::kForward, Order::kBackward, Order::kShuffled};
+
+std::shared_ptr<EmulatedDevice> emulator(int lanes, Order order) {
+  return std::make_shared<EmulatedDevice>(EmulatedDevice::Settings{{order}, lanes});
+}
+
+void expect_reference_everywhere(const Problem& problem, int points) {
+  const Engine engine(problem);
+  const Request request{.design = engine.some_design(points), .first = 3, .count = 3, .gradient = true};
+  backend::CpuBackend cpu(engine.plan, kSeed, {});
+  for (const int lanes : {32, 64, 256}) {
+    const backend::Tally tally = DeviceBackend(engine.plan, kSeed, emulator(lanes, Order::kForward)).run(request);
+    EXPECT_TRUE(matches_reference(engine, request, kSeed, tally)) << lanes << " lanes, " << points << " points";
+    // Without a race, the order of the lanes cannot change one bit.
+    for (const Order order : {Order::kBackward, Order::kShuffled}) {
+      EXPECT_EQ(DeviceBackend(engine.plan, kSeed, emulator(lanes, order)).run(request).counts(), tally.counts())
+          << lanes << " lanes";
+    }
+  }
+}
+
+TEST(Kernels, MatchTheReferenceAtAwkwardSizes) {
+  for (const int points : {0, 1, 31, 32, 33}) expect_reference_everywhere(load_case("one_step"), points);
+}
+TEST(Kernels, MatchTheReferenceOnDrift) { expect_reference_everywhere(load_case("drift"), 3); }
+TEST(Kernels, MatchTheReferenceOnTheTank) { expect_reference_everywhere(load_case("tank", 17), 2); }
+TEST(Kernels, MatchTheReferenceWithStd) { expect_reference_everywhere(load_case("cautious"), 7); }
+TEST(Kernels, MatchTheReferenceOnThePaper) { expect_reference_everywhere(load_case("paper", 9), 2); }
+TEST(Kernels, MatchTheReferenceWithEveryKernel) {
+  expect_reference_everywhere(api::synthetic_problem({4, 5, 5, 23, true}), 1);
+}
+
+TEST(Kernels, MatchTheReferenceOnThePendulum) {
+  if (!has_shared_data()) GTEST_SKIP() << "../shared is absent";
+  expect_reference_everywhere(load_case("pendulum", 2), 1);
+}
+
+TEST(Kernels, MatchTheReferenceWithMoreTasksThanLanes) {
+  const Engine engine(api::synthetic_problem({2, 37, 1, 3, false}));
+  const Request request{.design = engine.some_design(1), .count = 1, .gradient = true};
+  EXPECT_TRUE(matches_reference(engine, request, kSeed,
+                                DeviceBackend(engine.plan, kSeed, emulator(32, Order::kShuffled)).run(request)));
+}
+
+void expect_same_as_cpu(const Engine& engine, const Request& request, EmulatedDevice::SampleKernel kernel = nullptr) {
+  backend::CpuBackend cpu(engine.plan, kSeed, {});
+  for (const Order order : kOrders) {
+    DeviceBackend device(
+        engine.plan, kSeed,
+        std::make_shared<EmulatedDevice>(EmulatedDevice::Settings{.schedule = {order}, .kernel = kernel}));
+    EXPECT_EQ(backend::compare_backends(engine.plan, cpu, device, request), "");
+  }
+}
+
+TEST(Kernels, LowRankMatchesTheCpuInsideAndOutsideTheBasis) {
+  const Engine engine(load_case("tank"));
+  backend::CpuBackend cpu(engine.plan, kSeed, {});
+  for (const int max_points : {30, 500}) {
+    const Request request{.design = engine.some_design(2),
+                          .count = 5,
+                          .basis = search::build_basis(cpu, {}, {.max_points = max_points}),
+                          .gradient = true};
+    EXPECT_EQ(cpu.run(request).exact_steps() > 20, max_points == 30);
+    expect_same_as_cpu(engine, request);
+  }
+}
+
+TEST(Kernels, MatchTheCpuOnTheTruth) {
+  const Engine engine(load_case("paper", 20), model::World::kTruth);
+  expect_same_as_cpu(engine, {.design = engine.some_design(3), .count = 5});
+}
+
+TEST(Kernels, MatchTheCpuWhenRolloutsDivergeOrThereIsNoGp) {
+  Problem problem = load_case("tank");
+  problem.tasks[1].control["pump"] = "1 + 0.01*sqrt(h - 0.9)";
+  const Engine engine(problem);
+  const Request request{.design = engine.some_design(2), .count = 6, .gradient = true};
+  EXPECT_GT(backend::CpuBackend(engine.plan, kSeed, {}).run(request).diverged(), 0);
+  expect_same_as_cpu(engine, request);
+  expect_same_as_cpu(Engine({.states = {{"x", "x", 0.3}}, .tasks = {{"walk", 5, {{"x", {}}}, {}, {"abs(x) <= 1"}}}}),
+                     {.count = 9});
+}
+
+TEST(Kernels, RunTheConsumersNetworkAsTheSameExpressionWould) {
+  const Engine engine(consumer::network_problem());
+  const Request request{.design = engine.some_design(2), .count = 4, .gradient = true};
+  expect_same_as_cpu(engine, request,
+                     kernels::sample_kernel<detail::PackCalls<consumer::Network, consumer::Plant>, EmulatedBlock>);
+  EXPECT_TRUE(matches_reference(Engine(consumer::network_problem_as_text()), request, kSeed,
+                                backend::CpuBackend(engine.plan, kSeed, {}).run(request)));
+}
+
+TEST(Emulator, CatchesEveryMissingBarrierOfTheSolve) {
+  constexpr int kRows = 45;
+  std::vector<double> entries(kernels::factor_size(kRows));
+  for (std::size_t index = 0; index < entries.size(); ++index) entries[index] = 0.1 * std::sin(index);
+  std::vector<double> pivots(kRows, 0.5);
+  int barriers = 0;
+  const auto solve = [&](Schedule schedule) {
+    std::vector<double> columns(std::size_t{2} * kRows, 1.0);
+    std::vector<double> last(64);
+    barriers = run_grid({1, 64, static_cast<int>(kernels::sample_shared_bytes(64, 0))}, schedule,
+                        [&](const EmulatedBlock& block) {
+                          kernels::BlockAlgebra<EmulatedBlock, kernels::NoCalls>(block, block.shared())
+                              .solve({entries.data(), nullptr, pivots.data(), 2}, kRows, {columns.data(), kRows, 2});
+                          last[block.rank()] = columns[kRows - 1];
+                        });
+    columns.insert(columns.end(), last.begin(), last.end());
+    return columns;
+  };
+  const std::vector<double> expected = solve({});
+  ASSERT_GT(barriers, 40);
+  for (int dropped = 0; dropped < barriers; ++dropped) {
+    EXPECT_TRUE(std::ranges::any_of(kOrders, [&](Order order) { return solve({order, dropped}) != expected; }))
+        << "barrier " << dropped;
+  }
+}
+
+}  // namespace
+}  // namespace dsml::test

@@ -1,0 +1,162 @@
+// The host's side of the CUDA back end, against an emulated device.
+#include "host/api/selftest.hpp"
+#include "host/api/synthetic.hpp"
+#include "host/backend/device_backend.hpp"
+#include "tests/emulator/device.hpp"
+#include "tests/support/helpers.hpp"
+
+namespace dsml::test {
+namespace {
+
+using backend::DeviceBackend;
+using backend::Request;
+using Settings = EmulatedDevice::Settings;
+
+const backend::DeviceProperties& a100() {
+  static const backend::DeviceProperties properties{"A100", 108, 2048, 32, 65536, 167'936, 166'912};
+  return properties;
+}
+
+std::string failure(const std::function<void()>& work) {
+  try {
+    work();
+  } catch (const Error& error) {
+    return error.what();
+  }
+  return "nothing was thrown";
+}
+
+class Orchestration : public testing::Test {
+ protected:
+  backend::Tally run(const Settings& settings) {
+    device = std::make_shared<EmulatedDevice>(settings);
+    return DeviceBackend(engine.plan, 1, device).run(request);
+  }
+
+  std::unique_ptr<backend::Backend> choose(Backend choice, const Settings& settings) {
+    info = {};
+    return backend::choose_device(
+        cpu, {.backend = choice},
+        [&](const Options& /*options*/) { return std::make_shared<EmulatedDevice>(settings); }, info);
+  }
+
+  Engine engine{load_case("tank", 6)};
+  Request request{.design = engine.some_design(2), .count = 7, .gradient = true};
+  backend::CpuBackend cpu{engine.plan, 1, {}};
+  std::shared_ptr<EmulatedDevice> device;
+  RunInfo info;
+};
+
+TEST_F(Orchestration, BatchesAndPlacementChangeNothing) {
+  request.count = 139;
+  const backend::Tally expected = run({.multiprocessors = 5});
+  EXPECT_EQ(device->sample_launches, 1);
+  EXPECT_EQ(run({}).counts(), expected.counts());
+  EXPECT_EQ(device->sample_launches, 2);
+  EXPECT_EQ(run({.multiprocessors = 5, .shared_bytes = 12'000, .memory_bytes = 50'000}).counts(), expected.counts());
+  EXPECT_GT(device->sample_launches, 2);
+  EXPECT_EQ(device->allocated_bytes, 0);
+}
+
+TEST_F(Orchestration, OnlyTheDesignGoesUpAndTheTotalsComeDown) {
+  device = std::make_shared<EmulatedDevice>(Settings{});
+  DeviceBackend backend(engine.plan, 1, device);
+  backend.run(request);
+  device->uploaded_bytes = device->downloaded_bytes = device->allocations = 0;
+  request.design[0] += 0.3;
+  EXPECT_EQ(backend::compare_backends(engine.plan, cpu, backend, request), "");
+  EXPECT_EQ(device->uploaded_bytes, std::ssize(request.design) * 8);
+  EXPECT_EQ(device->downloaded_bytes, std::ssize(cpu.run(request).counts()) * 8);
+  EXPECT_EQ(device->allocations, 0);
+  for (const int points : {33, 0, 1}) {
+    EXPECT_EQ(backend::compare_backends(engine.plan, cpu, backend,
+                                        {.design = engine.some_design(points), .count = 2, .gradient = points == 1}),
+              "");
+  }
+}
+
+TEST_F(Orchestration, EveryFailedAllocationOrLaunchIsReportedAndLeaksNothing) {
+  run({});
+  const int allocations = device->allocations;
+  const int launches = device->launches;
+  for (int call = 0; call < allocations; ++call) {
+    EXPECT_TRUE(contains(failure([&] { run({.failing_allocation = call}); }), "more bytes are needed"));
+    EXPECT_EQ(device->allocated_bytes, 0);
+  }
+  for (int call = 0; call < launches; ++call) {
+    EXPECT_TRUE(contains(failure([&] { run({.failing_launch = call}); }), "launch failed"));
+    EXPECT_EQ(device->allocated_bytes, 0);
+  }
+}
+
+TEST_F(Orchestration, AFailedFactorisationIsTriedAgainWithJitter) {
+  EXPECT_NEAR(run({.failing_factorisation = 0}).loss(), cpu.run(request).loss(), 1e-7);
+  EXPECT_EQ(device->factorisations, 2);
+}
+
+TEST_F(Orchestration, TheEmulatorRefusesMixedUpPointers) {
+  EmulatedDevice emulated({});
+  backend::DeviceBuffer buffer(emulated);
+  auto* memory = buffer.reserve<double>(1);
+  double host = 0;
+  EXPECT_EQ(failure([&] { emulated.upload(memory, 8, &host); }), "not device memory");
+  EXPECT_EQ(failure([&] { emulated.download(memory, 8, memory); }), "not host memory");
+  EXPECT_EQ(failure([&] { emulated.run_samples({1, 32, 0}, {.job = {.plan = engine.plan.view()}}, nullptr); }),
+            "not device memory");
+  EXPECT_DEATH(*static_cast<volatile double*>(memory) = 1, "");
+}
+
+TEST_F(Orchestration, ASoundDeviceIsChosen) {
+  EXPECT_NE(choose(Backend::kAuto, {}), nullptr);
+  EXPECT_EQ(info.backend.used, "cuda");
+  EXPECT_TRUE(info.warnings.empty());
+}
+
+TEST_F(Orchestration, AFaultyDeviceMakesAutoFallBackAndCudaFail) {
+  const std::vector<std::pair<Settings, std::string>> faults = {{{.solve_error = 1e-3}, "disagrees with the CPU"},
+                                                                {{.failing_launch = 2}, "launch failed"},
+                                                                {{.memory_bytes = 12'000}, " bytes"}};
+  for (const auto& fault : faults) {
+    EXPECT_EQ(choose(Backend::kAuto, fault.first), nullptr);
+    EXPECT_EQ(info.backend.used, "cpu");
+    EXPECT_TRUE(contains(info.warnings.at(0), fault.second));
+    EXPECT_TRUE(contains(failure([&] { choose(Backend::kCuda, fault.first); }), fault.second));
+  }
+}
+
+TEST(SelfTest, PassesASoundDeviceAndFailsAFaultyOne) {
+  for (const double error : {0.0, 1e-3}) {
+    const SelfTest result = api::run_selftest(
+        {{"small", api::synthetic_problem({2, 2, 4, 9, true})}}, {.samples = 3},
+        [&](const Options& /*options*/) { return std::make_shared<EmulatedDevice>(Settings{.solve_error = error}); });
+    EXPECT_EQ(result.passed, error == 0) << to_text(result);
+    EXPECT_EQ(std::ranges::count(result.checks, "skipped", &SelfCheck::outcome), 0);
+  }
+}
+
+TEST(LaunchPlan, FitsTwoBlocksOfThePapersCaseOnAnSm80) {
+  const Engine engine(load_case("paper"));
+  const backend::LaunchPlan plan =
+      plan_launch(make_shape(engine.plan, Request{.design = engine.some_design(5), .gradient = true}, 1), 100'000,
+                  a100(), 40LL << 30);
+  EXPECT_GE(plan.blocks_per_multiprocessor, 2);
+  EXPECT_TRUE(plan.hot_is_shared);
+  EXPECT_EQ(plan.launch.blocks, 108 * plan.blocks_per_multiprocessor);
+  std::cout << plan.launch.lanes << " lanes, " << plan.launch.shared_bytes << " bytes shared, " << plan.bytes
+            << " bytes in all\n";
+}
+
+TEST(LaunchPlan, AdaptsToLongHorizonsAndNamesTheBytesItLacks) {
+  const Engine engine(api::synthetic_problem({2, 3, 3000, 10, false}));
+  const backend::Shape shape = backend::make_shape(engine.plan, {}, 1);
+  const backend::LaunchPlan plan = plan_launch(shape, 1000, a100(), 8LL << 30);
+  EXPECT_FALSE(plan.hot_is_shared);
+  EXPECT_LT(plan.bytes, 8LL << 30);
+  EXPECT_GT(plan.launch.blocks, 4);
+  const std::string message = failure([&] { plan_launch(shape, 1000, a100(), 100 << 20); });
+  ASSERT_TRUE(contains(message, "the problem needs "));
+  EXPECT_EQ(plan_launch(shape, 1000, a100(), std::stoll(message.substr(18)) + 2).launch.blocks, 1);
+}
+
+}  // namespace
+}  // namespace dsml::test

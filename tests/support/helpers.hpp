@@ -1,0 +1,39 @@
+// What many tests need.
+#pragma once
+
+#include <gtest/gtest.h>
+
+#include <filesystem>
+#include <functional>
+#include <string>
+
+#include "dsml/dsml.hpp"
+#include "host/backend/cpu.hpp"
+
+namespace dsml::test {
+
+/// A path within the repository.
+std::filesystem::path source(const std::string& path);
+
+/// One of tests/cases, "paper", or "pendulum" if ../shared is there. Tasks end after `horizon` steps at most.
+Problem load_case(const std::string& name, int horizon = 1000);
+bool has_shared_data();
+
+/// A problem, compiled.
+struct Engine {
+  explicit Engine(const Problem& problem, model::World world = model::World::kModel);
+
+  /// A few locations, spread over the bounds.
+  [[nodiscard]] model::Locations some_design(int points) const;
+
+  model::Plant plant;
+  model::Dataset dataset;
+  model::Plan plan;
+};
+
+/// The message of the InputError that `work` throws; a test failure if there is none.
+std::string input_error(const std::function<void()>& work);
+
+testing::AssertionResult contains(const std::string& text, const std::string& part);
+
+}  // namespace dsml::test

@@ -1,0 +1,345 @@
+#include "tests/support/reference.hpp"
+
+#include <cmath>
+#include <map>
+#include <numbers>
+
+namespace dsml::test {
+namespace {
+
+using expr::Node;
+using kernels::Purpose;
+using Vector = std::vector<double>;
+using Names = std::map<std::string, double>;
+using Precise = std::vector<long double>;
+
+class DenseGp {
+ public:
+  DenseGp(Gp gp, double noise_std) : gp_(std::move(gp)), noise_std_(noise_std) {}
+
+  void add(const Vector& point, double target) {
+    points_.push_back(point);
+    targets_.push_back(target);
+    factor_.clear();
+  }
+
+  /// The posterior mean and variance of g.
+  std::pair<double, double> at(const Vector& point) {
+    if (factor_.size() != points_.size()) refactor();
+    Precise column;
+    for (const Vector& other : points_) column.push_back(covariance(point, other));
+    column = solve(column);
+    long double mean = 0;
+    long double variance = covariance(point, point);
+    for (std::size_t row = 0; row < column.size(); ++row) {
+      mean += column[row] * whitened_[row];
+      variance -= column[row] * column[row];
+    }
+    return {static_cast<double>(mean), std::max(0.0, static_cast<double>(variance))};
+  }
+
+  double draw(const Vector& point, double normal) {
+    const auto [mean, variance] = at(point);
+    add(point, mean + (std::sqrt(variance + (noise_std_ * noise_std_)) * normal));
+    return targets_.back();
+  }
+
+  [[nodiscard]] Vector features(const Names& names) const {
+    Vector point;
+    for (const std::string& name : gp_.features) point.push_back(names.at(name));
+    return point;
+  }
+
+ private:
+  [[nodiscard]] long double covariance(const Vector& a, const Vector& b) const {
+    long double total = 0;
+    for (const KernelTerm& term : gp_.terms) {
+      const std::vector<std::string>& names = term.features.empty() ? gp_.features : term.features;
+      long double squared = 0;
+      long double product = 0;
+      for (std::size_t axis = 0; axis < names.size(); ++axis) {
+        const int feature = model::index_of(gp_.features, names[axis]);
+        long double distance = static_cast<long double>(a[feature]) - b[feature];
+        if (term.kernel == "periodic")
+          distance = term.periods[axis] / std::numbers::pi * std::sin(std::numbers::pi * distance / term.periods[axis]);
+        squared += distance * distance / term.lengthscales[axis] / term.lengthscales[axis];
+        product +=
+            static_cast<long double>(a[feature]) * b[feature] / term.lengthscales[axis] / term.lengthscales[axis];
+      }
+      const long double r3 = std::sqrt(3 * squared);
+      const long double r5 = std::sqrt(5 * squared);
+      const long double alpha = term.alpha.value_or(1);
+      long double shape = product;
+      if (term.kernel == "se" || term.kernel == "periodic") shape = std::exp(-squared / 2);
+      if (term.kernel == "matern32") shape = (1 + r3) * std::exp(-r3);
+      if (term.kernel == "matern52") shape = (1 + r5 + (5 * squared / 3)) * std::exp(-r5);
+      if (term.kernel == "rq") shape = std::pow(1 + (squared / (2 * alpha)), -alpha);
+      total += shape * term.signal_std.value_or(1) * term.signal_std.value_or(1);
+    }
+    return total;
+  }
+
+  [[nodiscard]] Precise solve(Precise column) const {
+    for (std::size_t row = 0; row < column.size(); ++row) {
+      for (std::size_t before = 0; before < row; ++before) column[row] -= factor_[row][before] * column[before];
+      column[row] /= factor_[row][row];
+    }
+    return column;
+  }
+
+  void refactor() {
+    for (const Vector& point : points_) {
+      Precise row;
+      for (std::size_t before = 0; before < factor_.size(); ++before) row.push_back(covariance(point, points_[before]));
+      row = solve(row);
+      long double pivot = covariance(point, point) + (noise_std_ * noise_std_);
+      for (const long double entry : row) pivot -= entry * entry;
+      row.push_back(std::sqrt(pivot));
+      factor_.push_back(row);
+    }
+    whitened_ = solve({targets_.begin(), targets_.end()});
+  }
+
+  Gp gp_;
+  double noise_std_;
+  std::vector<Vector> points_;
+  Vector targets_;
+  std::vector<Precise> factor_;
+  Precise whitened_;
+};
+
+using Gps = std::map<std::string, DenseGp>;
+
+class Interpreter {
+ public:
+  Interpreter(const expr::Vocabulary& vocabulary, Gps& belief) : vocabulary_(vocabulary), belief_(belief) {}
+
+  double value(const std::string& text) { return walk(expr::parse_expression({text, ""}), {}); }
+  double excess(const std::string& text) { return walk(expr::parse_constraint({text, ""}), {}); }
+
+  Names names;
+  std::set<std::string> used;
+
+ private:
+  double walk(const Node& node, const Names& locals) {
+    Vector x;
+    for (const Node& child : node.children) x.push_back(walk(child, locals));
+    switch (node.kind) {
+      case Node::Kind::kNumber:
+        return node.number;
+      case Node::Kind::kNegate:
+        return -x[0];
+      case Node::Kind::kCall:
+        return call(node.name, x);
+      case Node::Kind::kChain:
+        break;
+      case Node::Kind::kName:
+        if (locals.contains(node.name)) return locals.at(node.name);
+        used.insert(node.name);
+        if (names.contains(node.name)) return names.at(node.name);
+        return node.name == "pi" ? std::numbers::pi : walk(vocabulary_.definition(node.name)->body, {});
+      default:
+        return x[0] - x[1];
+    }
+    for (std::size_t index = 1; index < x.size(); ++index) {
+      const kernels::Op op = node.ops[index - 1];
+      if (op == kernels::Op::kAdd) x[0] += x[index];
+      if (op == kernels::Op::kSubtract) x[0] -= x[index];
+      if (op == kernels::Op::kMultiply) x[0] *= x[index];
+      if (op == kernels::Op::kDivide) x[0] /= x[index];
+      if (op == kernels::Op::kPower) x[0] = std::pow(x[0], x[index]);
+    }
+    return x[0];
+  }
+
+  double call(const std::string& name, const Vector& x) {
+    if (name.starts_with("mean_")) return belief_.at(name.substr(5)).at(x).first;
+    if (name.starts_with("std_")) return std::sqrt(belief_.at(name.substr(4)).at(x).second);
+    if (const expr::Definition* defined = vocabulary_.definition(name)) {
+      const std::vector<std::string> parameters = defined->parameters.value_or(std::vector<std::string>{});
+      Names locals;
+      for (std::size_t index = 0; index < x.size(); ++index) locals[parameters[index]] = x[index];
+      return walk(defined->body, locals);
+    }
+    const std::map<std::string, double> known = {{"sin", std::sin(x[0])},
+                                                 {"cos", std::cos(x[0])},
+                                                 {"exp", std::exp(x[0])},
+                                                 {"tanh", std::tanh(x[0])},
+                                                 {"abs", std::fabs(x[0])},
+                                                 {"max", std::max(x[0], x.back())},
+                                                 {"hypot", std::hypot(x[0], x.back())}};
+    return name == "clamp" ? std::clamp(x[0], x[1], x[2]) : known.at(name);
+  }
+
+  const expr::Vocabulary& vocabulary_;
+  Gps& belief_;
+};
+
+/// The first run draws g + w and notes w. Later runs replay that w on the frozen posterior mean.
+class Simulation {
+ public:
+  Simulation(const Engine& engine, kernels::Draws draws)
+      : engine_(engine), problem_(engine.plant.problem()), draws_(draws) {
+    for (std::size_t gp = 0; gp < engine.dataset.gps.size(); ++gp) {
+      const State& state = problem_.states[engine.plant.gp_states()[gp]];
+      DenseGp& dense =
+          prior_.try_emplace(state.name, engine.plant.gp(engine.plant.gp_states()[gp]), state.noise_std.value_or(0))
+              .first->second;
+      const model::Observations& data = engine.dataset.gps[gp];
+      for (int row = 0; row < data.rows(); ++row) dense.add(data.points.row(row), data.targets[row]);
+    }
+    world_ = prior_;
+  }
+
+  ReferenceSample run(const model::Locations& design) {
+    next_event_ = 0;
+    Gps belief = prior_;
+    for (int point = 0; point < engine_.plan.point_count(design); ++point) {
+      Names names;
+      for (std::size_t axis = 0; axis < engine_.plant.coordinates().size(); ++axis)
+        names[engine_.plant.coordinates()[axis]] = engine_.plan.point(design, point)[axis];
+      for (const int state : engine_.plant.gp_states()) {
+        DenseGp& gp = belief.at(problem_.states[state].name);
+        gp.add(gp.features(names), unknown(state, names, draws_.normal(Purpose::kMeasurement, 0, point, state)));
+      }
+    }
+    std::vector<Interpreter> tasks(problem_.tasks.size(), Interpreter(engine_.plant.vocabulary(), belief));
+    ReferenceSample result{{tasks.size(), std::vector<Vector>{}}, std::vector<bool>(tasks.size(), true), 0, {}};
+    long double sum = 0;
+    for (int step = 0; step <= engine_.plan.sizes.max_horizon; ++step) {
+      for (int task = 0; task < std::ssize(tasks); ++task) {
+        if (step == 0) start(task, tasks[task].names);
+        if (step <= problem_.tasks[task].horizon) sum += advance(task, step, tasks[task], result);
+      }
+    }
+    result.loss = static_cast<double>(std::log1p(std::log1p(sum)));
+    if (!is_frozen_) {
+      for (Event& event : events_) event.value -= world_.at(event.state).at(event.point).first;
+    }
+    is_frozen_ = true;
+    return result;
+  }
+
+ private:
+  struct Event {
+    std::string state;
+    Vector point;
+    double value;  ///< g + w, and once frozen, w
+  };
+
+  double unknown(int state, const Names& names, double normal) {
+    const std::string& name = problem_.states[state].name;
+    if (!problem_.states[state].gp) return problem_.states[state].noise_std.value_or(0) * normal;
+    DenseGp& gp = world_.at(name);
+    if (is_frozen_) return gp.at(gp.features(names)).first + events_[next_event_++].value;
+    return events_.emplace_back(Event{name, gp.features(names), gp.draw(gp.features(names), normal)}).value;
+  }
+
+  void start(int task, Names& names) const {
+    int slot = 0;
+    const auto draw = [&](const std::string& name, const Initial& initial) {
+      names[name] = initial.first;
+      if (initial.law == Initial::Law::kUniform)
+        names[name] += (initial.second - initial.first) * draws_.uniform(Purpose::kInitialState, task, 0, slot);
+      if (initial.law == Initial::Law::kNormal)
+        names[name] += initial.second * draws_.normal(Purpose::kInitialState, task, 0, slot);
+      ++slot;
+    };
+    for (const State& state : problem_.states) draw(state.name, problem_.tasks[task].initial.at(state.name));
+    for (const auto& [name, memory] : problem_.tasks[task].memory) draw(name, memory.initial);
+  }
+
+  long double advance(int index, int step, Interpreter& interpreter, ReferenceSample& result) {
+    const Task& task = problem_.tasks[index];
+    Names& names = interpreter.names;
+    names["t"] = step;
+    Vector& recorded = result.states[index].emplace_back();
+    for (const State& state : problem_.states) recorded.push_back(names.at(state.name));
+    for (const auto& [input, law] : task.control) names[input] = interpreter.value(law);
+
+    long double sum = 0;
+    for (int constraint = 0; constraint < std::ssize(task.require); ++constraint) {
+      interpreter.used.clear();
+      const long double excess = interpreter.excess(task.require[constraint]);
+      if (step == 0 && std::ranges::none_of(problem_.inputs,
+                                            [&](const std::string& input) { return interpreter.used.contains(input); }))
+        continue;
+      if (excess > 0) result.succeeded[index] = false;
+      sum += std::exp(excess * backend::kDefaultSharpness *
+                      engine_.plan.view().constraint_scale(engine_.plan.tasks[index], constraint, step));
+    }
+    if (step == task.horizon) return sum;
+    Names next = names;
+    for (int state = 0; state < std::ssize(problem_.states); ++state) {
+      next[problem_.states[state].name] = interpreter.value(problem_.states[state].known) +
+                                          unknown(state, names, draws_.normal(Purpose::kStep, index, step, state));
+    }
+    for (const auto& [name, memory] : task.memory) next[name] = interpreter.value(memory.next);
+    names = next;
+    return sum;
+  }
+
+  const Engine& engine_;
+  const Problem& problem_;
+  kernels::Draws draws_;
+  Gps prior_;
+  Gps world_;
+  std::vector<Event> events_;
+  std::size_t next_event_ = 0;
+  bool is_frozen_ = false;
+};
+
+}  // namespace
+
+ReferenceSample reference_sample(const Engine& engine, const model::Locations& design, std::uint64_t seed,
+                                 std::uint64_t sample, bool with_gradient) {
+  constexpr double kStep = 1e-6;
+  Simulation simulation(engine, {seed, sample});
+  ReferenceSample result = simulation.run(design);
+  for (std::size_t index = 0; with_gradient && index < design.size(); ++index) {
+    const auto loss_at = [&](double shift) {
+      model::Locations moved = design;
+      moved[index] += shift * engine.plan.coordinate_scales[index % engine.plan.coordinate_scales.size()];
+      return simulation.run(moved).loss;
+    };
+    result.gradient.push_back((loss_at(kStep) - loss_at(-kStep)) / (2 * kStep));
+  }
+  return result;
+}
+
+testing::AssertionResult matches_reference(const Engine& engine, const backend::Request& request, std::uint64_t seed,
+                                           const backend::Tally& tally) {
+  const auto count = static_cast<double>(request.count);
+  double loss = 0;
+  Vector gradient(request.gradient ? request.design.size() : 0);
+  Vector tasks(engine.plan.tasks.size());
+  std::int64_t successes = 0;
+  for (std::int64_t index = 0; index < request.count; ++index) {
+    const ReferenceSample sample =
+        reference_sample(engine, request.design, seed, request.first + index, request.gradient);
+    loss += sample.loss / count;
+    for (std::size_t slot = 0; slot < gradient.size(); ++slot) gradient[slot] += sample.gradient[slot] / count;
+    for (std::size_t task = 0; task < tasks.size(); ++task) tasks[task] += sample.succeeded[task] ? 1 / count : 0;
+    successes += std::ranges::count(sample.succeeded, false) == 0 ? 1 : 0;
+  }
+  const auto differs = [](double found, double expected, double share) {
+    return !(std::fabs(found - expected) <= (share * std::fabs(expected)) + 2e-8);
+  };
+  if (tally.successes() != successes)
+    return testing::AssertionFailure() << tally.successes() << " successes, not " << successes;
+  if (differs(tally.loss(), loss, 1e-6))
+    return testing::AssertionFailure() << "loss " << tally.loss() << ", not " << loss;
+  for (int task = 0; task < std::ssize(tasks); ++task) {
+    if (differs(tally.task_probability(task), tasks[task], 0))
+      return testing::AssertionFailure() << "task " << task << " differs";
+  }
+  for (std::size_t slot = 0; slot < gradient.size(); ++slot) {
+    if (differs(tally.gradient()[slot], gradient[slot], 1e-4)) {
+      return testing::AssertionFailure() << "gradient " << slot << " is " << tally.gradient()[slot] << ", not "
+                                         << gradient[slot];
+    }
+  }
+  return testing::AssertionSuccess();
+}
+
+}  // namespace dsml::test

@@ -1,0 +1,190 @@
+// The CPU samplers against the dense reference, against each other and against differences.
+#include <hwy/targets.h>
+
+#include <numeric>
+
+#include "host/api/synthetic.hpp"
+#include "host/numeric/statistics.hpp"
+#include "host/search/basis.hpp"
+#include "tests/support/reference.hpp"
+
+namespace dsml::test {
+namespace {
+
+using backend::CpuBackend;
+using backend::Request;
+
+constexpr std::uint64_t kSeed = 11;
+
+void expect_same_trajectories(const Problem& problem, int points, int samples) {
+  const Engine engine(problem);
+  const Request request{.design = engine.some_design(points), .first = 5, .count = samples};
+  CpuBackend(engine.plan, kSeed, {}).trace(request, [&](std::int64_t index, const backend::Trace& trace) {
+    const ReferenceSample expected = reference_sample(engine, request.design, kSeed, request.first + index, false);
+    for (int task = 0; task < std::ssize(expected.states); ++task) {
+      ASSERT_EQ(trace.last_step(task) + 1, std::ssize(expected.states[task]));
+      EXPECT_EQ(trace.succeeded(task), expected.succeeded[task]);
+      for (int step = 0; step <= trace.last_step(task); ++step) {
+        for (int state = 0; state < engine.plant.state_count(); ++state) {
+          ASSERT_NEAR(trace.variable(task, step, state), expected.states[task][step][state], 1e-7)
+              << "task " << task << ", step " << step;
+        }
+      }
+    }
+  });
+}
+
+TEST(Sampler, GivesTheReferencesTrajectories) {
+  for (const char* name : {"one_step", "drift", "tank", "cautious"}) {
+    for (const int points : {0, 1, 31, 33}) expect_same_trajectories(load_case(name), points, 2);
+  }
+  expect_same_trajectories(load_case("paper", 35), 5, 1);
+  expect_same_trajectories(api::synthetic_problem({4, 5, 9, 29, true}), 3, 1);
+}
+
+TEST(Sampler, GivesTheReferencesTrajectoriesOnThePendulum) {
+  if (!has_shared_data()) GTEST_SKIP() << "../shared is absent";
+  expect_same_trajectories(load_case("pendulum", 6), 2, 1);
+}
+
+TEST(Sampler, EveryInstructionSetMatchesTheReference) {
+  for (const auto target : hwy::SupportedAndGeneratedTargets()) {
+    hwy::SetSupportedTargetsForTest(target);
+    for (const int tasks : {1, 2, 3, 4}) {
+      const Engine engine(api::synthetic_problem({tasks == 1 ? 4 : 2, tasks, 6, 27 + tasks, true}));
+      const Request request{.design = engine.some_design(2), .count = 1, .gradient = true};
+      EXPECT_TRUE(matches_reference(engine, request, kSeed, CpuBackend(engine.plan, kSeed, {}).run(request)))
+          << hwy::TargetName(target);
+    }
+  }
+  hwy::SetSupportedTargetsForTest(0);
+}
+
+TEST(Sampler, TotalsDoNotDependOnThreadsOrSplitting) {
+  const Engine engine(load_case("paper", 20));
+  Request request{.design = engine.some_design(3), .count = 37, .gradient = true};
+  const backend::Tally whole = CpuBackend(engine.plan, kSeed, {1}).run(request);
+  EXPECT_EQ(CpuBackend(engine.plan, kSeed, {7}).run(request).counts(), whole.counts());
+  EXPECT_NE(CpuBackend(engine.plan, kSeed + 1, {1}).run(request).counts(), whole.counts());
+
+  CpuBackend two(engine.plan, kSeed, {2});
+  request.count = 20;
+  backend::Tally parts = two.run(request);
+  request.first = 20;
+  request.count = 17;
+  parts.add(two.run(request));
+  EXPECT_EQ(parts.counts(), whole.counts());
+}
+
+TEST(Sampler, AFarPointLeavesTheOtherDrawsAlone) {
+  const Engine engine(load_case("tank"));
+  CpuBackend cpu(engine.plan, kSeed, {});
+  EXPECT_NEAR(cpu.run({.design = {1.3, 1}, .count = 50}).loss(),
+              cpu.run({.design = {1.3, 1, 1e4, 1}, .count = 50}).loss(), 1e-8);
+}
+
+/// The adjoint's mean along one direction, and central differences of the loss on the same samples.
+struct Slopes {
+  std::vector<double> adjoint;
+  std::vector<double> differences;
+
+  /// Batch means give the standard error.
+  [[nodiscard]] bool agree(double factor) const {
+    std::vector<double> gaps;
+    gaps.reserve(adjoint.size());
+    for (std::size_t batch = 0; batch < adjoint.size(); ++batch)
+      gaps.push_back((factor * adjoint[batch]) - differences[batch]);
+    return std::fabs(numeric::mean(gaps)) <=
+           4 * numeric::standard_deviation(gaps) / std::sqrt(static_cast<double>(gaps.size() - 1));
+  }
+};
+
+Slopes measure_slopes(const Engine& engine, const model::Locations& design, const std::vector<double>& direction,
+                      std::int64_t batch_size) {
+  constexpr double kStep = 0.02;
+  CpuBackend cpu(engine.plan, kSeed, {2});
+  Slopes slopes;
+  for (std::uint64_t batch = 0; batch < 20; ++batch) {
+    const auto run = [&](double shift) {
+      Request request{.design = design, .first = batch * batch_size, .count = batch_size, .gradient = shift == 0};
+      for (std::size_t slot = 0; slot < design.size(); ++slot) {
+        request.design[slot] +=
+            shift * direction[slot] * engine.plan.coordinate_scales[slot % engine.plan.coordinate_scales.size()];
+      }
+      return cpu.run(request);
+    };
+    const std::vector<double> gradient = run(0).gradient();
+    slopes.adjoint.push_back(std::inner_product(gradient.begin(), gradient.end(), direction.begin(), 0.0));
+    slopes.differences.push_back((run(kStep).loss() - run(-kStep).loss()) / (2 * kStep));
+  }
+  return slopes;
+}
+
+void expect_right_gradient(const Problem& problem, const model::Locations& design, std::int64_t batch_size) {
+  const Engine engine(problem);
+  bool catches_half = false;
+  bool catches_double = false;
+  for (std::size_t slot = 0; slot < design.size(); ++slot) {
+    std::vector<double> direction(design.size());
+    direction[slot] = 1;
+    const Slopes slopes = measure_slopes(engine, design, direction, batch_size);
+    EXPECT_TRUE(slopes.agree(1)) << "slot " << slot << ": " << numeric::mean(slopes.adjoint) << " against "
+                                 << numeric::mean(slopes.differences);
+    catches_half = catches_half || !slopes.agree(0.5);
+    catches_double = catches_double || !slopes.agree(2);
+  }
+  EXPECT_TRUE(catches_half && catches_double) << "the check is too weak to notice a wrong gradient";
+}
+
+TEST(Gradient, MatchesDifferencesOnThePaper) { expect_right_gradient(load_case("paper"), {-0.45, 0.6}, 40); }
+TEST(Gradient, MatchesDifferencesOnTheTank) { expect_right_gradient(load_case("tank"), {1.3, 1, 2.6, 1.5}, 400); }
+TEST(Gradient, MatchesDifferencesWithStd) { expect_right_gradient(load_case("cautious"), {0.3, 2.6}, 500); }
+
+TEST(Gradient, IsFiniteForMaternExactlyOnADataPoint) {
+  for (const char* kernel : {"matern32", "matern52"}) {
+    Problem problem = load_case("one_step");
+    problem.states[0].gp = Gp{{"x"}, {{kernel, {1}, 1}}};
+    problem.data = {{.values = {{"x", {1, 0.2}}, {"u", {0, 0}}, {"x_next", {0.3, 0.1}}}}};
+    const Engine engine(problem);
+    const Request request{.design = {1, 1, 0.2}, .count = 4, .gradient = true};
+    EXPECT_TRUE(matches_reference(engine, request, kSeed, CpuBackend(engine.plan, kSeed, {}).run(request)));
+  }
+}
+
+TEST(LowRank, StaysRightWhenRolloutsLeaveTheBasis) {
+  constexpr std::int64_t kSamples = 20'000;
+  const Engine engine(load_case("tank"));
+  CpuBackend cpu(engine.plan, kSeed, {2});
+  const model::Locations design = {1.3, 1, 2.6, 1.5};
+  const backend::Tally tally =
+      cpu.run({.design = design, .count = kSamples, .basis = search::build_basis(cpu, design, {.max_points = 3})});
+  EXPECT_GT(tally.exact_steps(), 30);
+  EXPECT_NEAR(tally.probability(), 0.7511, 4 * std::sqrt(0.7511 * 0.2489 * ((1.0 / kSamples) + 1e-5)));
+}
+
+TEST(LowRank, ASampleWithNoRoomLeftCountsAsAFailure) {
+  Problem problem = load_case("one_step");
+  problem.tasks[0].horizon = backend::kMaxLowRankRows + 50;
+  problem.tasks[0].control["u"] = "20*t";
+  problem.tasks[0].require = {"x >= -100"};
+  const Engine engine(problem);
+  CpuBackend cpu(engine.plan, kSeed, {});
+  const backend::Tally tally = cpu.run({.count = 1, .basis = search::build_basis(cpu, {}, {.max_points = 1})});
+  EXPECT_EQ(tally.abandoned(), 1);
+  EXPECT_EQ(tally.successes(), 0);
+}
+
+TEST(LowRank, NeglectsLittleVariance) {
+  for (const char* name : {"paper", "tank"}) {
+    const Engine engine(load_case(name));
+    CpuBackend cpu(engine.plan, kSeed, {2});
+    const VarianceError error =
+        search::measure_error(cpu, engine.some_design(2), search::build_basis(cpu, engine.some_design(2), {}));
+    EXPECT_GT(error.mean, 0) << name;
+    EXPECT_LT(error.mean, search::kLowRankTolerance) << name;
+    EXPECT_LT(error.largest, 5 * search::kLowRankTolerance) << name;
+  }
+}
+
+}  // namespace
+}  // namespace dsml::test

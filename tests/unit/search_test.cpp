@@ -1,0 +1,106 @@
+// The certificate's level, and the search as a library call.
+#include <unistd.h>
+
+#include <future>
+#include <thread>
+
+#include "host/numeric/statistics.hpp"
+#include "host/search/certificate.hpp"
+#include "tests/support/helpers.hpp"
+
+namespace dsml::test {
+namespace {
+
+/// Pure noise against a limit, so every design succeeds with exactly `probability`.
+Problem coin(double probability, double delta, double confidence) {
+  Problem problem = load_case("one_step");
+  problem.states[0].gp = Gp{{"x"}, {{"se", {1}, 1e-9}}};
+  problem.states[0].noise_std = 1;
+  problem.tasks[0].require = {"x <= " + std::to_string(numeric::normal_threshold(1 - probability))};
+  problem.design = DesignGoal{delta, {{"x", {-2, 2}}}, confidence, 2};
+  return problem;
+}
+
+/// With no screening in the way, and looks placed as if the design were good: the hardest use.
+int count_certificates(double probability, int seeds) {
+  const Engine engine(coin(probability, 0.1, 0.9));
+  int certificates = 0;
+  for (int seed = 0; seed < seeds; ++seed) {
+    backend::CpuBackend cpu(engine.plan, seed, {});
+    bool certified = false;
+    for (int attempt = 0; attempt < 10 && !certified; ++attempt)
+      certified = search::certify(cpu, {}, {0.1, 0.9, 1500}, attempt, 0.03).certified;
+    certificates += certified ? 1 : 0;
+  }
+  return certificates;
+}
+
+TEST(Certificate, IsSeldomWrongJustUnderTheTarget) {
+  const int wrong = count_certificates(0.8999, 1000);
+  std::cout << wrong << " false certificates in 1000 seeds, of 100 allowed\n";
+  EXPECT_LE(wrong, 100);
+  EXPECT_GT(wrong, 0) << "the test never got near the limit";
+}
+
+TEST(Certificate, IsGivenWellAboveTheTarget) { EXPECT_EQ(count_certificates(0.95, 50), 50); }
+
+TEST(Certificate, HoldsItsLevelThroughSelect) {
+  constexpr int kSeeds = 200;
+  int wrong = 0;
+  for (std::uint64_t seed = 0; seed < kSeeds; ++seed) {
+    wrong += select(coin(0.8999, 0.1, 0.95), {.seed = seed, .threads = 1, .backend = Backend::kCpu, .effort = 0.002})
+                         .status == Status::kCertified
+                 ? 1
+                 : 0;
+  }
+  std::cout << wrong << " false certificates in " << kSeeds << " runs of select\n";
+  EXPECT_LE(wrong, kSeeds / 20);
+}
+
+TEST(Certificate, BoundsAreClopperAndPearsons) {
+  EXPECT_NEAR(numeric::lower_bound(299, 299, 0.05), std::pow(0.05, 1 / 299.0), 1e-12);
+  EXPECT_NEAR(numeric::lower_bound(5, 10, 0.025), 0.187086, 1e-6);
+  EXPECT_NEAR(numeric::upper_bound(0, 10, 0.025), 0.308497, 1e-6);
+}
+
+TEST(Select, TwoRunsInOneProcessDoNotDisturbEachOther) {
+  const auto run = [](const char* name) { return to_json(select(load_case(name), {.effort = 0.2})); };
+  std::future<std::string> tank = std::async(std::launch::async, run, "tank");
+  const std::string cautious = run("cautious");
+  EXPECT_EQ(tank.get(), run("tank"));
+  EXPECT_EQ(cautious, run("cautious"));
+}
+
+TEST(Select, ResumesFromAnyInterruptionToTheSameResult) {
+  const Problem problem = load_case("tank");
+  int reports = 0;
+  Options options{
+      .effort = 0.2,
+      .checkpoint = std::filesystem::path(testing::TempDir()) / ("dsml-" + std::to_string(getpid()) + ".json")};
+  const std::thread::id caller = std::this_thread::get_id();
+  options.progress = [&](const Progress& /*progress*/) { ++reports; };
+  const std::string unbroken = to_json(select(problem, options));
+  const int all = reports;
+  ASSERT_GT(all, 5);
+  for (int stop = 1; stop < all - 2; stop += 2) {
+    std::filesystem::remove(options.checkpoint);
+    reports = 0;
+    Options broken = options;
+    broken.cancelled = [&] {
+      EXPECT_EQ(std::this_thread::get_id(), caller);
+      return reports >= stop;
+    };
+    EXPECT_EQ(select(problem, broken).status, Status::kInterrupted);
+    options.resume = true;
+    EXPECT_EQ(to_json(select(problem, options)), unbroken) << "stopped at report " << stop;
+  }
+  std::filesystem::remove(options.checkpoint);
+}
+
+TEST(Problem, BuiltInCodeIsCheckedToo) {
+  Problem problem{.states = {{"x", "x"}}, .tasks = {{"hold", 0}}};
+  EXPECT_TRUE(contains(input_error([&] { check(problem); }), "task[0].horizon: "));
+}
+
+}  // namespace
+}  // namespace dsml::test
