@@ -7,6 +7,7 @@ set(DSML_CUDA_ARCHITECTURES "" CACHE STRING "GPU architectures; empty for 75 to 
 option(DSML_PYTHON "Build the Python module" OFF)
 option(DSML_TESTS "Build the tests" OFF)
 option(DSML_BENCHMARKS "Build the benchmarks" OFF)
+option(DSML_UNITY "Compile the sources of a folder together" ON)
 option(DSML_WERROR "Treat compiler warnings as errors" OFF)
 
 include(cmake/Settings.cmake)

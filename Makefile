@@ -38,7 +38,7 @@ test: dev
 	ctest --preset dev --parallel $(JOBS)
 	$(TOOLS)/bin/pytest --numprocesses $(JOBS) --dist loadgroup
 
-lint: dev
+lint: $(TOOLS)/ready
 	PATH="$(TOOLS)/bin:$$PATH" .ci/lint $(JOBS)
 
 format: $(TOOLS)/ready

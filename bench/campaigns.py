@@ -56,15 +56,20 @@ require = ["abs(v - speed(t)) <= 0.08"]
 
 PLANTS: dict[str, Callable[[Path, int, str], Path]] = {
     "paper": draw_paper,
-    "coupled": Plant("0.4*sin(1.5*q*v) - 0.2*v*cos(q)", lambda q, v: 0.4 * math.sin(1.5 * q * v) - 0.2 * v * math.cos(q)).draw,
+    "coupled": Plant(
+        "0.4*sin(1.5*q*v) - 0.2*v*cos(q)", lambda q, v: 0.4 * math.sin(1.5 * q * v) - 0.2 * v * math.cos(q)
+    ).draw,
     "friction": Plant(
-        "-(0.2 + 0.1*cos(2*q))*clamp(v/0.15, -1, 1)", lambda q, v: -(0.2 + 0.1 * math.cos(2 * q)) * max(-1, min(1, v / 0.15))
+        "-(0.2 + 0.1*cos(2*q))*clamp(v/0.15, -1, 1)",
+        lambda q, v: -(0.2 + 0.1 * math.cos(2 * q)) * max(-1, min(1, v / 0.15)),
     ).draw,
 }
 
 
 def main() -> None:
-    print_header("plant", "kernel", "draws at 0.95 or more", "of the others, warned", "measurements", "success on the true plant")
+    print_header(
+        "plant", "kernel", "draws at 0.95 or more", "of the others, warned", "measurements", "success on the true plant"
+    )
     for name in sys.argv[1:] or PLANTS:
         for kernel in ("auto", "se"):
             results = []
@@ -75,7 +80,14 @@ def main() -> None:
             warned = sum(bool(result["warnings"]) or result["status"] != "certified" for result in failed)
             counts = [result["measurements"] for result in results]
             successes = " ".join(f"{result['simulated']['probability']:.2f}" for result in results)
-            print_row(name, kernel, 10 - len(failed), f"{warned} of {len(failed)}", f"{min(counts)} to {max(counts)}", successes)
+            print_row(
+                name,
+                kernel,
+                10 - len(failed),
+                f"{warned} of {len(failed)}",
+                f"{min(counts)} to {max(counts)}",
+                successes,
+            )
 
 
 if __name__ == "__main__":

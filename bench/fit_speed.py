@@ -26,10 +26,18 @@ def main() -> None:
             ours = run("fit", Path(folder, "p.toml"))
         # One start and no checks, where dsml's time has several starts, its checks and reading the file.
         start = time.perf_counter()
-        theirs = GaussianProcessRegressor(ConstantKernel() * RBF(np.ones(features)) + WhiteKernel()).fit(points, targets)
+        theirs = GaussianProcessRegressor(ConstantKernel() * RBF(np.ones(features)) + WhiteKernel()).fit(
+            points, targets
+        )
         seconds = time.perf_counter() - start
         likelihoods = ours.result["states"][0]["nlml"], -theirs.log_marginal_likelihood_value_
-        print_row(features, f"{ours.seconds:.2f}", f"{seconds:.2f}", f"{seconds / ours.seconds:.1f}", *(f"{value:.3f}" for value in likelihoods))
+        print_row(
+            features,
+            f"{ours.seconds:.2f}",
+            f"{seconds:.2f}",
+            f"{seconds / ours.seconds:.1f}",
+            *(f"{value:.3f}" for value in likelihoods),
+        )
 
 
 if __name__ == "__main__":

@@ -25,7 +25,14 @@ def main() -> None:
         for entry in selection["history"]:
             curve.setdefault(entry["n"], []).append(entry["probability"])
         tasks = ", ".join(f"{task['probability']:.2f}" for task in truth["tasks"])
-        print_row(seed, selection["status"], selection["n"], f"{selection['certificate']['probability']:.4f}", tasks, len(selection["warnings"]))
+        print_row(
+            seed,
+            selection["status"],
+            selection["n"],
+            f"{selection['certificate']['probability']:.4f}",
+            tasks,
+            len(selection["warnings"]),
+        )
     print(f"\nN ranges from {min(sizes)} to {max(sizes)}; the paper reports 6 to 9.")
     print_header("N", "draws that got here", "mean success", "lowest", "highest")
     for size, values in sorted(curve.items()):

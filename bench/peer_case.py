@@ -26,7 +26,11 @@ START = np.array(list(_problem["task"][0]["initial"].values()))
 _turns = 2 * np.pi * np.arange(1, HORIZON + 1)
 # By step, task and state.
 REFERENCES = np.array(
-    [[0 * _turns, 0 * _turns], [np.sin(_turns / 50), np.cos(_turns / 50)], [2 * np.sin(_turns / 25), np.cos(_turns / 100)]]
+    [
+        [0 * _turns, 0 * _turns],
+        [np.sin(_turns / 50), np.cos(_turns / 50)],
+        [2 * np.sin(_turns / 25), np.cos(_turns / 100)],
+    ]
 ).transpose(2, 0, 1)
 TUBE = np.maximum(3 * np.exp(-np.arange(1, HORIZON + 1) / 5), 0.1)
 

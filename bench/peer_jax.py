@@ -19,7 +19,9 @@ _keys = itertools.count()
 
 
 def covariance(a: Tensor, b: Tensor) -> Tensor:
-    squared = sum(((a[:, None, axis] - b[None, :, axis]) / case.LENGTHSCALES[:, axis, None, None]) ** 2 for axis in range(2))
+    squared = sum(
+        ((a[:, None, axis] - b[None, :, axis]) / case.LENGTHSCALES[:, axis, None, None]) ** 2 for axis in range(2)
+    )
     return case.VARIANCES[:, None, None] * jnp.exp(-squared / 2)
 
 
@@ -44,11 +46,21 @@ def excesses(shared: Tensor, whiten: Tensor, normals: Tensor) -> Tensor:
         put = jax.lax.dynamic_update_slice_in_dim
         return (moved, put(visited, states, row, 0), put(whitened, across, row, 1), put(inverse, band, row, 1)), moved
 
-    carry = (jnp.tile(case.START, (case.TASKS, 1)), jnp.zeros((0, 2)), jnp.zeros((2, 0, len(shared))), jnp.zeros((2, 0, 0)))
+    carry = (
+        jnp.tile(case.START, (case.TASKS, 1)),
+        jnp.zeros((0, 2)),
+        jnp.zeros((2, 0, len(shared))),
+        jnp.zeros((2, 0, 0)),
+    )
     parts = []
     more, same = (0, STEPS_PER_SCAN * case.TASKS), (0, 0)
     for first in range(0, case.HORIZON, STEPS_PER_SCAN):
-        carry = (carry[0], jnp.pad(carry[1], (more, same)), jnp.pad(carry[2], (same, more, same)), jnp.pad(carry[3], (same, more, more)))
+        carry = (
+            carry[0],
+            jnp.pad(carry[1], (more, same)),
+            jnp.pad(carry[2], (same, more, same)),
+            jnp.pad(carry[3], (same, more, more)),
+        )
         steps = np.arange(first, first + STEPS_PER_SCAN)
         carry, part = jax.lax.scan(step, carry, (steps * case.TASKS, case.REFERENCES[steps]))
         parts.append(part)

@@ -43,7 +43,10 @@ def as_peer(begin: Callable[[Tensor, int, bool], Step]) -> case.Peer:
 
 
 def covariance(a: Tensor, b: Tensor) -> Tensor:
-    squared = sum(((a[..., None, :, None, axis] - b[..., None, None, :, axis]) / LENGTHSCALES[:, axis, None, None]) ** 2 for axis in range(2))
+    squared = sum(
+        ((a[..., None, :, None, axis] - b[..., None, None, :, axis]) / LENGTHSCALES[:, axis, None, None]) ** 2
+        for axis in range(2)
+    )
     return VARIANCES[:, None, None] * torch.exp(-squared / 2)
 
 
@@ -73,7 +76,10 @@ def incremental(locations: Tensor, samples: int, gradient: bool) -> Step:
         if rows:
             cross = covariance(states, visited) - torch.cat([across @ part.mT for part in whitened], -1)
             pieces = [cross[..., : band.shape[-1]] @ band.mT for band in bands]
-            back = sum(torch.nn.functional.pad(piece @ band, (0, rows - band.shape[-1])) for piece, band in zip(pieces, bands, strict=True))
+            back = sum(
+                torch.nn.functional.pad(piece @ band, (0, rows - band.shape[-1]))
+                for piece, band in zip(pieces, bands, strict=True)
+            )
             solved = torch.cat(pieces, -1)
         factor, inverse = inverse_factor(remainder - solved @ solved.mT)
         fresh = torch.randn(samples, 2, case.TASKS, 1)
@@ -95,7 +101,14 @@ def make_model(gp: int, points: Tensor, targets: Tensor) -> Any:
     kernel.base_kernel.lengthscale, kernel.outputscale = LENGTHSCALES[gp], VARIANCES[gp]
     likelihood = gpytorch.likelihoods.GaussianLikelihood(noise_constraint=gpytorch.constraints.Positive())
     likelihood.noise = NOISE
-    model = SingleTaskGP(points, targets[..., None], likelihood=likelihood, covar_module=kernel, mean_module=gpytorch.means.ZeroMean(), outcome_transform=None)
+    model = SingleTaskGP(
+        points,
+        targets[..., None],
+        likelihood=likelihood,
+        covar_module=kernel,
+        mean_module=gpytorch.means.ZeroMean(),
+        outcome_transform=None,
+    )
     return model.requires_grad_(False).eval()
 
 
@@ -129,5 +142,7 @@ def pathwise(locations: Tensor, samples: int, gradient: bool) -> Step:
 
     shared = torch.cat([POINTS, locations])
     targets = torch.cat([TARGETS.expand(samples, -1, -1), observe(locations)], -1)
-    weights = torch.cholesky_solve(targets.permute(1, 2, 0), inverse_factor(covariance(shared, shared))[0]).permute(2, 0, 1)
+    weights = torch.cholesky_solve(targets.permute(1, 2, 0), inverse_factor(covariance(shared, shared))[0]).permute(
+        2, 0, 1
+    )
     return lambda states: observe(states) - (covariance(states, shared) * weights[:, :, None]).sum(-1)

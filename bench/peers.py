@@ -39,13 +39,17 @@ def milliseconds(peer: case.Peer, batch: int, gradient: bool) -> float:
 def main() -> None:
     warnings.simplefilter("ignore")
     torch.manual_seed(0)
-    print_header("peer", "success with two.csv (0.63)", "ms a sample", "dsml is faster by", "with gradient", "dsml is faster by")
+    print_header(
+        "peer", "success with two.csv (0.63)", "ms a sample", "dsml is faster by", "with gradient", "dsml is faster by"
+    )
     for name, (peer, sampler, batches, samples) in PEERS.items():
         found = np.mean([peer(case.design("two.csv"), batches[-1], False) for _ in range(samples // batches[-1])])
         error = math.sqrt(KNOWN_WITH_TWO * (1 - KNOWN_WITH_TWO) / samples)
         if sampler == "exact" and abs(found - KNOWN_WITH_TWO) > 4 * error:
             raise SystemExit(f"{name} gives {found:.3f}, so its time means nothing")
-        ours = run("bench", PAPER, "--design", CASES / "paper/best.csv", "--sampler", sampler, "--backend", "cpu").result
+        ours = run(
+            "bench", PAPER, "--design", CASES / "paper/best.csv", "--sampler", sampler, "--backend", "cpu"
+        ).result
         cells = []
         for timing in ours["timings"]:
             theirs = min(milliseconds(peer, batch, timing["gradient"]) for batch in batches)

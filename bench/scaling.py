@@ -30,13 +30,20 @@ def ring(folder: Path, states: int) -> Path:
     names = [f"x{index}" for index in range(states)]
     pairs = list(zip(names, names[1:] + names[:1], strict=True))
     points = [[rng.uniform(-2, 2) for _ in names] for _ in range(30)]
-    rows = [x + [0] * states + [math.sin(a) * math.cos(b) + rng.gauss(0, 0.02) for a, b in zip(x, x[1:] + x[:1], strict=True)] for x in points]
+    rows = [
+        x
+        + [0] * states
+        + [math.sin(a) * math.cos(b) + rng.gauss(0, 0.02) for a, b in zip(x, x[1:] + x[:1], strict=True)]
+        for x in points
+    ]
     write_table(folder / "ring.csv", names + [f"u{name}" for name in names] + [f"{name}_next" for name in names], rows)
     text = f'inputs = {[f"u{name}" for name in names]}\ndata.files = ["ring.csv"]\n[design]\ndelta = 0.05\n'
     text += "".join(f"bounds.{name} = [-2, 2]\n" for name in names)
     for name, other in pairs:
         text += f'[[state]]\nname = "{name}"\nknown = "u{name}"\nnoise_std = 0.02\n'
-        text += f'gp = {{ features = ["{name}", "{other}"], kernel = "se", lengthscales = [1.3, 1.3], signal_std = 0.7 }}\n'
+        text += (
+            f'gp = {{ features = ["{name}", "{other}"], kernel = "se", lengthscales = [1.3, 1.3], signal_std = 0.7 }}\n'
+        )
     text += '[[task]]\nname = "wave"\nhorizon = 50\n'
     for index, (name, other) in enumerate(pairs):
         text += f'initial.{name} = {math.sin(index)}\ncontrol.u{name} = "sin((t + 1)/8 + {index}) - mean_{name}({name}, {other})"\n'
@@ -49,7 +56,9 @@ def ranks() -> None:
     seconds: dict[int, list[float]] = {1: [], 2: []}
     for count in [1, 2] * 3:
         launcher = ["mpirun", "--allow-run-as-root", "--oversubscribe", "-n", str(count)]
-        seconds[count].append(run("evaluate", PAPER, *BEST, "--samples", 6000, "--threads", 1, launcher=launcher).seconds)
+        seconds[count].append(
+            run("evaluate", PAPER, *BEST, "--samples", 6000, "--threads", 1, launcher=launcher).seconds
+        )
     one, two = (statistics.median(values) for values in seconds.values())
     print(f"\nOne rank takes {one:.1f} s and two take {two:.1f} s: {one / two:.2f} times as fast, start-up included.")
 
@@ -62,7 +71,13 @@ def main() -> None:
             show(f"evaluate paper, exact, {samples} samples", "evaluate", PAPER, *BEST, "--samples", samples)
         for horizon in (100, 1000, 10_000):
             flags = ("--sampler", "lowrank", "--samples", 1000)
-            show(f"evaluate paper, lowrank, 1000 samples, horizon {horizon}", "evaluate", with_horizon(folder, horizon), *BEST, *flags)
+            show(
+                f"evaluate paper, lowrank, 1000 samples, horizon {horizon}",
+                "evaluate",
+                with_horizon(folder, horizon),
+                *BEST,
+                *flags,
+            )
         for rows in (2000, 20_000):
             show(f"fit and select paper, SE, {rows} rows", "select", draw_paper(folder, 0, "se", rows))
         for states in (3, 12):

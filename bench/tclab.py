@@ -26,8 +26,12 @@ def problem(log: Path) -> str:
         text += f'[[state]]\nname = "y{own}"\nknown = "y{own}"\ngp = {{ features = {features} }}\n'
         text += f'[[state]]\nname = "p{own}"\nknown = "y{own}"\n'
         header = f'"Temperature {own}{degrees}"'
-        columns.append(f'q{own} = "Heater {own}{percent}", y{own} = {header}, p{own} = {{ column = {header}, lag = 1 }}')
-    return text + f'[data]\nfiles = ["{log}"]\ntime = "Time (sec)"\nstep = {STEP}\ncolumns = {{ {", ".join(columns)} }}\n'
+        columns.append(
+            f'q{own} = "Heater {own}{percent}", y{own} = {header}, p{own} = {{ column = {header}, lag = 1 }}'
+        )
+    return (
+        text + f'[data]\nfiles = ["{log}"]\ntime = "Time (sec)"\nstep = {STEP}\ncolumns = {{ {", ".join(columns)} }}\n'
+    )
 
 
 def transitions(log: Path) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
@@ -49,7 +53,12 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, "p.toml").write_text(problem(train))
             models = [state for state in run("fit", Path(folder, "p.toml")).result["states"] if state["gp"]]
-            found = run("predict", Path(folder, "p.toml"), "--at", write_table(Path(folder, "at.csv"), FEATURES, points.tolist())).result
+            found = run(
+                "predict",
+                Path(folder, "p.toml"),
+                "--at",
+                write_table(Path(folder, "at.csv"), FEATURES, points.tolist()),
+            ).result
         for model, state, change in zip(models, found["states"], changes.T, strict=True):
             error = change - state["mean"]
             coverage = np.mean(np.abs(error) <= 1.96 * np.hypot(state["std"], model["noise_std"]))

@@ -12,15 +12,19 @@ add_library(dsml_test_support STATIC support/helpers.cpp support/reference.cpp)
 target_link_libraries(dsml_test_support PUBLIC dsml_test_settings)
 
 set(emulator emulator/block.cpp emulator/device.cpp)
-file(GLOB unit_tests CONFIGURE_DEPENDS unit/*_test.cpp)
-set(plain_tests ${unit_tests} emulator/kernel_test.cpp emulator/orchestration_test.cpp)
-# Compiling these takes far longer than running them.
-set_source_files_properties(${plain_tests} support/helpers.cpp PROPERTIES COMPILE_OPTIONS -O0)
-set_source_files_properties(${emulator} support/reference.cpp PROPERTIES COMPILE_OPTIONS -O1)
+add_library(dsml_emulator OBJECT ${emulator})
+target_link_libraries(dsml_emulator PRIVATE dsml_test_settings)
 
-add_executable(dsml_tests ${plain_tests} ${emulator})
-target_link_libraries(dsml_tests PRIVATE dsml_test_support)
+file(GLOB unit_tests CONFIGURE_DEPENDS unit/*_test.cpp)
+add_executable(dsml_tests ${unit_tests} emulator/kernel_test.cpp emulator/orchestration_test.cpp)
+target_link_libraries(dsml_tests PRIVATE dsml_emulator dsml_test_support)
 gtest_discover_tests(dsml_tests DISCOVERY_MODE PRE_TEST PROPERTIES TIMEOUT 600)
+
+# The tests' own code takes far longer to compile than to run.
+target_compile_options(dsml_tests PRIVATE -O0)
+target_compile_options(dsml_test_support PRIVATE -O1)
+target_compile_options(dsml_emulator PRIVATE -O1)
+set_target_properties(dsml_tests dsml_test_support PROPERTIES UNITY_BUILD ${DSML_UNITY} UNITY_BUILD_BATCH_SIZE 0)
 
 # Only the emulator and the kernels within it are instrumented.
 add_library(dsml_sanitized_test OBJECT emulator/sanitized_test.cpp)
@@ -35,7 +39,7 @@ foreach(sanitizer thread address)
   set(target dsml_${sanitizer}_tests)
   add_executable(${target} ${emulator} $<TARGET_OBJECTS:dsml_sanitized_test>)
   target_link_libraries(${target} PRIVATE dsml_test_support)
-  target_compile_options(${target} PRIVATE -g1 -fsanitize=${sanitizer})
+  target_compile_options(${target} PRIVATE -O1 -g1 -fsanitize=${sanitizer})
   target_link_options(${target} PRIVATE -fsanitize=${sanitizer})
   set_target_properties(${target} PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
   add_test(NAME Sanitized.${sanitizer} COMMAND ${fixed_addresses} $<TARGET_FILE:${target}> --gtest_filter=Sanitized.*)

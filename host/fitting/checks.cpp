@@ -181,11 +181,11 @@ void Checker::check_against_rivals(const Fitter& fitter, const Hyperparameters& 
        "leave out the hyperparameters and use kernel = \"auto\"");
 }
 
-void Checker::check_noise_floor(const model::Process& process, double noise_std) {
+void Checker::check_noise_floor(const model::Process& process) {
   const double used = std::sqrt(process.noise_variance);
   const bool hides_data = process.data.rows() > 1 && used > 0.01 * numeric::standard_deviation(process.data.targets);
-  if (used > noise_std && hides_data) {
-    warn(fmt::format("noise_std was raised to the floor of {:.3g}, a millionth of the signal, which is not small "
+  if (process.noise_variance < 10 * process.least_variance && hides_data) {
+    warn(fmt::format("the noise is at its floor of {:.3g}, a millionth of the signal, which is not small "
                      "beside the spread of the data",
                      used),
          "move the constant offset of g into `known`");

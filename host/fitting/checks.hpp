@@ -25,7 +25,7 @@ class Checker {
   void check_parameters(const Fitter& fitter, const Structure& structure, const Hyperparameters& values,
                         const Observations& data);
   void check_against_rivals(const Fitter& fitter, const Hyperparameters& values, const Observations& data);
-  void check_noise_floor(const model::Process& process, double noise_std);
+  void check_noise_floor(const model::Process& process);
   void check_inducing_error(VarianceError error, int points);
 
  private:

@@ -76,7 +76,7 @@ class StateFitter {
     }
     if (checking == Checking::kOff || data_.rows() == 0) return process;
     result.checks = checker.check_residuals(residuals, dataset_);
-    checker.check_noise_floor(process, values.noise_std);
+    checker.check_noise_floor(process);
     checker.check_parameters(fitter_, structure_, values, data_);
     // A free choice of kernel has already met the rivals.
     if (!has_auto(given_.gp) || !given_.gp.terms[0].lengthscales.empty())

@@ -37,6 +37,8 @@ class Scanner {
     return !text_.empty() && letters.find(text_[0]) != std::string_view::npos && accept(text_.substr(0, 1));
   }
 
+  void skip(std::string_view letters) { text_.remove_prefix(std::min(text_.size(), text_.find_first_not_of(letters))); }
+
   std::string_view digits() {
     const std::string_view run = text_.substr(0, text_.find_first_not_of("0123456789"));
     text_.remove_prefix(run.size());
@@ -70,17 +72,31 @@ std::optional<int> zone_offset(Scanner& scanner) {
   return sign * (has_minutes ? (first / 100 * 60) + (first % 100) : (first * 60) + minutes);
 }
 
+/// From an English name or its first three letters; 0 if there is none.
+int month_by_name(Scanner& scanner) {
+  constexpr std::array kMonths = {"jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"};
+  for (int month = 0; month < std::ssize(kMonths); ++month) {
+    if (!scanner.accept(kMonths[month])) continue;
+    scanner.skip("abcdefghijklmnopqrstuvwxyz");
+    return month + 1;
+  }
+  return 0;
+}
+
 std::optional<std::int64_t> day_number(Scanner& scanner, DateOrder order) {
   const bool year_first = scanner.rest().find_first_not_of("0123456789") == 4;
-  const bool dotted = scanner.rest().substr(0, 3).find('.') != std::string_view::npos;
+  // Nobody writes month.day.year.
+  bool month_first = order == DateOrder::kMonthFirst && scanner.rest().substr(0, 3).find('.') == std::string_view::npos;
   std::array<int, 3> parts{};
   for (int index = 0; index < 3; ++index) {
-    parts[index] = scanner.integer();
-    if (parts[index] < 0 || (index < 2 && !scanner.accept_one_of("-/."))) return std::nullopt;
+    if (index > 0) scanner.skip("-/., ");
+    const int named = index < 2 ? month_by_name(scanner) : 0;
+    if (named > 0) month_first = index == 0;
+    parts[index] = named > 0 ? named : scanner.integer();
+    if (parts[index] < 0) return std::nullopt;
   }
   if (!year_first) {
-    // Nobody writes month.day.year.
-    if (order == DateOrder::kMonthFirst && !dotted) std::swap(parts[0], parts[1]);
+    if (month_first) std::swap(parts[0], parts[1]);
     std::swap(parts[0], parts[2]);
     if (parts[0] < 100) parts[0] += 2000;
   }
@@ -140,8 +156,7 @@ std::optional<ClockTime> parse_clock(std::string_view cell, DateOrder order) {
     if (!day) return std::nullopt;
     time.seconds = *day * 86400;
     if (scanner.rest().empty()) return time;
-    while (scanner.accept_one_of("t _,")) {
-    }
+    scanner.skip("t _,");
   }
   int hours = scanner.integer();
   const int minutes = scanner.accept(":") ? scanner.integer() : -1;
@@ -155,8 +170,7 @@ std::optional<ClockTime> parse_clock(std::string_view cell, DateOrder order) {
     time.seconds = (hours * 60) + minutes;
     return has_fraction && scanner.rest().empty() ? std::optional(time) : std::nullopt;
   }
-  while (scanner.accept(" ") || scanner.accept("\xE2\x80\xAF")) {
-  }
+  scanner.skip(" \xE2\x80\xAF");
   if (scanner.accept("am")) hours %= 12;
   if (scanner.accept("pm")) hours = (hours % 12) + 12;
   scanner.accept(" ");

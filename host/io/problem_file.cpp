@@ -206,7 +206,13 @@ Problem read_problem(std::string_view text, const std::string& file, const std::
 }  // namespace
 
 Problem load_problem(const std::filesystem::path& path) {
-  return read_problem(io::read_text(path, kMaxProblemBytes, "problem file").utf8, path.string(), path.parent_path());
+  const io::Text text = io::read_text(path, kMaxProblemBytes, "problem file");
+  Problem problem = read_problem(text.utf8, path.string(), path.parent_path());
+  if (text.guessed_code_page) {
+    problem.notes.push_back(path.string() +
+                            ": not Unicode, so read as Windows-1252; if names look wrong, save it as UTF-8");
+  }
+  return problem;
 }
 
 Problem parse_problem(std::string_view toml, const std::filesystem::path& directory) {

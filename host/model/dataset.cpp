@@ -123,6 +123,11 @@ class SourceReader {
                                                      count == 1 ? "" : "; this is the first"));
   }
 
+  [[noreturn]] void reject_as_incomplete() const {
+    throw InputError(table_.where(0), "no transition is left: a needed value is missing (empty, NA or NaN) throughout",
+                     "fill in the empty column, or take the file out of data.files");
+  }
+
   void read_transitions() {
     std::vector<Values> columns;
     for (const std::string& name : plant_.recorded()) {
@@ -149,6 +154,7 @@ class SourceReader {
     if (!unmeasured.empty())
       note_dropped(static_cast<int>(unmeasured.size()), unmeasured[0],
                    "skipped, with the _next columns still empty or missing");
+    if (!incomplete.empty() && incomplete.size() == table_.rows() && table_.rows() > 2) reject_as_incomplete();
     if (!incomplete.empty()) note_dropped(static_cast<int>(incomplete.size()), incomplete[0], kDropped);
   }
 
@@ -168,6 +174,11 @@ class SourceReader {
     std::optional<Values> times;
     if (source_.time) times = table_.times(*source_.time);
     const Series series = make_series(table_, signals, times, source_.step);
+    if (table_.rows() > 1 && series.dropped_rows + 1 >= static_cast<int>(table_.rows())) reject_as_incomplete();
+    if (table_.rows() > 2 && series.rows.size() < 2 && source_.step) {
+      throw InputError(table_.name(), fmt::format("the whole log is shorter than one step of {}", *source_.step),
+                       "give data.step in the units of the time column; a spreadsheet's serial dates count days");
+    }
     note_dropped(series.dropped_rows, series.first_dropped_row, kDropped);
     if (series.time_gaps > 0) {
       collector_.dataset().notes.push_back(
@@ -209,6 +220,7 @@ std::string Dataset::where(int row) const {
 
 Dataset load_dataset(const Plant& plant) {
   Collector collector(plant);
+  collector.dataset().notes = plant.problem().notes;
   for (int index = 0; !plant.gp_states().empty() && index < std::ssize(plant.problem().data); ++index) {
     SourceReader(plant, index, collector).read();
   }

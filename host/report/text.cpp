@@ -18,13 +18,17 @@ namespace {
 using report::printable;
 using report::Rows;
 
+std::size_t letter_count(const std::string& utf8) {
+  return std::ranges::count_if(utf8, [](unsigned char byte) { return (byte & 0xC0U) != 0x80U; });
+}
+
 /// A blank line and aligned columns; nothing if there is only a header.
 std::string table(const Rows& rows) {
   if (rows.size() < 2) return "";
   std::vector<std::size_t> widths(rows[0].size());
   for (const std::vector<std::string>& row : rows) {
     for (std::size_t column = 0; column < row.size(); ++column)
-      widths[column] = std::max(widths[column], row[column].size());
+      widths[column] = std::max(widths[column], letter_count(row[column]));
   }
   std::string text = "\n";
   for (const std::vector<std::string>& row : rows) {

@@ -8,7 +8,7 @@
 namespace dsml::search {
 namespace {
 
-constexpr int kChoices = 1000;
+constexpr int kBaselineChoices = 1000;
 constexpr int kLloydPoints = 4000;
 constexpr int kLloydRounds = 25;
 /// A basis serves a few neighbouring N.
@@ -71,7 +71,7 @@ Locations baseline_design(Baseline baseline, int count, backend::CpuBackend& pil
   } else if (baseline == Baseline::kSpaceFilling) {
     points = fill_space(count, region, random);
   } else if (baseline == Baseline::kMaxVariance) {
-    std::vector<Point> choices = region.spread(kChoices, random);
+    std::vector<Point> choices = region.spread(kBaselineChoices, random);
     // Variance peaks on the boundary, where uniform points never fall.
     for (std::size_t index = 0; region.candidates().empty() && index < choices.size(); index += 3) {
       for (std::size_t axis = 0; axis < choices[index].size(); ++axis) {
@@ -84,7 +84,7 @@ Locations baseline_design(Baseline baseline, int count, backend::CpuBackend& pil
     for (Point& point : points) point = picker.pick_most_uncertain();
   } else {
     const Spots spots = nominal_spots(pilot);
-    GreedyPicker picker(plan, {}, choices_near(spots, region, plan, kChoices, random), spots);
+    GreedyPicker picker(plan, {}, choices_near(spots, region, plan, kBaselineChoices, random), spots);
     for (Point& point : points) point = picker.pick_for_spots();
   }
   for (Point& point : points) point = region.tidy(point);

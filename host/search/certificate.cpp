@@ -12,7 +12,7 @@ constexpr int kMaxLooks = 8;
 constexpr double kLeastGrowth = 1.3;
 /// Each attempt has its own 2^40 sample numbers.
 constexpr unsigned kAttemptShift = 40;
-constexpr double kMostSamples = 1e12;
+constexpr double kMostPerAttempt = 1e12;
 /// An attempt may draw this many times the samples that show one expected failure at the target,
 constexpr double kFailuresPerAttempt = 200;
 /// or as many as this many operations buy, up to a count.
@@ -28,7 +28,8 @@ std::vector<std::int64_t> place_looks(const Target& target, double risk, double 
   const double deviations =
       numeric::normal_threshold(look_risk) / std::max(target.delta - expected_failure, 1e-3 * target.delta);
   const double likely = deviations * deviations * target.delta * (1 - target.delta);
-  const double last = std::min(kMostSamples, std::max(static_cast<double>(target.max_samples), 4 * without_failures));
+  const double last =
+      std::min(kMostPerAttempt, std::max(static_cast<double>(target.max_samples), 4 * without_failures));
   const double first = std::min(last, std::max(without_failures, std::min(0.5 * likely, last / 8)));
   const double growth = std::max(kLeastGrowth, std::pow(last / first, 1.0 / (kMaxLooks - 1)));
   std::vector<std::int64_t> looks;
@@ -48,7 +49,7 @@ double Target::certifiable_failure() const {
 Target make_target(const DesignGoal& goal, double cost, double effort) {
   const double samples =
       effort * std::max(kFailuresPerAttempt / goal.delta, std::min(kAffordableCost / cost, kMostAffordable));
-  return {goal.delta, goal.confidence, static_cast<std::int64_t>(std::clamp(samples, 100.0, kMostSamples))};
+  return {goal.delta, goal.confidence, static_cast<std::int64_t>(std::clamp(samples, 100.0, kMostPerAttempt))};
 }
 
 Verdict certify(backend::Backend& backend, backend::Request request, const Target& target, int attempt,

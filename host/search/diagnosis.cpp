@@ -9,7 +9,7 @@ namespace {
 
 constexpr double kRisk = 1e-3;
 constexpr int kBasisPoints = 200;
-constexpr double kTolerance = 0.1;
+constexpr double kCeilingTolerance = 0.1;
 
 }  // namespace
 
@@ -25,7 +25,7 @@ Ceiling estimate_ceiling(backend::CpuBackend& pilot, std::int64_t samples) {
   const kernels::PlanView plan = pilot.plan().view();
   const backend::Request request{.first = kernels::sample_number(kernels::Stream::kPilot, 1U << 24U),
                                  .count = samples,
-                                 .basis = build_basis(pilot, {}, {kTolerance, kBasisPoints, true})};
+                                 .basis = build_basis(pilot, {}, {kCeilingTolerance, kBasisPoints, true})};
   std::vector<std::vector<std::atomic<int>>> failures;
   for (const kernels::TaskPlan& task : pilot.plan().tasks) {
     for (int constraint = 0; constraint < task.constraint_count; ++constraint) failures.emplace_back(task.horizon + 1);

@@ -106,7 +106,9 @@ Locations Selector::relocate(const Locations& design, const std::vector<int>& ra
 void Selector::improve(Locations design, bool is_last_chance) {
   const double reach = kWithinReach * std::sqrt(options_.effort) * (is_last_chance ? 2 : 1);
   Judged judged = judge(design, "searching", Care::kRough);
-  if (design.empty() || is_hurried() || !may_be_within(judged, reach) || is_within(judged, kComfortable)) {
+  // Beside an exact certificate, a low-rank polish costs too little to skip on a rough estimate.
+  const bool is_good_enough = is_within(judged, kComfortable) && !source_.is_low_rank();
+  if (design.empty() || is_hurried() || !may_be_within(judged, reach) || is_good_enough) {
     if (!is_settled(judged, target_)) judge(design, "searching", Care::kThorough);
     return;
   }
@@ -211,7 +213,7 @@ void Selector::shrink() {
   const Locations pruned =
       moves_.ascend(moves_.without(larger, std::span(ranking).first(points(larger) - count)), quick_ascent());
   // Growing has already done what it could with the design it had at this N.
-  if (!state_.best.contains(count) || moves_.is_no_worse(pruned, state_.best.at(count).design, samples(6)))
+  if (!state_.best.contains(count) || moves_.best_of({state_.best.at(count).design, pruned}, samples(8)) == pruned)
     improve(pruned, false);
 
   if (is_promising(state_.best.at(count), target_)) {

@@ -123,9 +123,10 @@ struct Problem {
   std::optional<DesignGoal> design{};
   Functions functions{};
 
-  /// Only for messages: the file, and the line of each key such as "task[0].horizon".
+  /// Only for messages: the file, the line of each key such as "task[0].horizon", and how it was read.
   std::string file{};
   std::map<std::string, int> lines{};
+  std::vector<std::string> notes{};
 };
 
 DSML_EXPORT Problem load_problem(const std::filesystem::path& path);

@@ -41,7 +41,9 @@ class Options(TypedDict, total=False):
     time_limit: float
 
 
-def select(problem: Problem, *, data: Data = None, out: Path | None = None, resume: bool = False, **options: Unpack[Options]) -> Result:
+def select(
+    problem: Problem, *, data: Data = None, out: Path | None = None, resume: bool = False, **options: Unpack[Options]
+) -> Result:
     """Finds the smallest certified design; see the result's "status". `out` gets the program's files.
 
     `data` adds earlier measurements: tables of arrays, named as the states and inputs are.
@@ -105,7 +107,9 @@ def _columns(table: Table) -> dict[str, list[float]]:
 
 def _problem(problem: Problem, data: Data) -> _core.Problem:
     if isinstance(problem, Mapping):
-        loaded = _core.parse_problem(tomli_w.dumps({key: _plain(value) for key, value in problem.items() if value is not None}))
+        loaded = _core.parse_problem(
+            tomli_w.dumps({key: _plain(value) for key, value in problem.items() if value is not None})
+        )
     else:
         loaded = _core.load_problem(problem)
     if data is not None:

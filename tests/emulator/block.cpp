@@ -3,6 +3,7 @@
 #include <pthread.h>
 
 #include <algorithm>
+#include <array>
 #include <boost/context/fiber.hpp>
 #include <boost/context/protected_fixedsize_stack.hpp>
 #include <numeric>
@@ -24,7 +25,9 @@ struct BlockState {
   std::vector<double> summands;
   std::vector<int> barriers;      ///< passed by each lane
   std::vector<fiber> schedulers;  ///< where each lane goes at a barrier
-  pthread_barrier_t meeting{};
+  /// Used in turn. With just one, ThreadSanitizer takes a fast lane's next arrival as ordered before a
+  /// slow lane's leaving, and misses the races in between.
+  std::array<pthread_barrier_t, 4> meetings{};
 };
 
 namespace {
@@ -32,13 +35,13 @@ namespace {
 using Kernel = std::function<void(const EmulatedBlock&)>;
 
 void run_threads(BlockState& state, const Kernel& kernel) {
-  pthread_barrier_init(&state.meeting, nullptr, state.launch.lanes);
+  for (pthread_barrier_t& meeting : state.meetings) pthread_barrier_init(&meeting, nullptr, state.launch.lanes);
   {
     std::vector<std::jthread> lanes;
     lanes.reserve(state.launch.lanes);
     for (int rank = 0; rank < state.launch.lanes; ++rank) lanes.emplace_back(kernel, EmulatedBlock(state, rank));
   }
-  pthread_barrier_destroy(&state.meeting);
+  for (pthread_barrier_t& meeting : state.meetings) pthread_barrier_destroy(&meeting);
 }
 
 void run_fibres(BlockState& state, const Kernel& kernel) {
@@ -76,7 +79,7 @@ double* EmulatedBlock::shared() const { return state_->shared.data(); }
 void EmulatedBlock::barrier() const {
   if (state_->barriers[rank_]++ == state_->schedule.dropped_barrier) return;
   if (state_->schedule.order == Order::kThreads) {
-    pthread_barrier_wait(&state_->meeting);
+    pthread_barrier_wait(&state_->meetings[state_->barriers[rank_] % state_->meetings.size()]);
   } else {
     state_->schedulers[rank_] = std::move(state_->schedulers[rank_]).resume();
   }

@@ -13,7 +13,7 @@ namespace {
 using backend::DeviceBackend;
 using backend::Request;
 
-constexpr std::uint64_t kSeed = 5;
+constexpr std::uint64_t kKernelSeed = 5;
 constexpr std::array kOrders = {Order::kForward, Order::kBackward, Order::kShuffled};
 
 std::shared_ptr<EmulatedDevice> emulator(int lanes, Order order) {
@@ -23,13 +23,13 @@ std::shared_ptr<EmulatedDevice> emulator(int lanes, Order order) {
 void expect_reference_everywhere(const Problem& problem, int points) {
   const Engine engine(problem);
   const Request request{.design = engine.some_design(points), .first = 3, .count = 3, .gradient = true};
-  backend::CpuBackend cpu(engine.plan, kSeed, {});
+  backend::CpuBackend cpu(engine.plan, kKernelSeed, {});
   for (const int lanes : {32, 64, 256}) {
-    const backend::Tally tally = DeviceBackend(engine.plan, kSeed, emulator(lanes, Order::kForward)).run(request);
-    EXPECT_TRUE(matches_reference(engine, request, kSeed, tally)) << lanes << " lanes, " << points << " points";
+    const backend::Tally tally = DeviceBackend(engine.plan, kKernelSeed, emulator(lanes, Order::kForward)).run(request);
+    EXPECT_TRUE(matches_reference(engine, request, kKernelSeed, tally)) << lanes << " lanes, " << points << " points";
     // Without a race, the order of the lanes cannot change one bit.
     for (const Order order : {Order::kBackward, Order::kShuffled}) {
-      EXPECT_EQ(DeviceBackend(engine.plan, kSeed, emulator(lanes, order)).run(request).counts(), tally.counts())
+      EXPECT_EQ(DeviceBackend(engine.plan, kKernelSeed, emulator(lanes, order)).run(request).counts(), tally.counts())
           << lanes << " lanes";
     }
   }
@@ -54,15 +54,15 @@ TEST(Kernels, MatchTheReferenceOnThePendulum) {
 TEST(Kernels, MatchTheReferenceWithMoreTasksThanLanes) {
   const Engine engine(api::synthetic_problem({2, 37, 1, 3, false}));
   const Request request{.design = engine.some_design(1), .count = 1, .gradient = true};
-  EXPECT_TRUE(matches_reference(engine, request, kSeed,
-                                DeviceBackend(engine.plan, kSeed, emulator(32, Order::kShuffled)).run(request)));
+  EXPECT_TRUE(matches_reference(engine, request, kKernelSeed,
+                                DeviceBackend(engine.plan, kKernelSeed, emulator(32, Order::kShuffled)).run(request)));
 }
 
 void expect_same_as_cpu(const Engine& engine, const Request& request, EmulatedDevice::SampleKernel kernel = nullptr) {
-  backend::CpuBackend cpu(engine.plan, kSeed, {});
+  backend::CpuBackend cpu(engine.plan, kKernelSeed, {});
   for (const Order order : kOrders) {
     DeviceBackend device(
-        engine.plan, kSeed,
+        engine.plan, kKernelSeed,
         std::make_shared<EmulatedDevice>(EmulatedDevice::Settings{.schedule = {order}, .kernel = kernel}));
     EXPECT_EQ(backend::compare_backends(engine.plan, cpu, device, request), "");
   }
@@ -70,7 +70,7 @@ void expect_same_as_cpu(const Engine& engine, const Request& request, EmulatedDe
 
 TEST(Kernels, LowRankMatchesTheCpuInsideAndOutsideTheBasis) {
   const Engine engine(load_case("tank"));
-  backend::CpuBackend cpu(engine.plan, kSeed, {});
+  backend::CpuBackend cpu(engine.plan, kKernelSeed, {});
   for (const int max_points : {30, 500}) {
     const Request request{.design = engine.some_design(2),
                           .count = 5,
@@ -91,7 +91,7 @@ TEST(Kernels, MatchTheCpuWhenRolloutsDivergeOrThereIsNoGp) {
   problem.tasks[1].control["pump"] = "1 + 0.01*sqrt(h - 0.9)";
   const Engine engine(problem);
   const Request request{.design = engine.some_design(2), .count = 6, .gradient = true};
-  EXPECT_GT(backend::CpuBackend(engine.plan, kSeed, {}).run(request).diverged(), 0);
+  EXPECT_GT(backend::CpuBackend(engine.plan, kKernelSeed, {}).run(request).diverged(), 0);
   expect_same_as_cpu(engine, request);
   expect_same_as_cpu(Engine({.states = {{"x", "x", 0.3}}, .tasks = {{"walk", 5, {{"x", {}}}, {}, {"abs(x) <= 1"}}}}),
                      {.count = 9});
@@ -102,8 +102,8 @@ TEST(Kernels, RunTheConsumersNetworkAsTheSameExpressionWould) {
   const Request request{.design = engine.some_design(2), .count = 4, .gradient = true};
   expect_same_as_cpu(engine, request,
                      kernels::sample_kernel<detail::PackCalls<consumer::Network, consumer::Plant>, EmulatedBlock>);
-  EXPECT_TRUE(matches_reference(Engine(consumer::network_problem_as_text()), request, kSeed,
-                                backend::CpuBackend(engine.plan, kSeed, {}).run(request)));
+  EXPECT_TRUE(matches_reference(Engine(consumer::network_problem_as_text()), request, kKernelSeed,
+                                backend::CpuBackend(engine.plan, kKernelSeed, {}).run(request)));
 }
 
 TEST(Emulator, CatchesEveryMissingBarrierOfTheSolve) {

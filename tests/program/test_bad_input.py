@@ -4,7 +4,11 @@ import pytest
 from helpers import case, edited, run
 
 MISTAKES = [
-    ("horizon = 100\ninitial = { x1 = 2.16, x2 = -0.58 }\ncontrol.u1 = \"-mean_x1(x1, x2)\"", "horizon = = 100", "TOML syntax"),
+    (
+        'horizon = 100\ninitial = { x1 = 2.16, x2 = -0.58 }\ncontrol.u1 = "-mean_x1(x1, x2)"',
+        "horizon = = 100",
+        "TOML syntax",
+    ),
     ('"abs(x1) <= 2.5"', '"abs(x1 <= 2.5"', "expected ')'"),
     ('"abs(x1) <= 2.5"', '"abs(x1)"', "expected a comparison"),
     ('"abs(x1) <= 2.5"', '"abs(x3) <= 2.5"', "unknown name 'x3'"),
@@ -43,7 +47,11 @@ def test_mistake_in_the_problem(tmp_path, command, old, new, cause):
 
 @pytest.mark.parametrize(
     ("table", "message"),
-    [("h\n1\n", ":1: missing column 'pump'"), ("h,pump\n1,2\nNaN,1\n", ":3: the value of 'h' is missing"), ("h,pump\n1,x\n", ":2: 'x' in column")],
+    [
+        ("h\n1\n", ":1: missing column 'pump'"),
+        ("h,pump\n1,2\nNaN,1\n", ":3: the value of 'h' is missing"),
+        ("h,pump\n1,x\n", ":2: 'x' in column"),
+    ],
 )
 def test_mistake_in_a_design(tmp_path, table, message):
     (tmp_path / "d.csv").write_text(table)
@@ -51,7 +59,15 @@ def test_mistake_in_a_design(tmp_path, table, message):
 
 
 @pytest.mark.parametrize(
-    "flags", [["--samples", "0"], ["--threads", "-1"], ["--seed", "-1"], ["--backend", "tpu"], ["--nonsense"], ["--replay", "-1"]]
+    "flags",
+    [
+        ["--samples", "0"],
+        ["--threads", "-1"],
+        ["--seed", "-1"],
+        ["--backend", "tpu"],
+        ["--nonsense"],
+        ["--replay", "-1"],
+    ],
 )
 def test_bad_usage(flags):
     assert "try: " in run("evaluate", case("tank"), *flags, status=2).stderr

@@ -9,7 +9,19 @@ import shutil
 import pytest
 from helpers import BUILD, PROGRAM, ROOT, case, design, edited, execute, needs_nvcc, nvcc, result, run
 
-COMMANDS = ["select", "evaluate", "simulate", "fit", "predict", "compare", "campaign", "check", "init", "bench", "selftest"]
+COMMANDS = [
+    "select",
+    "evaluate",
+    "simulate",
+    "fit",
+    "predict",
+    "compare",
+    "campaign",
+    "check",
+    "init",
+    "bench",
+    "selftest",
+]
 NO_GPU = {"env": os.environ | {"CUDA_VISIBLE_DEVICES": ""}}
 
 
@@ -20,7 +32,12 @@ def test_help_has_an_example(command):
 
 def test_without_a_gpu():
     found = result("evaluate", case("tank"), "--samples", 10, **NO_GPU)
-    assert (found["format"], found["seed"], found["backend"]["requested"], found["backend"]["used"]) == (1, 1, "auto", "cpu")
+    assert (found["format"], found["seed"], found["backend"]["requested"], found["backend"]["used"]) == (
+        1,
+        1,
+        "auto",
+        "cpu",
+    )
     assert "NVIDIA driver" in found["backend"]["reason"]
     for words in (["evaluate", case("tank")], ["selftest"]):
         assert "NVIDIA driver" in run(*words, "--backend", "cuda", status=1, **NO_GPU).stderr
@@ -33,7 +50,7 @@ def test_the_program_needs_neither_cuda_nor_mpi():
 
 
 def test_selftest_and_bench():
-    checks = result("selftest", "--samples", 100, **NO_GPU)["checks"]
+    checks = result("selftest", **NO_GPU)["checks"]
     assert all(check["outcome"] == ("skipped" if "CUDA" in check["name"] else "passed") for check in checks)
     found = result("bench", case("paper"), "--design", design("paper", "best.csv"), "--sampler", "exact", **NO_GPU)
     assert found["flops_per_sample"] == 2 * (300 * 105**2 + 105 * 300**2 + 300**3 / 3)
@@ -53,7 +70,9 @@ def test_register_budget(tmp_path):
 
 
 def test_gpu_tests_can_be_made_to_fail():
-    done = execute(BUILD / "bin/dsml_tests", "--gtest_filter=Gpu.Passes*", status=1, env=NO_GPU["env"] | {"DSML_REQUIRE_GPU": "1"})
+    done = execute(
+        BUILD / "bin/dsml_tests", "--gtest_filter=Gpu.Passes*", status=1, env=NO_GPU["env"] | {"DSML_REQUIRE_GPU": "1"}
+    )
     assert "no GPU" in done.stdout
 
 
@@ -63,10 +82,12 @@ def test_trajectories_and_replay(tmp_path):
     with (tmp_path / "t.csv").open() as file:
         rows = list(csv.DictReader(file))
     assert len(rows) == 50 * (26 + 16)
-    assert rows[0]["task"] == "'=1+1, \"x\""
+    assert rows[0]["task"] == '\'=1+1, "x"'
     assert len({row["sample"] for row in rows if row["succeeded"] == "0"}) == 50 - found["successes"]
     steps = result("evaluate", problem, "--replay", 7)["rollouts"][1]["steps"]
-    assert [step[0] for step in steps] == [float(row["h"]) for row in rows if (row["sample"], row["task"]) == ("7", "hold")]
+    assert [step[0] for step in steps] == [
+        float(row["h"]) for row in rows if (row["sample"], row["task"]) == ("7", "hold")
+    ]
 
 
 def test_init(tmp_path):
@@ -74,7 +95,9 @@ def test_init(tmp_path):
     assert result("select", "problem.toml", "--effort", 0.1, cwd=tmp_path)["n"] >= 1
     assert "already exists" in run("init", cwd=tmp_path, status=2).stderr
 
-    (tmp_path / "log.csv").write_text("Rig 2\nTime (s);Level (m);Pump %;note\n" + "".join(f"{t / 2};{t % 7}.5;{t % 3};ok\n" for t in range(40)))
+    (tmp_path / "log.csv").write_text(
+        "Rig 2\nTime (s);Level (m);Pump %;note\n" + "".join(f"{t / 2};{t % 7}.5;{t % 3};ok\n" for t in range(40))
+    )
     for table, states, inputs in [
         (tmp_path / "log.csv", ["Level"], ["Pump"]),
         (ROOT / "examples/paper/prior.csv", ["x1", "x2"], []),

@@ -44,13 +44,17 @@ def test_the_paper_in_cpp_matches_the_file(programs):
 
 def test_c(programs, tmp_path):
     expected = result("select", case("cautious"), cwd=tmp_path)["locations"]
-    assert [float(word) for word in execute(programs / "select", case("cautious")).stdout.split()[1::2]] == [point["x"] for point in expected]
+    assert [float(word) for word in execute(programs / "select", case("cautious")).stdout.split()[1::2]] == [
+        point["x"] for point in expected
+    ]
     assert "cannot open" in execute(programs / "select", "absent.toml", status=2).stderr
     assert "seed: 'x'" in execute(programs / "select", case("tank"), "x", status=2).stderr
 
 
 def test_fortran(programs):
-    assert abs(float(execute(programs / "evaluate", case("tank")).stdout) - 0.7511) <= four_errors(0.7511, 10_000, 100_000)
+    assert abs(float(execute(programs / "evaluate", case("tank")).stdout) - 0.7511) <= four_errors(
+        0.7511, 10_000, 100_000
+    )
 
 
 @needs_mpi
@@ -61,24 +65,42 @@ def test_the_callers_communicator(programs):
 def test_pkg_config(prefix, tmp_path):
     settings = {"env": os.environ | {"PKG_CONFIG_PATH": str(next(prefix.rglob("pkgconfig")))}}
     flags = shlex.split(execute("pkg-config", "--cflags", "--libs", "dsml", **settings).stdout)
-    execute("cc", "-std=c99", "-Wall", "-Werror", prefix.parent / "consumer/select.c", *flags, "-o", tmp_path / "select")
+    execute(
+        "cc", "-std=c99", "-Wall", "-Werror", prefix.parent / "consumer/select.c", *flags, "-o", tmp_path / "select"
+    )
     libraries = next(prefix.rglob("libdsml.so")).parent
-    assert execute(tmp_path / "select", case("cautious"), env={"LD_LIBRARY_PATH": str(libraries)}).stdout.startswith("x ")
+    assert execute(tmp_path / "select", case("cautious"), env={"LD_LIBRARY_PATH": str(libraries)}).stdout.startswith(
+        "x "
+    )
 
 
 @needs_nvcc
 def test_the_same_source_compiles_with_nvcc(prefix, programs, tmp_path):
     libraries = next(prefix.rglob("libdsml.so")).parent
-    flags = ["-std=c++20", "-arch=sm_80", "--Werror=all-warnings", f"-I{prefix}/include", f"-L{libraries}", "-ldsml", f"-Xlinker=-rpath,{libraries}"]
+    flags = [
+        "-std=c++20",
+        "-arch=sm_80",
+        "--Werror=all-warnings",
+        f"-I{prefix}/include",
+        f"-L{libraries}",
+        "-ldsml",
+        f"-Xlinker=-rpath,{libraries}",
+    ]
     execute(nvcc(), "-x", "cu", prefix.parent / "consumer/network.cpp", *flags, "-o", tmp_path / "network")
-    assert json.loads(execute(tmp_path / "network").stdout)["n"] == json.loads(execute(programs / "network").stdout)["n"]
+    assert (
+        json.loads(execute(tmp_path / "network").stdout)["n"] == json.loads(execute(programs / "network").stdout)["n"]
+    )
 
 
 @needs_nvcc
 def test_the_moved_program_finds_its_cuda_module(prefix, tmp_path):
     # A stand-in for the driver claims one device, which is all it takes to get the module loaded.
-    (tmp_path / "driver.c").write_text("int cuInit(unsigned f) { return 0; } int cuDeviceGetCount(int* n) { *n = 1; return 0; }")
-    execute("cc", "-shared", "-fPIC", tmp_path / "driver.c", "-Wl,-soname,libcuda.so.1", "-o", tmp_path / "libcuda.so.1")
+    (tmp_path / "driver.c").write_text(
+        "int cuInit(unsigned f) { return 0; } int cuDeviceGetCount(int* n) { *n = 1; return 0; }"
+    )
+    execute(
+        "cc", "-shared", "-fPIC", tmp_path / "driver.c", "-Wl,-soname,libcuda.so.1", "-o", tmp_path / "libcuda.so.1"
+    )
     command = [prefix / "bin/dsml", "evaluate", case("tank"), "--backend", "cuda"]
     settings = {"status": 1, "env": {"LD_LIBRARY_PATH": str(tmp_path)}}
     assert "cudaGetDevice failed" in execute(*command, **settings).stderr
@@ -89,4 +111,8 @@ def test_only_the_public_api_is_exported(prefix):
     symbols = execute("nm", "-DC", "--defined-only", next(prefix.rglob("libdsml.so"))).stdout.splitlines()
     names = [symbol.split(" ", 2)[2].split("(")[0] for symbol in symbols]
     assert "dsml::select" in names
-    assert all("dsml" in name and name.count("::") <= 1 for name in names if "Error::" not in name and "Cancelled::" not in name)
+    assert all(
+        "dsml" in name and name.count("::") <= 1
+        for name in names
+        if "Error::" not in name and "Cancelled::" not in name
+    )

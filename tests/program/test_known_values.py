@@ -34,7 +34,9 @@ def test_known_value(name, file, expected, their_samples, tasks, samples, sample
 
 @pytest.mark.parametrize("name", ["vehicle", "arm", "reactor", "cautious"])
 def test_lowrank_matches_exact(name):
-    exact, lowrank = (result("evaluate", case(name), "--sampler", sampler)["probability"] for sampler in ("exact", "lowrank"))
+    exact, lowrank = (
+        result("evaluate", case(name), "--sampler", sampler)["probability"] for sampler in ("exact", "lowrank")
+    )
     assert exact > 0
     assert abs(exact - lowrank) <= four_errors(exact, 10_000, 10_000)
 

@@ -45,7 +45,9 @@ def test_gpml_demo(tmp_path):
 
 
 def test_gpy_predictions(tmp_path):
-    problem = regression(tmp_path, [(x, 10 * x * math.sin(x)) for x in (1, 3, 5, 6, 7, 8)], noise="noise_std = 1e-4", features=["x"])
+    problem = regression(
+        tmp_path, [(x, 10 * x * math.sin(x)) for x in (1, 3, 5, 6, 7, 8)], noise="noise_std = 1e-4", features=["x"]
+    )
     mean, std, _ = predict(problem, [[2], [4], [5.5], [6.5], [7.5]], "x")
     assert mean == pytest.approx([15.16918, -27.98708, -39.31636, 14.52606, 69.18504], abs=1e-4)
     assert std == pytest.approx([7.78861, 3.83179, 0.63150, 0.52745, 0.86170], abs=1e-4)
@@ -53,7 +55,11 @@ def test_gpy_predictions(tmp_path):
 
 @needs_shared
 def test_pendulum_logs(tmp_path):
-    changes = [("../../data", str(SHARED / "data")), ("noise_std = 0.181", ""), (", lengthscales = [1.794, 41.12], signal_std = 0.856", "")]
+    changes = [
+        ("../../data", str(SHARED / "data")),
+        ("noise_std = 0.181", ""),
+        (", lengthscales = [1.794, 41.12], signal_std = 0.856", ""),
+    ]
     text = case("pendulum").read_text()
     for old, new in changes:
         text = text.replace(old, new)
@@ -97,7 +103,9 @@ def test_the_printed_model_pastes_back(tmp_path):
     assert fitted["warnings"] == []
     problem.write_text('inputs = ["u1", "u2"]\ndata.files = ["prior.csv"]\n' + run("fit", problem).stdout)
     pasted = result("fit", problem)["states"]
-    assert [(state["nlml"], state["fitted"]) for state in pasted] == [(state["nlml"], False) for state in fitted["states"]]
+    assert [(state["nlml"], state["fitted"]) for state in pasted] == [
+        (state["nlml"], False) for state in fitted["states"]
+    ]
 
 
 def test_a_missing_state_shows_as_autocorrelation(tmp_path):
@@ -108,7 +116,9 @@ def test_a_missing_state_shows_as_autocorrelation(tmp_path):
         rows.append((x, u))
         x, hidden = 0.3 * x + u + hidden, 0.9 * hidden + rng.gauss(0, 0.02)
     write_table(tmp_path / "log.csv", "x,u", rows)
-    (tmp_path / "p.toml").write_text('inputs = ["u"]\ndata.files = ["log.csv"]\n[[state]]\nname = "x"\nknown = "u"\ngp = { features = ["x"], kernel = "se" }')
+    (tmp_path / "p.toml").write_text(
+        'inputs = ["u"]\ndata.files = ["log.csv"]\n[[state]]\nname = "x"\nknown = "u"\ngp = { features = ["x"], kernel = "se" }'
+    )
     assert any("missing state" in warning for warning in result("fit", tmp_path / "p.toml")["warnings"])
 
 
@@ -124,7 +134,10 @@ def test_repeated_rows(tmp_path, noise, targets):
 
 def test_one_row(tmp_path):
     assert predict(regression(tmp_path, [(0, 0, 2)], GIVEN, "noise_std = 1"), [(0, 0)])[0] == pytest.approx([1])
-    assert "give gp.lengthscales, gp.signal_std, noise_std" in run("fit", regression(tmp_path, [(0, 0, 2)]), status=2).stderr
+    assert (
+        "give gp.lengthscales, gp.signal_std, noise_std"
+        in run("fit", regression(tmp_path, [(0, 0, 2)]), status=2).stderr
+    )
 
 
 @pytest.mark.parametrize("gp", ['kernel = "se"', 'kernel = "auto"'])
@@ -137,7 +150,10 @@ class TestAwkwardData:
         mean, _, warnings = predict(regression(tmp_path, [(a, b, 3) for a, b, _ in smooth_rows()], gp), [(0, 0)])
         assert mean == pytest.approx([3], abs=1e-4)
         assert "bound" in warnings
-        assert "no scale for g" in run("fit", regression(tmp_path, [(a, b, 0) for a, b, _ in smooth_rows()], gp), status=2).stderr
+        assert (
+            "no scale for g"
+            in run("fit", regression(tmp_path, [(a, b, 0) for a, b, _ in smooth_rows()], gp), status=2).stderr
+        )
 
     def test_constant_feature(self, tmp_path, gp):
         rest = "[design]\ndelta = 0.1\nbounds = { a = [-2, 2], b = [0, 8] }"
@@ -157,7 +173,9 @@ class TestAwkwardData:
             assert predict(problem, [change(0.5, -1)])[0] == pytest.approx(expected, abs=spread[0])
 
     def test_large_offset_of_the_output(self, tmp_path, gp):
-        mean, _, warnings = predict(regression(tmp_path, [(a, b, 1e6 + 1e-3 * y) for a, b, y in smooth_rows()], gp), [(0, 0)])
+        mean, _, warnings = predict(
+            regression(tmp_path, [(a, b, 1e6 + 1e-3 * y) for a, b, y in smooth_rows()], gp), [(0, 0)]
+        )
         assert mean == pytest.approx([1e6], abs=1)
         assert "offset of g into `known`" in warnings
 
@@ -165,7 +183,9 @@ class TestAwkwardData:
 def test_units_do_not_change_the_probability(tmp_path):
     def probability(unit):
         rest = f'[[task]]\nname = "t"\nhorizon = 5\ninitial.y = 0\ncontrol = {{ a = "{unit}*t/2", b = "2.2" }}\nrequire = ["abs(y - mean_y({unit}*(t - 1)/2, 2.2)) <= {0.06 * unit}"]'
-        return result("evaluate", regression(tmp_path, [(a * unit, b, y * unit) for a, b, y in smooth_rows()], rest=rest))["probability"]
+        return result(
+            "evaluate", regression(tmp_path, [(a * unit, b, y * unit) for a, b, y in smooth_rows()], rest=rest)
+        )["probability"]
 
     assert 0.05 < probability(1) < 0.95
     assert [probability(1e-5), probability(1e7)] == pytest.approx([probability(1)] * 2, abs=5e-4)
@@ -199,7 +219,9 @@ def test_the_worksheet_loop(tmp_path):
     assert [row["temp_next"] for row in rows] == [""] * planned
     for row in rows[1:]:
         temp = float(row["temp"])
-        row["temp_next"] = temp + 0.15 * (float(row["jacket"]) - temp) + 3 / (1 + math.exp(-(temp - 342) / 9)) - 0.01 * (temp - 300)
+        row["temp_next"] = (
+            temp + 0.15 * (float(row["jacket"]) - temp) + 3 / (1 + math.exp(-(temp - 342) / 9)) - 0.01 * (temp - 300)
+        )
     filled = write_table(worksheet, ",".join(rows[0]), [row.values() for row in rows]).read_text()
 
     edited(tmp_path, "reactor", ('"cool_run.csv"', '"cool_run.csv", "worksheet.csv"'))

@@ -21,7 +21,10 @@ def test_an_error_on_one_rank_ends_all(tmp_path):
 
 def test_a_failed_write_on_the_first_rank_ends_all(tmp_path):
     (tmp_path / "file").touch()
-    assert "cannot create" in execute(*mpirun(2), PROGRAM, "select", case("tank"), "--out", tmp_path / "file/out", status=1).stderr
+    assert (
+        "cannot create"
+        in execute(*mpirun(2), PROGRAM, "select", case("tank"), "--out", tmp_path / "file/out", status=1).stderr
+    )
 
 
 def test_ranks_that_differ_do_not_hang():

@@ -16,7 +16,9 @@ WITH_PACKAGE = {"env": os.environ | {"PYTHONPATH": str(BUILD / "python")}}
 def test_results_are_the_programs(tmp_path):
     selection = dsml.select(case("tank"), effort=0.1, out=tmp_path)
     assert selection == result("select", case("tank"), "--effort", 0.1, cwd=tmp_path)
-    assert dsml.evaluate(case("tank"), selection["locations"], seed=4) == dsml.evaluate(case("tank"), tmp_path / "locations.csv", seed=4)
+    assert dsml.evaluate(case("tank"), selection["locations"], seed=4) == dsml.evaluate(
+        case("tank"), tmp_path / "locations.csv", seed=4
+    )
     assert dsml.simulate(case("reactor"), samples=100) == result("simulate", case("reactor"), "--samples", 100)
     assert dsml.__version__ in execute(sys.executable, "-m", "dsml", "--version", **WITH_PACKAGE).stdout
 
@@ -26,7 +28,9 @@ def test_dicts_and_arrays():
     del problem["data"]
     table = np.genfromtxt(case("paper").parent / "prior.csv", delimiter=",", names=True)
     data = {name: table[name] for name in table.dtype.names}
-    assert [state["nlml"] for state in dsml.fit(problem, data=data)["states"]] == [state["nlml"] for state in dsml.fit(case("paper"))["states"]]
+    assert [state["nlml"] for state in dsml.fit(problem, data=data)["states"]] == [
+        state["nlml"] for state in dsml.fit(case("paper"))["states"]
+    ]
     points = {"pump": np.array([1, 1.5]), "h": np.array([1.3, 2.6])}
     assert dsml.evaluate(case("tank"), points) == dsml.evaluate(case("tank"), design("tank", "design.csv"))
 

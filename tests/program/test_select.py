@@ -6,7 +6,7 @@ import subprocess
 import time
 
 import pytest
-from helpers import PROGRAM, ROOT, case, edited, result, run, write_table
+from helpers import PROGRAM, ROOT, case, edited, four_errors, result, run, write_table
 
 BOUNDS = "bounds = { h = [0, 4], pump = [0, 4] }"
 
@@ -29,7 +29,10 @@ def test_certifies_the_best_known_size(tmp_path, name, most):
 
 def test_threads_change_nothing(tmp_path):
     problem = edited(tmp_path, "paper", ("horizon = 100", "horizon = 30"), ("delta = 0.01", "delta = 0.2"))
-    outputs = {run("select", problem, "--json", "--effort", 0.1, "--threads", count, cwd=tmp_path).stdout for count in (1, 2, 5)}
+    outputs = {
+        run("select", problem, "--json", "--effort", 0.1, "--threads", count, cwd=tmp_path).stdout
+        for count in (1, 2, 5)
+    }
     assert len(outputs) == 1
 
 
@@ -40,9 +43,13 @@ def test_nothing_to_measure(tmp_path):
 
 
 def test_max_points_gives_the_best_design(tmp_path):
-    found = result("select", edited(tmp_path, "tank", (BOUNDS, BOUNDS + "\nmax_points = 1")), "--out", tmp_path, status=3)
+    found = result(
+        "select", edited(tmp_path, "tank", (BOUNDS, BOUNDS + "\nmax_points = 1")), "--out", tmp_path, status=3
+    )
     assert (found["status"], found["n"]) == ("limit", 1)
-    assert found["certificate"]["probability"] > 0.7
+    grid = [write_table(tmp_path / f"{h}.csv", "h,pump", [(h, 1)]) for h in (0.9, 1.1, 1.3, 2, 3)]
+    best = max(result("evaluate", case("tank"), "--design", path)["probability"] for path in grid)
+    assert found["certificate"]["probability"] > best - four_errors(best, 10_000, found["certificate"]["samples"])
     assert len((tmp_path / "locations.csv").read_text().splitlines()) == 2
 
 
@@ -55,7 +62,10 @@ def test_the_papers_rule_is_labelled(tmp_path):
 
 
 def test_a_lowrank_certificate_says_so(tmp_path):
-    assert "low-rank sampler, as asked" in run("select", case("reactor"), "--sampler", "lowrank", "--effort", 0.2, cwd=tmp_path).stdout
+    assert (
+        "low-rank sampler, as asked"
+        in run("select", case("reactor"), "--sampler", "lowrank", "--effort", 0.2, cwd=tmp_path).stdout
+    )
 
 
 def test_too_much_noise_is_unreachable(tmp_path):
@@ -68,7 +78,14 @@ def test_too_much_noise_is_unreachable(tmp_path):
 
 
 def test_progress_from_no_success_and_divergence(tmp_path):
-    changes = [('known = "u"', 'known = "u + 1e-3*x^9"'), ("horizon = 1\n", "horizon = 30\n"), ("signal_std = 1", "signal_std = 4"), ("0.1\n", "0.03\n"), ("x = 1 }", "x = 0.9 }"), ("<= 0.5", "<= 0.25")]
+    changes = [
+        ('known = "u"', 'known = "u + 1e-3*x^9"'),
+        ("horizon = 1\n", "horizon = 30\n"),
+        ("signal_std = 1", "signal_std = 4"),
+        ("0.1\n", "0.03\n"),
+        ("x = 1 }", "x = 0.9 }"),
+        ("<= 0.5", "<= 0.25"),
+    ]
     problem = edited(tmp_path, "one_step", *changes)
     start = result("evaluate", problem, "--samples", 1000)
     assert start["probability"] < 0.05
@@ -77,7 +94,14 @@ def test_progress_from_no_success_and_divergence(tmp_path):
 
 
 def test_many_points_are_added_several_at_once(tmp_path):
-    changes = [("lengthscales = [1]", "lengthscales = [0.2]"), ("horizon = 1\n", "horizon = 20\n"), ("0.1\n", "0.01\n"), ('"-mean_x(x)"', '"0.15*t - 1.5 - mean_x(x)"'), ("x = 1 }", "x = -1.65 }"), ("abs(x) <= 0.5", "abs(x - 0.15*t + 1.65) <= 0.15")]
+    changes = [
+        ("lengthscales = [1]", "lengthscales = [0.2]"),
+        ("horizon = 1\n", "horizon = 20\n"),
+        ("0.1\n", "0.01\n"),
+        ('"-mean_x(x)"', '"0.15*t - 1.5 - mean_x(x)"'),
+        ("x = 1 }", "x = -1.65 }"),
+        ("abs(x) <= 0.5", "abs(x - 0.15*t + 1.65) <= 0.15"),
+    ]
     found = result("select", edited(tmp_path, "one_step", *changes), "--effort", 0.1, cwd=tmp_path)
     assert found["n"] > 12
     assert len(found["history"]) < found["n"]
@@ -93,7 +117,11 @@ def test_the_region_is_respected(tmp_path):
 def test_candidates_are_respected(tmp_path):
     rows = [(h / 3, pump / 1.7) for h in range(15) for pump in range(6)]
     write_table(tmp_path / "c.csv", "h,pump", rows)
-    found = result("select", edited(tmp_path, "tank", (BOUNDS, BOUNDS + '\ncandidates = "c.csv"\nrequire = ["h <= 3.1"]')), cwd=tmp_path)
+    found = result(
+        "select",
+        edited(tmp_path, "tank", (BOUNDS, BOUNDS + '\ncandidates = "c.csv"\nrequire = ["h <= 3.1"]')),
+        cwd=tmp_path,
+    )
     assert 0 < found["n"] <= 3
     assert all((p["h"], p["pump"]) in rows and p["h"] <= 3.1 for p in found["locations"])
     write_table(tmp_path / "c.csv", "h,pump", [(3.5, 1)])
@@ -102,7 +130,13 @@ def test_candidates_are_respected(tmp_path):
 
 def test_compare(tmp_path):
     methods = result("compare", case("tank"), "--effort", 0.3)["methods"]
-    assert [method["name"] for method in methods] == ["dsml", "integrated-variance", "max-variance", "space-filling", "random"]
+    assert [method["name"] for method in methods] == [
+        "dsml",
+        "integrated-variance",
+        "max-variance",
+        "space-filling",
+        "random",
+    ]
     assert all(methods[0]["n"] <= method["n"] and method["certificate"]["lower"] > 0.9 for method in methods)
 
 
@@ -116,7 +150,9 @@ def test_resume_after_a_signal(tmp_path, unbroken, cause):
     flags = [case("reactor"), "--effort", "0.5", "--out", tmp_path]
     with subprocess.Popen([PROGRAM, "select", *flags, "--threads", "1"], stdout=subprocess.DEVNULL) as process:
         checkpoint = tmp_path / "checkpoint.json"
-        while process.poll() is None and not (checkpoint.exists() and json.loads(checkpoint.read_text())["state"]["stage"] >= 2):
+        while process.poll() is None and not (
+            checkpoint.exists() and json.loads(checkpoint.read_text())["state"]["stage"] >= 2
+        ):
             time.sleep(0.01)
         process.send_signal(cause)
     if cause != signal.SIGKILL:
@@ -128,7 +164,9 @@ def test_resume_after_a_signal(tmp_path, unbroken, cause):
 
 
 def test_time_limit(tmp_path):
-    found = result("select", case("paper"), "--time-limit", 0.5, "--threads", 1, "--effort", 100, "--out", tmp_path, status=3)
+    found = result(
+        "select", case("paper"), "--time-limit", 0.5, "--threads", 1, "--effort", 100, "--out", tmp_path, status=3
+    )
     assert found["status"] == "limit"
     assert "time limit" in found["reason"]
     assert result("select", case("tank"), "--time-limit", 600, "--out", tmp_path)["n"] == 2

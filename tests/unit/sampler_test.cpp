@@ -136,7 +136,7 @@ void expect_right_gradient(const Problem& problem, const model::Locations& desig
   EXPECT_TRUE(catches_half && catches_double) << "the check is too weak to notice a wrong gradient";
 }
 
-TEST(Gradient, MatchesDifferencesOnThePaper) { expect_right_gradient(load_case("paper"), {-0.45, 0.6}, 40); }
+TEST(Gradient, MatchesDifferencesOnThePaper) { expect_right_gradient(load_case("paper"), {-0.5, -0.7}, 40); }
 TEST(Gradient, MatchesDifferencesOnTheTank) { expect_right_gradient(load_case("tank"), {1.3, 1, 2.6, 1.5}, 400); }
 TEST(Gradient, MatchesDifferencesWithStd) { expect_right_gradient(load_case("cautious"), {0.3, 2.6}, 500); }
 

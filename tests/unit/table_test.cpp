@@ -116,9 +116,10 @@ TEST(Table, NamesTheCauseWhereItCannotBeSure) {
 }
 
 TEST(Table, ReadsClockTimeStamps) {
-  for (const char* rows : {"23:59:59\n00:00:00.5\n", "2024-02-29T23:59:59Z\n2024-03-01T01:00:00.5+01:00\n",
-                           "31.01.2024 23:59:59\n01.02.2024 00:00:00,5\n",
-                           "1/31/2024 11:59:59 PM\n2/1/2024 12:00:00.5 AM\n", "59:58.5\n59:59.0\n"}) {
+  for (const char* rows :
+       {"23:59:59\n00:00:00.5\n", "2024-02-29T23:59:59Z\n2024-03-01T01:00:00.5+01:00\n",
+        "31.01.2024 23:59:59\n01.02.2024 00:00:00,5\n", "1/31/2024 11:59:59 PM\n2/1/2024 12:00:00.5 AM\n",
+        "29-Feb-2024 23:59:59\n01-Mar-2024 00:00:00.5\n", "59:58.5\n59:59.0\n"}) {
     EXPECT_EQ(table(std::string("x\n") + rows).times("x"), (Values{0, rows[0] == '5' ? 0.5 : 1.5})) << rows;
   }
   EXPECT_TRUE(contains(input_error([] { return table("x\n01/02/2024 23:00\n02/02/2024 01:00\n").times("x"); }),
@@ -158,6 +159,8 @@ TEST(Log, DoesNotBridgeAGapInTime) {
   EXPECT_EQ(dataset(source).gps[0].targets, (Values{2, 3, 5}));
   source.step = 1;
   EXPECT_EQ(dataset(source).gps[0].targets, (Values{2, 3, 5}));
+  source.step = 100;
+  EXPECT_TRUE(contains(input_error([&] { dataset(source); }), "shorter than one step"));
   source.step = 1e-9;
   EXPECT_TRUE(contains(input_error([&] { dataset(source); }), "limit of 5000000 rows"));
   source.values["s"][3] = 1.5;

@@ -50,10 +50,7 @@ class CurrentDevice {
   }
   CurrentDevice(const CurrentDevice&) = delete;
   CurrentDevice& operator=(const CurrentDevice&) = delete;
-  ~CurrentDevice() {
-    // Selecting a device creates its context, so an idle GPU 0 is left alone.
-    if (previous_ != 0) static_cast<void>(cudaSetDevice(previous_));
-  }
+  ~CurrentDevice() { Destroy<cudaSetDevice>{}(previous_); }
 
  private:
   int previous_ = 0;
