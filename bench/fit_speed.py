@@ -5,9 +5,10 @@ import time
 from pathlib import Path
 
 import numpy as np
-from common import print_header, print_row, run, write_table
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel, WhiteKernel
+
+from common import print_header, print_row, run, write_table
 
 ROWS = 1000
 

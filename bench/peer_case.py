@@ -1,11 +1,12 @@
 """The paper's case as arrays, for the peers."""
 
-import tomllib
 from collections.abc import Callable
 
 import numpy as np
-from common import CASES, PAPER
+import tomllib
 from numpy.typing import NDArray
+
+from common import CASES, PAPER
 
 Array = NDArray[np.float64]
 # From a design, a sample count and whether to differentiate: each sample's success.

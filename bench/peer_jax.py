@@ -6,9 +6,10 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-import peer_case as case
 from jax.scipy.linalg import solve_triangular
 from numpy.typing import NDArray
+
+import peer_case as case
 
 Tensor = Any
 

@@ -5,11 +5,12 @@ from typing import Any
 
 import gpytorch
 import numpy as np
-import peer_case as case
 import torch
 from botorch.models import SingleTaskGP
 from botorch.sampling.pathwise import draw_matheron_paths
 from numpy.typing import NDArray
+
+import peer_case as case
 
 Tensor = Any
 # From the tasks' states, the error of the controller's mean: g + w - mean, by sample, GP and task.

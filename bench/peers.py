@@ -3,17 +3,16 @@
 import math
 import os
 import statistics
+import sys
 import time
 import warnings
 
-os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-os.environ["JAX_PLATFORMS"] = "cpu"
-
 import numpy as np
+import torch
+
 import peer_case as case
 import peer_jax
 import peer_torch
-import torch
 from common import CASES, PAPER, print_header, print_row, run
 
 KNOWN_WITH_TWO = 0.63
@@ -37,6 +36,10 @@ def milliseconds(peer: case.Peer, batch: int, gradient: bool) -> float:
 
 
 def main() -> None:
+    if len(os.sched_getaffinity(0)) > 1:
+        # The libraries size their thread pools as they load, so start again on one core.
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+        os.execve(sys.executable, [sys.executable, *sys.argv], os.environ | {"JAX_PLATFORMS": "cpu"})
     warnings.simplefilter("ignore")
     torch.manual_seed(0)
     print_header(

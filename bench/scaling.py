@@ -46,7 +46,8 @@ def ring(folder: Path, states: int) -> Path:
         )
     text += '[[task]]\nname = "wave"\nhorizon = 50\n'
     for index, (name, other) in enumerate(pairs):
-        text += f'initial.{name} = {math.sin(index)}\ncontrol.u{name} = "sin((t + 1)/8 + {index}) - mean_{name}({name}, {other})"\n'
+        text += f"initial.{name} = {math.sin(index)}\n"
+        text += f'control.u{name} = "sin((t + 1)/8 + {index}) - mean_{name}({name}, {other})"\n'
     text += f"require = {[f'abs({name} - sin(t/8 + {index})) <= 0.13' for index, name in enumerate(names)]}\n"
     (folder / "ring.toml").write_text(text)
     return folder / "ring.toml"

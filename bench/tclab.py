@@ -8,8 +8,9 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from common import print_header, print_row, run, write_table
 from numpy.typing import NDArray
+
+from common import print_header, print_row, run, write_table
 
 STEP = 9
 HEADERS = {"steps_1s.txt": (" (%)", " (degC)"), "random_steps_3s.txt": ("", "")}

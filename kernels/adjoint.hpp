@@ -128,8 +128,9 @@ class Adjoint {
     const Code code = plan_.code(task);
     for (int segment = task.query_count; segment >= 0; --segment) {
       const int begin = plan_.segment_begin(task, segment);
-      if (algebra_.rank() == 0)
+      if (algebra_.rank() == 0) {
         run_backward(algebra_.calls(), code, begin, plan_.segment_end(task, segment), registers, adjoints());
+      }
       algebra_.barrier();
       if (segment == 0) break;
       const Instruction query = code.instructions[begin - 1];

@@ -109,8 +109,9 @@ DSML_HD void fill_starts(const Block& block, const PrepareArguments& call) {
   for (int index = block.index(); index < call.starts.samples; index += block.count()) {
     for (int row = block.rank(); row < shared.rows; row += block.size()) {
       const double value = start_value(call.job, call.gp, row, call.first + index);
-      for (int vector = 0; vector < kStartVectors; ++vector)
+      for (int vector = 0; vector < kStartVectors; ++vector) {
         call.starts.at(shared, static_cast<StartVector>(vector), index)[row] = value;
+      }
     }
   }
 }

@@ -3,6 +3,7 @@
 
 #include <cmath>
 #include <cstdint>
+#include <numbers>
 
 #ifdef __CUDACC__
 #define DSML_HD __host__ __device__
@@ -25,7 +26,7 @@ namespace dsml::kernels {
 
 using Offset = std::int64_t;
 
-inline constexpr double kPi = 3.14159265358979323846;
+inline constexpr double kPi = std::numbers::pi;
 
 /// Past this a squared distance could overflow, so the rollout counts as diverged.
 inline constexpr double kDivergence = 1e100;

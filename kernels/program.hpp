@@ -224,8 +224,9 @@ DSML_DEVICE_NOINLINE DSML_HD void run_backward(Calls calls, Code code, int begin
   DSML_DEVICE_NO_UNROLL
   for (int index = end - 1; index >= begin; --index) {
     const Instruction step = code.instructions[index];
-    if (step.op == Op::kCall)
+    if (step.op == Op::kCall) {
       calls.backward(code.objects, step.a, code.lists + step.b, registers, code.first_result + index, adjoints);
+    }
     const double adjoint = adjoints[code.first_result + index];
     // Skipping also keeps out the NaN of a branch that was not taken.
     if (adjoint == 0 || step.op >= Op::kCall) continue;

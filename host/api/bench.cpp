@@ -56,16 +56,18 @@ Benchmark bench(const std::optional<Problem>& problem, const Design& design, con
         fmt::format("{}, {} thread(s), {}", cpu_name(), session.cpu().threads().count,
                     numeric::simd_algebra().instruction_set),
         ""}}};
-  if (session.device() != nullptr)
+  if (session.device() != nullptr) {
     backends.emplace_back(session.device(), Timing{"cuda", session.run().backend.device, ""});
+  }
   for (const Sampler sampler : {Sampler::kExact, Sampler::kLowRank}) {
     if (options.sampler != Sampler::kAuto && options.sampler != sampler) continue;
     backend::Request request = search::certificate_request(session.cpu(), locations, sampler);
     for (auto [backend, timing] : backends) {
       timing.sampler = request.basis ? "lowrank" : "exact";
-      if (options.progress)
+      if (options.progress) {
         options.progress(
             {fmt::format("timing {} on {}", timing.sampler, timing.backend), session.plan().point_count(locations)});
+      }
       for (const bool gradient : {false, true}) {
         request.gradient = timing.gradient = gradient;
         measure(*backend, request, timing);

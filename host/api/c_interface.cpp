@@ -52,8 +52,9 @@ template <class T>
 T number(const std::string& name, std::string_view text) {
   T value{};
   const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), value);
-  if (error != std::errc{} || end != text.data() + text.size())
+  if (error != std::errc{} || end != text.data() + text.size()) {
     throw InputError(name, dsml::expr::quote(text) + " is not a number of the right kind", "write it like 42");
+  }
   return value;
 }
 
@@ -72,8 +73,9 @@ dsml::Options with_option(dsml::Options options, const std::string& name, const 
   if (name == "time-limit") options.time_limit = number<double>(name, value);
   if (name == "device") options.device = number<int>(name, value);
   if (name == "backend") options.backend = static_cast<dsml::Backend>(choice(name, value, {"auto", "cpu", "cuda"}));
-  if (name == "sampler")
+  if (name == "sampler") {
     options.sampler = static_cast<dsml::Sampler>(choice(name, value, {"auto", "exact", "lowrank"}));
+  }
   dsml::api::make_threads(options);
   return options;
 }
@@ -102,8 +104,9 @@ int dsml_set_option(dsml_context* context, const char* name, const char* value) 
 }
 
 void dsml_set_cancel_callback(dsml_context* context, int (*cancelled)(void*), void* user) {
-  if (context != nullptr)
+  if (context != nullptr) {
     context->options.cancelled = [cancelled, user] { return cancelled != nullptr && cancelled(user) != 0; };
+  }
 }
 
 void dsml_set_cuda_stream(dsml_context* context, void* stream) {
@@ -154,9 +157,10 @@ int dsml_evaluate(dsml_context* context, const dsml_problem* problem, const doub
     *required(result, "result") = nullptr;
     if (points < 0) throw InputError("points", "the number is negative", "give 0 or more");
     std::vector<double> values;
-    if (points > 0)
+    if (points > 0) {
       values.assign(required(locations, "locations"),
                     dsml::kernels::strided(locations, points, dsml_feature_count(problem)));
+    }
     const dsml::model::Plant& plant = required(problem, "problem")->plant;
     const dsml::Evaluation evaluation =
         dsml::evaluate(plant.problem(), dsml::api::to_design(plant, values), context->options);

@@ -39,11 +39,13 @@ class Rig {
     for (int gp = 0; gp < plan_.sizes.gp_count; ++gp) {
       model::Observations& data = dataset.gps[gp];
       data.points = data.points.stacked_on(plan_.features(gp, locations));
-      for (const double value : backend::given_values(plan_, {.design = locations}, gp))
+      for (const double value : backend::given_values(plan_, {.design = locations}, gp)) {
         data.targets.push_back(value + (noise_stds_[gp] * random_.normal()));
+      }
     }
-    for (int point = 0; point < plan_.point_count(locations); ++point)
+    for (int point = 0; point < plan_.point_count(locations); ++point) {
       dataset.origins.push_back({static_cast<int>(dataset.sources.size()) - 1, ++count_, false});
+    }
   }
 
  private:

@@ -28,6 +28,7 @@ Evaluation evaluate_in(model::World world, const Problem& problem, const Design&
                       api::to_design(plant, locations),
                       session.evaluate(locations, options.samples),
                       fitted.states};
+    result.run.notes.insert(result.run.notes.end(), design.notes.begin(), design.notes.end());
     if (problem.design) result.target = 1 - problem.design->delta;
     api::warn_about(result.estimate, result.run);
     return result;
@@ -35,16 +36,11 @@ Evaluation evaluate_in(model::World world, const Problem& problem, const Design&
 }
 
 void read_rollout(const model::Plan& plan, const backend::Trace& trace, int task, TaskRollout& rollout) {
-  const kernels::PlanView view = plan.view();
+  const int quantities = plan.sizes.state_count + plan.sizes.input_count + plan.tasks[task].constraint_count;
   rollout.succeeded = trace.succeeded(task);
   for (int step = 0; step <= trace.last_step(task); ++step) {
     std::vector<double>& row = rollout.steps.emplace_back();
-    for (int variable = 0; variable < view.state_count + view.input_count; ++variable)
-      row.push_back(trace.variable(task, step, variable));
-    for (int constraint = 0; constraint < plan.tasks[task].constraint_count; ++constraint) {
-      row.push_back(view.is_checked(plan.tasks[task], constraint, step) ? trace.constraint(task, step, constraint)
-                                                                        : NAN);
-    }
+    for (int quantity = 0; quantity < quantities; ++quantity) row.push_back(trace.quantity(task, step, quantity));
   }
 }
 
@@ -60,8 +56,9 @@ Evaluation simulate(const Problem& problem, const Design& design, const Options&
 
 Rollouts replay(const Problem& problem, const Evaluation& evaluation, std::int64_t first, int count,
                 const Options& options) {
-  if (first < 0 || count < 0 || first >= (std::int64_t{1} << 50U))
+  if (first < 0 || count < 0 || first >= (std::int64_t{1} << 50U)) {
     throw InputError("--replay", "there is no such sample", "count samples from 0");
+  }
   Options local = options;
   local.seed = evaluation.run.seed;
   local.backend = Backend::kCpu;
@@ -89,8 +86,9 @@ Rollouts replay(const Problem& problem, const Evaluation& evaluation, std::int64
   backend::Request request = session.evaluation_request(locations, count);
   request.first += first;
   session.cpu().trace(request, [&](std::int64_t sample, const backend::Trace& trace) {
-    for (int task = 0; task < plan.sizes.task_count; ++task)
+    for (int task = 0; task < plan.sizes.task_count; ++task) {
       read_rollout(plan, trace, task, result.rollouts[(sample * plan.sizes.task_count) + task]);
+    }
   });
   return result;
 }

@@ -17,7 +17,10 @@ void together(Communicator* communicator, const std::function<void()>& work) {
 Design load_design(const Problem& problem, const std::filesystem::path& path) {
   const model::Plant plant(problem);
   const io::Table table = io::Table::read(path, "design", plant.coordinates());
-  Design design{plant.coordinates(), std::vector<std::vector<double>>(table.rows())};
+  Design design{plant.coordinates(), std::vector<std::vector<double>>(table.rows()), table.notes()};
+  if (table.rows() == 0 && !table.notes().empty()) {
+    throw InputError(table.notes()[0], "no row holds numbers", "give every point a number for every feature");
+  }
   for (const std::string& name : design.features) {
     const std::vector<double> values = table.numbers(name);
     for (std::size_t row = 0; row < values.size(); ++row) {
@@ -50,8 +53,9 @@ Inspection check(const Problem& problem, const Options& options) {
     const search::Region region(plant, scales);
     result.run.notes.insert(result.run.notes.end(), region.notes().begin(), region.notes().end());
   }
-  if (problem.tasks.empty() || !problem.design)
+  if (problem.tasks.empty() || !problem.design) {
     result.run.notes.emplace_back("`dsml select` also needs a [[task]] and a [design] table");
+  }
   return result;
 }
 
@@ -73,12 +77,14 @@ Prediction predict(const Problem& problem, const Design& at, const Options& opti
   Prediction result{api::host_run(options), api::to_design(plant, locations)};
   result.run.warnings = std::move(fitted.warnings);
   result.run.notes = std::move(fitted.notes);
+  result.run.notes.insert(result.run.notes.end(), at.notes.begin(), at.notes.end());
   for (std::size_t gp = 0; gp < plant.gp_states().size(); ++gp) {
     const int state = plant.gp_states()[gp];
     std::vector<double> features;
     for (const std::vector<double>& point : result.at.points) {
-      for (const std::string& name : plant.gp(state).features)
+      for (const std::string& name : plant.gp(state).features) {
         features.push_back(point[model::index_of(plant.coordinates(), name)]);
+      }
     }
     const model::Process& process = (*fitted.processes)[gp];
     model::Prediction posterior = process.predict(numeric::Matrix::from_rows(features, process.kernel.features));

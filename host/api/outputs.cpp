@@ -47,8 +47,9 @@ std::vector<fs::path> write_selection(const Problem& problem, const Selection& s
                                       const Options& options) {
   io::make_folder(directory);
   fs::path worksheet = directory / "worksheet.csv";
-  for (int number = 2; !may_replace_worksheet(worksheet); ++number)
+  for (int number = 2; !may_replace_worksheet(worksheet); ++number) {
     worksheet = directory / fmt::format("worksheet-{}.csv", number);
+  }
 
   const std::vector<fs::path> paths = {directory / "locations.csv", worksheet, directory / "result.json",
                                        directory / "report.html"};
@@ -65,8 +66,9 @@ void write_rollouts(const Rollouts& rollouts, const fs::path& path) {
 
 void write_starter(const fs::path& path, const fs::path& table) {
   std::error_code ignored;
-  if (fs::is_regular_file(path, ignored))
+  if (fs::is_regular_file(path, ignored)) {
     throw InputError(path.string(), "the file already exists", "name another file, or remove it first");
+  }
   const std::string text =
       table.empty() ? report::plain_starter() : report::starter_for_table(table, path.parent_path());
   if (path.has_parent_path()) io::make_folder(path.parent_path());

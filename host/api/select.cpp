@@ -81,8 +81,9 @@ class SelectionRun {
       lowrank_error_ = search::measure_error(session.cpu(), design, search::build_basis(session.cpu(), design, {}));
     }
     if (!state_.grown.empty()) diagnose(session, selector.ceiling(state_.unreachable));
-    for (const search::Judged& judged : selector.leave_each_out(design))
+    for (const search::Judged& judged : selector.leave_each_out(design)) {
       result_.without_point.push_back(session.estimate(judged.tally, judged.low_rank));
+    }
   }
 
   void diagnose(const Session& session, const search::Ceiling& ceiling) {
@@ -105,8 +106,9 @@ class SelectionRun {
   }
 
   void describe_designs(const Session& session) {
-    for (const auto& [count, judged] : state_.best)
+    for (const auto& [count, judged] : state_.best) {
       result_.history.push_back({count, session.estimate(judged.tally, judged.low_rank)});
+    }
     const search::Judged* judged = chosen();
     if (judged == nullptr) return;
     result_.design = to_design(plant_, judged->design);

@@ -70,8 +70,9 @@ model::Locations to_locations(const model::Plant& plant, const Design& design) {
     for (const std::string& name : plant.coordinates()) {
       const int column = model::index_of(design.features, name);
       if (column < 0) throw InputError(where, "missing feature " + expr::quote(name), "give every feature of every GP");
-      if (!kernels::is_tame(point[column]))
+      if (!kernels::is_tame(point[column])) {
         throw InputError(where, expr::quote(name) + " is not a finite number", "give a value");
+      }
       locations.push_back(point[column]);
     }
   }
@@ -114,8 +115,9 @@ Estimate Session::estimate(const backend::Tally& tally, bool low_rank, std::opti
   int constraint = 0;
   for (const Task& task : problem.tasks) {
     TaskOutcome outcome{task.name, tally.task_probability(static_cast<int>(result.tasks.size()))};
-    for (const std::string& text : task.require)
+    for (const std::string& text : task.require) {
       outcome.constraints.push_back({text, tally.constraint_probability(constraint++)});
+    }
     result.tasks.push_back(std::move(outcome));
   }
   return result;
@@ -139,9 +141,10 @@ Estimate Session::evaluate(const model::Locations& design, std::int64_t samples)
   for (; tally.samples() < samples; request.first += part) {
     request.count = std::min(part, samples - tally.samples());
     tally.add(shared_.run(request));
-    if (options_.progress)
+    if (options_.progress) {
       options_.progress(
           {fmt::format("{} of {} samples", tally.samples(), samples), plan_.point_count(design), tally.probability()});
+    }
   }
   Estimate result = estimate(tally, request.basis != nullptr);
   if (request.basis) result.lowrank_error = search::measure_error(cpu_, design, request.basis);

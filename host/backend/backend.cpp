@@ -21,8 +21,9 @@ double Tally::real(int slot) const {
 
 std::vector<double> Tally::gradient() const {
   std::vector<double> values;
-  for (int index = 0; slots_.gradient(index) < std::ssize(counts_); ++index)
+  for (int index = 0; slots_.gradient(index) < std::ssize(counts_); ++index) {
     values.push_back(real(slots_.gradient(index)));
+  }
   return values;
 }
 

@@ -62,8 +62,9 @@ void start_sample(const numeric::SimdAlgebra& algebra, const kernels::Sample& sa
   for (int gp = 0; gp < sample.job.plan.gp_count; ++gp) {
     const SharedBlock& block = sample.job.blocks[gp];
     double* innovations = sample.starts.at(block, StartVector::kInnovations, 0);
-    for (int row = 0; row < block.rows; ++row)
+    for (int row = 0; row < block.rows; ++row) {
       innovations[row] = kernels::start_value(sample.job, gp, row, sample.number);
+    }
     algebra.solve(sample.factor(gp), block.given_rows, {innovations, block.stride, 1});
     const auto solve_weights = [&](StartVector vector, int rows) {
       double* weights = sample.starts.at(block, vector, 0);
@@ -81,8 +82,9 @@ std::int64_t host_memory_limit() {
   for (const char* path : {"/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"}) {
     if (std::int64_t bytes = 0; std::ifstream(path) >> bytes) limit = std::min(limit, bytes);
   }
-  if (rlimit space{}; getrlimit(RLIMIT_AS, &space) == 0 && space.rlim_cur < static_cast<rlim_t>(limit))
+  if (rlimit space{}; getrlimit(RLIMIT_AS, &space) == 0 && space.rlim_cur < static_cast<rlim_t>(limit)) {
     limit = static_cast<std::int64_t>(space.rlim_cur);
+  }
   return limit;
 }
 

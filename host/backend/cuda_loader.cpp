@@ -57,8 +57,9 @@ std::shared_ptr<Device> open_cuda_device(const Options& options) {
   const int count = count_devices();
   const int index =
       options.device.value_or(options.communicator == nullptr ? 0 : options.communicator->local_rank() % count);
-  if (index >= count)
+  if (index >= count) {
     throw Error(fmt::format("there is no CUDA device {}; this machine has {}, numbered from 0", index, count));
+  }
   return open_cuda_module(index, options.cuda_stream);
 }
 

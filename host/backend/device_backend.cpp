@@ -77,9 +77,10 @@ void DeviceBackend::factor(kernels::PrepareArguments call, const SharedBlock& bl
   for (int attempt = 1;; ++attempt) {
     device_->prepare(prepare_launch(block.rows), call);
     if (device_->cholesky({call.matrix, block.rows, block.rows, block.stride})) break;
-    if (attempt == kMaxFactorAttempts)
+    if (attempt == kMaxFactorAttempts) {
       throw Error(
           "cuSOLVER found the shared block not positive definite; give a larger noise_std, or use --backend cpu");
+    }
     call.jitter = (10 * call.jitter) + plan_.process(call.gp).least_variance;
   }
   call.stage = Stage::kPack;
@@ -144,16 +145,18 @@ Tally DeviceBackend::run(const Request& request) {
     if (cancelled_ && cancelled_()) throw Cancelled();
     samples.first = request.first + done;
     samples.starts.samples = static_cast<int>(std::min<std::int64_t>(planned.batch, request.count - done));
-    for (int gp = 0; gp < plan_.sizes.gp_count; ++gp)
+    for (int gp = 0; gp < plan_.sizes.gp_count; ++gp) {
       solve_starts(preparation(gp), shape.blocks[gp], shape.is_low_rank);
+    }
     device_->run_samples(planned.launch, samples, plan_.functions.launch);
   }
 
   Tally tally(plan_, request);
   device_->sum_tallies(samples.tallies, blocks, layout.tally_size, totals_.reserve<Count>(layout.tally_size));
   device_->download(totals_.data<Count>(), layout.tally_size * Offset{sizeof(Count)}, tally.counts().data());
-  if (tally.samples() != request.count)
+  if (tally.samples() != request.count) {
     throw Error(fmt::format("the GPU reported {} samples of {}", tally.samples(), request.count));
+  }
   return tally;
 }
 

@@ -40,8 +40,9 @@ bool Ranks::vote(Outcome outcome, std::uint64_t step, bool flag, const std::stri
     communicator_->sum(letters);
     std::string text =
         std::count(votes.begin(), votes.begin() + size(), *worst) == size() ? "" : fmt::format("rank {}: ", speaker);
-    for (std::size_t index = 0; index < letters.size() && letters[index] != 0; ++index)
+    for (std::size_t index = 0; index < letters.size() && letters[index] != 0; ++index) {
       text += static_cast<char>(letters[index]);
+    }
     throw_agreed(verdict == Outcome::kBadInput ? std::make_exception_ptr(InputError(text))
                                                : std::make_exception_ptr(Error(text)));
   }

@@ -73,9 +73,10 @@ std::string compare_backends(const Plan& plan, Backend& reference, Backend& othe
   for (int task = 0; task < plan.sizes.task_count; ++task) {
     counts_agree = counts_agree && std::fabs(found.task_probability(task) - expected.task_probability(task)) <= slack;
   }
-  if (!counts_agree)
+  if (!counts_agree) {
     return fmt::format("its counts differ, with {} successes where the CPU has {}", found.successes(),
                        expected.successes());
+  }
 
   const std::vector<double> gradient = expected.gradient();
   const std::vector<double> other_gradient = found.gradient();
@@ -121,8 +122,9 @@ std::unique_ptr<Backend> choose_device(CpuBackend& cpu, const Options& options, 
   } catch (const InputError&) {
     throw;
   } catch (const Error& error) {
-    if (options.backend == dsml::Backend::kCuda)
+    if (options.backend == dsml::Backend::kCuda) {
       throw Error(fmt::format("cannot use the CUDA back end: {}", error.what()));
+    }
     run.backend.reason = error.what();
     if (is_present) run.warnings.push_back(fmt::format("running on the CPU: {}.", error.what()));
     return nullptr;

@@ -32,6 +32,14 @@ class Trace {
     return read(task, step, plan_.integers[plan_.tasks[task].constraints + index]);
   }
 
+  /// The variables, then the task's constraints. NaN past the last step, or where one is not checked.
+  [[nodiscard]] double quantity(int task, int step, int index) const {
+    const int position = index - plan_.state_count - plan_.input_count;
+    if (step > last_step(task)) return NAN;
+    if (position < 0) return variable(task, step, index);
+    return plan_.is_checked(plan_.tasks[task], position, step) ? constraint(task, step, position) : NAN;
+  }
+
   /// Where the plant evaluates a GP's g.
   [[nodiscard]] std::vector<double> features(int task, int step, int gp) const {
     return gather(task, step, gp, plan_.feature_registers(plan_.tasks[task], gp));

@@ -57,9 +57,10 @@ class Parser {
       const bool has_command = !app_.get_subcommands().empty();
       const std::string cause =
           !has_command && count > 1 ? std::string("unknown command '") + words[1] + "'" : error.what();
-      if (speaks)
+      if (speaks) {
         std::cerr << "error: " << cause << "\n  try: dsml "
                   << (has_command ? app_.get_subcommands()[0]->get_name() + " " : "") << "--help\n";
+      }
       return kBadInput;
     }
     arguments_.command = app_.get_subcommands()[0]->get_name();
@@ -105,8 +106,9 @@ class Parser {
                              "problem.toml --batch 2");
     campaign.add_option("--batch", options.batch, "Measurements between refits (default: each whole design)");
     campaign.add_option("--samples", options.samples, "Samples of the last simulation (default 10000)");
-    for (CLI::App* command : {&select, &compare, &campaign})
+    for (CLI::App* command : {&select, &compare, &campaign}) {
       command->add_option("--effort", options.effort, "Scales the work spent on saving a point (default 1)");
+    }
   }
 
   void add_evaluation(const std::string& name, const std::string& purpose) {

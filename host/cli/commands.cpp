@@ -17,8 +17,9 @@ ExitStatus exit_status(Status status) {
 ExitStatus run_select(const Problem& problem, const Arguments& arguments, Console& console) {
   Options options = arguments.options;
   options.checkpoint = fs::path(arguments.out) / "checkpoint.json";
-  if (options.resume && !fs::exists(options.checkpoint))
+  if (options.resume && !fs::exists(options.checkpoint)) {
     console.note(fmt::format("note: there is no {}; starting from N = 0", options.checkpoint.string()));
+  }
   const Selection selection = select(problem, options);
   // The answer is shown even if its files cannot be written.
   std::vector<fs::path> written;
@@ -73,8 +74,9 @@ ExitStatus run_command(const Arguments& arguments, Console& console) {
   std::optional<Problem> given;
   Design design;
   together(options.communicator, [&] {
-    if (!arguments.problem.empty() || (command != "bench" && command != "selftest"))
+    if (!arguments.problem.empty() || (command != "bench" && command != "selftest")) {
       given = load_problem(arguments.problem);
+    }
     if (arguments.design.empty()) return;
     if (!given) throw InputError("--design", "a design needs its problem", "name the problem file too");
     design = load_design(*given, arguments.design);

@@ -29,13 +29,15 @@ std::unique_ptr<World> join_world() {
   // Open MPI's own plug-ins need its symbols to be global.
   void* module = dlopen(path.c_str(), RTLD_NOW | RTLD_GLOBAL);
   void* entry = module == nullptr ? nullptr : dlsym(module, "dsml_join_mpi_world");
-  if (entry == nullptr)
+  if (entry == nullptr) {
     throw Error(std::string("dsml was started on several ranks, but was built without MPI or cannot load it: ") +
                 dlerror());
+  }
   std::unique_ptr<World> world(reinterpret_cast<decltype(&dsml_join_mpi_world)>(entry)());
-  if (world->communicator().size() != ranks)
+  if (world->communicator().size() != ranks) {
     throw Error(
         "the ranks did not find each other; use the mpirun of the MPI that dsml was built with, or srun --mpi=pmix");
+  }
   return world;
 }
 

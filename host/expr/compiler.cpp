@@ -55,8 +55,9 @@ class Compiler {
         break;
     }
     Value value = operands[0];
-    for (std::size_t index = 0; index < node.ops.size(); ++index)
+    for (std::size_t index = 0; index < node.ops.size(); ++index) {
       value = graph_.apply(node.ops[index], value, operands[index + 1]);
+    }
     return value;
   }
 
@@ -83,16 +84,18 @@ class Compiler {
     }
     if (const Definition* defined = vocabulary_.definition(call.name); defined != nullptr && defined->parameters) {
       Locals locals;
-      for (std::size_t index = 0; index < operands.size(); ++index)
+      for (std::size_t index = 0; index < operands.size(); ++index) {
         locals[(*defined->parameters)[index]] = operands[index];
+      }
       return lower(defined->body, locals);
     }
     if (const Output* output = vocabulary_.output(call.name)) {
       const auto outputs = static_cast<int>(vocabulary_.functions().signatures[output->function].outputs.size());
       return graph_.call(output->function, outputs, std::move(operands)) + output->index;
     }
-    if (call.name == "clamp")
+    if (call.name == "clamp") {
       return graph_.apply(Op::kMin, graph_.apply(Op::kMax, operands[0], operands[1]), operands[2]);
+    }
     if (call.name == "if") {
       if (call.children[0].kind == Kind::kLess) std::swap(operands[1], operands[2]);
       return graph_.apply(Op::kSelect, operands[0], operands[1], operands[2]);

@@ -52,8 +52,9 @@ std::string suggest(std::string_view name, const std::vector<std::string>& known
     return fmt::format("did you mean {}?", quote(nearest));
   }
   std::vector<std::string> shown;
-  for (std::size_t index = 0; index < std::min(known.size(), kLongestList); ++index)
+  for (std::size_t index = 0; index < std::min(known.size(), kLongestList); ++index) {
     shown.push_back(quote(known[index]));
+  }
   return fmt::format("use one of {}{}", fmt::join(shown, ", "), known.size() > shown.size() ? ", ..." : "");
 }
 

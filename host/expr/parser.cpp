@@ -41,8 +41,9 @@ class Parser {
   Node whole_constraint() {
     Node node = comparison();
     if (node.kind == Kind::kLess) fail("constraints are not strict", "write <= or >=");
-    if (peek() == '<' || peek() == '>')
+    if (peek() == '<' || peek() == '>') {
       fail("a constraint has one comparison", "write a <= x and x <= b as two constraints");
+    }
     expect_end();
     return node;
   }
@@ -89,8 +90,9 @@ class Parser {
     Node node{.kind = Kind::kChain};
     node.children.push_back((this->*operand)());
     for (char next = peek(); next == first || next == second; next = peek()) {
-      if (text_.substr(position_).starts_with("**"))
+      if (text_.substr(position_).starts_with("**")) {
         fail("syntax error: '**' is not an operator", "write powers with ^");
+      }
       ++position_;
       node.ops.push_back(next == first ? first_op : second_op);
       node.children.push_back((this->*operand)());

@@ -121,8 +121,9 @@ void Vocabulary::check_call(const Node& call, const Source& source) const {
   } else if (const Output* result = output(call.name)) {
     expect(std::vector<std::string>(functions_.signatures[result->function].inputs, "..."), false);
   } else if (const Definition* defined = definition(call.name)) {
-    if (!defined->parameters)
+    if (!defined->parameters) {
       reject(source, quote(call.name) + " is not a function", "drop the brackets, or multiply with *");
+    }
     expect(*defined->parameters, false);
   } else {
     std::vector<std::string> known;

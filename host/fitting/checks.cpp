@@ -63,8 +63,9 @@ Residuals residuals_of(const model::Process& process) {
   numeric::Matrix weights = process.innovations;
   numeric::solve_lower_transposed(process.factor, weights);
   Residuals residuals{{}, {process.innovations.column(0).begin(), process.innovations.column(0).end()}};
-  for (int row = 0; row < process.data.rows(); ++row)
+  for (int row = 0; row < process.data.rows(); ++row) {
     residuals.left_out.push_back(weights(row, 0) / std::sqrt(inverse(row, row)));
+  }
   return residuals;
 }
 
@@ -90,8 +91,9 @@ ModelChecks Checker::check_residuals(const Residuals& residuals, const model::Da
   std::vector<std::string> outliers;
   for (const int row : std::span(order).first(std::min(kWorstShown, order.size()))) {
     checks.worst.push_back({dataset.where(row), values[row]});
-    if (std::fabs(values[row]) > limit)
+    if (std::fabs(values[row]) > limit) {
       outliers.push_back(fmt::format("{} ({:+.1f})", dataset.where(row), values[row]));
+    }
   }
   if (!outliers.empty()) {
     const auto count = std::ranges::count_if(values, [&](double value) { return std::fabs(value) > limit; });

@@ -29,8 +29,9 @@ Contender fit_contender(const Fitter& fitter, const Structure& structure, const 
 
 Structure per_feature_sum(Structure structure) {
   structure.gp.terms.clear();
-  for (const std::string& name : structure.gp.features)
+  for (const std::string& name : structure.gp.features) {
     structure.gp.terms.push_back({.kernel = "se", .features = {name}});
+  }
   return structure;
 }
 

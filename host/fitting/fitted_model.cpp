@@ -79,8 +79,9 @@ class StateFitter {
     checker.check_noise_floor(process);
     checker.check_parameters(fitter_, structure_, values, data_);
     // A free choice of kernel has already met the rivals.
-    if (!has_auto(given_.gp) || !given_.gp.terms[0].lengthscales.empty())
+    if (!has_auto(given_.gp) || !given_.gp.terms[0].lengthscales.empty()) {
       checker.check_against_rivals(fitter_, values, data_);
+    }
     return process;
   }
 
@@ -114,12 +115,14 @@ class StateFitter {
 
     const std::vector<Contender> ranking =
         rank_kernels(fitter_, given_, fitter_.subset(data_, has_auto(given_.gp) ? kChoiceRows : kTrialRows));
-    for (std::size_t place = 0; has_auto(given_.gp) && place < std::min(kRankingShown, ranking.size()); ++place)
+    for (std::size_t place = 0; has_auto(given_.gp) && place < std::min(kRankingShown, ranking.size()); ++place) {
       result.ranking.push_back(ranking[place].score);
+    }
     structure_ = ranking[0].structure;
     Hyperparameters values = fitter_.refine(structure_, data_, ranking[0].optimum.values);
-    for (const Parameter& parameter : make_space(structure_, fitter_.scales).parameters)
+    for (const Parameter& parameter : make_space(structure_, fitter_.scales).parameters) {
       parameter.set(values, round_for_print(parameter.get(values)));
+    }
     return values;
   }
 
@@ -138,9 +141,10 @@ FittedModel fit_model(const model::Plant& plant, const model::Dataset& dataset, 
                       const numeric::Threads& threads, Checking checking) {
   const auto count = static_cast<int>(plant.gp_states().size());
   FittedModel fitted{{}, {}, {}, dataset.notes};
-  for (const State& state : plant.problem().states)
+  for (const State& state : plant.problem().states) {
     fitted.states.push_back(
         {.name = state.name, .known = state.known, .truth = state.truth, .noise_std = state.noise_std.value_or(0)});
+  }
   std::vector<model::Process> processes(count);
   std::vector<std::vector<std::string>> warnings(count);
   std::atomic<bool> stopping = false;
@@ -155,8 +159,9 @@ FittedModel fit_model(const model::Plant& plant, const model::Dataset& dataset, 
             .run(checking, fitted.states[plant.gp_states()[gp]], warnings[gp]);
   });
   fitted.processes = std::make_shared<std::vector<model::Process>>(std::move(processes));
-  for (const std::vector<std::string>& own : warnings)
+  for (const std::vector<std::string>& own : warnings) {
     fitted.warnings.insert(fitted.warnings.end(), own.begin(), own.end());
+  }
   for (const StateModel& state : fitted.states) {
     if (state.inducing_points == 0) continue;
     fitted.notes.push_back(
@@ -170,8 +175,9 @@ FittedModel fit_model(const model::Plant& plant, const model::Dataset& dataset, 
 std::vector<std::string> states_to_fit(const model::Plant& plant, const model::Dataset& dataset) {
   std::vector<std::string> names;
   for (int gp = 0; gp < std::ssize(plant.gp_states()); ++gp) {
-    if (StateFitter(plant, dataset, gp, 0, {}).needs_fitting())
+    if (StateFitter(plant, dataset, gp, 0, {}).needs_fitting()) {
       names.push_back(plant.variables()[plant.gp_states()[gp]]);
+    }
   }
   return names;
 }

@@ -75,8 +75,9 @@ Summary summarise(const model::Kernel& kernel, double noise_std, const model::Ob
   Matrix& targets = information.weighted_targets;
   numeric::solve_lower(root, targets);
   summary.nlml = information.constant - (0.5 * size * std::log(2 * kernels::kPi));
-  for (int row = 0; row < size; ++row)
+  for (int row = 0; row < size; ++row) {
     summary.nlml += std::log(root(row, row)) - (0.5 * targets(row, 0) * targets(row, 0));
+  }
   numeric::solve_lower_transposed(root, targets);
 
   Matrix covariance = numeric::inverse_from_factor(root);

@@ -76,8 +76,9 @@ class Descent {
   /// Per row, so that the first step has a sensible length.
   double evaluate(std::span<const double> position, std::span<double> gradient) {
     Hyperparameters values = best_.values;
-    for (std::size_t index = 0; index < position.size(); ++index)
+    for (std::size_t index = 0; index < position.size(); ++index) {
       parameters_[index].set(values, parameters_[index].typical * std::exp(position[index]));
+    }
     std::vector<double> parts(blocks_.size());
     std::vector<std::vector<double>> gradients(blocks_.size(), std::vector<double>(gradient.size()));
     threads_.for_each(std::ssize(blocks_), [&](std::int64_t block, int /*worker*/) {
@@ -123,8 +124,9 @@ void scan_periods(const Space& space, const Observations& data, Hyperparameters&
                   const std::vector<bool>& is_settled) {
   for (const Parameter& parameter : space.parameters) {
     if (parameter.kind != Kind::kPeriod || is_settled[parameter.term]) continue;
-    if (space.parameters.back().kind == Kind::kNoise)
+    if (space.parameters.back().kind == Kind::kNoise) {
       values.noise_std = std::max(values.noise_std, space.start.noise_std);
+    }
     Hyperparameters trial = values;
     // More noise widens the well enough for the scan to hit it.
     trial.noise_std = std::max(trial.noise_std, 0.2 * numeric::standard_deviation(data.targets));
@@ -207,8 +209,9 @@ Hyperparameters Fitter::refine(const Structure& structure, const Observations& d
     // More rows can show as fine structure what fewer took for noise.
     Hyperparameters finer = values;
     for (const Parameter& parameter : space.parameters) {
-      if (parameter.kind == Kind::kLengthscale)
+      if (parameter.kind == Kind::kLengthscale) {
         parameter.set(finer, std::min(parameter.get(values), parameter.typical) / 4);
+      }
       if (parameter.kind == Kind::kNoise) parameter.set(finer, parameter.get(values) / 2);
     }
     values = best_descent(space, subset(data, kMiddleRows), threads, {values, finer}).values;

@@ -30,8 +30,9 @@ void add_term(Space& space, int index, const DataScales& scales) {
     const FeatureScale& scale = scales.features[model::index_of(gp.features, term.features[axis])];
     if (fits_lengthscales) {
       term.lengthscales.push_back(is_linear ? scale.magnitude : scale.spread);
-      if (!scale.is_constant)
+      if (!scale.is_constant) {
         add(Kind::kLengthscale, axis, term.lengthscales.back(), is_linear ? 1e-5 : 1e-3, is_linear ? 1e6 : 1e3);
+      }
     }
     if (fits_periods) {
       term.periods.push_back(scale.range);

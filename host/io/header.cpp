@@ -18,8 +18,9 @@ constexpr int kLastHeaderLine = 1000;
 
 std::string fold(std::string_view header) {
   std::string folded = lower_case(trim(header));
-  for (std::size_t at = folded.find("\xC2\xA0"); at != std::string::npos; at = folded.find("\xC2\xA0", at))
+  for (std::size_t at = folded.find("\xC2\xA0"); at != std::string::npos; at = folded.find("\xC2\xA0", at)) {
     folded.erase(at, 2);
+  }
   std::erase_if(folded, [](char c) { return c == ' ' || c == '\t' || c == '\n' || c == '_' || c == '"' || c == '\''; });
   return folded;
 }

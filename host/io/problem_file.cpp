@@ -41,8 +41,9 @@ KernelTerm read_term(const TomlValue& table) {
   if (const auto value = table.find("kernel")) term.kernel = value->text();
   if (const auto value = table.find("lengthscales")) {
     term.lengthscales = value->numbers();
-    if (term.lengthscales.empty())
+    if (term.lengthscales.empty()) {
       value->reject("the list is empty", "give one for each feature, or leave the key out to fit them");
+    }
   }
   if (const auto value = table.find("signal_std")) term.signal_std = value->number();
   if (const auto value = table.find("alpha")) term.alpha = value->number();
@@ -59,8 +60,9 @@ Gp read_gp(const TomlValue& table) {
   if (!terms) return {table.require("features", "[\"x\"]").texts(), {read_term(table)}};
 
   for (const auto& [key, value] : table.entries()) {
-    if (key != "features" && key != "terms")
+    if (key != "features" && key != "terms") {
       value.reject("a sum of kernels has no " + key + " of its own", "move it into one of the terms");
+    }
   }
   Gp gp{{}, {}};
   const auto features = table.find("features");
@@ -79,7 +81,7 @@ Gp read_gp(const TomlValue& table) {
 State read_state(const TomlValue& table) {
   table.allow_only({"name", "known", "noise_std", "gp", "truth"});
   State state{.name = table.require("name", "\"x\"").text(),
-              .known = table.require("known", "\"x + u\" (or \"0\")").expression()};
+              .known = table.require("known", R"x("x + u" (or "0"))x").expression()};
   if (const auto value = table.find("noise_std")) state.noise_std = value->number();
   if (const auto value = table.find("gp")) state.gp = read_gp(*value);
   if (const auto value = table.find("truth")) state.truth = value->expression();
@@ -123,8 +125,9 @@ std::vector<DataSource> read_data(const TomlValue& table, const std::filesystem:
 Initial read_initial(const TomlValue& value) {
   if (!value.is_table()) return Initial::fixed(value.number());
   value.allow_only({"uniform", "normal"});
-  if (value.entries().size() != 1)
+  if (value.entries().size() != 1) {
     value.reject("expected one distribution", "write { uniform = [lo, hi] } or { normal = [mean, std] }");
+  }
   if (const auto uniform = value.find("uniform")) return std::apply(Initial::uniform, uniform->pair("[lo, hi]"));
   return std::apply(Initial::normal, value.require("normal", "[0, 1]").pair("[mean, std]"));
 }
@@ -132,8 +135,9 @@ Initial read_initial(const TomlValue& value) {
 Task read_task(const TomlValue& table) {
   table.allow_only({"name", "horizon", "initial", "control", "memory", "require"});
   Task task{.name = table.require("name", "\"hold\"").text(), .horizon = table.require("horizon", "50").integer()};
-  for (const auto& [name, value] : table.require("initial", "{ x = 0 }").entries())
+  for (const auto& [name, value] : table.require("initial", "{ x = 0 }").entries()) {
     task.initial[name] = read_initial(value);
+  }
   if (const auto control = table.find("control")) {
     for (const auto& [name, value] : control->entries()) task.control[name] = value.expression();
   }

@@ -45,6 +45,13 @@ bool is_units(const Record& record) {
          std::ranges::none_of(record.cells, starts_like_number) && std::ranges::none_of(record.cells, is_infinite);
 }
 
+/// A row of data that someone has commented out.
+bool is_put_aside(const Record& record, std::size_t width) {
+  const auto numbers = std::ranges::count_if(
+      record.cells, [](std::string_view cell) { return parse_number(cell, '.') || parse_number(cell, ','); });
+  return record.cells.size() >= width && 2 * static_cast<std::size_t>(numbers) > width;
+}
+
 /// A line of prose, such as "End of log", in a table of several columns.
 bool is_remark(const Record& record, std::size_t width) {
   return width > 1 && filled_width(record) == 1 && !holds_number(record) && !is_missing(record.cells[0]) &&
@@ -106,8 +113,9 @@ void Table::read_rows(const std::vector<std::string>& wanted) {
   delimiter_ = header.delimiter;
   header_line_ = header.record.line;
   headers_.assign(header.record.cells.begin(), header.record.cells.end());
-  for (const auto& [wanted_name, position] : match_columns(header.record, wanted, name_))
+  for (const auto& [wanted_name, position] : match_columns(header.record, wanted, name_)) {
     columns_[wanted_name].position = position;
+  }
   if (columns_.empty()) return;
 
   const std::size_t width = filled_width(header.record);
@@ -123,37 +131,42 @@ void Table::read_rows(const std::vector<std::string>& wanted) {
       continue;
     }
     if (record.is_comment) {
-      // It could be a row that the user has put aside, or one whose label starts with #.
-      if (record.cells.size() >= width && width > 1 && holds_number(record)) commented_rows.push_back(record.line);
-      continue;
-    }
-    const auto where = [&] { return fmt::format("{}:{}", name_, record.line); };
-    if ((lines_.empty() && is_units(record)) || is_summary(record) || is_remark(record, width)) {
-      notes_.push_back(fmt::format("{}: skipped a row that is not data, starting {}", where(), quote(record.cells[0])));
-      continue;
-    }
-    if (record.has_open_quote) throw InputError(where(), "a quote is opened and never closed", "close or remove it");
-    if (single && record.cells[0].ends_with(',')) record.cells[0].remove_suffix(1);
-    if (filled_width(record) > header.record.cells.size() ||
-        (delimiter_ == kWhiteSpace && record.cells.size() != width)) {
-      throw InputError(where(),
-                       fmt::format("the row has {} cells and the header on line {} has {}", filled_width(record),
-                                   header_line_, header.record.cells.size()),
-                       "give every column a name; with decimal commas, separate the cells with ';'");
-    }
-    if (lines_.size() == kMaxTableRows) {
-      throw InputError(where(), fmt::format("the table has more than the limit of {} rows", kMaxTableRows),
-                       "split or thin out the file");
-    }
-    lines_.push_back(record.line);
-    for (auto& [unused, column] : columns_) {
-      column.cells.push_back(column.position < std::ssize(record.cells) ? record.cells[column.position]
-                                                                        : std::string_view{});
+      if (!is_put_aside(record, width)) continue;
+      commented_rows.push_back(record.line);
+      section_starts_.push_back(lines_.size());
+    } else if ((lines_.empty() && is_units(record)) || is_summary(record) || is_remark(record, width)) {
+      notes_.push_back(fmt::format("{}:{}: skipped a row that is not data, starting {}", name_, record.line,
+                                   quote(record.cells[0])));
+      section_starts_.push_back(lines_.size());
+    } else {
+      if (single && record.cells[0].ends_with(',')) record.cells[0].remove_suffix(1);
+      add_row(record);
     }
   }
   if (!commented_rows.empty()) {
     notes_.push_back(fmt::format("{}:{}: skipped {} row(s) of numbers marked as comments", name_, commented_rows[0],
                                  commented_rows.size()));
+  }
+}
+
+void Table::add_row(const Record& record) {
+  const auto where = [&] { return fmt::format("{}:{}", name_, record.line); };
+  if (record.has_open_quote) throw InputError(where(), "a quote is opened and never closed", "close or remove it");
+  // Between spaces an empty cell leaves no trace, so a short row has shifted.
+  if (filled_width(record) > headers_.size() || (delimiter_ == kWhiteSpace && record.cells.size() != headers_.size())) {
+    throw InputError(where(),
+                     fmt::format("the row has {} cells and the header on line {} has {}", filled_width(record),
+                                 header_line_, headers_.size()),
+                     "give every column a name; with decimal commas, separate the cells with ';'");
+  }
+  if (lines_.size() == kMaxTableRows) {
+    throw InputError(where(), fmt::format("the table has more than the limit of {} rows", kMaxTableRows),
+                     "split or thin out the file");
+  }
+  lines_.push_back(record.line);
+  for (auto& [unused, column] : columns_) {
+    column.cells.push_back(column.position < std::ssize(record.cells) ? record.cells[column.position]
+                                                                      : std::string_view{});
   }
 }
 
@@ -196,8 +209,9 @@ const Table::Column& Table::column(const std::string& header) const {
   const auto found = columns_.find(header);
   if (found != columns_.end()) return found->second;
   std::string remedy = expr::suggest(header, headers_) + " (data.columns maps names to other headers)";
-  if (text_ && text_->guessed_code_page)
+  if (text_ && text_->guessed_code_page) {
     remedy += "; the file is not Unicode and was read as Windows-1252, so save it as UTF-8";
+  }
   throw InputError(text_ ? fmt::format("{}:{}", name_, header_line_) : name_, "missing column " + quote(header),
                    remedy);
 }

@@ -9,6 +9,7 @@
 #include <string>
 #include <vector>
 
+#include "host/io/records.hpp"
 #include "host/io/text.hpp"
 
 namespace dsml::io {
@@ -29,7 +30,7 @@ class Table {
   [[nodiscard]] std::size_t rows() const { return lines_.size(); }
   [[nodiscard]] int line(std::size_t row) const { return lines_[row]; }
   [[nodiscard]] std::string where(std::size_t row) const;
-  /// True if the header stands again just before this row, as where two logs were joined.
+  /// True if a repeated header, or a skipped row that may have been a step, stands just before this row.
   [[nodiscard]] bool starts_section(std::size_t row) const;
   [[nodiscard]] const std::vector<std::string>& notes() const { return notes_; }
 
@@ -47,6 +48,7 @@ class Table {
   };
 
   void read_rows(const std::vector<std::string>& wanted);
+  void add_row(const Record& record);
   void choose_decimal_mark();
   [[nodiscard]] const Column& column(const std::string& header) const;
 

@@ -77,8 +77,9 @@ Text decode_text(std::string bytes, const std::string& name) {
   Text text;
   if (const char* encoding = wide_encoding(bytes)) {
     std::optional<std::string> converted = to_utf8(bytes, encoding);
-    if (!converted)
+    if (!converted) {
       throw InputError(name, fmt::format("the file starts as {} but is damaged", encoding), "save it again as UTF-8");
+    }
     text.utf8 = std::move(*converted);
   } else if (std::ranges::all_of(bytes, [](unsigned char c) { return c < 0x80; }) || to_utf8(bytes, "UTF-8")) {
     text.utf8 = std::move(bytes);
@@ -108,8 +109,9 @@ Text read_text(const std::filesystem::path& path, std::uintmax_t max_bytes, cons
   if (std::filesystem::is_directory(path, failure)) {
     throw InputError(where, fmt::format("'{}' is a folder", path.string()), "name a file in it");
   }
-  if (const std::uintmax_t size = std::filesystem::file_size(path, failure); !failure && size > max_bytes)
+  if (const std::uintmax_t size = std::filesystem::file_size(path, failure); !failure && size > max_bytes) {
     throw too_large();
+  }
   std::ifstream stream(path, std::ios::binary);
   if (!stream) {
     throw InputError(where, fmt::format("cannot open '{}': {}", path.string(), last_error()),

@@ -28,8 +28,9 @@ double TomlValue::number() const {
 int TomlValue::integer() const {
   const double value = number();
   if (value != std::floor(value)) reject(fmt::format("{} is not a whole number", value), "round it");
-  if (std::fabs(value) > std::numeric_limits<int>::max())
+  if (std::fabs(value) > std::numeric_limits<int>::max()) {
     reject(fmt::format("{} is beyond the limit", value), "use a smaller number");
+  }
   return static_cast<int>(value);
 }
 
@@ -50,8 +51,9 @@ std::vector<TomlValue> TomlValue::elements() const {
   std::vector<TomlValue> values;
   if (!is_list()) values.emplace_back(*node_, file_, key_ + "[0]");
   if (const toml::array* list = node_->as_array()) {
-    for (const toml::node& element : *list)
+    for (const toml::node& element : *list) {
       values.emplace_back(element, file_, fmt::format("{}[{}]", key_, values.size()));
+    }
   }
   return values;
 }
@@ -85,8 +87,9 @@ std::vector<std::pair<std::string, TomlValue>> TomlValue::entries() const {
 
 void TomlValue::allow_only(const std::vector<std::string>& keys) const {
   for (const auto& [key, value] : entries()) {
-    if (std::ranges::find(keys, key) == keys.end())
+    if (std::ranges::find(keys, key) == keys.end()) {
       value.reject("unknown key " + expr::quote(key), expr::suggest(key, keys));
+    }
   }
 }
 

@@ -36,8 +36,9 @@ class Collector {
             "correct or remove the row, or check the expression " + expr::quote(plant_.known(state).source().text));
       }
       dataset_.gps[gp].targets.push_back(target);
-      for (const std::string& name : plant_.gp(state).features)
+      for (const std::string& name : plant_.gp(state).features) {
         features_[gp].push_back(variables_[index_of(plant_.variables(), name)]);
+      }
     }
     dataset_.origins.push_back({static_cast<int>(dataset_.sources.size()) - 1, table.line(row), follows});
   }
@@ -151,9 +152,10 @@ class SourceReader {
             .push_back(row);
       }
     }
-    if (!unmeasured.empty())
+    if (!unmeasured.empty()) {
       note_dropped(static_cast<int>(unmeasured.size()), unmeasured[0],
                    "skipped, with the _next columns still empty or missing");
+    }
     if (!incomplete.empty() && incomplete.size() == table_.rows() && table_.rows() > 2) reject_as_incomplete();
     if (!incomplete.empty()) note_dropped(static_cast<int>(incomplete.size()), incomplete[0], kDropped);
   }

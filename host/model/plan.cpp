@@ -23,8 +23,9 @@ int append(std::vector<T>& pool, const Range& values) {
 }
 
 kernels::Initial lower(const Initial& initial) {
-  if (initial.law == Initial::Law::kUniform)
+  if (initial.law == Initial::Law::kUniform) {
     return {kernels::Law::kUniform, initial.first, initial.second - initial.first};
+  }
   if (initial.law == Initial::Law::kNormal) return {kernels::Law::kNormal, initial.first, initial.second};
   return {kernels::Law::kFixed, initial.first, 0};
 }
@@ -45,19 +46,22 @@ struct TaskGraph {
     };
 
     const std::vector<std::string>& input_names = plant.problem().inputs;
-    for (const std::string& name : input_names)
+    for (const std::string& name : input_names) {
       inputs.push_back(compile(source(task.control.at(name), "control." + name)));
+    }
     for (std::size_t input = 0; input < inputs.size(); ++input) scope.values[input_names[input]] = inputs[input];
     scope.rule = "a task may use the states, the inputs, its own memory and t";
 
     for (int state = 0; state < plant.state_count(); ++state) {
       next.push_back(compile(plant.known_source(state)));
       const State& given = plant.problem().states[state];
-      if (world == World::kTruth && (given.gp || given.truth))
+      if (world == World::kTruth && (given.gp || given.truth)) {
         next.back() = graph.apply(Op::kAdd, next.back(), compile(plant.truth_source(state)));
+      }
     }
-    for (const auto& [name, memory] : task.memory)
+    for (const auto& [name, memory] : task.memory) {
       next.push_back(compile(source(memory.next, "memory." + name + ".next")));
+    }
     for (const std::string& text : task.require) {
       const expr::Compiled compiled = compile_constraint(
           plant.vocabulary(), scope, source(text, fmt::format("require[{}]", constraints.size())), graph);
@@ -89,8 +93,9 @@ std::vector<int> registers_of(const expr::Program& program, std::vector<Value> v
 
 void add_code(const TaskGraph& source, const expr::Program& program, kernels::TaskPlan& task, Plan& plan) {
   std::vector<int> feature_lists;
-  for (const std::vector<Value>& values : source.features)
+  for (const std::vector<Value>& values : source.features) {
     feature_lists.push_back(append(plan.integers, registers_of(program, values)));
+  }
   task.features = append(plan.integers, feature_lists);
 
   const int arguments = append(plan.integers, program.arguments);
@@ -208,8 +213,9 @@ void Plan::shorten(int horizon) {
 Matrix Plan::features(int gp, const Locations& locations) const {
   Matrix points(point_count(locations), gps[gp].features);
   for (int row = 0; row < points.rows(); ++row) {
-    for (int feature = 0; feature < points.columns(); ++feature)
+    for (int feature = 0; feature < points.columns(); ++feature) {
       points(row, feature) = point(locations, row)[gps[gp].coordinate[feature]];
+    }
   }
   return points;
 }

@@ -21,8 +21,9 @@ Process Process::condition(Kernel kernel, double noise_std, Observations data) {
     process.noise_variance = std::max(noise_std * noise_std, process.least_variance);
     process.factor = process.kernel.among(process.data.points, process.noise_variance);
     if (numeric::cholesky(process.factor)) break;
-    if (!std::isfinite(process.noise_variance))
+    if (!std::isfinite(process.noise_variance)) {
       throw InputError("model", "the covariance of the data overflows", "change the units of the problem");
+    }
     process.least_variance = 10 * process.noise_variance;
   }
   process.innovations = Matrix::from_column(process.data.targets);
@@ -52,9 +53,10 @@ Process Process::observing(const Matrix& points, std::span<const double> noise_v
   Matrix trailing = remainder;
   // Near the noise floor, rounding can leave repeated points just short of positive definite.
   for (double jitter = least_variance; !numeric::cholesky(trailing); trailing = remainder) {
-    if (!std::isfinite(jitter))
+    if (!std::isfinite(jitter)) {
       throw InputError("design", "the covariance of its points overflows",
                        "move them nearer to the data, or change the units");
+    }
     for (int row = 0; row < added; ++row) remainder(row, row) += jitter;
     jitter *= 10;
   }
@@ -65,8 +67,9 @@ Process Process::observing(const Matrix& points, std::span<const double> noise_v
                    {data.points.stacked_on(points), data.targets},
                    Matrix(old_rows + added, old_rows + added),
                    innovations.stacked_on(Matrix(added, 1))};
-  for (int column = 0; column < old_rows; ++column)
+  for (int column = 0; column < old_rows; ++column) {
     std::ranges::copy(factor.column(column), &extended.factor(0, column));
+  }
   for (int row = 0; row < added; ++row) {
     std::ranges::copy(trailing.column(row), &extended.factor(old_rows, old_rows + row));
     double& mean = extended.data.targets.emplace_back();
@@ -98,8 +101,9 @@ Prediction Process::predict(const Matrix& points) const {
 
 double Process::negative_log_likelihood() const {
   double total = 0.5 * data.rows() * std::log(2 * kernels::kPi);
-  for (int row = 0; row < data.rows(); ++row)
+  for (int row = 0; row < data.rows(); ++row) {
     total += std::log(factor(row, row)) + (0.5 * innovations(row, 0) * innovations(row, 0));
+  }
   return total;
 }
 

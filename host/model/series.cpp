@@ -27,7 +27,7 @@ Series complete_rows(const io::Table& table, const std::vector<Signal>& signals,
   for (int row = 0; row < rows; ++row) {
     // No step starts from the last row, so its inputs are not needed.
     const auto lacks = [&](const Signal& signal) {
-      return std::isnan(signal.values[row]) && !(signal.is_input && row + 1 == rows);
+      return std::isnan(signal.values[row]) && (!signal.is_input || row + 1 < rows);
     };
     if (std::ranges::any_of(signals, lacks) || (times && std::isnan((*times)[row]))) {
       if (series.dropped_rows++ == 0) series.first_dropped_row = row;
@@ -35,8 +35,9 @@ Series complete_rows(const io::Table& table, const std::vector<Signal>& signals,
     }
     series.follows.push_back(!series.rows.empty() && series.rows.back() == row - 1 && !table.starts_section(row));
     series.rows.push_back(row);
-    for (std::size_t index = 0; index < signals.size(); ++index)
+    for (std::size_t index = 0; index < signals.size(); ++index) {
       series.signals[index].values.push_back(signals[index].values[row]);
+    }
   }
   return series;
 }
@@ -85,8 +86,9 @@ class Resampler {
       for (std::size_t signal = 0; signal < raw_.signals.size(); ++signal) {
         const std::vector<double>& values = raw_.signals[signal].values;
         double value = values[row];
-        if (row < last)
+        if (row < last) {
           value = raw_.signals[signal].is_input ? average(values, row, last, time) : interpolate(values, row, time);
+        }
         series.signals[signal].values.push_back(value);
       }
     }
@@ -101,8 +103,9 @@ class Resampler {
                                double time) const {
     const double end = std::min(time + step_, times_[last]);
     double integral = 0;
-    for (; row < last && times_[row] < end; ++row)
+    for (; row < last && times_[row] < end; ++row) {
       integral += values[row] * (std::min(times_[row + 1], end) - std::max(times_[row], time));
+    }
     return integral / (end - time);
   }
 
@@ -135,7 +138,7 @@ Series make_series(const io::Table& table, const std::vector<Signal>& signals,
   for (std::size_t first = 0, last = 0; first < raw.rows.size(); first = ++last) {
     while (last + 1 < raw.rows.size() && raw.follows[last + 1]) ++last;
     const double steps = static_cast<double>(series.rows.size()) + ((elapsed[last] - elapsed[first]) / *step);
-    if (!(steps <= io::kMaxTableRows && std::fabs(elapsed[last]) / *step < 0x1p52)) {
+    if (std::isnan(steps) || steps > io::kMaxTableRows || std::fabs(elapsed[last]) / *step > 0x1p52) {
       throw InputError(table.name(),
                        fmt::format("a step of {} makes more than the limit of {} rows", *step, io::kMaxTableRows),
                        "give data.step in the units of the time column");

@@ -40,8 +40,9 @@ class Validator {
   }
 
   void one_of(const std::string& key, const std::string& name, const Names& known, const std::string& what) const {
-    if (index_of(known, name) < 0)
+    if (index_of(known, name) < 0) {
       require(false, key, fmt::format("unknown {} {}", what, quote(name)), expr::suggest(name, known));
+    }
   }
 
   void positive(const std::string& key, double value) const {
@@ -166,8 +167,9 @@ class Validator {
     const Task& task = problem_.tasks[index];
     const std::string key = fmt::format("task[{}]", index);
     for (int other = 0; other < index; ++other) {
-      if (problem_.tasks[other].name == task.name)
+      if (problem_.tasks[other].name == task.name) {
         require(false, key + ".name", "two tasks are called " + quote(task.name), "rename one");
+      }
     }
     require(task.horizon >= 1, key + ".horizon", fmt::format("a horizon of {} has no steps", task.horizon),
             "give 1 or more");
@@ -184,8 +186,9 @@ class Validator {
       require(task.initial.contains(name), key + ".initial", "there is no initial value for " + quote(name),
               fmt::format("add {} = 0", name));
     }
-    for (const auto& entry : task.control)
+    for (const auto& entry : task.control) {
       one_of(fmt::format("{}.control.{}", key, entry.first), entry.first, problem_.inputs, "input");
+    }
     for (const std::string& name : problem_.inputs) {
       require(task.control.contains(name), key + ".control", "there is no control law for " + quote(name),
               fmt::format("add control.{} = \"...\"", name));

@@ -12,6 +12,7 @@ using Constant = Eigen::Ref<const Eigen::MatrixXd>;
 Eigen::Map<Eigen::MatrixXd> view(Output matrix) { return {matrix.data, matrix.rows, matrix.columns}; }
 Eigen::Map<const Eigen::MatrixXd> view(Input matrix) { return {matrix.data, matrix.rows, matrix.columns}; }
 
+// NOLINTNEXTLINE(performance-unnecessary-value-param): a writable Ref is passed by value
 void solve_in_place(const Constant& factor, bool transposed, Mutable right) {
   if (transposed) {
     factor.triangularView<Eigen::Lower>().transpose().solveInPlace(right);

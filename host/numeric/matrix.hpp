@@ -43,8 +43,9 @@ class Matrix {
   static Matrix from_rows(std::span<const double> values, int columns) {
     Matrix matrix(columns == 0 ? 0 : static_cast<int>(values.size() / columns), columns);
     for (int row = 0; row < matrix.rows(); ++row) {
-      for (int column = 0; column < columns; ++column)
+      for (int column = 0; column < columns; ++column) {
         matrix(row, column) = *kernels::strided(&values[column], row, columns);
+      }
     }
     return matrix;
   }

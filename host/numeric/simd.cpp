@@ -30,8 +30,9 @@ double dot(const double* a, const double* b, int count) {
   int first = 0;
   for (; first + (4 * kLanes) <= count; first += 4 * kLanes) {
 #pragma GCC unroll 4
-    for (int vector = 0; vector < 4; ++vector)
+    for (int vector = 0; vector < 4; ++vector) {
       sums[vector] = hn::MulAdd(load(a + first, vector), load(b + first, vector), sums[vector]);
+    }
   }
   for (; first + kLanes <= count; first += kLanes) sums[0] = hn::MulAdd(load(a + first), load(b + first), sums[0]);
   if (first < count) {
@@ -62,8 +63,9 @@ HWY_NOINLINE void solve_rows(const Factor& factor, int first, int height, Column
     for (int vector = 0; vector < kVectors; ++vector) {
       const Vector entry = pinned(load(entries, vector));
 #pragma GCC unroll 4
-      for (int side = 0; side < kColumns; ++side)
+      for (int side = 0; side < kColumns; ++side) {
         block[vector][side] = hn::NegMulAdd(entry, solved[side], block[vector][side]);
+      }
     }
   }
 
@@ -80,13 +82,15 @@ HWY_NOINLINE void solve_rows(const Factor& factor, int first, int height, Column
         Vector entry = pinned(load(entries, vector));
         if (vector == pivot) entry = hn::IfThenZeroElse(hn::FirstN(Tag{}, lane + 1), entry);
 #pragma GCC unroll 4
-        for (int side = 0; side < kColumns; ++side)
+        for (int side = 0; side < kColumns; ++side) {
           block[vector][side] = hn::NegMulAdd(entry, solved[side], block[vector][side]);
+        }
       }
     }
 #pragma GCC unroll 4
-    for (int side = 0; side < kColumns; ++side)
+    for (int side = 0; side < kColumns; ++side) {
       store(block[pivot][side], lanes, strided(columns[side] + first, pivot, kLanes));
+    }
   }
 }
 
@@ -124,11 +128,13 @@ void solve_transposed(const Factor& factor, int rows, double* vector) {
     const double* panel = factor.panel(first / kPanel);
     for (int row = height - 1; row > 0; --row) {
       const double solved = vector[first + row];
-      for (int column = first; column < first + row; ++column)
+      for (int column = first; column < first + row; ++column) {
         vector[column] -= strided(panel, column, kPanel)[row] * solved;
+      }
     }
-    for (int column = 0; column < first; ++column)
+    for (int column = 0; column < first; ++column) {
       vector[column] -= dot(strided(panel, column, kPanel), vector + first, height);
+    }
   }
   for (int row = 0; row < rows; ++row) vector[row] *= factor.inverse_pivots[row];
 }
@@ -136,10 +142,13 @@ void solve_transposed(const Factor& factor, int rows, double* vector) {
 /// Rows that lie in one panel, written together because they share cache lines.
 template <int kRows>
 void append_rows(const Factor& factor, int first, Columns columns) {
+  constexpr int kAhead = 12;
   double* entries = factor.own_panel(first / kPanel) + (first % kPanel);
   std::array<double, kRows> scales{};
   std::copy_n(factor.inverse_pivots + first, kRows, scales.begin());
   for (int column = 0; column < first + kRows - 1; ++column, entries += kPanel) {
+    // Stores wait for their cache lines one by one, where prefetches overlap.
+    __builtin_prefetch(strided(entries, std::min(kAhead, first - column), kPanel), 1);
 #pragma GCC unroll 4
     for (int row = 0; row < kRows; ++row) entries[row] = columns[row][column] * scales[row];
   }

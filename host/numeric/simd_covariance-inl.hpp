@@ -219,8 +219,9 @@ void radial_term(const kernels::Term& term, const CovarianceCall& call) {
   constexpr int kWide = kLanes == 8 && kFamily == Family::kSe ? 8 : 4;
   constexpr int kCount = kFamily == Family::kRq || kFamily == Family::kPeriodic || kLanes < 4 ? 2 : kWide;
   int first = 0;
-  for (; first + (kCount * kLanes) < call.count; first += kCount * kLanes)
+  for (; first + (kCount * kLanes) < call.count; first += kCount * kLanes) {
     radial_rows<kFamily, kAdds, kCount>(term, call, first);
+  }
   radial_tail<kFamily, kAdds, kCount>(term, call, first, (call.count - first + kLanes - 1) / kLanes);
 }
 
@@ -271,11 +272,13 @@ inline void covariances(kernels::Covariance kernel, const double* point, kernels
     evaluate_term<false>(kernel.terms[0], call);
   } else {
     std::fill_n(values, count, 0.0);
-    for (int feature = 0; slope_stride != 0 && feature < kernel.features; ++feature)
+    for (int feature = 0; slope_stride != 0 && feature < kernel.features; ++feature) {
       std::fill_n(call.slopes(feature), count, 0.0);
+    }
   }
-  for (int index = first_sets_all ? 1 : 0; index < kernel.term_count; ++index)
+  for (int index = first_sets_all ? 1 : 0; index < kernel.term_count; ++index) {
     evaluate_term<true>(kernel.terms[index], call);
+  }
 }
 
 }  // namespace dsml::numeric::HWY_NAMESPACE

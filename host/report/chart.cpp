@@ -24,8 +24,8 @@ struct Ticks {
   std::string axis_label;
 };
 
-std::string shorten(const std::string& label) {
-  std::size_t length = std::min(label.size(), kLongestLabel);
+std::string shorten(const std::string& label, std::size_t longest = kLongestLabel) {
+  std::size_t length = std::min(label.size(), longest);
   while (length < label.size() && (static_cast<unsigned char>(label[length]) & 0xC0U) == 0x80U) --length;
   return length == label.size() ? label : label.substr(0, length) + "…";
 }
@@ -41,18 +41,20 @@ Ticks make_ticks(const Axis& axis) {
   if (axis.whole_numbers) step = std::max(step, 1.0);
   Ticks ticks{{}, {}, shorten(axis.label)};
   const double first = std::ceil((axis.range.low / step) - 1e-9);
-  for (int index = 0; index < 8 && (first + index) * step <= axis.range.high + (1e-9 * step); ++index)
+  for (int index = 0; index < 8 && (first + index) * step <= axis.range.high + (1e-9 * step); ++index) {
     ticks.values.push_back(((first + index) * step) + 0.0);
+  }
   const auto label_all = [&](double offset, double unit) {
     ticks.labels.clear();
-    for (const double value : ticks.values)
+    for (const double value : ticks.values) {
       ticks.labels.push_back(fmt::format("{:.12g}", std::round((value - offset) / step) * step / unit));
+    }
   };
   label_all(0, 1);
   if (std::ranges::any_of(ticks.labels, [](const std::string& label) { return label.size() > kLongestTick; })) {
     const double offset = std::fabs(first) > 1000 ? ticks.values[0] : 0;
     label_all(offset, decade);
-    ticks.axis_label = fmt::format("{}{} (× {:g})", shorten(axis.label.substr(0, 12)),
+    ticks.axis_label = fmt::format("{}{} (× {:g})", shorten(axis.label, 10),
                                    offset == 0 ? "" : fmt::format(" {:+.10g}", -offset), decade);
   }
   return ticks;

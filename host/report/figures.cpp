@@ -15,6 +15,20 @@ constexpr std::array kLevels = {0.01, 0.25, 0.5, 0.75, 0.99};
 
 int step_stride(const kernels::TaskPlan& task) { return (task.horizon + kMostSteps - 1) / kMostSteps; }
 
+Band summarise(const numeric::Matrix& values, int stride) {
+  Band band;
+  for (int column = 0; column < values.columns(); ++column) {
+    std::vector<double> finite;
+    std::ranges::copy_if(values.column(column), std::back_inserter(finite), kernels::is_tame);
+    if (finite.empty()) continue;
+    band.steps.push_back(column * stride);
+    for (std::size_t level = 0; level < kLevels.size(); ++level) {
+      band.levels[level].push_back(numeric::quantile(finite, kLevels[level]));
+    }
+  }
+  return band;
+}
+
 /// For each task, the bands of its variables and then of its constraints.
 std::vector<std::vector<Band>> trace_bands(backend::CpuBackend& cpu, const model::Locations& design) {
   const model::Plan& plan = cpu.plan();
@@ -22,9 +36,10 @@ std::vector<std::vector<Band>> trace_bands(backend::CpuBackend& cpu, const model
   const int variables = view.state_count + view.input_count;
   // For each task and quantity, a row for each sample and a column for each step shown.
   std::vector<std::vector<numeric::Matrix>> values;
-  for (const kernels::TaskPlan& task : plan.tasks)
+  for (const kernels::TaskPlan& task : plan.tasks) {
     values.emplace_back(variables + task.constraint_count,
                         numeric::Matrix(kSamples, (task.horizon / step_stride(task)) + 1));
+  }
 
   std::uint64_t next_sample = 0;
   search::SampleSource source(cpu, cpu, Sampler::kAuto, next_sample);
@@ -32,16 +47,10 @@ std::vector<std::vector<Band>> trace_bands(backend::CpuBackend& cpu, const model
   cpu.trace(source.fresh(design, kSamples), [&](std::int64_t sample, const backend::Trace& trace) {
     for (int task = 0; task < view.task_count; ++task) {
       for (int quantity = 0; quantity < std::ssize(values[task]); ++quantity) {
-        for (int column = 0; column < values[task][quantity].columns(); ++column) {
-          const int step = column * step_stride(plan.tasks[task]);
-          const int constraint = quantity - variables;
-          double& value = values[task][quantity](static_cast<int>(sample), column);
-          if (step > trace.last_step(task) ||
-              (constraint >= 0 && !view.is_checked(plan.tasks[task], constraint, step))) {
-            value = NAN;
-          } else {
-            value = constraint < 0 ? trace.variable(task, step, quantity) : trace.constraint(task, step, constraint);
-          }
+        numeric::Matrix& matrix = values[task][quantity];
+        for (int column = 0; column < matrix.columns(); ++column) {
+          matrix(static_cast<int>(sample), column) =
+              trace.quantity(task, column * step_stride(plan.tasks[task]), quantity);
         }
       }
     }
@@ -50,15 +59,7 @@ std::vector<std::vector<Band>> trace_bands(backend::CpuBackend& cpu, const model
   std::vector<std::vector<Band>> bands(values.size());
   for (int task = 0; task < view.task_count; ++task) {
     for (const numeric::Matrix& matrix : values[task]) {
-      Band& band = bands[task].emplace_back();
-      for (int column = 0; column < matrix.columns(); ++column) {
-        std::vector<double> finite;
-        std::ranges::copy_if(matrix.column(column), std::back_inserter(finite), kernels::is_tame);
-        if (finite.empty()) continue;
-        band.steps.push_back(column * step_stride(plan.tasks[task]));
-        for (std::size_t level = 0; level < kLevels.size(); ++level)
-          band.levels[level].push_back(numeric::quantile(finite, kLevels[level]));
-      }
+      bands[task].push_back(summarise(matrix, step_stride(plan.tasks[task])));
     }
   }
   return bands;
@@ -72,15 +73,17 @@ class Mapper {
     search::trace_nominal(cpu, [&](std::int64_t /*sample*/, const backend::Trace& trace) {
       for (int task = 0; task < plan_.sizes.task_count; ++task) {
         for (int step = 0; step <= trace.last_step(task); step += step_stride(plan_.tasks[task])) {
-          for (const std::string& name : plant.coordinates())
+          for (const std::string& name : plant.coordinates()) {
             paths_[task].push_back(trace.variable(task, step, model::index_of(plant.variables(), name)));
+          }
         }
       }
     });
     for (int coordinate = 0; coordinate < plan_.sizes.coordinate_count; ++coordinate) {
       std::vector<double> visited;
-      for (const model::Locations& path : paths_)
+      for (const model::Locations& path : paths_) {
         std::ranges::copy_if(column(path, coordinate), std::back_inserter(visited), kernels::is_tame);
+      }
       centre_.push_back(visited.empty() ? 0 : numeric::quantile(visited, 0.5));
     }
   }
@@ -90,14 +93,16 @@ class Mapper {
     for (const int axis : axes) {
       result.names.push_back(plant_.coordinates()[axis]);
       Bounds bounds = plant_.goal().bounds.at(result.names.back());
-      if (bounds.low == bounds.high)
+      if (bounds.low == bounds.high) {
         bounds = {bounds.low - plan_.coordinate_scales[axis], bounds.high + plan_.coordinate_scales[axis]};
+      }
       result.bounds.push_back(bounds);
     }
     add_uncertainty(axes, result);
     result.data = pair_up(data_column(axes.front()), data_column(axes.back()));
-    for (const model::Locations& path : paths_)
+    for (const model::Locations& path : paths_) {
       result.paths.push_back(pair_up(column(path, axes.front()), column(path, axes.back())));
+    }
     result.locations = pair_up(column(design_, axes.front()), column(design_, axes.back()));
     return result;
   }
@@ -121,8 +126,9 @@ class Mapper {
       if (feature < 0) continue;
       const numeric::Matrix& points = dataset_.gps[gp].points;
       std::vector<double> values;
-      for (const int row : numeric::Random(0, 0).choose(kMostDots, points.rows()))
+      for (const int row : numeric::Random(0, 0).choose(kMostDots, points.rows())) {
         values.push_back(points(row, feature));
+      }
       return values;
     }
     return {};
@@ -161,8 +167,9 @@ std::vector<std::vector<int>> choose_axes(int features) {
   if (features == 1) return {{0}};
   if (features == 3) return {{0, 1}, {0, 2}, {1, 2}};
   std::vector<std::vector<int>> pairs;
-  for (int first = 0; first < features; first += 2)
+  for (int first = 0; first < features; first += 2) {
     pairs.push_back({std::min(first, features - 2), std::min(first + 1, features - 1)});
+  }
   return pairs;
 }
 

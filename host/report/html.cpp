@@ -26,8 +26,9 @@ std::string table(const Rows& rows) {
   std::string html = R"(<div class="scroll"><table>)";
   for (const std::vector<std::string>& row : rows) {
     html += "<tr>";
-    for (const std::string& cell : row)
+    for (const std::string& cell : row) {
       html += fmt::format("<{0}>{1}</{0}>", &row == rows.data() ? "th" : "td", escape_html(cell));
+    }
     html += "</tr>";
   }
   return html + "</table></div>\n";
@@ -62,16 +63,18 @@ std::string curve_figure(const Map& map) {
   Chart chart({map.names[0], map.bounds[0]},
               {"std of g / noise std", {-lane * static_cast<double>(map.paths.size() + 2), top}}, 300);
   std::vector<double> x(map.cells);
-  for (int cell = 0; cell < map.cells; ++cell)
+  for (int cell = 0; cell < map.cells; ++cell) {
     x[cell] = std::lerp(map.bounds[0].low, map.bounds[0].high, cell / (map.cells - 1.0));
+  }
   chart.area(x, std::vector<double>(x.size()), map.uncertainty, "after");
   const auto at_height = [](std::vector<XY> points, double height) {
     for (XY& point : points) point[1] = height;
     return points;
   };
   chart.dots(at_height(map.data, -lane), 1.6, "data");
-  for (std::size_t task = 0; task < map.paths.size(); ++task)
+  for (std::size_t task = 0; task < map.paths.size(); ++task) {
     chart.dots(at_height(map.paths[task], -lane * (static_cast<double>(task) + 1.7)), 2, task_style(task));
+  }
   for (const XY& point : map.locations) chart.line({{point[0], -top}, {point[0], top / 2}}, "limit");
   chart.markers(at_height(map.locations, top / 2));
   return figure("Uncertainty before measuring; below zero, where the data and the tasks lie", chart);
@@ -81,8 +84,9 @@ std::string curve_figure(const Map& map) {
 std::string map_figure(const Map& map, double factor) {
   Chart chart({map.names[0], map.bounds[0]}, {map.names[1], map.bounds[1]}, 350);
   std::vector<int> shades;
-  for (const double ratio : map.uncertainty)
+  for (const double ratio : map.uncertainty) {
     shades.push_back(static_cast<int>(std::clamp(std::ceil(std::log(ratio) / std::log(factor)), 0.0, kShades - 1.0)));
+  }
   chart.grid(shades, map.cells);
   chart.dots(map.data, 1.6, "data");
   for (std::size_t task = 0; task < map.paths.size(); ++task) {
@@ -123,8 +127,9 @@ std::string overview(const Problem& problem, const Selection& selection, const F
   if (figures.maps.empty()) return html;
 
   std::string keys = key("round point", "new measurement") + key("round data", "earlier data");
-  for (std::size_t task = 0; task < problem.tasks.size(); ++task)
+  for (std::size_t task = 0; task < problem.tasks.size(); ++task) {
     keys += key(task_style(task), problem.tasks[task].name);
+  }
   html += legend(keys);
   if (figures.maps[0].names.size() == 1) return html;
   keys = "<span>Standard deviation of g before measuring, in multiples of the noise:</span>";
@@ -152,8 +157,9 @@ std::string course_figure(const Course& course, bool is_constraint) {
   }
   const double width = range.high - range.low;
   if (!course.before.steps.empty()) {
-    if (!is_constraint)
+    if (!is_constraint) {
       range.low = std::clamp(std::ranges::min(course.before.levels.front()), range.low - (width / 2), range.low);
+    }
     range.high = std::clamp(std::ranges::max(course.before.levels.back()), range.high, range.high + (width / 2));
   }
   Chart chart({"step", {0, std::max(1.0, course.after.steps.back())}, true},
@@ -163,8 +169,9 @@ std::string course_figure(const Course& course, bool is_constraint) {
     chart.area(band->steps, band->levels[0], band->levels[4], style);
     chart.area(band->steps, band->levels[1], band->levels[3], style);
     std::vector<XY> median;
-    for (std::size_t index = 0; index < band->steps.size(); ++index)
+    for (std::size_t index = 0; index < band->steps.size(); ++index) {
       median.push_back({band->steps[index], band->levels[2][index]});
+    }
     chart.line(median, style);
     if (median.size() == 1) chart.line({{median[0][0], band->levels[0][0]}, {median[0][0], band->levels[4][0]}}, style);
   }
@@ -183,8 +190,9 @@ std::string courses(const char* title, const std::vector<Course>& list, int samp
   std::string drawn;
   for (std::size_t index = 0; index < list.size(); ++index) {
     drawn += course_figure(list[index], are_constraints);
-    if (list.size() <= kMostOpenCharts || (index + 1 < list.size() && list[index + 1].task == list[index].task))
+    if (list.size() <= kMostOpenCharts || (index + 1 < list.size() && list[index + 1].task == list[index].task)) {
       continue;
+    }
     html += fmt::format("<details{}>{}{}</details>", list[index].task == list[0].task ? " open" : "",
                         element("summary", list[index].task), charts(drawn));
     drawn.clear();
@@ -211,9 +219,10 @@ std::string model_section(const Selection& selection) {
 std::string render_html(const Problem& problem, const Selection& selection, const Figures& figures) {
   std::string body = answer(selection) + overview(problem, selection, figures) + "<h2>Tasks</h2>" +
                      table(task_rows(selection.certificate));
-  if (selection.diagnosis)
+  if (selection.diagnosis) {
     body +=
         element("p", "If the controller knew g: " + estimate_text(selection.diagnosis->estimate, false) + ".", "soft");
+  }
   body += courses("Constraints over time", figures.constraints, figures.samples, true) +
           courses("Trajectories", figures.variables, figures.samples, false) + model_section(selection);
   body += element("p",

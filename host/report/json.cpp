@@ -104,8 +104,9 @@ Json encode_state(const StateModel& state) {
                         {"worst", list(state.checks->worst, encode)},
                         {"autocorrelation", or_null(state.checks->autocorrelation)}};
   }
-  if (state.inducing_points > 0)
+  if (state.inducing_points > 0) {
     object["inducing"] = {{"points", state.inducing_points}, {"error", encode_error(state.inducing_error)}};
+  }
   return object;
 }
 

@@ -96,8 +96,9 @@ Outline outline_of(const io::Table& table, const std::vector<std::string>& heade
     const std::string name = identifier_for(header, taken);
     if (is_time(name) && !std::exchange(has_time, true)) outline.data += time_settings(table, header);
     const std::vector<double> values = varying_numbers(table, header);
-    if (is_time(name) || header.ends_with("_next") || values.empty() || std::ssize(taken) == kernels::kMaxFeatures)
+    if (is_time(name) || header.ends_with("_next") || values.empty() || std::ssize(taken) == kernels::kMaxFeatures) {
       continue;
+    }
     taken.push_back(name);
     if (name != header) mapping.push_back(fmt::format("{} = {}", name, toml_string(header)));
     const bool is_state = has_transitions ? model::index_of(headers, header + "_next") >= 0 : !is_input(name);
@@ -127,8 +128,9 @@ std::string render(const Outline& outline, const std::vector<Variable>& features
   const auto quoted = [](const Variable& variable) { return toml_string(variable.name); };
   const std::string states = each(outline.states, "\n", [&](const Variable& state) {
     std::string text = fmt::format("[[state]]\nname = \"{0}\"\nknown = \"{0}{1}\"\n", state.name, known_suffix);
-    if (outline.can_fit)
+    if (outline.can_fit) {
       return text + fmt::format("gp = {{ features = [{}], kernel = \"auto\" }}\n", each(features, ", ", quoted));
+    }
     return text +
            fmt::format(
                "noise_std = {:.3g}\ngp = {{ features = [{}], kernel = \"se\", lengthscales = [{}], signal_std = {:.3g} "

@@ -27,13 +27,15 @@ std::string table(const Rows& rows) {
   if (rows.size() < 2) return "";
   std::vector<std::size_t> widths(rows[0].size());
   for (const std::vector<std::string>& row : rows) {
-    for (std::size_t column = 0; column < row.size(); ++column)
+    for (std::size_t column = 0; column < row.size(); ++column) {
       widths[column] = std::max(widths[column], letter_count(row[column]));
+    }
   }
   std::string text = "\n";
   for (const std::vector<std::string>& row : rows) {
-    for (std::size_t column = 0; column < row.size(); ++column)
+    for (std::size_t column = 0; column < row.size(); ++column) {
       text += fmt::format("  {:<{}}", printable(row[column]), widths[column]);
+    }
     text.erase(text.find_last_not_of(' ') + 1);
     text += '\n';
   }
@@ -72,8 +74,9 @@ std::string state_toml(const StateModel& state) {
          std::span(state.checks->worst).first(std::min<std::size_t>(3, state.checks->worst.size()))) {
       text += fmt::format("# residual of {:+.1f} std at {}\n", residual.deviations, printable(residual.where));
     }
-    if (state.checks->autocorrelation)
+    if (state.checks->autocorrelation) {
       text += fmt::format("# autocorrelation of residuals: {:+.2f}\n", *state.checks->autocorrelation);
+    }
   }
   for (std::size_t place = 1; place < state.ranking.size(); ++place) {
     text += fmt::format("# runner-up, {:.1f} nats behind: {}\n", state.ranking[place].score - state.ranking[0].score,
@@ -103,8 +106,9 @@ std::string to_text(const Prediction& result) {
   Design table = result.at;
   for (const StatePrediction& state : result.states) {
     table.features.insert(table.features.end(), {"mean_" + state.name, "std_" + state.name});
-    for (std::size_t row = 0; row < table.points.size(); ++row)
+    for (std::size_t row = 0; row < table.points.size(); ++row) {
       table.points[row].insert(table.points[row].end(), {state.mean[row], state.std[row]});
+    }
   }
   return report::locations_csv(table);
 }
@@ -148,8 +152,9 @@ std::string to_text(const Selection& result) {
   text += "\nSuccess under the model: " +
           line(report::estimate_text(result.certificate, result.status == Status::kCertified));
   text += line(report::lowrank_caveat(result.certificate));
-  if (result.diagnosis)
+  if (result.diagnosis) {
     text += "If the controller knew g: " + line(report::estimate_text(result.diagnosis->estimate, false));
+  }
   return text + table(report::task_rows(result.certificate)) + table(report::history_rows(result.history)) +
          model_section(result.model, result.run) + backend_line(result.run);
 }

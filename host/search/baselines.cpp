@@ -35,8 +35,9 @@ std::vector<Point> fill_space(int count, const Region& region, numeric::Random& 
           std::ranges::min_element(centres, {}, [&](const Point& centre) { return distance(centre, point); }) -
           centres.begin();
       const double weight = 1.0 / ++members[nearest];
-      for (std::size_t axis = 0; axis < point.size(); ++axis)
+      for (std::size_t axis = 0; axis < point.size(); ++axis) {
         means[nearest][axis] = std::lerp(means[nearest][axis], point[axis], weight);
+      }
     }
     centres = std::move(means);
   }
@@ -75,8 +76,9 @@ Locations baseline_design(Baseline baseline, int count, backend::CpuBackend& pil
     // Variance peaks on the boundary, where uniform points never fall.
     for (std::size_t index = 0; region.candidates().empty() && index < choices.size(); index += 3) {
       for (std::size_t axis = 0; axis < choices[index].size(); ++axis) {
-        if (random.uniform() < 0.5)
+        if (random.uniform() < 0.5) {
           choices[index][axis] = random.uniform() < 0.5 ? region.bounds()[axis].low : region.bounds()[axis].high;
+        }
       }
       choices[index] = region.nearest(choices[index]);
     }

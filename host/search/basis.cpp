@@ -63,8 +63,9 @@ std::shared_ptr<const Basis> trusting(const Plan& plan, Basis basis) {
   for (int gp = 0; gp < plan.sizes.gp_count; ++gp) {
     const int width = plan.gps[gp].features;
     basis.gps[gp].boxes.resize(std::size_t{2} * plan.step_count() * width);
-    for (int step = 0; step < plan.step_count(); ++step)
+    for (int step = 0; step < plan.step_count(); ++step) {
       set_box(basis.gps[gp].boxes, step, width, -kInfinity, kInfinity);
+    }
   }
   return std::make_shared<Basis>(std::move(basis));
 }
@@ -136,8 +137,9 @@ class GpBasisBuilder {
         steps.push_back(step);
       }
     }
-    for (const int probe : pivots_.cover(Matrix::from_rows(probes, width_), kProbeShare * basis_.tolerance))
+    for (const int probe : pivots_.cover(Matrix::from_rows(probes, width_), kProbeShare * basis_.tolerance)) {
       set_box(basis_.boxes, steps[probe], width_, kInfinity, -kInfinity);
+    }
   }
 
   const model::Kernel& kernel_;
@@ -197,8 +199,9 @@ VarianceError measure_error(backend::CpuBackend& pilot, const Locations& design,
     const model::Process given = plan.process(gp)
                                      .observing(plan.features(gp, design), plan.gps[gp].noise_variance)
                                      .observing(own.points, own.noise_variance);
-    for (const double variance : given.predict(Matrix::from_rows(covered, width)).variance)
+    for (const double variance : given.predict(Matrix::from_rows(covered, width)).variance) {
       errors.push_back(variance / given.noise_variance);
+    }
   }
   return {numeric::mean(errors), errors.empty() ? 0 : std::ranges::max(errors)};
 }

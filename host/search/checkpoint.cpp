@@ -124,8 +124,9 @@ SearchState load_checkpoint(const std::filesystem::path& path, const std::string
   };
   try {
     const json file = json::parse(io::read_text(path, kMaxBytes, "checkpoint").utf8);
-    if (file.at("format") != kFormat)
+    if (file.at("format") != kFormat) {
       throw refuse("the checkpoint has a format that this dsml does not know", "upgrade dsml, or ");
+    }
     if (file.at("fingerprint") != fingerprint) {
       throw refuse(
           "the checkpoint is from a different problem: the problem, its data, or --seed, --effort, --sampler or --stop "

@@ -50,7 +50,8 @@ Ceiling estimate_ceiling(backend::CpuBackend& pilot, std::int64_t samples) {
   ceiling.worst_step = static_cast<int>(std::ranges::max_element(counts) - counts.begin());
   const auto is_frequent = [&](int count) { return 4 * count >= counts[ceiling.worst_step]; };
   ceiling.first_step = static_cast<int>(std::ranges::find_if(counts, is_frequent) - counts.begin());
-  ceiling.last_step = static_cast<int>(counts.rend() - std::find_if(counts.rbegin(), counts.rend(), is_frequent)) - 1;
+  ceiling.last_step = static_cast<int>(counts.size()) - 1;
+  while (!is_frequent(counts[ceiling.last_step])) --ceiling.last_step;
   return ceiling;
 }
 

@@ -36,8 +36,9 @@ void calibrate_margins(Plan& plan) {
   backend::CpuBackend pilot(plan, 0, {});
   trace_nominal(pilot, [&](std::int64_t /*sample*/, const backend::Trace& trace) {
     for (int task = 0; task < plan.sizes.task_count; ++task) {
-      for (int constraint = 0; constraint < plan.tasks[task].constraint_count; ++constraint)
+      for (int constraint = 0; constraint < plan.tasks[task].constraint_count; ++constraint) {
         calibrate(plan, trace, task, constraint);
+      }
     }
   });
 }

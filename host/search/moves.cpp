@@ -17,8 +17,9 @@ constexpr int kMostTracedSamples = 512;
 
 std::vector<Point> split(const Plan& plan, const Locations& design) {
   std::vector<Point> points;
-  for (int index = 0; index < plan.point_count(design); ++index)
+  for (int index = 0; index < plan.point_count(design); ++index) {
     points.emplace_back(plan.point(design, index).begin(), plan.point(design, index).end());
+  }
   return points;
 }
 
@@ -61,8 +62,9 @@ class Climber {
       const double norm =
           std::sqrt(sizes_[index] / (1 - std::pow(kSizeMemory, steps_))) * (1 - std::pow(kMomentum, steps_));
       Point target = point;
-      for (int axis = 0; axis < width; ++axis)
+      for (int axis = 0; axis < width; ++axis) {
         target[axis] -= length * plan_.coordinate_scales[axis] * velocity[axis] / norm;
+      }
       point = region_.project(target, point);
     }
   }

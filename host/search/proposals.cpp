@@ -54,8 +54,9 @@ void Spots::add(const Plan& plan, const backend::Trace& trace, int task, int ste
   for (int gp = 0; gp < plan.sizes.gp_count; ++gp) {
     const Point own = trace.features(task, step, gp);
     if (!std::ranges::all_of(own, kernels::is_tame)) return;
-    for (int feature = 0; feature < std::ssize(own); ++feature)
+    for (int feature = 0; feature < std::ssize(own); ++feature) {
       visited[plan.gps[gp].coordinate[feature]] = own[feature];
+    }
   }
   Point asked = visited;
   for (int gp = 0; gp < plan.sizes.gp_count; ++gp) {
@@ -64,8 +65,9 @@ void Spots::add(const Plan& plan, const backend::Trace& trace, int task, int ste
     for (const Point& query : trace.queries(task, step, gp)) {
       if (query == own || !std::ranges::all_of(query, kernels::is_tame)) continue;
       features[gp].insert(features[gp].end(), query.begin(), query.end());
-      for (int feature = 0; feature < std::ssize(query); ++feature)
+      for (int feature = 0; feature < std::ssize(query); ++feature) {
         asked[plan.gps[gp].coordinate[feature]] = query[feature];
+      }
     }
   }
   locations.push_back(visited);
@@ -74,8 +76,9 @@ void Spots::add(const Plan& plan, const backend::Trace& trace, int task, int ste
 
 void Spots::add(const Spots& other) {
   features.resize(std::max(features.size(), other.features.size()));
-  for (std::size_t gp = 0; gp < other.features.size(); ++gp)
+  for (std::size_t gp = 0; gp < other.features.size(); ++gp) {
     features[gp].insert(features[gp].end(), other.features[gp].begin(), other.features[gp].end());
+  }
   locations.insert(locations.end(), other.locations.begin(), other.locations.end());
 }
 
@@ -132,8 +135,9 @@ Point GreedyPicker::pick_most_uncertain() {
   std::vector<double> scores(choices_.size());
   for (int gp = 0; gp < plan_.sizes.gp_count; ++gp) {
     // Summed, these are the information that the measurement carries.
-    for (int choice = 0; choice < std::ssize(choices_); ++choice)
+    for (int choice = 0; choice < std::ssize(choices_); ++choice) {
       scores[choice] += std::log1p(joints_[gp].variance(choice) / plan_.gps[gp].noise_variance);
+    }
   }
   return take(scores);
 }
@@ -145,8 +149,9 @@ std::vector<Point> choices_near(const Spots& spots, const Region& region, const 
   while (std::ssize(choices) < count) {
     Point point = spots.locations[random.below(static_cast<int>(spots.locations.size()))];
     const double reach = choices.size() % 2 == 0 ? 0 : 0.4;
-    for (std::size_t index = 0; index < point.size(); ++index)
+    for (std::size_t index = 0; index < point.size(); ++index) {
       point[index] += reach * plan.coordinate_scales[index] * random.normal();
+    }
     choices.push_back(region.nearest(point));
   }
   return choices;

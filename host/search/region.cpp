@@ -97,8 +97,9 @@ bool Region::is_safe(std::span<const double> point) const {
 
 std::optional<Point> Region::repair(Point point) const {
   for (int step = 0; step < kRepairSteps; ++step) {
-    for (std::size_t index = 0; index < point.size(); ++index)
+    for (std::size_t index = 0; index < point.size(); ++index) {
       point[index] = std::clamp(point[index], bounds_[index].low, bounds_[index].high);
+    }
     if (is_safe(point)) return point;
     const auto broken =
         std::ranges::find_if(constraints_, [&](const expr::Formula& constraint) { return constraint(point) > 0; });

@@ -30,8 +30,9 @@ double nominal_flops(const Plan& plan, int design_points) {
 double sample_cost(const Plan& plan, int design_points, const Basis* basis, double exact_steps) {
   const double steps = plan.step_count() - plan.sizes.task_count;
   double cost = basis == nullptr ? nominal_flops(plan, design_points) : 0;
-  for (const kernels::TaskPlan& task : plan.tasks)
+  for (const kernels::TaskPlan& task : plan.tasks) {
     cost += task.horizon * (kStepCost + (kInstructionCost * task.instruction_count));
+  }
   for (int gp = 0; gp < plan.sizes.gp_count; ++gp) {
     const double rows =
         plan.process(gp).data.rows() + design_points + (basis == nullptr ? steps / 2 : basis->gps[gp].points.rows());

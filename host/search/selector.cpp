@@ -77,8 +77,10 @@ Judged Selector::judge(const Locations& design, const char* activity, Care care)
   Judged judged = screen(source_, moves_.tidy(design), target_, care);
   // A rough estimate can be lucky, so it must not keep out a careful one.
   const auto [entry, added] = state_.best.try_emplace(points(design), judged);
-  if (!added && (is_better(judged, entry->second) || (care == Care::kThorough && !is_settled(entry->second, target_))))
+  if (!added &&
+      (is_better(judged, entry->second) || (care == Care::kThorough && !is_settled(entry->second, target_)))) {
     entry->second = judged;
+  }
   report(activity, points(design), judged.tally.probability());
   return judged;
 }
@@ -93,8 +95,9 @@ Locations Selector::polish(const Locations& design) {
 Locations Selector::relocate(const Locations& design, const std::vector<int>& ranking, int attempt) {
   const int count = points(design);
   report("trying other places", count);
-  if (attempt % 4 == 2)
+  if (attempt % 4 == 2) {
     return moves_.ascend(moves_.ascend(moves_.restart(count, samples(4)), quick_ascent()), quick_ascent());
+  }
   const int moved = std::max(1, count / kManyPoints);
   const int skipped = std::min(count - moved, ((attempt - (attempt + 1) / 4) * moved) % count);
   return moves_.ascend(
@@ -168,8 +171,9 @@ void Selector::record_failure(int count) {
   state_.phase = Phase::kGrow;
   const bool is_last = count >= goal_.max_points || source_.plan().gps.empty();
   ceiling();
-  if (source_.plan().gps.empty() || has_stopped_helping())
+  if (source_.plan().gps.empty() || has_stopped_helping()) {
     state_.unreachable = ceiling(true).is_clearly_below(1 - goal_.delta);
+  }
   if (is_last || state_.unreachable) state_.phase = Phase::kDone;
 }
 
@@ -187,17 +191,20 @@ bool Selector::has_stopped_helping() {
 
 const Ceiling& Selector::ceiling(bool sure) {
   if (!ceiling_) ceiling_ = estimate_ceiling(source_.pilot(), kFirstCeilingSamples);
-  if (!sure || ceiling_->is_clearly_below(1 - goal_.delta) || ceiling_->is_clearly_above(1 - goal_.delta))
+  if (!sure || ceiling_->is_clearly_below(1 - goal_.delta) || ceiling_->is_clearly_above(1 - goal_.delta)) {
     return *ceiling_;
-  if (!sure_ceiling_)
+  }
+  if (!sure_ceiling_) {
     sure_ceiling_ = estimate_ceiling(source_.pilot(),
                                      std::clamp<std::int64_t>(target_.max_samples / 4, kFirstCeilingSamples, 100'000));
+  }
   return *sure_ceiling_;
 }
 
 void Selector::shrink() {
-  const Locations larger =
-      state_.promising.empty() ? state_.certified.value().design : state_.best.at(state_.promising.back()).design;
+  Locations larger;
+  if (state_.certified) larger = state_.certified->design;
+  if (!state_.promising.empty()) larger = state_.best.at(state_.promising.back()).design;
   state_.phase = state_.promising.empty() ? Phase::kDone : Phase::kCertify;
   if (points(larger) <= state_.fewest_to_try || is_hurried()) return;
 
@@ -213,8 +220,9 @@ void Selector::shrink() {
   const Locations pruned =
       moves_.ascend(moves_.without(larger, std::span(ranking).first(points(larger) - count)), quick_ascent());
   // Growing has already done what it could with the design it had at this N.
-  if (!state_.best.contains(count) || moves_.best_of({state_.best.at(count).design, pruned}, samples(8)) == pruned)
+  if (!state_.best.contains(count) || moves_.best_of({state_.best.at(count).design, pruned}, samples(8)) == pruned) {
     improve(pruned, false);
+  }
 
   if (is_promising(state_.best.at(count), target_)) {
     accept(count);

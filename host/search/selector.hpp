@@ -46,7 +46,7 @@ class Selector {
   Locations relocate(const Locations& design, const std::vector<int>& ranking, int attempt);
   std::vector<int> rank(const Locations& design);
   void accept(int count);
-  void record_failure(int points);
+  void record_failure(int count);
   [[nodiscard]] bool has_stopped_helping();
   [[nodiscard]] bool is_within(const Judged& judged, double factor) const;
   [[nodiscard]] bool may_be_within(const Judged& judged, double factor) const;

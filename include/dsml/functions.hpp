@@ -57,8 +57,9 @@ DSML_FUNCTION void call_backward(const Function& function, const int* sources, c
   function(static_cast<const Scalar*>(inputs), static_cast<Scalar*>(outputs));
   for (int output = 0; output < Function::kOutputs; ++output) {
     const double adjoint = adjoints[result + output];
-    for (int input = 0; adjoint != 0 && input < Function::kInputs; ++input)
+    for (int input = 0; adjoint != 0 && input < Function::kInputs; ++input) {
       adjoints[sources[input]] += adjoint * outputs[output].slopes[input];
+    }
   }
 }
 
@@ -130,8 +131,9 @@ Functions make_functions(const std::initializer_list<std::initializer_list<const
                      "give one list for each function, with a name for each output");
   }
   const typename Calls::Pack pack = detail::pack(function...);
-  functions.objects.resize((sizeof pack / sizeof(double)) + 1);
-  std::memcpy(functions.objects.data(), &pack, sizeof pack);
+  const std::size_t bytes = sizeof pack;
+  functions.objects.resize((bytes / sizeof(double)) + 1);
+  std::memcpy(functions.objects.data(), &pack, bytes);
   functions.forward = Calls::forward;
   functions.backward = Calls::backward;
 #ifdef __CUDACC__

@@ -86,6 +86,7 @@ struct Bounds {
 struct Design {
   std::vector<std::string> features{};
   std::vector<std::vector<double>> points{};
+  std::vector<std::string> notes{};  ///< on rows that load_design skipped
 };
 
 /// The `[design]` table.

@@ -46,8 +46,9 @@ template <class Calls>
 int launch_samples(const void* launch, const void* arguments, int device, void* stream) {
   const Launch& shape = *static_cast<const Launch*>(launch);
   cudaError_t status = cudaSetDevice(device);
-  if (status == cudaSuccess)
+  if (status == cudaSuccess) {
     status = cudaFuncSetAttribute(run_samples<Calls>, cudaFuncAttributeMaxDynamicSharedMemorySize, shape.shared_bytes);
+  }
   if (status != cudaSuccess) return status;
   run_samples<Calls><<<shape.blocks, shape.lanes, shape.shared_bytes, static_cast<cudaStream_t>(stream)>>>(
       *static_cast<const SampleArguments*>(arguments));

@@ -12,8 +12,9 @@ __global__ void __launch_bounds__(kLanes) sum_slot(const Count* tallies, int blo
   using Reduce = cub::BlockReduce<Count, kLanes>;
   __shared__ Reduce::TempStorage storage;
   Count partial = 0;
-  for (int block = static_cast<int>(threadIdx.x); block < blocks; block += kLanes)
+  for (int block = static_cast<int>(threadIdx.x); block < blocks; block += kLanes) {
     partial += strided(tallies, block, size)[blockIdx.x];
+  }
   const Count total = Reduce(storage).Sum(partial);
   if (threadIdx.x == 0) totals[blockIdx.x] = total;
 }

@@ -7,7 +7,7 @@ fields that the `dsml` program prints with --json. Calls release the GIL, and Ct
 import json
 import os
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal, TypedDict
+from typing import Any, Literal, TypedDict, cast
 
 import numpy as np
 import tomli_w
@@ -124,7 +124,8 @@ def _design(problem: _core.Problem, points: Points) -> _core.Design:
     if points is None or len(points) == 0:
         return _core.Design([], [])
     if isinstance(points, Sequence):
-        points = {name: [point.get(name, np.nan) for point in points] for name in points[0]}
+        rows = cast(Sequence[Mapping[str, float]], points)
+        points = {name: [row.get(name, np.nan) for row in rows] for name in rows[0]}
     columns = _columns(points)
     if len({len(values) for values in columns.values()}) > 1:
         raise InputError("design: its columns differ in length\n  try: give every point a value for every feature")

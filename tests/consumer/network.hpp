@@ -18,8 +18,9 @@ struct Network {
   template <class T>
   DSML_FUNCTION void operator()(const T* inputs, T* outputs) const {
     outputs[0] = 0;
-    for (int unit = 0; unit < kHidden; ++unit)
+    for (int unit = 0; unit < kHidden; ++unit) {
       outputs[0] += output[unit] * tanh((hidden[unit][0] * inputs[0]) + (hidden[unit][1] * inputs[1]));
+    }
   }
 };
 

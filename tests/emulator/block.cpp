@@ -105,8 +105,9 @@ int run_grid(const kernels::Launch& launch, Schedule schedule, const Kernel& ker
                      std::vector<fiber>(launch.lanes)};
     (schedule.order == Order::kThreads ? run_threads : run_fibres)(state, kernel);
     barriers = state.barriers[0];
-    if (std::ranges::count(state.barriers, barriers) != launch.lanes)
+    if (std::ranges::count(state.barriers, barriers) != launch.lanes) {
       throw Error("the lanes of a block passed different numbers of barriers");
+    }
   }
   return barriers;
 }

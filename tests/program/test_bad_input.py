@@ -1,6 +1,7 @@
 """Each mistake exits 2 with the file, the line, the cause and a remedy."""
 
 import pytest
+
 from helpers import case, edited, run
 
 MISTAKES = [

@@ -7,6 +7,7 @@ import shlex
 import shutil
 
 import pytest
+
 from helpers import BUILD, PROGRAM, ROOT, case, design, edited, execute, needs_nvcc, nvcc, result, run
 
 COMMANDS = [

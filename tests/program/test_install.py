@@ -6,6 +6,7 @@ import shlex
 import shutil
 
 import pytest
+
 from helpers import BUILD, ROOT, case, design, execute, four_errors, mpirun, needs_mpi, needs_nvcc, nvcc, result
 
 # One installation serves them all.

@@ -3,6 +3,7 @@
 import math
 
 import pytest
+
 from helpers import case, design, edited, four_errors, result
 
 KNOWN = [

@@ -6,6 +6,7 @@ import math
 import random
 
 import pytest
+
 from helpers import SHARED, case, edited, needs_shared, result, run, write_table
 
 GIVEN = 'kernel = "se", lengthscales = [1, 1], signal_std = 1'
@@ -15,7 +16,8 @@ def regression(folder, rows, gp='kernel = "se"', noise="", features=("a", "b"), 
     write_table(folder / "data.csv", ",".join([*features, "y_next"]), rows)
     names = json.dumps(features)
     (folder / "p.toml").write_text(
-        f'inputs = {names}\n[[state]]\nname = "y"\nknown = "{known}"\n{noise}\ngp = {{ features = {names}, {gp} }}\n[data]\nfiles = ["data.csv"]\n{rest}'
+        f'inputs = {names}\n[[state]]\nname = "y"\nknown = "{known}"\n{noise}\n'
+        f'gp = {{ features = {names}, {gp} }}\n[data]\nfiles = ["data.csv"]\n{rest}'
     )
     return folder / "p.toml"
 
@@ -117,7 +119,8 @@ def test_a_missing_state_shows_as_autocorrelation(tmp_path):
         x, hidden = 0.3 * x + u + hidden, 0.9 * hidden + rng.gauss(0, 0.02)
     write_table(tmp_path / "log.csv", "x,u", rows)
     (tmp_path / "p.toml").write_text(
-        'inputs = ["u"]\ndata.files = ["log.csv"]\n[[state]]\nname = "x"\nknown = "u"\ngp = { features = ["x"], kernel = "se" }'
+        'inputs = ["u"]\ndata.files = ["log.csv"]\n[[state]]\nname = "x"\nknown = "u"\n'
+        'gp = { features = ["x"], kernel = "se" }'
     )
     assert any("missing state" in warning for warning in result("fit", tmp_path / "p.toml")["warnings"])
 
@@ -182,7 +185,8 @@ class TestAwkwardData:
 
 def test_units_do_not_change_the_probability(tmp_path):
     def probability(unit):
-        rest = f'[[task]]\nname = "t"\nhorizon = 5\ninitial.y = 0\ncontrol = {{ a = "{unit}*t/2", b = "2.2" }}\nrequire = ["abs(y - mean_y({unit}*(t - 1)/2, 2.2)) <= {0.06 * unit}"]'
+        rest = f'[[task]]\nname = "t"\nhorizon = 5\ninitial.y = 0\ncontrol = {{ a = "{unit}*t/2", b = "2.2" }}\n'
+        rest += f'require = ["abs(y - mean_y({unit}*(t - 1)/2, 2.2)) <= {0.06 * unit}"]'
         return result(
             "evaluate", regression(tmp_path, [(a * unit, b, y * unit) for a, b, y in smooth_rows()], rest=rest)
         )["probability"]

@@ -1,4 +1,5 @@
 import pytest
+
 from helpers import PROGRAM, case, edited, execute, mpirun, needs_mpi, run
 
 pytestmark = needs_mpi

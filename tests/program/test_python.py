@@ -2,13 +2,13 @@ import os
 import signal
 import sys
 import threading
-import tomllib
 
 import numpy as np
 import pytest
-from helpers import BUILD, ROOT, case, design, execute, result
+import tomllib
 
 import dsml
+from helpers import BUILD, ROOT, case, design, execute, result
 
 WITH_PACKAGE = {"env": os.environ | {"PYTHONPATH": str(BUILD / "python")}}
 

@@ -3,15 +3,17 @@
 import shutil
 
 import pytest
-from helpers import case, edited, result
 from playwright.sync_api import sync_playwright
+
+from helpers import case, edited, result
 
 BROWSER = shutil.which("chromium") or shutil.which("google-chrome")
 
 OVERLAPS = """() => [...document.querySelectorAll('figure > svg')].flatMap(svg => {
   const labels = [...svg.querySelectorAll('text')].map(text => [text.textContent, text.getBoundingClientRect()]);
   return labels.flatMap(([name, a], index) => labels.slice(0, index)
-    .filter(([, b]) => Math.min(a.right, b.right) - Math.max(a.left, b.left) > 0.5 && Math.min(a.bottom, b.bottom) - Math.max(a.top, b.top) > 0.5)
+    .filter(([, b]) => Math.min(a.right, b.right) - Math.max(a.left, b.left) > 0.5
+      && Math.min(a.bottom, b.bottom) - Math.max(a.top, b.top) > 0.5)
     .map(([other]) => name + ' / ' + other));
 })"""
 

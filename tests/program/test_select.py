@@ -6,6 +6,7 @@ import subprocess
 import time
 
 import pytest
+
 from helpers import PROGRAM, ROOT, case, edited, four_errors, result, run, write_table
 
 BOUNDS = "bounds = { h = [0, 4], pump = [0, 4] }"

@@ -60,8 +60,9 @@ class DenseGp {
       for (std::size_t axis = 0; axis < names.size(); ++axis) {
         const int feature = model::index_of(gp_.features, names[axis]);
         long double distance = static_cast<long double>(a[feature]) - b[feature];
-        if (term.kernel == "periodic")
+        if (term.kernel == "periodic") {
           distance = term.periods[axis] / std::numbers::pi * std::sin(std::numbers::pi * distance / term.periods[axis]);
+        }
         squared += distance * distance / term.lengthscales[axis] / term.lengthscales[axis];
         product +=
             static_cast<long double>(a[feature]) * b[feature] / term.lengthscales[axis] / term.lengthscales[axis];
@@ -196,8 +197,9 @@ class Simulation {
     Gps belief = prior_;
     for (int point = 0; point < engine_.plan.point_count(design); ++point) {
       Names names;
-      for (std::size_t axis = 0; axis < engine_.plant.coordinates().size(); ++axis)
+      for (std::size_t axis = 0; axis < engine_.plant.coordinates().size(); ++axis) {
         names[engine_.plant.coordinates()[axis]] = engine_.plan.point(design, point)[axis];
+      }
       for (const int state : engine_.plant.gp_states()) {
         DenseGp& gp = belief.at(problem_.states[state].name);
         gp.add(gp.features(names), unknown(state, names, draws_.normal(Purpose::kMeasurement, 0, point, state)));
@@ -239,10 +241,12 @@ class Simulation {
     int slot = 0;
     const auto draw = [&](const std::string& name, const Initial& initial) {
       names[name] = initial.first;
-      if (initial.law == Initial::Law::kUniform)
+      if (initial.law == Initial::Law::kUniform) {
         names[name] += (initial.second - initial.first) * draws_.uniform(Purpose::kInitialState, task, 0, slot);
-      if (initial.law == Initial::Law::kNormal)
+      }
+      if (initial.law == Initial::Law::kNormal) {
         names[name] += initial.second * draws_.normal(Purpose::kInitialState, task, 0, slot);
+      }
       ++slot;
     };
     for (const State& state : problem_.states) draw(state.name, problem_.tasks[task].initial.at(state.name));
@@ -325,13 +329,16 @@ testing::AssertionResult matches_reference(const Engine& engine, const backend::
   const auto differs = [](double found, double expected, double share) {
     return !(std::fabs(found - expected) <= (share * std::fabs(expected)) + 2e-8);
   };
-  if (tally.successes() != successes)
+  if (tally.successes() != successes) {
     return testing::AssertionFailure() << tally.successes() << " successes, not " << successes;
-  if (differs(tally.loss(), loss, 1e-6))
+  }
+  if (differs(tally.loss(), loss, 1e-6)) {
     return testing::AssertionFailure() << "loss " << tally.loss() << ", not " << loss;
+  }
   for (int task = 0; task < std::ssize(tasks); ++task) {
-    if (differs(tally.task_probability(task), tasks[task], 0))
+    if (differs(tally.task_probability(task), tasks[task], 0)) {
       return testing::AssertionFailure() << "task " << task << " differs";
+    }
   }
   for (std::size_t slot = 0; slot < gradient.size(); ++slot) {
     if (differs(tally.gradient()[slot], gradient[slot], 1e-4)) {

@@ -28,8 +28,9 @@ int count_certificates(double probability, int seeds) {
   for (int seed = 0; seed < seeds; ++seed) {
     backend::CpuBackend cpu(engine.plan, seed, {});
     bool certified = false;
-    for (int attempt = 0; attempt < 10 && !certified; ++attempt)
+    for (int attempt = 0; attempt < 10 && !certified; ++attempt) {
       certified = search::certify(cpu, {}, {0.1, 0.9, 1500}, attempt, 0.03).certified;
+    }
     certificates += certified ? 1 : 0;
   }
   return certificates;

@@ -111,8 +111,17 @@ TEST(Table, NamesTheCauseWhereItCannotBeSure) {
       {"xx,y\n1,2\n", "missing column 'x'"},
       {"", "empty"},
       {"PK\x03\x04", "workbook"}};
-  for (const auto& entry : cases)
+  for (const auto& entry : cases) {
     EXPECT_TRUE(contains(input_error([&] { return table(entry.first).numbers("x"); }), entry.second));
+  }
+}
+
+TEST(Table, ARowThatIsCommentedOutLeavesAGap) {
+  const io::Table read = table("x,y\n1,2\n# a remark, 5\n3,4\n#5,6\n7,8\n");
+  EXPECT_EQ(read.numbers("x"), (Values{1, 3, 7}));
+  EXPECT_FALSE(read.starts_section(1));
+  EXPECT_TRUE(read.starts_section(2));
+  EXPECT_TRUE(contains(read.notes().at(0), "t.csv:5"));
 }
 
 TEST(Table, ReadsClockTimeStamps) {

@@ -25,8 +25,9 @@ void check(cublasStatus_t status, const char* call) {
 }
 
 void check(cusolverStatus_t status, const char* call) {
-  if (status != CUSOLVER_STATUS_SUCCESS)
+  if (status != CUSOLVER_STATUS_SUCCESS) {
     throw Error(std::string(call) + " failed with cuSOLVER status " + std::to_string(status));
+  }
 }
 
 /// A failure while cleaning up has nobody to go to, and follows one that was already reported.
@@ -184,7 +185,8 @@ class CudaDevice final : public Device {
 }  // namespace dsml::backend
 
 dsml::backend::Device* dsml_open_cuda_device(int index, void* stream, const char* version) {
-  if (std::strcmp(version, DSML_VERSION) != 0)
+  if (std::strcmp(version, DSML_VERSION) != 0) {
     throw dsml::Error(std::string("the CUDA module is from dsml " DSML_VERSION ", not ") + version);
+  }
   return new dsml::backend::CudaDevice(index, static_cast<cudaStream_t>(stream));
 }

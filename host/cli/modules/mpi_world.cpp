@@ -8,8 +8,9 @@ class MpiWorld final : public World {
  public:
   MpiWorld() {
     int provided = 0;
-    if (MPI_Init_thread(nullptr, nullptr, MPI_THREAD_FUNNELED, &provided) != MPI_SUCCESS)
+    if (MPI_Init_thread(nullptr, nullptr, MPI_THREAD_FUNNELED, &provided) != MPI_SUCCESS) {
       throw Error("MPI_Init_thread failed");
+    }
     communicator_ = std::make_unique<MpiCommunicator>(MPI_COMM_WORLD);
   }
   ~MpiWorld() override { MPI_Finalize(); }
