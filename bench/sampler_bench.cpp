@@ -55,11 +55,15 @@ void run(const char* problem_path, const char* design_path) {
 
   openblas_set_num_threads(1);
   const std::vector<double> factor(std::size_t{kMatrixSize} * kMatrixSize, 0.5);
-  std::vector<double> product(factor.size());
-  add("dgemm", std::int64_t{2} * kMatrixSize * kMatrixSize * kMatrixSize, [&] {
+  std::vector<std::vector<double>> products(2, factor);
+  const auto multiply = [&](std::int64_t index, int /*worker*/) {
     cblas_dgemm(CblasColMajor, CblasNoTrans, CblasNoTrans, kMatrixSize, kMatrixSize, kMatrixSize, 1, factor.data(),
-                kMatrixSize, factor.data(), kMatrixSize, 0, product.data(), kMatrixSize);
-  });
+                kMatrixSize, factor.data(), kMatrixSize, 0, products[index].data(), kMatrixSize);
+  };
+  constexpr std::int64_t kFlops = std::int64_t{2} * kMatrixSize * kMatrixSize * kMatrixSize;
+  add("dgemm", kFlops, [&] { multiply(0, 0); });
+  // What a second core is worth on this machine, to set the sampler's figure against.
+  add("dgemm_two_threads", 2 * kFlops, [&] { two.threads().for_each(2, multiply); });
   add("exact", 50, [&] { one.run({.design = design, .count = 50}); });
   add("exact_gradient", 50, [&] { one.run({.design = design, .count = 50, .gradient = true}); });
   add("exact_two_threads", 100, [&] { two.run({.design = design, .count = 100}); });
@@ -71,10 +75,11 @@ void run(const char* problem_path, const char* design_path) {
   const auto rate = [&](const char* name) { return reporter.rates.at(name); };
   const double flops = rate("exact") * search::nominal_flops(session.plan(), session.plan().point_count(design));
   fmt::print(
-      R"({{"dgemm_gflops": {:.1f}, "exact_gflops": {:.1f}, "share_of_dgemm": {:.3f}, "gradient_adds": {:.3f}, "two_threads": {:.2f}, "lowrank_over_exact": {:.1f}}})"
+      R"({{"dgemm_gflops": {:.1f}, "exact_gflops": {:.1f}, "share_of_dgemm": {:.3f}, "gradient_adds": {:.3f}, "two_threads": {:.2f}, "dgemm_two_threads": {:.2f}, "lowrank_over_exact": {:.1f}}})"
       "\n",
       rate("dgemm") / 1e9, flops / 1e9, flops / rate("dgemm"), (rate("exact") / rate("exact_gradient")) - 1,
-      rate("exact_two_threads") / rate("exact"), rate("lowrank") / rate("exact"));
+      rate("exact_two_threads") / rate("exact"), rate("dgemm_two_threads") / rate("dgemm"),
+      rate("lowrank") / rate("exact"));
 }
 
 }  // namespace

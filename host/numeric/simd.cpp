@@ -142,13 +142,10 @@ void solve_transposed(const Factor& factor, int rows, double* vector) {
 /// Rows that lie in one panel, written together because they share cache lines.
 template <int kRows>
 void append_rows(const Factor& factor, int first, Columns columns) {
-  constexpr int kAhead = 12;
   double* entries = factor.own_panel(first / kPanel) + (first % kPanel);
   std::array<double, kRows> scales{};
   std::copy_n(factor.inverse_pivots + first, kRows, scales.begin());
   for (int column = 0; column < first + kRows - 1; ++column, entries += kPanel) {
-    // Stores wait for their cache lines one by one, where prefetches overlap.
-    __builtin_prefetch(strided(entries, std::min(kAhead, first - column), kPanel), 1);
 #pragma GCC unroll 4
     for (int row = 0; row < kRows; ++row) entries[row] = columns[row][column] * scales[row];
   }
