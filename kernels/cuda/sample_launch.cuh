@@ -8,6 +8,9 @@
 
 namespace dsml::kernels {
 
+/// At least what CudaBlock::sum declares.
+inline constexpr int kStaticSharedBytes = 128;
+
 struct CudaBlock {
   static constexpr int kWarp = 32;
 
@@ -45,9 +48,13 @@ __global__ void __launch_bounds__(kMaxLanes, 65536 / (kMaxLanes * kRegistersPerL
 template <class Calls>
 int launch_samples(const void* launch, const void* arguments, int device, void* stream) {
   const Launch& shape = *static_cast<const Launch*>(launch);
+  // The limit belongs to the kernel and not the launch, so runs on other threads must all set the same.
+  int limit = 0;
   cudaError_t status = cudaSetDevice(device);
+  if (status == cudaSuccess) status = cudaDeviceGetAttribute(&limit, cudaDevAttrMaxSharedMemoryPerBlockOptin, device);
   if (status == cudaSuccess) {
-    status = cudaFuncSetAttribute(run_samples<Calls>, cudaFuncAttributeMaxDynamicSharedMemorySize, shape.shared_bytes);
+    status = cudaFuncSetAttribute(run_samples<Calls>, cudaFuncAttributeMaxDynamicSharedMemorySize,
+                                  limit - kStaticSharedBytes);
   }
   if (status != cudaSuccess) return status;
   run_samples<Calls><<<shape.blocks, shape.lanes, shape.shared_bytes, static_cast<cudaStream_t>(stream)>>>(
