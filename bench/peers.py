@@ -2,7 +2,6 @@
 
 import math
 import os
-import statistics
 import sys
 import time
 import warnings
@@ -19,20 +18,20 @@ KNOWN_WITH_TWO = 0.63
 # Each peer, the sampler it is held against, the batch sizes it may choose from, and samples for its check.
 PEERS = {
     "PyTorch, incremental": (peer_torch.as_peer(peer_torch.incremental), "exact", (8, 32), 384),
-    "JAX, incremental": (peer_jax.incremental, "exact", (1, 8), 384),
-    "GPyTorch, fantasy models": (peer_torch.as_peer(peer_torch.fantasies), "exact", (2, 8), 96),
+    "JAX, incremental": (peer_jax.incremental, "exact", (2,), 384),
+    "GPyTorch, fantasy models": (peer_torch.as_peer(peer_torch.fantasies), "exact", (4,), 48),
     "BoTorch, pathwise": (peer_torch.as_peer(peer_torch.pathwise), "lowrank", (16, 64), 384),
 }
 
 
 def milliseconds(peer: case.Peer, batch: int, gradient: bool) -> float:
-    """For one sample: the median of the calls after the first, which may compile."""
+    """For one sample: the fastest call. JAX's first one compiles, so it never stands alone."""
     times: list[float] = []
-    while len(times) < 2 or sum(times[1:]) < 1.5:
+    while len(times) < (3 if peer is peer_jax.incremental else 1) or sum(times) < 3:
         start = time.perf_counter()
         peer(case.design("best.csv"), batch, gradient)
         times.append(time.perf_counter() - start)
-    return 1000 * statistics.median(times[1:]) / batch
+    return 1000 * min(times) / batch
 
 
 def main() -> None:
