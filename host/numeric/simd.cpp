@@ -25,8 +25,8 @@ HWY_INLINE double total(Vector value) { return hn::GetLane(hn::SumOfLanes(Tag{},
 HWY_INLINE Vector first_lanes(int lanes, Vector value) { return hn::IfThenElseZero(hn::FirstN(Tag{}, lanes), value); }
 
 double dot(const double* a, const double* b, int count) {
-  std::array<Vector, 4> sums;
-  sums.fill(hn::Zero(Tag{}));
+  Vectors<4> sums;
+  sums[0] = sums[1] = sums[2] = sums[3] = hn::Zero(Tag{});
   int first = 0;
   for (; first + (4 * kLanes) <= count; first += 4 * kLanes) {
 #pragma GCC unroll 4
@@ -46,7 +46,7 @@ double dot(const double* a, const double* b, int count) {
 template <int kVectors, int kColumns>
 HWY_NOINLINE void solve_rows(const Factor& factor, int first, int height, Columns columns) {
   const double* entries = factor.panel(first / kPanel) + (first % kPanel);
-  std::array<std::array<Vector, kColumns>, kVectors> block;
+  Vectors<kVectors, Vectors<kColumns>> block;
 #pragma GCC unroll 4
   for (int vector = 0; vector < kVectors; ++vector) {
 #pragma GCC unroll 4
@@ -56,7 +56,7 @@ HWY_NOINLINE void solve_rows(const Factor& factor, int first, int height, Column
   }
 
   for (int column = 0; column < first; ++column, entries += kPanel) {
-    std::array<Vector, kColumns> solved;
+    Vectors<kColumns> solved;
 #pragma GCC unroll 4
     for (int side = 0; side < kColumns; ++side) solved[side] = splat(columns[side][column]);
 #pragma GCC unroll 4
@@ -74,7 +74,7 @@ HWY_NOINLINE void solve_rows(const Factor& factor, int first, int height, Column
     const int lanes = std::min(kLanes, height - (pivot * kLanes));
     for (int lane = 0; lane < lanes; ++lane, entries += kPanel) {
       const auto pick = hn::IndicesFromVec(Tag{}, hn::Set(hn::RebindToSigned<Tag>{}, lane));
-      std::array<Vector, kColumns> solved;
+      Vectors<kColumns> solved;
 #pragma GCC unroll 4
       for (int side = 0; side < kColumns; ++side) solved[side] = hn::TableLookupLanes(block[pivot][side], pick);
 #pragma GCC unroll 4

@@ -50,8 +50,15 @@ HWY_INLINE void store(Vector value, int lanes, double* to) {
 /// Correlations below 2^-kCutoff become exactly zero: their products would be denormal, and slow.
 constexpr double kCutoff = 150;
 
-template <std::size_t kCount>
-using Vectors = std::array<Vector, kCount>;
+/// std::array would not do: its constructor is compiled for the baseline, and cannot take in NEON's.
+template <std::size_t kCount, class Item = Vector>
+struct Vectors {
+  HWY_INLINE Vectors() = default;
+  HWY_INLINE Item& operator[](std::size_t index) { return items[index]; }
+  HWY_INLINE const Item& operator[](std::size_t index) const { return items[index]; }
+
+  Item items[kCount];
+};
 
 /// 2^-x for x >= 0, to 2e-16, in half the operations of a general exp. Its chain of dependent
 /// operations is long, so several vectors go through it side by side.
