@@ -3,7 +3,6 @@
 import math
 import random
 import shutil
-import statistics
 import tempfile
 from pathlib import Path
 
@@ -60,7 +59,8 @@ def ranks() -> None:
         seconds[count].append(
             run("evaluate", PAPER, *BEST, "--samples", 6000, "--threads", 1, launcher=launcher).seconds
         )
-    one, two = (statistics.median(values) for values in seconds.values())
+    # Other work on a shared machine only ever slows a run, so the fastest counts.
+    one, two = (min(values) for values in seconds.values())
     print(f"\nOne rank takes {one:.1f} s and two take {two:.1f} s: {one / two:.2f} times as fast, start-up included.")
 
 
