@@ -7,7 +7,7 @@ target_link_libraries(dsml_objects PUBLIC dsml_settings dsml_dependencies)
 target_compile_definitions(dsml_objects PRIVATE DSML_VERSION="${PROJECT_VERSION}")
 # Only the inner loops gain from -O3; elsewhere it just slows the build.
 target_compile_options(dsml_objects PRIVATE $<$<CONFIG:Release>:-O2>)
-set_source_files_properties(numeric/simd.cpp backend/cpu.cpp PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O3>)
+set_source_files_properties(numeric/simd.cpp backend/cpu_worker.cpp backend/lane_algebra.cpp PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O3>)
 
 # Each folder compiles as one unit, in a third of the time. The inner loops stand alone.
 set_target_properties(dsml_objects PROPERTIES UNITY_BUILD ${DSML_UNITY} UNITY_BUILD_MODE GROUP)

@@ -7,6 +7,7 @@
 
 #include "covariance.hpp"
 #include "factor.hpp"
+#include "random.hpp"
 
 namespace dsml::kernels {
 
@@ -19,6 +20,8 @@ DSML_HD constexpr int algebra_scratch_size(int lanes) { return (kPanel * kStageP
 template <class Block, class Calls>
 class BlockAlgebra {
  public:
+  static constexpr bool kExpandsTiles = false;
+
   DSML_HD BlockAlgebra(Block block, double* scratch) : block_(block), scratch_(scratch) {}
 
   [[nodiscard]] DSML_HD int rank() const { return block_.rank(); }
@@ -42,6 +45,32 @@ class BlockAlgebra {
     return block_.sum(partial);
   }
 
+  /// sums[j] = column j times `vector`, for lane 0 alone to read.
+  DSML_HD void products(Columns columns, const double* vector, int count, double* sums) const {
+    for (int index = 0; index < columns.count; ++index) {
+      const double sum = dot(columns[index], vector, count);
+      if (rank() == 0) sums[index] = sum;
+    }
+  }
+
+  /// Likewise, laid out as kGramPitch says.
+  DSML_HD void gram(Columns columns, const double* vector, int count, double* sums) const {
+    for (int index = 0; index < columns.count; ++index) {
+      double* row = strided(sums, index, kGramPitch);
+      products({columns.data, columns.stride, index + 1}, columns[index], count, row);
+      products({columns[index], 0, 1}, vector, count, row + kMaxGroup);
+    }
+  }
+
+  DSML_HD void normals(Draws draws, NormalRun run, double* firsts, double* seconds) const {
+    for (int index = rank(); index < run.count; index += size()) {
+      const Pair pair = draws.normals(run.purpose, run.task, run.first_step + index, run.slot);
+      firsts[index] = pair.first;
+      seconds[index] = pair.second;
+    }
+    barrier();
+  }
+
   /// values[i] = k(point, row i). Unless `slope_stride` is 0, the slope along feature f follows at
   /// values + (f + 1) * slope_stride.
   DSML_HD void covariances(Covariance kernel, const double* point, Points rows, int count, double* values,
@@ -53,9 +82,24 @@ class BlockAlgebra {
     barrier();
   }
 
-  /// Replaces the first `rows` entries of each column by L^-1 times them.
-  DSML_HD void solve(const Factor& factor, int rows, Columns columns) const {
-    for (int first = 0; first < rows; first += kPanel) {
+  /// As `covariances` without slopes, and gives their product with `weights`.
+  DSML_HD double expand(Covariance kernel, const double* point, Points rows, int count, double* values,
+                        const double* weights) const {
+    covariances(kernel, point, rows, count, values, 0);
+    return dot(values, weights, count);
+  }
+
+  /// May solve the start of Sample::covariances, for all the tile's samples and tasks that move at
+  /// `step`, and gives how many rows. With one sample to a block there is nothing to gain.
+  template <class Tile>
+  DSML_HD static int solve_tile(const Tile& /*tile*/, int /*gp*/, int /*step*/) {
+    return 0;
+  }
+
+  /// Replaces the first `rows` entries of each column by L^-1 times them. Those before `from`, a
+  /// whole number of panels, are done already.
+  DSML_HD void solve(const Factor& factor, int from, int rows, Columns columns) const {
+    for (int first = from; first < rows; first += kPanel) {
       const int height = smaller(kPanel, rows - first);
       const double* panel = factor.panel(first / kPanel);
       stage_diagonal(panel, first, height);

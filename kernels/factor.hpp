@@ -1,9 +1,9 @@
 // How a growing Cholesky factor lies in memory.
 //
-// Rows are grouped in panels of 32. A panel holds its columns one after another, so a warp or a
-// few vector registers read one column of it at a time. Each row is divided by its pivot, which
+// Rows are grouped in panels, of 32 on a GPU. A panel holds its columns one after another, so a warp
+// or a vector register reads one column of it at a time. Each row is divided by its pivot, which
 // takes the division out of the substitution's chain of dependent operations. Only entries
-// strictly below the diagonal are stored; the rest of a panel may hold anything.
+// strictly below the diagonal count.
 #pragma once
 
 #include "portable.hpp"
@@ -15,30 +15,42 @@ inline constexpr int kPanel = 32;
 /// The most right-hand sides that one pass over a factor serves.
 inline constexpr int kMaxGroup = 4;
 
-DSML_HD constexpr Offset panel_offset(int panel) { return Offset{panel} * (panel + 1) / 2 * kPanel * kPanel; }
+/// Row j of a Gram matrix has column j's products with columns 0 to j, and last with one more vector.
+inline constexpr int kGramPitch = kMaxGroup + 1;
 
-DSML_HD constexpr Offset factor_size(int rows) { return panel_offset(round_up(rows, kPanel) / kPanel); }
-
-DSML_HD constexpr Offset factor_index(int row, int column) {
-  return panel_offset(row / kPanel) + (Offset{column} * kPanel) + (row % kPanel);
+template <int kHeight = kPanel>
+DSML_HD constexpr Offset panel_offset(int panel) {
+  return Offset{panel} * (panel + 1) * (Offset{kHeight} * kHeight / 2);
 }
 
-/// The first `shared_panels` panels are common to all samples; the rest are one sample's own.
+template <int kHeight = kPanel>
+DSML_HD constexpr Offset factor_size(int rows) {
+  return panel_offset<kHeight>(round_up(rows, kHeight) / kHeight);
+}
+
+template <int kHeight = kPanel>
+DSML_HD constexpr Offset factor_index(int row, int column) {
+  return panel_offset<kHeight>(row / kHeight) + (Offset{column} * kHeight) + (row % kHeight);
+}
+
+/// The panels that the shared rows fill are common to all samples; the rest are one sample's own.
 struct Factor {
   const double* shared;
   double* own;
   double* inverse_pivots;
-  int shared_panels;
+  int shared_rows;
 
+  template <int kHeight = kPanel>
   [[nodiscard]] DSML_HD double* own_panel(int index) const {
-    return own + (panel_offset(index) - panel_offset(shared_panels));
+    return own + (panel_offset<kHeight>(index) - panel_offset<kHeight>(shared_rows / kHeight));
   }
+  template <int kHeight = kPanel>
   [[nodiscard]] DSML_HD const double* panel(int index) const {
-    return index < shared_panels ? shared + panel_offset(index) : own_panel(index);
+    return index < shared_rows / kHeight ? shared + panel_offset<kHeight>(index) : own_panel<kHeight>(index);
   }
 };
 
-/// Up to kMaxGroup vectors, `stride` apart.
+/// Vectors that lie `stride` apart.
 struct Columns {
   double* data;
   int stride;

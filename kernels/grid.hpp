@@ -102,17 +102,28 @@ DSML_HD void pack(const Block& block, const PrepareArguments& call) {
   }
 }
 
-/// All three start vectors get the same values; triangular solves then tell them apart.
+/// The three start vectors begin alike; triangular solves then tell them apart.
 template <class Block>
 DSML_HD void fill_starts(const Block& block, const PrepareArguments& call) {
   const SharedBlock& shared = call.job.blocks[call.gp];
   for (int index = block.index(); index < call.starts.samples; index += block.count()) {
     for (int row = block.rank(); row < shared.rows; row += block.size()) {
       const double value = start_value(call.job, call.gp, row, call.first + index);
-      for (int vector = 0; vector < kStartVectors; ++vector) {
-        call.starts.at(shared, static_cast<StartVector>(vector), index)[row] = value;
-      }
+      call.starts.at(shared, StartVector::kInnovations, index)[row] = value;
+      call.starts.at(shared, StartVector::kControllerWeights, index)[row] = row < shared.controller_rows ? value : 0;
+      call.starts.at(shared, StartVector::kPathWeights, index)[row] = value;
     }
+  }
+}
+
+/// Copies the shared rows that lie in the first panel a sample appends to. Once for each job.
+template <class Algebra>
+DSML_HD void adopt_shared_rows(const Algebra& algebra, const Job& job, double* memory) {
+  for (int gp = 0; gp < job.plan.gp_count; ++gp) {
+    const SharedBlock& block = job.blocks[gp];
+    const double* panel = block.factor + panel_offset(block.rows / kPanel);
+    if (block.rows % kPanel != 0) algebra.copy(panel, block.rows * kPanel, memory + block.own_factor);
+    algebra.copy(block.inverse_pivots, block.rows, memory + block.own_inverse_pivots);
   }
 }
 
@@ -145,10 +156,10 @@ DSML_HD void sample_kernel(const Block& block, const SampleArguments& call) {
                         call.hot == nullptr ? block.shared() + algebra_scratch_size(block.size())
                                             : strided(call.hot, block.index(), layout.hot_size),
                         strided(call.marks, block.index(), layout.mark_count)};
-  adopt_shared_rows(algebra, call.job, space.memory);
+  detail::adopt_shared_rows(algebra, call.job, space.memory);
   for (int index = block.index(); index < call.starts.samples; index += block.count()) {
-    run_sample(algebra, Sample{call.job, space, call.starts, index, call.first + index},
-               strided(call.tallies, block.index(), layout.tally_size));
+    const Sample sample{call.job, space, call.starts, index, call.first + index};
+    run_samples(algebra, Tile<1>{sample}, strided(call.tallies, block.index(), layout.tally_size));
   }
 }
 

@@ -36,6 +36,7 @@ struct SharedBlock {
   Offset own_inverse_pivots;
   Offset innovations;
   Offset covariances;  ///< for each task, of its current features with the shared rows
+  Offset path_values;  ///< for each task, g at its current features as the shared rows have it
   Offset path_weights;
   Offset weight_adjoints;
   Offset slopes;  ///< covariances with all rows, then their slopes along each feature
@@ -51,15 +52,23 @@ struct Layout {
   Offset normals;
   Offset softmax;
   Offset tape;
+  Offset violation;
   Offset adjoints;
   Offset gradient;
   Offset size;
 
-  Offset hot_size;  ///< the columns and the current point: shared memory on a GPU if they fit
+  Offset hot_size;  ///< the current point, sums and columns: shared memory on a GPU if they fit
   int mark_count;
   int tally_size;
   Offset start_size;
 };
+
+/// The doubles of Layout::hot_size that come before the columns.
+inline constexpr int kHotHeader = 2 * kMaxFeatures;
+static_assert(kMaxGroup * kGramPitch <= kMaxFeatures);
+
+/// The noise of this many steps is drawn at once, by all lanes.
+inline constexpr int kNoiseWindow = 32;
 
 struct Job {
   PlanView plan;
@@ -75,7 +84,8 @@ struct Job {
   double gradient_limit;  ///< a sample's gradient is shortened to this norm
 };
 
-/// The three vectors with which a sample starts, for each GP.
+/// The three vectors with which a sample starts, for each GP. The controller's weights are zero on
+/// rows that it does not know.
 enum class StartVector : std::uint8_t { kInnovations, kControllerWeights, kPathWeights };
 inline constexpr int kStartVectors = 3;
 
@@ -131,8 +141,9 @@ struct Sample {
   [[nodiscard]] DSML_HD double* next(int task) const {
     return strided(at(job.layout.next), task, job.plan.max_carried);
   }
-  [[nodiscard]] DSML_HD double* normals(int task) const {
-    return strided(at(job.layout.normals), task, job.plan.state_count + 1);
+  [[nodiscard]] DSML_HD double& normal(int task, int state, int step) const {
+    const int series = (task * round_up(job.plan.state_count, 2)) + state;
+    return strided(at(job.layout.normals), series, kNoiseWindow)[step % kNoiseWindow];
   }
   [[nodiscard]] DSML_HD Softmax softmax(int task) const {
     double* pair = strided(at(job.layout.softmax), task, 2);
@@ -141,21 +152,28 @@ struct Sample {
   [[nodiscard]] DSML_HD double* tape(const TaskPlan& task, int step) const {
     return strided(at(job.layout.tape + task.tape), step, task.registers);
   }
+  [[nodiscard]] DSML_HD double* adjoints() const { return at(job.layout.adjoints); }
+  [[nodiscard]] DSML_HD double& violation() const { return *at(job.layout.violation); }
+  [[nodiscard]] DSML_HD double& gradient(int gp, int point, int feature) const {
+    return strided(at(job.layout.gradient), point, job.plan.coordinate_count)[job.plan.gps[gp].coordinate[feature]];
+  }
   [[nodiscard]] DSML_HD double* covariances(int gp, int task) const {
     return strided(at(job.blocks[gp].covariances), task, job.blocks[gp].stride);
   }
+  [[nodiscard]] DSML_HD double& path_value(int gp, int task) const { return at(job.blocks[gp].path_values)[task]; }
   [[nodiscard]] DSML_HD Points shared_points(int gp) const { return {job.blocks[gp].points, job.blocks[gp].stride}; }
   [[nodiscard]] DSML_HD Points own_points(int gp) const {
     return {at(job.blocks[gp].own_points), job.blocks[gp].own_stride};
   }
   [[nodiscard]] DSML_HD Factor factor(int gp) const {
     const SharedBlock& block = job.blocks[gp];
-    return {block.factor, at(block.own_factor), at(block.own_inverse_pivots), block.rows / kPanel};
+    return {block.factor, at(block.own_factor), at(block.own_inverse_pivots), block.rows};
   }
 
   [[nodiscard]] DSML_HD double* point() const { return space.hot; }
+  [[nodiscard]] DSML_HD double* sums() const { return space.hot + kMaxFeatures; }
   [[nodiscard]] DSML_HD Columns columns(int count) const {
-    return {space.hot + kMaxFeatures, job.layout.column_stride, count};
+    return {space.hot + kHotHeader, job.layout.column_stride, count};
   }
 
   /// The horizon, or the step after which the rollout could not go on.

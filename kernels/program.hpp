@@ -203,38 +203,54 @@ DSML_HD inline Partials partials(Op op, double a, double b, double result) {
   }
 }
 
+/// Sets of registers that run the same code: at most kMost of them, `spacing` apart.
+template <int kMost>
+struct Copies {
+  int count = 1;
+  Offset spacing = 0;
+
+  [[nodiscard]] DSML_HD int size() const { return kMost == 1 ? 1 : count; }
+};
+
 /// Runs instructions [begin, end), none of which is a query.
-template <class Calls>
-DSML_DEVICE_NOINLINE DSML_HD void run_forward(Calls calls, Code code, int begin, int end, double* registers) {
+template <class Calls, int kMost = 1>
+DSML_DEVICE_NOINLINE DSML_HD void run_forward(Calls calls, Code code, int begin, int end, double* first_registers,
+                                              Copies<kMost> copies = {}) {
   for (int index = begin; index < end; ++index) {
     const Instruction step = code.instructions[index];
-    double* result = registers + code.first_result + index;
-    if (step.op < Op::kCall) {
-      *result = apply(step.op, registers[step.a], registers[step.b], registers[step.c]);
-    } else if (step.op == Op::kCall) {
-      calls.forward(code.objects, step.a, code.lists + step.b, registers, result);
+    for (int copy = 0; copy < copies.size(); ++copy) {
+      double* registers = strided(first_registers, copy, copies.spacing);
+      double* result = registers + code.first_result + index;
+      if (step.op < Op::kCall) {
+        *result = apply(step.op, registers[step.a], registers[step.b], registers[step.c]);
+      } else if (step.op == Op::kCall) {
+        calls.forward(code.objects, step.a, code.lists + step.b, registers, result);
+      }
     }
   }
 }
 
-/// Carries `adjoints` back through instructions [begin, end), given the registers they left.
-template <class Calls>
-DSML_DEVICE_NOINLINE DSML_HD void run_backward(Calls calls, Code code, int begin, int end, const double* registers,
-                                               double* adjoints) {
+/// Carries the adjoints back through instructions [begin, end), given the registers they left.
+template <class Calls, int kMost = 1>
+DSML_DEVICE_NOINLINE DSML_HD void run_backward(Calls calls, Code code, int begin, int end,
+                                               const double* first_registers, double* first_adjoints,
+                                               Copies<kMost> copies = {}) {
   DSML_DEVICE_NO_UNROLL
   for (int index = end - 1; index >= begin; --index) {
     const Instruction step = code.instructions[index];
-    if (step.op == Op::kCall) {
-      calls.backward(code.objects, step.a, code.lists + step.b, registers, code.first_result + index, adjoints);
+    const int result = code.first_result + index;
+    for (int copy = 0; copy < copies.size(); ++copy) {
+      const double* registers = strided(first_registers, copy, copies.spacing);
+      double* adjoints = strided(first_adjoints, copy, copies.spacing);
+      if (step.op == Op::kCall) calls.backward(code.objects, step.a, code.lists + step.b, registers, result, adjoints);
+      const double adjoint = adjoints[result];
+      // Skipping also keeps out the NaN of a branch that was not taken.
+      if (adjoint == 0 || step.op >= Op::kCall) continue;
+      const Partials slope = partials(step.op, registers[step.a], registers[step.b], registers[result]);
+      adjoints[step.a] += adjoint * slope.a;
+      adjoints[step.b] += adjoint * slope.b;
+      adjoints[step.c] += adjoint * slope.c;
     }
-    const double adjoint = adjoints[code.first_result + index];
-    // Skipping also keeps out the NaN of a branch that was not taken.
-    if (adjoint == 0 || step.op >= Op::kCall) continue;
-    const Partials slope =
-        partials(step.op, registers[step.a], registers[step.b], registers[code.first_result + index]);
-    adjoints[step.a] += adjoint * slope.a;
-    adjoints[step.b] += adjoint * slope.b;
-    adjoints[step.c] += adjoint * slope.c;
   }
 }
 

@@ -22,10 +22,21 @@ struct Pair {
   double second;
 };
 
+/// The pairs of normals that one task and slot have at `count` steps in a row.
+struct NormalRun {
+  Purpose purpose;
+  int task;
+  int slot;
+  int first_step;
+  int count;
+};
+
 /// All the draws of one sample. `task` is below 2^12 and `slot` below 2^16.
 struct Draws {
   std::uint64_t seed;
   std::uint64_t sample;
+
+  [[nodiscard]] DSML_HD bool is_nominal() const { return sample == sample_number(Stream::kNominal, 0); }
 
   /// Two independent uniforms in the open interval (0, 1).
   [[nodiscard]] DSML_HD Pair uniforms(Purpose purpose, int task, int step, int slot) const {
@@ -40,7 +51,7 @@ struct Draws {
 
   /// The standard normals of states 2 * slot and 2 * slot + 1, by Box and Muller.
   [[nodiscard]] DSML_DEVICE_NOINLINE DSML_HD Pair normals(Purpose purpose, int task, int step, int slot) const {
-    if (sample == sample_number(Stream::kNominal, 0)) return {0, 0};
+    if (is_nominal()) return {0, 0};
     const Pair unit = uniforms(purpose, task, step, slot);
     const double radius = std::sqrt(-2 * std::log(unit.first));
     const double angle = 2 * kPi * (unit.second - 0.5);
@@ -54,7 +65,7 @@ struct Draws {
 
   /// Takes a slot that `normal` never uses, so mixing the two keeps states independent.
   [[nodiscard]] DSML_HD double uniform(Purpose purpose, int task, int step, int state) const {
-    if (sample == sample_number(Stream::kNominal, 0)) return 0.5;
+    if (is_nominal()) return 0.5;
     return uniforms(purpose, task, step, 0x8000 + state).first;
   }
 

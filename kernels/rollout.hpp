@@ -1,8 +1,8 @@
-// The forward pass of one sample: all tasks advance together under one draw of g.
+// The forward pass: all of a sample's tasks advance together under one draw of g.
 // Lane j runs the expressions of task j; all lanes share the work on the GPs.
 #pragma once
 
-#include "posterior.hpp"
+#include "draw.hpp"
 
 namespace dsml::kernels {
 namespace detail {
@@ -26,133 +26,162 @@ DSML_HD inline void start_task(const Sample& sample, int index) {
   for (int slot = 0; slot < task.constraint_count; ++slot) sample.violated(task.first_constraint + slot) = 0;
 }
 
-template <class Calls>
-DSML_HD void run_segment(Calls calls, const Sample& sample, int index, int step, int segment) {
-  const PlanView& plan = sample.job.plan;
+template <class Calls, class Tile>
+DSML_HD void run_segment(Calls calls, const Tile& tile, int index, int step, int segment) {
+  const PlanView& plan = tile.job().plan;
   const TaskPlan& task = plan.tasks[index];
-  double* registers = sample.registers(index);
-  if (segment == 0) {
-    const double* timed = strided(plan.reals + task.timed, step, task.timed_count);
-    for (int slot = 0; slot < task.timed_count; ++slot) {
-      registers[task.constant_count + task.carried_count + slot] = timed[slot];
-    }
+  for (int slot = 0; segment == 0 && slot < task.timed_count; ++slot) {
+    const double value = strided(plan.reals + task.timed, step, task.timed_count)[slot];
+    for (const Sample sample : tile) sample.registers(index)[task.constant_count + task.carried_count + slot] = value;
   }
-  run_forward(calls, plan.code(task), plan.segment_begin(task, segment), plan.segment_end(task, segment), registers);
+  run_forward(calls, plan.code(task), plan.segment_begin(task, segment), plan.segment_end(task, segment),
+              tile.first.registers(index), tile.copies);
 }
 
-DSML_HD inline void judge_constraints(const Sample& sample, int index, int step) {
-  const PlanView& plan = sample.job.plan;
+template <class Tile>
+DSML_HD void judge_constraints(const Tile& tile, int index, int step) {
+  const PlanView& plan = tile.job().plan;
   const TaskPlan& task = plan.tasks[index];
   for (int slot = 0; slot < task.constraint_count; ++slot) {
     if (!plan.is_checked(task, slot, step)) continue;
-    const double value = sample.registers(index)[plan.integers[task.constraints + slot]];
-    const bool finite = std::isfinite(value);
-    if (!finite || value > 0) sample.violated(task.first_constraint + slot) = 1;
-    if (finite) {
-      sample.softmax(index).add(smaller(value, kDivergence) * plan.constraint_scale(task, slot, step) *
-                                sample.job.sharpness);
-    } else {
-      sample.mishap(index) = kNotFinite;
+    const int source = plan.integers[task.constraints + slot];
+    const double scale = plan.constraint_scale(task, slot, step) * tile.job().sharpness;
+    for (const Sample sample : tile) {
+      if (step > sample.last_step(index)) continue;
+      const double value = sample.registers(index)[source];
+      const bool finite = std::isfinite(value);
+      if (!finite || value > 0) sample.violated(task.first_constraint + slot) = 1;
+      if (finite) {
+        sample.softmax(index).add(smaller(value, kDivergence) * scale);
+      } else {
+        sample.mishap(index) = kNotFinite;
+      }
     }
   }
 }
 
 DSML_HD inline void stop_diverged(const Sample& sample, int index, int step) {
+  if (step > sample.last_step(index)) return;
   sample.last_step(index) = step;
   sample.mishap(index) = kNotFinite;
 }
 
-/// Sets the next values to their known part, and draws the step's normals.
-DSML_HD inline void prepare_move(const Sample& sample, int index, int step) {
-  const PlanView& plan = sample.job.plan;
+/// Sets the next values to all but what the GPs add.
+template <class Tile>
+DSML_HD void prepare_move(const Tile& tile, int index, int step) {
+  const PlanView& plan = tile.job().plan;
   const TaskPlan& task = plan.tasks[index];
-  const double* registers = sample.registers(index);
   for (int input = 0; input < plan.input_count; ++input) {
-    if (!is_tame(registers[plan.integers[task.inputs + input]])) stop_diverged(sample, index, step);
+    const int source = plan.integers[task.inputs + input];
+    for (const Sample sample : tile) {
+      if (!is_tame(sample.registers(index)[source])) stop_diverged(sample, index, step);
+    }
   }
-  double* next = sample.next(index);
-  for (int slot = 0; slot < task.carried_count; ++slot) next[slot] = registers[plan.integers[task.next + slot]];
-  double* normals = sample.normals(index);
-  for (int state = 0; state < plan.state_count; state += 2) {
-    const Pair pair = sample.draws().normals(Purpose::kStep, index, step, state / 2);
-    normals[state] = pair.first;
-    normals[state + 1] = pair.second;
-  }
-  for (int state = 0; state < plan.state_count; ++state) {
-    next[state] += plan.reals[plan.noise_stds + state] * normals[state];
-  }
-}
-
-DSML_HD inline void finish_step(const Sample& sample, int index, int step) {
-  const TaskPlan& task = sample.job.plan.tasks[index];
-  judge_constraints(sample, index, step);
-  if (sample.job.records_tape) {
-    double* tape = sample.tape(task, step);
-    const double* registers = sample.registers(index);
-    for (int slot = 0; slot < task.registers; ++slot) tape[slot] = registers[slot];
-  }
-  if (step < task.horizon) prepare_move(sample, index, step);
-}
-
-DSML_HD inline void move(const Sample& sample, int index, int step) {
-  const TaskPlan& task = sample.job.plan.tasks[index];
   for (int slot = 0; slot < task.carried_count; ++slot) {
-    const double value = sample.next(index)[slot];
-    if (!is_tame(value)) stop_diverged(sample, index, step);
-    sample.registers(index)[task.constant_count + slot] = value;
+    const int source = plan.integers[task.next + slot];
+    const double noise = slot < plan.state_count ? plan.reals[plan.noise_stds + slot] : 0;
+    for (const Sample sample : tile) {
+      sample.next(index)[slot] =
+          sample.registers(index)[source] + (noise == 0 ? 0 : noise * sample.normal(index, slot, step));
+    }
   }
 }
 
-template <class Algebra>
-DSML_HD void run_programs(const Algebra& algebra, const Sample& sample, int step) {
-  const PlanView& plan = sample.job.plan;
+template <class Tile>
+DSML_HD void finish_step(const Tile& tile, int index, int step) {
+  const TaskPlan& task = tile.job().plan.tasks[index];
+  judge_constraints(tile, index, step);
+  if (tile.job().records_tape) {
+    for (const Sample sample : tile) {
+      double* tape = sample.tape(task, step);
+      const double* registers = sample.registers(index);
+      for (int slot = 0; slot < task.registers; ++slot) tape[slot] = registers[slot];
+    }
+  }
+  if (step < task.horizon) prepare_move(tile, index, step);
+}
+
+template <class Tile>
+DSML_HD void move(const Tile& tile, int index, int step) {
+  const TaskPlan& task = tile.job().plan.tasks[index];
+  for (int slot = 0; slot < task.carried_count; ++slot) {
+    for (const Sample sample : tile) {
+      if (step >= sample.last_step(index)) continue;
+      const double value = sample.next(index)[slot];
+      if (is_tame(value)) {
+        sample.registers(index)[task.constant_count + slot] = value;
+      } else {
+        stop_diverged(sample, index, step);
+      }
+    }
+  }
+}
+
+template <class Algebra, class Tile>
+DSML_HD void run_programs(const Algebra& algebra, const Tile& tile, int step) {
+  const PlanView& plan = tile.job().plan;
   for (int segment = 0; segment <= plan.max_queries; ++segment) {
     for (int index = algebra.rank(); index < plan.task_count; index += algebra.size()) {
-      if (step <= sample.last_step(index) && segment <= plan.tasks[index].query_count) {
-        run_segment(algebra.calls(), sample, index, step, segment);
+      if (tile.may_reach(index, step) && segment <= plan.tasks[index].query_count) {
+        run_segment(algebra.calls(), tile, index, step, segment);
       }
     }
     algebra.barrier();
     for (int index = 0; index < plan.task_count; ++index) {
       const TaskPlan& task = plan.tasks[index];
-      if (segment >= task.query_count || step > sample.last_step(index)) continue;
+      if (segment >= task.query_count || !tile.may_reach(index, step)) continue;
       const Code code = plan.code(task);
       const int query = plan.segment_end(task, segment);
-      const double answer = answer_query(algebra, sample, index, code.instructions[query]);
-      // The lane that runs this task's next segment.
-      if (algebra.rank() == index % algebra.size()) sample.registers(index)[code.first_result + query] = answer;
+      answer_queries(algebra, tile, index, code.instructions[query], code.first_result + query);
     }
   }
 }
 
-}  // namespace detail
+template <class Algebra>
+DSML_HD void draw_noise_window(const Algebra& algebra, const Sample& sample, int step) {
+  const PlanView& plan = sample.job.plan;
+  for (int index = 0; index < plan.task_count; ++index) {
+    const int count = smaller(kNoiseWindow, plan.tasks[index].horizon - step);
+    for (int state = 0; count > 0 && state < plan.state_count; state += 2) {
+      algebra.normals(sample.draws(), {Purpose::kStep, index, state / 2, step, count},
+                      &sample.normal(index, state, step), &sample.normal(index, state + 1, step));
+    }
+  }
+}
 
 template <class Algebra>
-DSML_HD void roll_out(const Algebra& algebra, const Sample& sample) {
+DSML_HD void begin_rollout(const Algebra& algebra, const Sample& sample) {
   const PlanView& plan = sample.job.plan;
-  for (int index = algebra.rank(); index < plan.task_count; index += algebra.size()) detail::start_task(sample, index);
+  for (int index = algebra.rank(); index < plan.task_count; index += algebra.size()) start_task(sample, index);
   if (algebra.rank() == 0) sample.exact_steps() = 0;
   for (int gp = 0; gp < plan.gp_count; ++gp) {
     const SharedBlock& block = sample.job.blocks[gp];
     if (algebra.rank() == 0) sample.own_rows(gp) = 0;
     algebra.copy(sample.start(gp, StartVector::kInnovations), block.rows, sample.at(block.innovations));
   }
+}
 
+}  // namespace detail
+
+template <class Algebra, class Tile>
+DSML_HD void roll_out(const Algebra& algebra, const Tile& tile) {
+  const PlanView& plan = tile.job().plan;
+  for (const Sample sample : tile) detail::begin_rollout(algebra, sample);
   for (int step = 0; step <= plan.max_horizon; ++step) {
-    detail::run_programs(algebra, sample, step);
+    if (step % kNoiseWindow == 0) {
+      for (const Sample sample : tile) detail::draw_noise_window(algebra, sample, step);
+    }
+    detail::run_programs(algebra, tile, step);
     for (int index = algebra.rank(); index < plan.task_count; index += algebra.size()) {
-      if (step <= sample.last_step(index)) detail::finish_step(sample, index, step);
+      if (tile.may_reach(index, step)) detail::finish_step(tile, index, step);
     }
     algebra.barrier();
     for (int turn = 0; plan.draws_unknown && turn < plan.gp_count; ++turn) {
       // Going back and forth starts each step with the factor that is still in the cache.
-      const int gp = step % 2 == 0 ? turn : plan.gp_count - 1 - turn;
-      UnknownStep<Algebra>(algebra, sample, gp).draw(step);
+      draw_unknown(algebra, tile, step % 2 == 0 ? turn : plan.gp_count - 1 - turn, step);
     }
     algebra.barrier();
-    for (int index = algebra.rank(); index < plan.task_count; index += algebra.size()) {
-      if (step < sample.last_step(index)) detail::move(sample, index, step);
-    }
+    for (int index = algebra.rank(); index < plan.task_count; index += algebra.size()) detail::move(tile, index, step);
   }
   algebra.barrier();
 }

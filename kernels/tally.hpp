@@ -93,14 +93,14 @@ DSML_HD void count_gradient(const Algebra& algebra, const Sample& sample, Count*
 
 }  // namespace detail
 
-/// Runs one sample and adds it to `tally`, which belongs to this block alone.
-template <class Algebra>
-DSML_HD void run_sample(const Algebra& algebra, const Sample& sample, Count* tally) {
-  roll_out(algebra, sample);
-  if (algebra.rank() == 0) detail::count_outcome(sample, tally);
-  if (sample.job.wants_gradient) {
-    Adjoint<Algebra>(algebra, sample).run();
-    detail::count_gradient(algebra, sample, tally);
+/// Runs the tile's samples and adds them to `tally`, which belongs to this block alone.
+template <class Algebra, class Tile>
+DSML_HD void run_samples(const Algebra& algebra, const Tile& tile, Count* tally) {
+  roll_out(algebra, tile);
+  if (tile.job().wants_gradient) run_adjoint(algebra, tile);
+  for (const Sample sample : tile) {
+    if (algebra.rank() == 0) detail::count_outcome(sample, tally);
+    if (sample.job.wants_gradient) detail::count_gradient(algebra, sample, tally);
   }
   algebra.barrier();
 }

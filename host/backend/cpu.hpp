@@ -1,22 +1,25 @@
-// Runs samples on the CPU, one at a time on each thread.
+// Runs samples on the CPU, shared out over threads.
 #pragma once
 
 #include <functional>
 
-#include "host/backend/shape.hpp"
+#include "host/backend/cpu_worker.hpp"
 #include "host/backend/trace.hpp"
-#include "host/numeric/pages.hpp"
 #include "host/numeric/parallel.hpp"
 
 namespace dsml::backend {
+
+/// The second-level cache, or a modest guess.
+std::int64_t core_cache_bytes();
 
 class CpuBackend : public Backend {
  public:
   /// Called from several threads at once, with the sample's position in the request.
   using Visitor = std::function<void(std::int64_t, const Trace&)>;
 
-  /// `plan` must outlive the back end.
-  CpuBackend(const Plan& plan, std::uint64_t seed, numeric::Threads threads);
+  /// `plan` must outlive the back end. `cache_bytes` only affects the speed.
+  CpuBackend(const Plan& plan, std::uint64_t seed, numeric::Threads threads,
+             std::int64_t cache_bytes = core_cache_bytes());
 
   Tally run(const Request& request) override { return trace(request, {}); }
   Tally trace(const Request& request, const Visitor& visit);
@@ -27,19 +30,15 @@ class CpuBackend : public Backend {
   [[nodiscard]] std::int64_t bytes_needed(const Request& request) override;
 
  private:
-  struct Worker {
-    numeric::Pages memory{};
-    std::vector<int> marks{};
-    bool is_ready = false;
-  };
-
-  static kernels::Workspace prepare(Worker& worker, const kernels::Job& job);
-  std::int64_t require_memory(const Shape& shape) const;  // NOLINT(modernize-use-nodiscard)
+  [[nodiscard]] std::int64_t bytes(const Shape& shape, int tile_size) const;
+  /// Throws if not even tiles of one sample fit in memory.
+  [[nodiscard]] int fit_tile(const Shape& shape, std::int64_t samples) const;
 
   const Plan& plan_;
   std::uint64_t seed_;
   numeric::Threads threads_;
-  std::vector<Worker> workers_;
+  std::vector<CpuWorker> workers_;
+  std::int64_t cache_bytes_;
   std::int64_t memory_limit_;
 };
 

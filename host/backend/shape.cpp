@@ -51,7 +51,12 @@ SharedBlock count_rows(const Plan& plan, const Request& request, int gp) {
 
 }  // namespace
 
-Shape make_shape(const Plan& plan, const Request& request, std::uint64_t seed, bool traces) {
+Offset device_own_factor_size(int shared_rows, int rows) {
+  return kernels::factor_size(rows) - kernels::panel_offset(shared_rows / kPanel);
+}
+
+Shape make_shape(const Plan& plan, const Request& request, std::uint64_t seed, OwnFactorSize own_factor_size,
+                 bool traces) {
   const kernels::PlanView& sizes = plan.sizes;
   Shape shape{};
   kernels::Job& job = shape.job;
@@ -76,7 +81,7 @@ Shape make_shape(const Plan& plan, const Request& request, std::uint64_t seed, b
   const int groups = (sizes.task_count + kernels::kMaxGroup - 1) / kernels::kMaxGroup;
   // A low-rank step may decide not to keep its row, so it cannot share a pass with others.
   layout.group = shape.is_low_rank ? 1 : (sizes.task_count + groups - 1) / groups;
-  layout.hot_size = kernels::kMaxFeatures + (Offset{layout.group} * layout.column_stride);
+  layout.hot_size = kernels::kHotHeader + (Offset{layout.group} * layout.column_stride);
   layout.mark_count = kernels::mark_count(sizes);
   layout.tally_size = static_cast<int>(Tally(plan, request).counts().size());
 
@@ -85,8 +90,9 @@ Shape make_shape(const Plan& plan, const Request& request, std::uint64_t seed, b
   const kernels::TaskPlan& last = plan.tasks.back();
   layout.registers = arena.take(tasks * sizes.max_registers);
   layout.next = arena.take(tasks * sizes.max_carried);
-  layout.normals = arena.take(tasks * (sizes.state_count + 1));
+  layout.normals = arena.take(tasks * round_up(sizes.state_count, 2) * kernels::kNoiseWindow);
   layout.softmax = arena.take(2 * tasks);
+  layout.violation = arena.take(1);
   layout.adjoints = arena.take(sizes.max_registers);
   layout.gradient = arena.take(std::ssize(request.design));
   layout.tape = arena.take(job.records_tape ? last.tape + (Offset{last.horizon + 1} * last.registers) : 0);
@@ -97,11 +103,11 @@ Shape make_shape(const Plan& plan, const Request& request, std::uint64_t seed, b
     block.own_inverse_pivots = arena.take(layout.column_stride);
     block.innovations = arena.take(layout.column_stride);
     block.covariances = arena.take(tasks * block.stride);
+    block.path_values = arena.take(tasks);
     block.path_weights = arena.take(layout.column_stride);
     block.weight_adjoints = arena.take(block.stride);
     block.slopes = arena.take(job.wants_gradient ? (features + 1) * layout.column_stride : 0);
-    block.own_factor =
-        arena.take(kernels::factor_size(block.rows + block.own_rows) - kernels::panel_offset(block.rows / kPanel));
+    block.own_factor = arena.take(own_factor_size(block.rows, block.rows + block.own_rows));
   }
   layout.size = arena.size();
   return shape;

@@ -1,4 +1,4 @@
-// The sizes and offsets of a job, which are the same for every back end.
+// The sizes and offsets of a job, for any back end.
 #pragma once
 
 #include <cstdint>
@@ -23,7 +23,12 @@ struct Shape {
   [[nodiscard]] std::int64_t shared_bytes() const;
 };
 
-Shape make_shape(const Plan& plan, const Request& request, std::uint64_t seed, bool traces = false);
+/// The doubles that a sample needs to take a factor from `shared_rows` to `rows`.
+using OwnFactorSize = kernels::Offset (*)(int shared_rows, int rows);
+kernels::Offset device_own_factor_size(int shared_rows, int rows);
+
+Shape make_shape(const Plan& plan, const Request& request, std::uint64_t seed,
+                 OwnFactorSize own_factor_size = device_own_factor_size, bool traces = false);
 
 /// The design's features, then the basis: the shared rows of one GP that follow its data.
 numeric::Matrix added_points(const Plan& plan, const Request& request, int gp);

@@ -13,8 +13,9 @@ constexpr std::size_t kHugePage = 2U << 20U;
 
 void Pages::Unmap::operator()(void* mapping) const { munmap(mapping, bytes); }
 
-double* Pages::reserve(std::int64_t doubles) {
-  if (doubles <= capacity_) return data_;
+double* Pages::reserve(std::int64_t doubles, Touch touch) {
+  if (doubles <= capacity_ && touch == touch_) return data_;
+  touch_ = touch;
   mapping_.reset();
   capacity_ = 0;
   const std::size_t bytes = ((doubles * sizeof(double)) + kHugePage - 1) / kHugePage * kHugePage;
@@ -25,7 +26,7 @@ double* Pages::reserve(std::int64_t doubles) {
   data_ = static_cast<double*>(std::align(kHugePage, bytes, start, room));
   // Small pages land at random in the cache, so a factor that should just fit keeps evicting itself.
   // This is only advice, and all is well if the system declines it.
-  madvise(data_, bytes, MADV_HUGEPAGE);
+  madvise(data_, bytes, touch == Touch::kDensely ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
   capacity_ = static_cast<std::int64_t>(bytes / sizeof(double));
   return data_;
 }

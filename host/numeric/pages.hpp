@@ -7,10 +7,13 @@
 
 namespace dsml::numeric {
 
+/// How much of the memory will be used.
+enum class Touch : std::uint8_t { kDensely, kSparsely };
+
 class Pages {
  public:
-  /// What it held is lost if it has to grow. Throws std::bad_alloc.
-  double* reserve(std::int64_t doubles);
+  /// What it held is lost if it has to grow, or `touch` changes. Throws std::bad_alloc.
+  double* reserve(std::int64_t doubles, Touch touch);
 
  private:
   struct Unmap {
@@ -21,6 +24,7 @@ class Pages {
   std::unique_ptr<void, Unmap> mapping_{nullptr, Unmap{0}};
   double* data_ = nullptr;
   std::int64_t capacity_ = 0;
+  Touch touch_ = Touch::kDensely;
 };
 
 }  // namespace dsml::numeric

@@ -36,6 +36,11 @@ double upper_bound(std::int64_t successes, std::int64_t samples, double risk) {
   return 1 - lower_bound(samples - successes, samples, risk);
 }
 
+double risk_of_lower_bound(std::int64_t successes, std::int64_t samples, double bound) {
+  if (successes == 0) return 0;
+  return boost::math::ibeta(static_cast<double>(successes), static_cast<double>(samples - successes + 1), bound);
+}
+
 double normal_threshold(double risk) { return std::numbers::sqrt2 * boost::math::erfc_inv(2 * risk); }
 
 std::vector<int> indices(int count) {

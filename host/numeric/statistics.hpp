@@ -19,6 +19,9 @@ double standard_deviation(std::span<const double> values);
 double lower_bound(std::int64_t successes, std::int64_t samples, double risk);
 double upper_bound(std::int64_t successes, std::int64_t samples, double risk);
 
+/// The `risk` at which lower_bound is `bound`.
+double risk_of_lower_bound(std::int64_t successes, std::int64_t samples, double bound);
+
 /// The value that a standard normal exceeds with probability `risk`.
 double normal_threshold(double risk);
 

@@ -109,7 +109,7 @@ BaselineOutcome run_baseline(Baseline baseline, backend::Backend& backend, backe
     if (options.progress) options.progress({baseline_name(baseline), count, outcome.judged.tally.probability()});
     if (is_promising(outcome.judged, target)) {
       const Request request = certificate_request(pilot, design, options.sampler);
-      const Verdict verdict = certify(backend, request, target, attempts++, cautious_failure(outcome.judged));
+      const Verdict verdict = certify(backend, request, target, attempts++, trials_of(outcome.judged.tally));
       outcome = {verdict.certified, {design, verdict.tally, request.basis != nullptr}, verdict.risk};
     }
     if (outcome.certified || count == most) return outcome;

@@ -1,15 +1,17 @@
 #include "host/search/certificate.hpp"
 
 #include <algorithm>
-#include <optional>
+#include <numeric>
 
 #include "host/numeric/statistics.hpp"
 
 namespace dsml::search {
 namespace {
 
-constexpr int kMaxLooks = 8;
-constexpr double kLeastGrowth = 1.3;
+/// Most runs make one attempt.
+constexpr double kFirstAttemptShare = 0.8;
+/// Each look adds at least this share of the samples so far, to keep the batches worth sharing out.
+constexpr double kLeastGrowth = 0.04;
 /// Each attempt has its own 2^40 sample numbers.
 constexpr unsigned kAttemptShift = 40;
 constexpr double kMostPerAttempt = 1e12;
@@ -18,32 +20,31 @@ constexpr double kFailuresPerAttempt = 200;
 /// or as many as this many operations buy, up to a count.
 constexpr double kAffordableCost = 3e11;
 constexpr double kMostAffordable = 4e5;
-constexpr double kFutilityRisk = 0.05;
+/// At the last look. It is less at earlier ones, so that a few early failures do not end an attempt.
+constexpr double kFutilityRisk = 0.1;
+/// What the Evidence typically lacks, in nats, for not knowing the true rate.
+constexpr double kPriceOfDoubt = 0.5;
 
-double attempt_risk(double confidence, int attempt) { return (1 - confidence) / ((attempt + 1.0) * (attempt + 2.0)); }
+double attempt_risk(double confidence, int attempt) {
+  return (1 - confidence) *
+         (attempt == 0 ? kFirstAttemptShare : (1 - kFirstAttemptShare) / (attempt * (attempt + 1.0)));
+}
 
-std::vector<std::int64_t> place_looks(const Target& target, double risk, double expected_failure) {
-  const double look_risk = risk / kMaxLooks;
-  const double without_failures = std::ceil(std::log(look_risk) / std::log1p(-target.delta)) + 1;
-  const double deviations =
-      numeric::normal_threshold(look_risk) / std::max(target.delta - expected_failure, 1e-3 * target.delta);
-  const double likely = deviations * deviations * target.delta * (1 - target.delta);
-  const double last =
-      std::min(kMostPerAttempt, std::max(static_cast<double>(target.max_samples), 4 * without_failures));
-  const double first = std::min(last, std::max(without_failures, std::min(0.5 * likely, last / 8)));
-  const double growth = std::max(kLeastGrowth, std::pow(last / first, 1.0 / (kMaxLooks - 1)));
-  std::vector<std::int64_t> looks;
-  for (int look = 0; look < kMaxLooks && (looks.empty() || static_cast<double>(looks.back()) < last); ++look) {
-    looks.push_back(static_cast<std::int64_t>(std::ceil(std::min(last, first * std::pow(growth, look)))));
+/// The samples at which the evidence would suffice if none failed from now on, or `last`.
+std::int64_t soonest_end(const Evidence& evidence, double delta, double risk, Trials trials, std::int64_t last) {
+  std::int64_t too_few = trials.samples;
+  while (last - too_few > 1) {
+    const std::int64_t middle = std::midpoint(too_few, last);
+    (evidence.against(delta, {trials.failures, middle}) > -std::log(risk) ? last : too_few) = middle;
   }
-  return looks;
+  return last;
 }
 
 }  // namespace
 
 double Target::certifiable_failure() const {
-  const double deviations = numeric::normal_threshold(attempt_risk(confidence, 0) / kMaxLooks);
-  return std::max(delta / 2, delta - (deviations * std::sqrt(delta * (1 - delta) / static_cast<double>(max_samples))));
+  const double nats = kPriceOfDoubt - std::log(attempt_risk(confidence, 0));
+  return std::max(delta / 2, delta - std::sqrt(2 * nats * delta * (1 - delta) / static_cast<double>(max_samples)));
 }
 
 Target make_target(const DesignGoal& goal, double cost, double effort) {
@@ -53,24 +54,32 @@ Target make_target(const DesignGoal& goal, double cost, double effort) {
 }
 
 Verdict certify(backend::Backend& backend, backend::Request request, const Target& target, int attempt,
-                double expected_failure, const std::function<void(const backend::Tally&)>& on_look) {
+                Trials screening, const std::function<void(const backend::Tally&)>& on_look) {
   const double risk = attempt_risk(target.confidence, attempt);
-  const std::vector<std::int64_t> looks = place_looks(target, risk, expected_failure);
+  const Evidence evidence(target.delta, (target.delta - target.certifiable_failure()) / 2, screening);
+  const auto most = static_cast<std::int64_t>(kMostPerAttempt);
+  // However low the effort, a design that hardly ever fails must be able to pass.
+  const std::int64_t last =
+      std::clamp(4 * soonest_end(evidence, target.delta, risk, {}, most), std::min(target.max_samples, most), most);
   const std::uint64_t first =
       kernels::sample_number(kernels::Stream::kCertificate, static_cast<std::uint64_t>(attempt) << kAttemptShift);
-  request.first = first;
-  request.count = looks[0];
-  Verdict verdict{false, backend.run(request), risk / static_cast<double>(looks.size())};
-  backend::Tally& tally = verdict.tally;
-  for (std::size_t look = 1;; ++look) {
+  const auto draw_after = [&](Trials done) {
+    const auto least = static_cast<std::int64_t>((1 + kLeastGrowth) * static_cast<double>(done.samples));
+    request.first = first + done.samples;
+    request.count = std::clamp(least, soonest_end(evidence, target.delta, risk, done, last), last) - done.samples;
+    return backend.run(request);
+  };
+  Verdict verdict{false, draw_after({}), 0};
+  for (backend::Tally& tally = verdict.tally;; tally.add(draw_after(trials_of(tally)))) {
     if (on_look) on_look(tally);
+
+    verdict.risk = numeric::risk_of_lower_bound(tally.successes(), tally.samples(),
+                                                1 - evidence.highest_rate(trials_of(tally), risk));
     verdict.certified = numeric::lower_bound(tally.successes(), tally.samples(), verdict.risk) > 1 - target.delta;
+    const double futility_risk = kFutilityRisk * static_cast<double>(tally.samples()) / static_cast<double>(last);
     const bool futile =
-        numeric::upper_bound(tally.successes(), tally.samples(), kFutilityRisk) < 1 - target.certifiable_failure();
-    if (verdict.certified || futile || look == looks.size()) return verdict;
-    request.first = first + tally.samples();
-    request.count = looks[look] - tally.samples();
-    tally.add(backend.run(request));
+        numeric::upper_bound(tally.successes(), tally.samples(), futility_risk) < 1 - target.certifiable_failure();
+    if (verdict.certified || futile || tally.samples() == last) return verdict;
   }
 }
 

@@ -1,13 +1,13 @@
 // Decides, from fresh samples, whether a design succeeds with probability above 1 - delta.
 //
-// Attempt k may be wrong with probability (1 - confidence) / ((k + 1)(k + 2)), which sums to
-// 1 - confidence over k = 0, 1, ... An attempt splits its share evenly over looks whose sample
-// counts are fixed before it starts, and each look takes an exact binomial bound.
+// Each attempt has a share of the risk 1 - confidence, and all shares add up to that. An attempt goes
+// on until its Evidence excludes a failure rate of delta, or is unlikely to.
 #pragma once
 
 #include <functional>
 
 #include "host/backend/backend.hpp"
+#include "host/search/evidence.hpp"
 
 namespace dsml::search {
 
@@ -23,14 +23,17 @@ struct Target {
 /// `cost` is sample_cost: cheap samples buy a finer margin, and so at times a point fewer.
 Target make_target(const DesignGoal& goal, double cost, double effort);
 
+inline Trials trials_of(const backend::Tally& tally) { return {tally.samples() - tally.successes(), tally.samples()}; }
+
 struct Verdict {
   bool certified;
   backend::Tally tally;
-  double risk;  ///< of the last look's bounds
+  /// The level at which Clopper and Pearson's lower bound on `tally` is the one that holds over all looks.
+  double risk;
 };
 
-/// `request` gives the design and the sampler. `expected_failure` only places the looks.
+/// `request` gives the design and the sampler. `screening` affects how soon it ends, not its risk.
 Verdict certify(backend::Backend& backend, backend::Request request, const Target& target, int attempt,
-                double expected_failure, const std::function<void(const backend::Tally&)>& on_look = {});
+                Trials screening, const std::function<void(const backend::Tally&)>& on_look = {});
 
 }  // namespace dsml::search

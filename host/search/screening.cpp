@@ -37,8 +37,4 @@ bool is_promising(const Judged& judged, const Target& target) {
   return failure_rate(judged) <= target.certifiable_failure() && is_settled(judged, target);
 }
 
-double cautious_failure(const Judged& judged) {
-  return 1 - numeric::lower_bound(judged.tally.successes(), judged.tally.samples(), 0.4);
-}
-
 }  // namespace dsml::search

@@ -24,7 +24,4 @@ bool is_settled(const Judged& judged, const Target& target);
 
 bool is_promising(const Judged& judged, const Target& target);
 
-/// The failure rate to plan a certificate for. Screening favours lucky estimates, so it leans high.
-double cautious_failure(const Judged& judged);
-
 }  // namespace dsml::search

@@ -237,7 +237,7 @@ void Selector::certify_smallest() {
   const Judged candidate = state_.best.at(count);
   const Request request = certificate_request(source_.pilot(), candidate.design, options_.sampler);
   report("certifying", count);
-  const Verdict verdict = certify(backend_, request, target_, state_.attempts, cautious_failure(candidate),
+  const Verdict verdict = certify(backend_, request, target_, state_.attempts, trials_of(candidate.tally),
                                   [&](const Tally& tally) { report("certifying", count, tally.probability()); });
   ++state_.attempts;
   state_.promising.pop_back();

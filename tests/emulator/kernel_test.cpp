@@ -1,4 +1,6 @@
 // The device's kernels, unchanged, in the block emulator.
+#include <hwy/targets.h>
+
 #include "host/api/synthetic.hpp"
 #include "host/backend/device_backend.hpp"
 #include "host/backend/selection.hpp"
@@ -81,6 +83,28 @@ TEST(Kernels, LowRankMatchesTheCpuInsideAndOutsideTheBasis) {
   }
 }
 
+// The CPU gives each low-rank sample a lane, and has its own code for that.
+TEST(Kernels, LowRankMatchesTheCpusLanesWithEveryKernelAndInstructionSet) {
+  Problem diverging = load_case("tank", 12);
+  diverging.tasks[1].control["pump"] = "1 + 0.01*sqrt(h - 0.9)";
+  for (const Problem& problem :
+       {api::synthetic_problem({4, 2, 5, 23, true}), load_case("cautious"), load_case("paper", 9), diverging}) {
+    const Engine engine(problem);
+    backend::CpuBackend cpu(engine.plan, kKernelSeed, {});
+    DeviceBackend device(engine.plan, kKernelSeed, emulator(32, Order::kForward));
+    const Request request{.design = engine.some_design(9),
+                          .count = 9,
+                          .basis = search::build_basis(cpu, {}, {.max_points = 60}),
+                          .gradient = true};
+    EXPECT_LT(cpu.run(request).exact_steps(), cpu.run({.design = request.design, .count = 9}).exact_steps());
+    for (const auto target : hwy::SupportedAndGeneratedTargets()) {
+      hwy::SetSupportedTargetsForTest(target);
+      EXPECT_EQ(backend::compare_backends(engine.plan, cpu, device, request), "") << hwy::TargetName(target);
+    }
+    hwy::SetSupportedTargetsForTest(0);
+  }
+}
+
 TEST(Kernels, MatchTheCpuOnTheTruth) {
   const Engine engine(load_case("paper", 20), model::World::kTruth);
   expect_same_as_cpu(engine, {.design = engine.some_design(3), .count = 5});
@@ -115,12 +139,12 @@ TEST(Emulator, CatchesEveryMissingBarrierOfTheSolve) {
   const auto solve = [&](Schedule schedule) {
     std::vector<double> columns(std::size_t{2} * kRows, 1.0);
     std::vector<double> last(64);
-    barriers = run_grid({1, 64, static_cast<int>(kernels::sample_shared_bytes(64, 0))}, schedule,
-                        [&](const EmulatedBlock& block) {
-                          kernels::BlockAlgebra<EmulatedBlock, kernels::NoCalls>(block, block.shared())
-                              .solve({entries.data(), nullptr, pivots.data(), 2}, kRows, {columns.data(), kRows, 2});
-                          last[block.rank()] = columns[kRows - 1];
-                        });
+    barriers = run_grid(
+        {1, 64, static_cast<int>(kernels::sample_shared_bytes(64, 0))}, schedule, [&](const EmulatedBlock& block) {
+          kernels::BlockAlgebra<EmulatedBlock, kernels::NoCalls>(block, block.shared())
+              .solve({entries.data(), nullptr, pivots.data(), 64}, 0, kRows, {columns.data(), kRows, 2});
+          last[block.rank()] = columns[kRows - 1];
+        });
     columns.insert(columns.end(), last.begin(), last.end());
     return columns;
   };

@@ -35,8 +35,8 @@ TEST(Sanitized, Diverging) {
   EXPECT_EQ(compare(problem, 32, 3), "");
 }
 
-/// Run on its own, under ThreadSanitizer, which must report it.
-TEST(Planted, MissingBarrier) { EXPECT_EQ(compare(load_case("tank", 2), 32, 1, 0, 4), "unreachable"); }
+/// Run on its own, under ThreadSanitizer, which must report it. The barrier is that of the first load_point.
+TEST(Planted, MissingBarrier) { EXPECT_EQ(compare(load_case("tank", 2), 32, 1, 0, 6), "unreachable"); }
 
 }  // namespace
 }  // namespace dsml::test

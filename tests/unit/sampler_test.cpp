@@ -76,6 +76,64 @@ TEST(Sampler, TotalsDoNotDependOnThreadsOrSplitting) {
   EXPECT_EQ(parts.counts(), whole.counts());
 }
 
+/// Every kernel, mean_ away from the features, std_, unequal horizons, and rollouts that stop early.
+std::vector<Problem> varied_problems() {
+  Problem diverging = load_case("tank");
+  diverging.tasks[1].control["pump"] = "1 + 0.01*sqrt(h - 0.9)";
+  return {api::synthetic_problem({4, 5, 9, 29, true}), load_case("cautious"), load_case("paper", 35), diverging};
+}
+
+/// The totals of the request's samples, each run on its own.
+backend::Tally one_by_one(CpuBackend& cpu, const Request& request) {
+  backend::Tally tally(cpu.plan(), request);
+  Request single = request;
+  for (single.count = 1; tally.samples() < request.count; ++single.first) tally.add(cpu.run(single));
+  return tally;
+}
+
+TEST(Tiles, ChangeNoBitOnAnyInstructionSet) {
+  constexpr std::int64_t kHugeCache = 1'000'000'000;
+  std::int64_t diverged = 0;
+  for (const Problem& problem : varied_problems()) {
+    const Engine engine(problem);
+    for (const auto target : hwy::SupportedAndGeneratedTargets()) {
+      hwy::SetSupportedTargetsForTest(target);
+      CpuBackend cpu(engine.plan, kSeed, {}, kHugeCache);
+      // Such a small basis leaves many steps to be drawn exactly.
+      for (const auto& basis :
+           {std::shared_ptr<const backend::Basis>(), search::build_basis(cpu, {}, {.max_points = 20})}) {
+        const Request request{.design = engine.some_design(11), .count = 13, .basis = basis, .gradient = true};
+        ASSERT_EQ(
+            backend::choose_tile_size(backend::make_shape(engine.plan, request, kSeed), request.count, 1, kHugeCache),
+            numeric::kBatch);
+        const backend::Tally tally = cpu.run(request);
+        EXPECT_EQ(tally.counts(), one_by_one(cpu, request).counts()) << hwy::TargetName(target);
+        diverged += tally.diverged();
+      }
+    }
+    hwy::SetSupportedTargetsForTest(0);
+  }
+  EXPECT_GT(diverged, 0);
+}
+
+TEST(Tiles, HoldMoreSamplesOnlyWhereTheCacheGains) {
+  const auto tile = [](int horizon, std::int64_t cache_bytes) {
+    const Engine engine(load_case("paper", horizon));
+    return backend::choose_tile_size(backend::make_shape(engine.plan, {}, kSeed, numeric::own_factor_size), 1000, 2,
+                                     cache_bytes);
+  };
+  EXPECT_EQ(tile(100, 1'000'000), 1);
+  EXPECT_EQ(tile(10, 1'000'000), 8);
+  EXPECT_EQ(tile(10, 150'000), 1);
+  EXPECT_GT(tile(10, 50'000), 3) << "the shared block overflows this one";
+}
+
+TEST(Sampler, MatchesTheReferenceWhereverThePanelsEnd) {
+  for (int rows = 0; rows <= 17; ++rows) {
+    expect_same_trajectories(api::synthetic_problem({2, 1 + (rows % 4), 19, 58 + rows, false}), rows % 3, 1);
+  }
+}
+
 TEST(Sampler, AFarPointLeavesTheOtherDrawsAlone) {
   const Engine engine(load_case("tank"));
   CpuBackend cpu(engine.plan, kSeed, {});

@@ -3,6 +3,7 @@
 
 #include <future>
 #include <thread>
+#include <utility>
 
 #include "host/numeric/statistics.hpp"
 #include "host/search/certificate.hpp"
@@ -21,7 +22,7 @@ Problem coin(double probability, double delta, double confidence) {
   return problem;
 }
 
-/// With no screening in the way, and looks placed as if the design were good: the hardest use.
+/// With no screening in the way, and evidence weighted as if the design were good: the hardest use.
 int count_certificates(double probability, int seeds) {
   const Engine engine(coin(probability, 0.1, 0.9));
   int certificates = 0;
@@ -29,7 +30,7 @@ int count_certificates(double probability, int seeds) {
     backend::CpuBackend cpu(engine.plan, seed, {});
     bool certified = false;
     for (int attempt = 0; attempt < 10 && !certified; ++attempt) {
-      certified = search::certify(cpu, {}, {0.1, 0.9, 1500}, attempt, 0.03).certified;
+      certified = search::certify(cpu, {}, {0.1, 0.9, 1500}, attempt, {30, 1000}).certified;
     }
     certificates += certified ? 1 : 0;
   }
@@ -56,6 +57,55 @@ TEST(Certificate, HoldsItsLevelThroughSelect) {
   }
   std::cout << wrong << " false certificates in " << kSeeds << " runs of select\n";
   EXPECT_LE(wrong, kSeeds / 20);
+}
+
+/// The chance, summed exactly, that a look after every sample ever finds `rate` excluded.
+double chance_of_excluding(const search::Evidence& evidence, double rate, double true_rate, double risk, int samples) {
+  std::vector<double> going = {1};  // by number of failures
+  double excluded = 0;
+  for (int count = 1; count <= samples; ++count) {
+    going.push_back(0);
+    for (int failures = count; failures >= 0; --failures) {
+      going[failures] = (going[failures] * (1 - true_rate)) + (failures > 0 ? going[failures - 1] * true_rate : 0);
+    }
+    for (int failures = 0; failures <= count; ++failures) {
+      if (going[failures] == 0) continue;
+      if (evidence.against(rate, {failures, count}) < -std::log(risk)) break;
+      excluded += std::exchange(going[failures], 0);
+    }
+  }
+  return excluded;
+}
+
+TEST(Evidence, HoldsItsRiskUnderEveryLookWhateverCameEarlier) {
+  for (const double delta : {0.01, 0.1, 0.6}) {
+    for (const double earlier_share : {0.0, 0.5, 0.9, 1.5}) {
+      const search::Evidence evidence(delta, delta / 10, {std::llround(earlier_share * delta * 1000), 1000});
+      const double wrong = chance_of_excluding(evidence, delta, delta, 0.05, 4000);
+      EXPECT_LE(wrong, 0.05) << delta << ", " << earlier_share;
+      if (earlier_share <= 0.5) {
+        // One success can raise the ratio by 1 / (1 - delta), and what overshoots is lost.
+        EXPECT_GT(wrong, 0.7 * 0.05 * (1 - delta)) << "most of the risk should be put to use";
+      }
+      // The bound that is reported tests other rates than delta.
+      EXPECT_LE(chance_of_excluding(evidence, delta / 2, delta / 2, 0.05, 4000), 0.05);
+      EXPECT_GT(chance_of_excluding(evidence, delta, delta / 3, 0.05, 4000), 0.95);
+    }
+  }
+}
+
+TEST(Evidence, BoundsNoTighterThanASingleLook) {
+  const search::Evidence evidence(0.01, 0.001, {20, 4000});
+  for (const search::Trials trials :
+       {search::Trials{0, 1}, {0, 400}, {19, 3400}, {500, 1000}, {7, 7}, {9'000'000, 1'000'000'000}}) {
+    const std::int64_t successes = trials.samples - trials.failures;
+    const double lower = 1 - evidence.highest_rate(trials, 0.04);
+    EXPECT_LE(lower, numeric::lower_bound(successes, trials.samples, 0.04));
+    const double risk = numeric::risk_of_lower_bound(successes, trials.samples, lower);
+    if (risk > 0) {
+      EXPECT_NEAR(numeric::lower_bound(successes, trials.samples, risk), lower, 1e-12);
+    }
+  }
 }
 
 TEST(Certificate, BoundsAreClopperAndPearsons) {
