@@ -49,8 +49,7 @@ void run(const char* problem_path, const char* design_path) {
   const model::Locations design = api::to_locations(plant, load_design(plant.problem(), design_path));
   const Options options{.threads = 1, .backend = Backend::kCpu};
   backend::Ranks alone(nullptr);
-  api::Session session(plant, fitting::fit_model(plant, model::load_dataset(plant), 1, {}, fitting::Checking::kOff),
-                       options, alone);
+  api::Session session(plant, api::fit_unchecked(plant, model::load_dataset(plant), options), options, alone);
   backend::CpuBackend& one = session.cpu();
   backend::CpuBackend two(session.plan(), 1, {2});
   const std::shared_ptr<const backend::Basis> basis = search::build_basis(one, design, {});

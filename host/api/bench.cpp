@@ -42,10 +42,7 @@ void measure(backend::Backend& backend, backend::Request request, Timing& timing
 Benchmark bench(const std::optional<Problem>& problem, const Design& design, const Options& options) {
   const model::Plant plant(problem ? *problem : api::synthetic_problem({2, 3, 100, 100, false}));
   backend::Ranks alone(nullptr);
-  api::Session session(plant,
-                       fitting::fit_model(plant, model::load_dataset(plant), options.seed, api::make_threads(options),
-                                          fitting::Checking::kOff),
-                       options, alone);
+  api::Session session(plant, api::fit_unchecked(plant, model::load_dataset(plant), options), options, alone);
   const model::Locations locations =
       design.points.empty() ? backend::probe_design(session.cpu(), kProbePoints) : api::to_locations(plant, design);
   Benchmark result{session.run(), search::nominal_flops(session.plan(), session.plan().point_count(locations))};

@@ -101,9 +101,7 @@ Campaign play(const Problem& problem, const Options& options, backend::Ranks& ra
   result.measured = api::to_design(plant, measured);
 
   const model::Plant learned(fitting::with_model(problem, result.model));
-  api::Session session(
-      learned, fitting::fit_model(learned, dataset, options.seed, api::make_threads(options), fitting::Checking::kOff),
-      options, ranks, model::World::kTruth);
+  api::Session session(learned, api::fit_unchecked(learned, dataset, options), options, ranks, model::World::kTruth);
   result.simulated = session.evaluate({}, options.samples);
   return result;
 }

@@ -16,9 +16,7 @@ Comparison compare(const Problem& problem, const Options& options) {
     if (ours.status == Status::kCertified) result.methods[0].n = static_cast<int>(ours.design.points.size());
 
     const model::Plant plant(fitting::with_model(problem, ours.model));
-    api::Session session(
-        plant, fitting::fit_model(plant, dataset, options.seed, api::make_threads(options), fitting::Checking::kOff),
-        options, ranks);
+    api::Session session(plant, api::fit_unchecked(plant, dataset, options), options, ranks);
     const search::Region region(plant, session.plan().coordinate_scales);
     using search::Baseline;
     for (const Baseline baseline :

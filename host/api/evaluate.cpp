@@ -66,11 +66,8 @@ Rollouts replay(const Problem& problem, const Evaluation& evaluation, std::int64
   const model::Plant plant(fitting::with_model(problem, evaluation.model));
   const model::Locations locations = api::to_locations(plant, evaluation.design);
   backend::Ranks alone(nullptr);
-  api::Session session(plant,
-                       fitting::fit_model(plant, model::load_dataset(plant), local.seed, api::make_threads(local),
-                                          fitting::Checking::kOff),
-                       local, alone, evaluation.on_truth ? model::World::kTruth : model::World::kModel,
-                       !locations.empty());
+  api::Session session(plant, api::fit_unchecked(plant, model::load_dataset(plant), local), local, alone,
+                       evaluation.on_truth ? model::World::kTruth : model::World::kModel, !locations.empty());
   const model::Plan& plan = session.plan();
   if (static_cast<double>(count) * plan.step_count() * static_cast<double>(plant.variables().size() + 4) >
       kMaxReplayedValues) {

@@ -12,14 +12,38 @@ namespace {
 
 namespace fs = std::filesystem;
 
+/// Empty if there is no such file, or it cannot be read as text.
+std::optional<std::string> worksheet_text(const fs::path& path) {
+  try {
+    return io::read_text(path, io::kMaxTableBytes, "worksheet").utf8;
+  } catch (const InputError&) {
+    return std::nullopt;
+  }
+}
+
 /// A worksheet is the one output that users type into, so anything but a blank one is theirs.
 bool may_replace_worksheet(const fs::path& path) {
   std::error_code ignored;
   if (!fs::exists(path, ignored)) return true;
+  const std::optional<std::string> text = worksheet_text(path);
+  return text && report::is_blank_worksheet(*text);
+}
+
+/// A blank worksheet may still have edits in other columns. Unless it is just what the folder's
+/// locations give, this copies it aside and says where to.
+std::optional<fs::path> keep_edits(const model::Plant& plant, const fs::path& worksheet, const fs::path& locations) {
+  const std::optional<std::string> text = worksheet_text(worksheet);
+  if (!text) return std::nullopt;
   try {
-    return report::is_blank_worksheet(io::read_text(path, io::kMaxTableBytes, "worksheet").utf8);
-  } catch (const InputError&) {
-    return false;
+    if (*text == report::worksheet_csv(plant, load_design(plant.problem(), locations))) return std::nullopt;
+  } catch (const InputError&) {  // NOLINT(bugprone-empty-catch): with nothing to compare it to, it is kept
+  }
+  std::error_code ignored;
+  for (int number = 1;; ++number) {
+    fs::path copy = worksheet.parent_path() / fmt::format("worksheet-old-{}.csv", number);
+    if (fs::exists(copy, ignored)) continue;
+    io::write_atomically(copy, *text);
+    return copy;
   }
 }
 
@@ -33,9 +57,7 @@ std::string render_report(const Problem& problem, const Selection& selection, co
   const model::Plant plant(fitting::with_model(problem, selection.model));
   const model::Dataset dataset = model::load_dataset(plant);
   backend::Ranks alone(nullptr);
-  api::Session session(
-      plant, fitting::fit_model(plant, dataset, local.seed, api::make_threads(local), fitting::Checking::kOff), local,
-      alone);
+  api::Session session(plant, api::fit_unchecked(plant, dataset, local), local, alone);
   return report::render_html(
       problem, selection,
       report::gather_figures(plant, dataset, session.cpu(), api::to_locations(plant, selection.design)));
@@ -51,10 +73,12 @@ std::vector<fs::path> write_selection(const Problem& problem, const Selection& s
     worksheet = directory / fmt::format("worksheet-{}.csv", number);
   }
 
-  const std::vector<fs::path> paths = {directory / "locations.csv", worksheet, directory / "result.json",
-                                       directory / "report.html"};
+  const model::Plant plant(problem);
+  std::vector<fs::path> paths = {directory / "locations.csv", worksheet, directory / "result.json",
+                                 directory / "report.html"};
+  if (const auto copy = keep_edits(plant, worksheet, paths[0])) paths.push_back(*copy);
   io::write_atomically(paths[0], report::locations_csv(selection.design));
-  io::write_atomically(paths[1], report::worksheet_csv(model::Plant(problem), selection.design));
+  io::write_atomically(paths[1], report::worksheet_csv(plant, selection.design));
   io::write_atomically(paths[2], to_json(selection));
   io::write_atomically(paths[3], render_report(problem, selection, options));
   return paths;

@@ -31,11 +31,12 @@ class SelectionRun {
   Selection run() {
     // Mistakes in the tasks, the region and the checkpoint show before a long fit.
     const model::Plan outline = check_tasks(plant_);
-    fingerprint_ = search::fingerprint(plant_, dataset_, search::Region(plant_, outline.coordinate_scales), options_);
+    search::Region region(plant_, outline.coordinate_scales);
+    fingerprint_ = search::fingerprint(plant_, dataset_, region, options_);
     const bool resumes = options_.resume && std::filesystem::exists(options_.checkpoint);
     if (resumes) state_ = search::load_checkpoint(options_.checkpoint, fingerprint_, outline);
     try {
-      ranks_.together([this] { search(); });
+      ranks_.together([&] { search(region); });
     } catch (const Cancelled&) {
       stopped_ = ranks_.any(has_used(1)) ? Status::kLimit : Status::kInterrupted;
     }
@@ -51,13 +52,13 @@ class SelectionRun {
                share * *given_.time_limit;
   }
 
-  void search() {
+  void search(search::Region& region) {
     if (options_.progress) options_.progress({"preparing the model"});
     const fitting::FittedModel fitted =
         fitting::fit_model(plant_, dataset_, options_.seed, make_threads(options_), fitting::Checking::kOn);
     result_.model = fitted.states;
     Session& session = session_.emplace(plant_, fitted, options_, ranks_);
-    const search::Region region(plant_, session.plan().coordinate_scales);
+    region.rescale(plant_, session.plan().coordinate_scales);
     result_.run = session.run();
     result_.run.notes.insert(result_.run.notes.end(), region.notes().begin(), region.notes().end());
 

@@ -36,8 +36,7 @@ class SelfTester {
   void test(const std::string& name, const Problem& problem) {
     if (options_.progress) options_.progress({"checking " + name, kPoints});
     const model::Plant plant(problem);
-    const fitting::FittedModel fitted = fitting::fit_model(plant, model::load_dataset(plant), options_.seed,
-                                                           make_threads(options_), fitting::Checking::kOff);
+    const fitting::FittedModel fitted = fit_unchecked(plant, model::load_dataset(plant), options_);
     backend::Ranks alone(nullptr);
     Session session(plant, fitted, options_, alone);
     const model::Locations design = backend::probe_design(session.cpu(), kPoints);

@@ -87,6 +87,10 @@ Design to_design(const model::Plant& plant, const model::Locations& locations) {
   return design;
 }
 
+fitting::FittedModel fit_unchecked(const model::Plant& plant, const model::Dataset& dataset, const Options& options) {
+  return fitting::fit_model(plant, dataset, options.seed, make_threads(options), fitting::Checking::kOff);
+}
+
 Session::Session(const model::Plant& plant, const fitting::FittedModel& fitted, const Options& options,
                  backend::Ranks& ranks, model::World world, bool measures)
     : plant_(plant),
@@ -96,7 +100,7 @@ Session::Session(const model::Plant& plant, const fitting::FittedModel& fitted, 
       run_{options.seed, {}, fitted.warnings, fitted.notes},
       cpu_(plan_, options.seed, make_threads(options)),
       device_(backend::choose_device(cpu_, options, backend::open_cuda_device, run_)),
-      shared_(device_ ? *device_ : cpu_, ranks) {
+      shared_(device_ ? *device_ : cpu_, device_ != nullptr, ranks) {
   // Refuses now, and not after the search, a problem whose exact samples do not fit.
   if (options.sampler != Sampler::kLowRank) static_cast<void>(shared_.bytes_needed({}));
 }

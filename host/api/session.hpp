@@ -32,6 +32,9 @@ model::Plan check_tasks(const model::Plant& plant, model::World world = model::W
 model::Locations to_locations(const model::Plant& plant, const Design& design);
 Design to_design(const model::Plant& plant, const model::Locations& locations);
 
+/// Fits what the plant leaves open, without the model checks: for runs that report none.
+fitting::FittedModel fit_unchecked(const model::Plant& plant, const model::Dataset& dataset, const Options& options);
+
 class Session {
  public:
   /// All the arguments but `fitted` must outlive the session.

@@ -13,14 +13,6 @@ using kernels::Offset;
 using kernels::SharedBlock;
 using numeric::kLinePanel;
 
-/// The arrays behind one SharedBlock.
-struct SharedArrays {
-  numeric::Buffer points;
-  numeric::Buffer factor;
-  numeric::Buffer inverse_pivots;
-  std::vector<double> targets;
-};
-
 SharedArrays factor_shared_rows(const Plan& plan, const Request& request, int gp, const SharedBlock& block) {
   std::vector<double> noises(block.measured_rows - block.data_rows, plan.gps[gp].noise_variance);
   noises.resize(block.rows - block.data_rows, block.basis_noise);
@@ -96,21 +88,31 @@ int CpuBackend::fit_tile(const Shape& shape, std::int64_t samples) const {
   return size;
 }
 
+void CpuBackend::factor(const Request& request, Shape& shape) {
+  if (const std::pair key{request.design, request.basis}; factored_for_ != key) {
+    factored_for_.reset();
+    arrays_.assign(shape.blocks.size(), {});
+    // Without a basis there is too little to factor to be worth starting threads.
+    const numeric::Threads threads{shape.is_low_rank ? threads_.count : 1};
+    threads.for_each(plan_.sizes.gp_count, [&](std::int64_t gp, int /*worker*/) {
+      arrays_[gp] = factor_shared_rows(plan_, request, static_cast<int>(gp), shape.blocks[gp]);
+    });
+    factored_for_ = key;
+  }
+  for (int gp = 0; gp < plan_.sizes.gp_count; ++gp) {
+    SharedBlock& block = shape.blocks[gp];
+    block.points = arrays_[gp].points.data();
+    block.factor = arrays_[gp].factor.data();
+    block.inverse_pivots = arrays_[gp].inverse_pivots.data();
+    block.targets = arrays_[gp].targets.data();
+    if (shape.is_low_rank) block.boxes = request.basis->gps[gp].boxes.data();
+  }
+}
+
 Tally CpuBackend::trace(const Request& request, const Visitor& visit) {
   Shape shape = make_shape(plan_, request, seed_, numeric::own_factor_size, static_cast<bool>(visit));
   const int tile_size = fit_tile(shape, request.count);
-  std::vector<SharedArrays> arrays(shape.blocks.size());
-  // Without a basis there is too little to factor to be worth starting threads.
-  numeric::Threads{shape.is_low_rank ? threads_.count : 1}.for_each(
-      plan_.sizes.gp_count, [&](std::int64_t gp, int /*worker*/) {
-        SharedBlock& block = shape.blocks[gp];
-        SharedArrays& own = arrays[gp] = factor_shared_rows(plan_, request, static_cast<int>(gp), block);
-        block.points = own.points.data();
-        block.factor = own.factor.data();
-        block.inverse_pivots = own.inverse_pivots.data();
-        block.targets = own.targets.data();
-        if (shape.is_low_rank) block.boxes = request.basis->gps[gp].boxes.data();
-      });
+  factor(request, shape);
   kernels::Job& job = shape.job;
   job.plan = plan_.view();
   job.blocks = shape.blocks.data();

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <functional>
+#include <optional>
 
 #include "host/backend/cpu_worker.hpp"
 #include "host/backend/trace.hpp"
@@ -11,6 +12,14 @@ namespace dsml::backend {
 
 /// The second-level cache, or a modest guess.
 std::int64_t core_cache_bytes();
+
+/// The arrays behind one SharedBlock.
+struct SharedArrays {
+  numeric::Buffer points;
+  numeric::Buffer factor;
+  numeric::Buffer inverse_pivots;
+  std::vector<double> targets;
+};
 
 class CpuBackend : public Backend {
  public:
@@ -34,12 +43,18 @@ class CpuBackend : public Backend {
   /// Throws if not even tiles of one sample fit in memory.
   [[nodiscard]] int fit_tile(const Shape& shape, std::int64_t samples) const;
 
+  /// Sets the pointers of the shape's blocks.
+  void factor(const Request& request, Shape& shape);
+
   const Plan& plan_;
   std::uint64_t seed_;
   numeric::Threads threads_;
   std::vector<CpuWorker> workers_;
   std::int64_t cache_bytes_;
   std::int64_t memory_limit_;
+  /// Screening and the certificate ask for the same design many times in a row.
+  std::optional<std::pair<Locations, std::shared_ptr<const Basis>>> factored_for_;
+  std::vector<SharedArrays> arrays_;
 };
 
 }  // namespace dsml::backend

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <chrono>
 
 #include "host/numeric/hash.hpp"
 
@@ -14,6 +15,10 @@ constexpr std::size_t kLongestMessage = 2048;
 constexpr std::uint64_t kStepMask = (std::uint64_t{1} << 40U) - 1;
 constexpr std::uint64_t kEndStep = 1;
 constexpr std::uint64_t kFlagStep = 2;
+/// On CPUs a request goes in rounds, so that the shares can follow the ranks' speeds. Rounds start with
+/// this many samples for each rank, and double until they take this long.
+constexpr std::int64_t kFirstRoundSamples = 128;
+constexpr std::int64_t kRoundMicroseconds = 200'000;
 
 }  // namespace
 
@@ -79,22 +84,54 @@ void Ranks::sum(std::uint64_t step, std::vector<std::int64_t>& values) {
   communicator_->sum(values);
 }
 
-Tally RankBackend::run(const Request& request) {
-  const auto boundary = [&](int rank) {
-    return (request.count / ranks_.size() * rank) + std::min<std::int64_t>(rank, request.count % ranks_.size());
-  };
+Tally RankBackend::run_round(const Request& request, std::vector<std::int64_t>& microseconds) {
   Request share = request;
-  share.first += boundary(ranks_.rank());
-  share.count = boundary(ranks_.rank() + 1) - boundary(ranks_.rank());
+  const std::int64_t begin = shares_.boundary(request.count, ranks_.rank());
+  share.first += begin;
+  share.count = shares_.boundary(request.count, ranks_.rank() + 1) - begin;
+  const auto start = std::chrono::steady_clock::now();
   Tally tally = local_.run(share);
+  const auto elapsed = std::chrono::steady_clock::now() - start;
 
   numeric::Hash step;
   step.add_all(request.design);
   step.add_bits(request.first);
   step.add_bits(request.count);
   step.add_bits(tally.counts().size());
-  ranks_.sum(step.value(), tally.counts());
+  // The times ride behind the totals, in the same message.
+  std::vector<std::int64_t>& message = tally.counts();
+  const std::ptrdiff_t totals = std::ssize(message);
+  message.resize(totals + ranks_.size());
+  message[totals + ranks_.rank()] = std::chrono::duration_cast<std::chrono::microseconds>(elapsed).count();
+  ranks_.sum(step.value(), message);
+  microseconds.assign(message.begin() + totals, message.end());
+  message.resize(totals);
   return tally;
+}
+
+Tally RankBackend::run(const Request& request) {
+  if (ranks_.size() == 1) return local_.run(request);
+  if (!any_gpu_) any_gpu_ = ranks_.any(is_gpu_);
+  std::vector<std::int64_t> microseconds;
+  // A GPU wants large batches, and may round differently from its neighbour, which would let the
+  // clock into the result.
+  if (*any_gpu_) return run_round(request, microseconds);
+
+  std::optional<Tally> total;
+  Request round = request;
+  std::int64_t wanted = kFirstRoundSamples * ranks_.size();
+  for (std::int64_t left = request.count; !total || left > 0; left -= round.count, round.first += round.count) {
+    round.count = left < 2 * wanted ? left : wanted;
+    const Tally tally = run_round(round, microseconds);
+    shares_.record(round.count, microseconds);
+    if (std::ranges::max(microseconds) < kRoundMicroseconds) wanted *= 2;
+    if (total) {
+      total->add(tally);
+    } else {
+      total = tally;
+    }
+  }
+  return *total;
 }
 
 }  // namespace dsml::backend

@@ -6,10 +6,12 @@
 
 #include <exception>
 #include <functional>
+#include <optional>
 #include <string>
 
 #include "dsml/options.hpp"
 #include "host/backend/backend.hpp"
+#include "host/backend/shares.hpp"
 
 namespace dsml::backend {
 
@@ -43,14 +45,21 @@ class Ranks {
 
 class RankBackend : public Backend {
  public:
-  RankBackend(Backend& local, Ranks& ranks) : local_(local), ranks_(ranks) {}
+  RankBackend(Backend& local, bool is_gpu, Ranks& ranks)
+      : local_(local), is_gpu_(is_gpu), ranks_(ranks), shares_(ranks.size()) {}
 
   Tally run(const Request& request) override;
   [[nodiscard]] std::int64_t bytes_needed(const Request& request) override { return local_.bytes_needed(request); }
 
  private:
+  /// Gives the totals over all ranks, and the time that each took.
+  Tally run_round(const Request& request, std::vector<std::int64_t>& microseconds);
+
   Backend& local_;
+  bool is_gpu_;
   Ranks& ranks_;
+  Shares shares_;
+  std::optional<bool> any_gpu_;
 };
 
 }  // namespace dsml::backend

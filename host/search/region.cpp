@@ -41,6 +41,13 @@ Region::Region(const model::Plant& plant, std::vector<double> scales) : scales_(
   }
 }
 
+void Region::rescale(const model::Plant& plant, std::vector<double> scales) {
+  scales_ = std::move(scales);
+  if (!candidates_.empty()) return;
+  anchors_.clear();
+  find_anchors(plant);
+}
+
 void Region::read_candidates(const model::Plant& plant) {
   const std::string where = plant.where("design.candidates");
   const io::Table table = io::Table::read(plant.goal().candidates, where, plant.coordinates());

@@ -20,6 +20,9 @@ class Region {
   /// `scales` are Plan::coordinate_scales. Throws InputError if no point is allowed.
   Region(const model::Plant& plant, std::vector<double> scales);
 
+  /// The same region under other scales, without reading the candidates again.
+  void rescale(const model::Plant& plant, std::vector<double> scales);
+
   /// Within the bounds and design.require.
   [[nodiscard]] bool is_safe(std::span<const double> point) const;
   /// A safe point near `target`; `fallback` is one.

@@ -13,6 +13,14 @@ def test_ranks_change_nothing(tmp_path, ranks):
     assert shared.stderr.count("result.json") == 1
 
 
+@pytest.mark.parametrize("sampler", ["exact", "lowrank"])
+def test_uneven_ranks_change_nothing(sampler):
+    """Long enough for the shares to follow the clock, with one rank given more threads than the other."""
+    flags = ["evaluate", case("paper"), "--json", "--samples", 1500, "--sampler", sampler, "--backend", "cpu"]
+    shared = execute(*mpirun(1), PROGRAM, *flags, "--threads", 1, ":", "-n", 1, PROGRAM, *flags, "--threads", 3)
+    assert shared.stdout == run(*flags).stdout
+
+
 def test_an_error_on_one_rank_ends_all(tmp_path):
     broken = edited(tmp_path, "tank", ("horizon = 25", "horizon = 0"))
     done = execute(*mpirun(1), PROGRAM, "evaluate", case("tank"), ":", "-n", 1, PROGRAM, "evaluate", broken, status=2)

@@ -212,3 +212,17 @@ def test_outputs_are_replaced_and_not_rewritten(tmp_path):
     assert (tmp_path / "link").read_text() == "old"
     assert not list(tmp_path.glob("*.tmp"))
     assert "cannot create" in run("select", case("cautious"), "--out", tmp_path / "link" / "out", status=1).stderr
+
+
+def test_edits_to_a_worksheet_without_results_are_kept(tmp_path):
+    flags = ["select", case("tank"), "--effort", 0.05, "--out", tmp_path]
+    run(*flags)
+    run(*flags, "--seed", 2)
+    assert [path.name for path in tmp_path.glob("worksheet*")] == ["worksheet.csv"]
+    worksheet = tmp_path / "worksheet.csv"
+    header, first, *rest = worksheet.read_text().splitlines(keepends=True)
+    edit = "".join([header, "1.25" + first[first.index(",") :], *rest])
+    worksheet.write_text(edit)
+    assert "worksheet-old-1.csv" in run(*flags).stderr
+    assert (tmp_path / "worksheet-old-1.csv").read_text() == edit
+    assert worksheet.read_text() != edit
