@@ -49,6 +49,8 @@ bench: dev
 	build/bin/dsml_bench examples/paper/problem.toml tests/cases/paper/best.csv
 	$(TOOLS)/bin/python bench/fit_speed.py
 	$(TOOLS)/bin/python bench/scaling.py
+	$(TOOLS)/bin/python bench/select_speed.py
+	$(TOOLS)/bin/python bench/ranks.py
 
 $(PEERS)/ready: bench/requirements.txt | test-packages
 	python3 -m venv $(PEERS)

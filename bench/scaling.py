@@ -1,4 +1,4 @@
-"""Time and peak memory as samples, horizon, rows, states and MPI ranks grow."""
+"""Time and peak memory as samples, horizon, rows and states grow."""
 
 import math
 import random
@@ -52,18 +52,6 @@ def ring(folder: Path, states: int) -> Path:
     return folder / "ring.toml"
 
 
-def ranks() -> None:
-    seconds: dict[int, list[float]] = {1: [], 2: []}
-    for count in [1, 2] * 3:
-        launcher = ["mpirun", "--allow-run-as-root", "--oversubscribe", "-n", str(count)]
-        seconds[count].append(
-            run("evaluate", PAPER, *BEST, "--samples", 6000, "--threads", 1, launcher=launcher).seconds
-        )
-    # Other work on a shared machine only ever slows a run, so the fastest counts.
-    one, two = (min(values) for values in seconds.values())
-    print(f"\nOne rank takes {one:.1f} s and two take {two:.1f} s: {one / two:.2f} times as fast, start-up included.")
-
-
 def main() -> None:
     print_header("run", "seconds", "peak MB", "outcome")
     with tempfile.TemporaryDirectory() as name:
@@ -84,8 +72,6 @@ def main() -> None:
         for states in (3, 12):
             show(f"evaluate a ring of {states} states, exact, 10000 samples", "evaluate", ring(folder, states))
         show("select a ring of 12 states", "select", ring(folder, 12))
-    if shutil.which("mpirun"):
-        ranks()
 
 
 if __name__ == "__main__":

@@ -159,7 +159,7 @@ DSML_HD void sample_kernel(const Block& block, const SampleArguments& call) {
   detail::adopt_shared_rows(algebra, call.job, space.memory);
   for (int index = block.index(); index < call.starts.samples; index += block.count()) {
     const Sample sample{call.job, space, call.starts, index, call.first + index};
-    run_samples(algebra, Tile<1>{sample}, strided(call.tallies, block.index(), layout.tally_size));
+    run_tile(algebra, Tile<1>{sample}, strided(call.tallies, block.index(), layout.tally_size));
   }
 }
 

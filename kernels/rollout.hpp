@@ -187,7 +187,7 @@ DSML_HD void roll_out(const Algebra& algebra, const Tile& tile) {
 }
 
 /// log(1 + sum of exp(sharpness * h / margin)) over every finite constraint value h of the sample.
-DSML_HD inline double smooth_violation(const Sample& sample) {
+DSML_DEVICE_NOINLINE DSML_HD inline double smooth_violation(const Sample sample) {
   const int tasks = sample.job.plan.task_count;
   double peak = 0;
   for (int index = 0; index < tasks; ++index) peak = larger(peak, sample.softmax(index).peak);

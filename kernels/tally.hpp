@@ -95,7 +95,7 @@ DSML_HD void count_gradient(const Algebra& algebra, const Sample& sample, Count*
 
 /// Runs the tile's samples and adds them to `tally`, which belongs to this block alone.
 template <class Algebra, class Tile>
-DSML_HD void run_samples(const Algebra& algebra, const Tile& tile, Count* tally) {
+DSML_HD void run_tile(const Algebra& algebra, const Tile& tile, Count* tally) {
   roll_out(algebra, tile);
   if (tile.job().wants_gradient) run_adjoint(algebra, tile);
   for (const Sample sample : tile) {

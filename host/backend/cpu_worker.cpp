@@ -110,11 +110,11 @@ CpuTile CpuWorker::run_tile(const CpuJob& work, std::uint64_t first, int count, 
 
   kernels::Count* counts = tally.counts().data();
   if (work.shape.is_low_rank) {
-    kernels::run_samples(LaneAlgebra(work.algebra, lanes_), tile, counts);
+    kernels::run_tile(LaneAlgebra(work.algebra, lanes_), tile, counts);
   } else if (count == 1) {
-    kernels::run_samples(work.algebra, kernels::Tile<1>{tile.first}, counts);
+    kernels::run_tile(work.algebra, kernels::Tile<1>{tile.first}, counts);
   } else {
-    kernels::run_samples(work.algebra, tile, counts);
+    kernels::run_tile(work.algebra, tile, counts);
   }
   return tile;
 }

@@ -73,6 +73,7 @@ class Compiler {
     if (name == "pi") return graph_.constant(kernels::kPi);
     if (vocabulary_.is_variable(name)) reject(source_, quote(name) + " is not available", scope_.rule);
     std::vector<std::string> visible;
+    visible.reserve(scope_.values.size());
     for (const auto& entry : scope_.values) visible.push_back(entry.first);
     vocabulary_.reject_name(name, source_, visible);
   }

@@ -127,6 +127,7 @@ void Vocabulary::check_call(const Node& call, const Source& source) const {
     expect(*defined->parameters, false);
   } else {
     std::vector<std::string> known;
+    known.reserve(queries_.size());
     for (const auto& entry : queries_) known.push_back(entry.first);
     for (const auto& entry : outputs_) known.push_back(entry.first);
     for (const auto& entry : definitions_) {

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <exception>
 #include <memory>
+#include <utility>
 
 #include "host/numeric/statistics.hpp"
 
@@ -220,7 +221,7 @@ Hyperparameters Fitter::refine(const Structure& structure, const Observations& d
   const int count = data.rows() <= kMaxExactRows ? 1 : (data.rows() + kBlockRows - 1) / kBlockRows;
   const std::vector<int> shuffled =
       count == 1 ? numeric::indices(data.rows()) : numeric::Random(seed, 2).choose(data.rows(), data.rows());
-  for (std::size_t block = 0, first = 0; block < static_cast<std::size_t>(count); ++block) {
+  for (std::size_t block = 0, first = 0; std::cmp_less(block, count); ++block) {
     const std::size_t end = (block + 1) * shuffled.size() / count;
     blocks.push_back(data.select(std::span(shuffled).subspan(first, end - first)));
     first = end;

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "host/expr/names.hpp"
 #include "host/model/series.hpp"
@@ -143,7 +144,7 @@ class SourceReader {
     std::vector<int> incomplete;
     Values values(columns.size());
     const auto is_nan = [](double value) { return std::isnan(value); };
-    for (int row = 0; row < static_cast<int>(table_.rows()); ++row) {
+    for (int row = 0; std::cmp_less(row, table_.rows()); ++row) {
       std::ranges::transform(columns, values.begin(), [&](const Values& column) { return column[row]; });
       if (std::ranges::none_of(values, is_nan)) {
         collector_.add(values, table_, row, false);

@@ -93,6 +93,7 @@ std::vector<int> registers_of(const expr::Program& program, std::vector<Value> v
 
 void add_code(const TaskGraph& source, const expr::Program& program, kernels::TaskPlan& task, Plan& plan) {
   std::vector<int> feature_lists;
+  feature_lists.reserve(source.features.size());
   for (const std::vector<Value>& values : source.features) {
     feature_lists.push_back(append(plan.integers, registers_of(program, values)));
   }
@@ -237,6 +238,7 @@ Plan make_plan(const Plant& plant, std::shared_ptr<const std::vector<Process>> p
 
   plan.coordinate_scales.assign(sizes.coordinate_count, std::numeric_limits<double>::infinity());
   std::vector<double> noise_stds;
+  noise_stds.reserve(problem.states.size());
   for (const State& state : problem.states) noise_stds.push_back(state.noise_std.value_or(0));
   for (int gp = 0; gp < sizes.gp_count; ++gp) {
     add_gp(plant, gp, plan);

@@ -36,6 +36,7 @@ std::vector<std::vector<Band>> trace_bands(backend::CpuBackend& cpu, const model
   const int variables = view.state_count + view.input_count;
   // For each task and quantity, a row for each sample and a column for each step shown.
   std::vector<std::vector<numeric::Matrix>> values;
+  values.reserve(plan.tasks.size());
   for (const kernels::TaskPlan& task : plan.tasks) {
     values.emplace_back(variables + task.constraint_count,
                         numeric::Matrix(kSamples, (task.horizon / step_stride(task)) + 1));

@@ -84,6 +84,7 @@ std::string curve_figure(const Map& map) {
 std::string map_figure(const Map& map, double factor) {
   Chart chart({map.names[0], map.bounds[0]}, {map.names[1], map.bounds[1]}, 350);
   std::vector<int> shades;
+  shades.reserve(map.uncertainty.size());
   for (const double ratio : map.uncertainty) {
     shades.push_back(static_cast<int>(std::clamp(std::ceil(std::log(ratio) / std::log(factor)), 0.0, kShades - 1.0)));
   }
@@ -169,6 +170,7 @@ std::string course_figure(const Course& course, bool is_constraint) {
     chart.area(band->steps, band->levels[0], band->levels[4], style);
     chart.area(band->steps, band->levels[1], band->levels[3], style);
     std::vector<XY> median;
+    median.reserve(band->steps.size());
     for (std::size_t index = 0; index < band->steps.size(); ++index) {
       median.push_back({band->steps[index], band->levels[2][index]});
     }

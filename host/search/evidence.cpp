@@ -10,7 +10,7 @@ namespace {
 constexpr int kAlternatives = 48;
 /// Screening lets lucky estimates through, and may have used another sampler.
 constexpr double kTrustInEarlier = 0.7;
-/// Spread over all alternatives, in case the earlier samples mislead.
+/// Spread evenly over all rates, in case the earlier samples mislead.
 constexpr double kEvenWeight = 0.05;
 constexpr int kHalvings = 100;
 
@@ -29,7 +29,7 @@ double log_sum_exp(const std::vector<double>& logarithms) {
 }  // namespace
 
 Evidence::Evidence(double delta, double least_gap, Trials earlier) {
-  // The cells narrow towards delta, where the many samples that it takes tell finer differences apart.
+  // The cells narrow towards delta and yet weigh the same: there, a nat costs the most samples.
   const double last_edge = least_gap / delta;
   const auto edge = [&](int index) { return std::pow(last_edge, static_cast<double>(index) / kAlternatives); };
   std::vector<double> widths;
@@ -38,7 +38,7 @@ Evidence::Evidence(double delta, double least_gap, Trials earlier) {
     const double share = 1 - std::midpoint(edge(index), edge(index + 1));
     alternatives_.push_back({share, 0});
     widths.push_back((edge(index) - edge(index + 1)) / (1 - last_edge));
-    beliefs.push_back(std::log(widths.back()) + (kTrustInEarlier * log_likelihood(share * delta, earlier)));
+    beliefs.push_back(kTrustInEarlier * log_likelihood(share * delta, earlier));
   }
   const double total = log_sum_exp(beliefs);
   for (int index = 0; index < kAlternatives; ++index) {

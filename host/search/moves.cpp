@@ -17,6 +17,7 @@ constexpr int kMostTracedSamples = 512;
 
 std::vector<Point> split(const Plan& plan, const Locations& design) {
   std::vector<Point> points;
+  points.reserve(plan.point_count(design));
   for (int index = 0; index < plan.point_count(design); ++index) {
     points.emplace_back(plan.point(design, index).begin(), plan.point(design, index).end());
   }

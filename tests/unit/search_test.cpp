@@ -61,14 +61,15 @@ TEST(Certificate, HoldsItsLevelThroughSelect) {
 
 /// The chance, summed exactly, that a look after every sample ever finds `rate` excluded.
 double chance_of_excluding(const search::Evidence& evidence, double rate, double true_rate, double risk, int samples) {
+  constexpr double kNegligible = 1e-30;
   std::vector<double> going = {1};  // by number of failures
   double excluded = 0;
   for (int count = 1; count <= samples; ++count) {
-    going.push_back(0);
-    for (int failures = count; failures >= 0; --failures) {
+    if (going.back() > kNegligible) going.push_back(0);
+    for (auto failures = std::ssize(going) - 1; failures >= 0; --failures) {
       going[failures] = (going[failures] * (1 - true_rate)) + (failures > 0 ? going[failures - 1] * true_rate : 0);
     }
-    for (int failures = 0; failures <= count; ++failures) {
+    for (int failures = 0; failures < std::ssize(going); ++failures) {
       if (going[failures] == 0) continue;
       if (evidence.against(rate, {failures, count}) < -std::log(risk)) break;
       excluded += std::exchange(going[failures], 0);
@@ -79,17 +80,19 @@ double chance_of_excluding(const search::Evidence& evidence, double rate, double
 
 TEST(Evidence, HoldsItsRiskUnderEveryLookWhateverCameEarlier) {
   for (const double delta : {0.01, 0.1, 0.6}) {
+    // At least as many as an attempt may draw.
+    const int samples = std::max(4000, static_cast<int>(200 / delta));
     for (const double earlier_share : {0.0, 0.5, 0.9, 1.5}) {
       const search::Evidence evidence(delta, delta / 10, {std::llround(earlier_share * delta * 1000), 1000});
-      const double wrong = chance_of_excluding(evidence, delta, delta, 0.05, 4000);
+      const double wrong = chance_of_excluding(evidence, delta, delta, 0.05, samples);
       EXPECT_LE(wrong, 0.05) << delta << ", " << earlier_share;
       if (earlier_share <= 0.5) {
         // One success can raise the ratio by 1 / (1 - delta), and what overshoots is lost.
         EXPECT_GT(wrong, 0.7 * 0.05 * (1 - delta)) << "most of the risk should be put to use";
       }
       // The bound that is reported tests other rates than delta.
-      EXPECT_LE(chance_of_excluding(evidence, delta / 2, delta / 2, 0.05, 4000), 0.05);
-      EXPECT_GT(chance_of_excluding(evidence, delta, delta / 3, 0.05, 4000), 0.95);
+      EXPECT_LE(chance_of_excluding(evidence, delta / 2, delta / 2, 0.05, samples), 0.05);
+      EXPECT_GT(chance_of_excluding(evidence, delta, delta / 3, 0.05, samples), 0.95);
     }
   }
 }
