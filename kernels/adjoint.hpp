@@ -40,16 +40,12 @@ template <class Algebra, class Tile>
 DSML_HD void through_draws(const Algebra& algebra, const Tile& tile, int gp, int index, int step) {
   const PlanView& plan = tile.job().plan;
   const TaskPlan& task = plan.tasks[index];
-  int first = 0;
-  if constexpr (Algebra::kExpandsTiles) {
-    algebra.through_shared_draws(tile, gp, index, step);
-    first = tile.job().blocks[gp].rows;
-  }
+  if constexpr (Algebra::kExpandsTiles) algebra.through_shared_draws(tile, gp, index, step);
   for (const Sample sample : tile) {
     if (step >= sample.last_step(index) || (Algebra::kExpandsTiles && sample.own_rows(gp) == 0)) continue;
     PosteriorAdjoint<Algebra>(algebra, sample)
         .through_draw(gp, sample.tape(task, step), plan.feature_registers(task, gp),
-                      sample.next(index)[plan.gps[gp].state], first);
+                      sample.next(index)[plan.gps[gp].state], !Algebra::kExpandsTiles);
   }
 }
 

@@ -89,6 +89,13 @@ class BlockAlgebra {
     return dot(values, weights, count);
   }
 
+  /// The `products` of the slopes with `weights`. `values` is only room to work in.
+  DSML_HD void expand_slopes(Covariance kernel, const double* point, Points rows, int count, double* values,
+                             int slope_stride, const double* weights, double* sums) const {
+    covariances(kernel, point, rows, count, values, slope_stride);
+    products({values + slope_stride, slope_stride, kernel.features}, weights, count, sums);
+  }
+
   /// May solve the start of Sample::covariances, for all the tile's samples and tasks that move at
   /// `step`, and gives how many rows. With one sample to a block there is nothing to gain.
   template <class Tile>

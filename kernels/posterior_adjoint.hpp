@@ -29,12 +29,21 @@ class PosteriorAdjoint {
     }
   }
 
-  /// Passes `adjoint` of g on to the registers of its features, through the rows from `first` on: all of
-  /// them, or the sample's own.
-  DSML_HD void through_draw(int gp, const double* registers, const int* sources, double adjoint, int first) const {
+  /// Passes `adjoint` of g on to the registers of its features: through the sample's own rows, and
+  /// `with_shared` through the shared ones too, whose slopes it then leaves.
+  DSML_HD void through_draw(int gp, const double* registers, const int* sources, double adjoint,
+                            bool with_shared) const {
+    const int shared = block(gp).rows;
+    const double* weights = sample_.at(block(gp).path_weights);
     load_point(algebra_, sample_, gp, registers, sources);
-    differentiate(gp, all_rows(gp), first);
-    pull_to_point(gp, adjoint, sample_.at(block(gp).path_weights), all_rows(gp), sources, first);
+    if (with_shared) {
+      differentiate(gp, shared);
+      pull_to_point(gp, adjoint, weighted_slopes(gp, weights, shared), sources);
+    }
+    if (sample_.own_rows(gp) == 0) return;
+    algebra_.expand_slopes(plan_.kernel(gp), sample_.point(), sample_.own_points(gp), sample_.own_rows(gp),
+                           values(gp) + shared, sample_.job.layout.column_stride, weights + shared, sample_.sums());
+    pull_to_point(gp, adjoint, sample_.sums(), sources);
   }
 
   /// `has_slopes` if the GP's last slopes were taken at the query's point.
@@ -59,7 +68,7 @@ class PosteriorAdjoint {
             adjoint * plan_.gps[gp].linear_weight[feature] * registers[sources[feature]];
       }
     }
-    pull_to_point(gp, adjoint, weights, rows, sources);
+    pull_to_point(gp, adjoint, weighted_slopes(gp, weights, rows), sources);
     pull_to_design(gp, adjoint, weights, registers, sources);
     for (int point = 0; query.op == Op::kStd && point < sample_.job.design_points; ++point) {
       load_design_point(gp, point);
@@ -98,12 +107,10 @@ class PosteriorAdjoint {
   }
 
   /// Covariances of Sample::point with the first `rows` rows, and their slopes.
-  DSML_HD void differentiate(int gp, int rows, int first = 0) const {
+  DSML_HD void differentiate(int gp, int rows) const {
     const int stride = sample_.job.layout.column_stride;
     const int shared = smaller(rows, block(gp).rows);
-    if (first == 0) {
-      algebra_.covariances(plan_.kernel(gp), sample_.point(), sample_.shared_points(gp), shared, values(gp), stride);
-    }
+    algebra_.covariances(plan_.kernel(gp), sample_.point(), sample_.shared_points(gp), shared, values(gp), stride);
     if (rows > shared) {
       algebra_.covariances(plan_.kernel(gp), sample_.point(), sample_.own_points(gp), rows - shared,
                            values(gp) + shared, stride);
@@ -118,16 +125,14 @@ class PosteriorAdjoint {
   }
 
   /// The slope of the sum of weights[i] k(point, row i) along each feature, for lane 0.
-  [[nodiscard]] DSML_HD const double* weighted_slopes(int gp, const double* weights, int rows, int first = 0) const {
-    algebra_.products({slopes(gp, 0) + first, sample_.job.layout.column_stride, plan_.gps[gp].features},
-                      weights + first, rows - first, sample_.sums());
+  [[nodiscard]] DSML_HD const double* weighted_slopes(int gp, const double* weights, int rows) const {
+    algebra_.products({slopes(gp, 0), sample_.job.layout.column_stride, plan_.gps[gp].features}, weights, rows,
+                      sample_.sums());
     return sample_.sums();
   }
 
   /// Passes `adjoint` of that sum on to the registers of the point.
-  DSML_HD void pull_to_point(int gp, double adjoint, const double* weights, int rows, const int* sources,
-                             int first = 0) const {
-    const double* slope = weighted_slopes(gp, weights, rows, first);
+  DSML_HD void pull_to_point(int gp, double adjoint, const double* slope, const int* sources) const {
     for (int feature = 0; algebra_.rank() == 0 && feature < plan_.gps[gp].features; ++feature) {
       sample_.adjoints()[sources[feature]] += adjoint * slope[feature];
     }

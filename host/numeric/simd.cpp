@@ -27,6 +27,7 @@ void fill_algebra(SimdAlgebra* algebra) {
               .normals = normals,
               .covariances = covariances,
               .expand = expand,
+              .expand_slopes = expand_slopes,
               .solve = solve,
               .solve_transposed = solve_transposed,
               .append = append,

@@ -59,6 +59,8 @@ struct SimdAlgebra {
                       int slope_stride);
   double (*expand)(kernels::Covariance kernel, const double* point, kernels::Points rows, int count, double* values,
                    const double* weights);
+  void (*expand_slopes)(kernels::Covariance kernel, const double* point, kernels::Points rows, int count,
+                        double* values, int slope_stride, const double* weights, double* sums);
   /// The entries before `from`, a multiple of kLinePanel, are solved already.
   void (*solve)(const kernels::Factor& factor, int from, int rows, kernels::Columns columns);
   void (*solve_transposed)(const kernels::Factor& factor, int rows, double* vector);

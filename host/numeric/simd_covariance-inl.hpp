@@ -7,6 +7,7 @@
 #endif
 
 #include <algorithm>
+#include <array>
 
 #include "host/numeric/simd_products-inl.hpp"
 #include "host/numeric/simd_profile-inl.hpp"
@@ -25,8 +26,24 @@ struct CovarianceCall {
   [[nodiscard]] double* slopes(int feature) const { return strided(values, feature + 1, slope_stride); }
 };
 
-/// What becomes of a term's values. kExpand sets them, and adds their products with the weights to a sum.
-enum class Use : std::uint8_t { kSet, kAdd, kExpand };
+/// What becomes of a term.
+enum class Use : std::uint8_t {
+  kSet,
+  kAdd,
+  kExpand,        ///< sets the values, and adds their products with the weights to a sum
+  kExpandSlopes,  ///< adds the slopes' products with the weights to the first vector of each slope
+};
+
+/// The sum of kCount vectors from `source` times the weights, without the lanes of the last one past `last_lanes`.
+template <std::size_t kCount, class Source>
+HWY_INLINE Vector weigh(const Source& source, const double* weights, int last_lanes) {
+  Vector sum = hn::Mul(source(kCount - 1), load(weights, kCount - 1));
+  if (last_lanes < kLanes) sum = first_lanes(last_lanes, sum);
+#pragma GCC unroll 8
+  for (std::size_t vector = 1; vector < kCount; ++vector)
+    sum = hn::MulAdd(source(vector - 1), load(weights, static_cast<int>(vector) - 1), sum);
+  return sum;
+}
 
 /// One term at kCount vectors of rows, of which the last may be partly filled.
 template <Family kFamily, Use kUse, int kCount>
@@ -48,25 +65,25 @@ HWY_NOINLINE void radial_rows(const kernels::Term& term, const CovarianceCall& c
   };
   const Vectors<kCount, VectorProfile> shapes = profiles<kFamily, kCount>(term, differences);
   if constexpr (kUse == Use::kExpand) {
-    Vector sum = hn::Zero(Tag{});
-#pragma GCC unroll 8
-    for (int vector = kCount - 1; vector >= 0; --vector) {
-      sum = hn::MulAdd(shapes[vector].value, load(call.weights + first, vector), sum);
-      if (vector + 1 == kCount && last_lanes < kLanes) sum = first_lanes(last_lanes, sum);
-    }
-    weighted = hn::Add(weighted, sum);
+    const auto value = [&](std::size_t vector) HWY_ATTR { return shapes[vector].value; };
+    weighted = hn::Add(weighted, weigh<kCount>(value, call.weights + first, last_lanes));
   }
-  double* values = call.values + first;
+  if constexpr (kUse != Use::kExpandSlopes) {
+    double* values = call.values + first;
 #pragma GCC unroll 8
-  for (int vector = 0; vector < kCount; ++vector) put(shapes[vector].value, values, vector);
-  if constexpr (kUse == Use::kExpand) return;
-  for (int axis = 0; call.slope_stride != 0 && axis < term.axes; ++axis) {
+    for (int vector = 0; vector < kCount; ++vector) put(shapes[vector].value, values, vector);
+  }
+  for (int axis = 0; kUse != Use::kExpand && call.slope_stride != 0 && axis < term.axes; ++axis) {
     const Vectors<kCount> along = slope_distances<kFamily>(term, axis, differences(term.feature[axis]));
     const Vector scale = splat(slope_scale<kFamily>(term, axis));
-    double* slopes = call.slopes(term.feature[axis]) + first;
+    const auto unscaled = [&](std::size_t vector) HWY_ATTR { return hn::Mul(along[vector], shapes[vector].decay); };
+    double* slopes = call.slopes(term.feature[axis]);
+    if constexpr (kUse == Use::kExpandSlopes) {
+      store(hn::MulAdd(scale, weigh<kCount>(unscaled, call.weights + first, last_lanes), load(slopes)), kLanes, slopes);
+    } else {
 #pragma GCC unroll 8
-    for (int vector = 0; vector < kCount; ++vector)
-      put(hn::Mul(hn::Mul(along[vector], scale), shapes[vector].decay), slopes, vector);
+      for (int vector = 0; vector < kCount; ++vector) put(hn::Mul(unscaled(vector), scale), slopes + first, vector);
+    }
   }
 }
 
@@ -142,6 +159,21 @@ inline double expand(kernels::Covariance kernel, const double* point, kernels::P
   Vector weighted = hn::Zero(Tag{});
   evaluate_term<Use::kExpand>(kernel.terms[0], {point, rows, count, values, 0, weights}, weighted);
   return total(weighted);
+}
+
+inline void expand_slopes(kernels::Covariance kernel, const double* point, kernels::Points rows, int count,
+                          double* values, int slope_stride, const double* weights, double* sums) {
+  if (kernel.term_count > 1 || !first_term_sets_all(kernel)) {
+    covariances(kernel, point, rows, count, values, slope_stride);
+    products({values + slope_stride, slope_stride, kernel.features}, weights, count, sums);
+    return;
+  }
+  alignas(sizeof(Vector)) std::array<double, std::size_t{kernels::kMaxFeatures + 1} * kLanes> partial;
+  const CovarianceCall call{point, rows, count, partial.data(), kLanes, weights};
+  Vector unused = hn::Zero(Tag{});
+  for (int feature = 0; feature < kernel.features; ++feature) store(unused, kLanes, call.slopes(feature));
+  evaluate_term<Use::kExpandSlopes>(kernel.terms[0], call, unused);
+  for (int feature = 0; feature < kernel.features; ++feature) sums[feature] = total(load(call.slopes(feature)));
 }
 
 }  // namespace dsml::numeric::HWY_NAMESPACE
