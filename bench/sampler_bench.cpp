@@ -7,7 +7,7 @@
 #include <iostream>
 
 #include "host/api/session.hpp"
-#include "host/search/sampler.hpp"
+#include "host/search/sample_source.hpp"
 
 namespace {
 
@@ -48,11 +48,11 @@ void run(const char* problem_path, const char* design_path) {
   const model::Plant plant(load_problem(problem_path));
   const model::Locations design = api::to_locations(plant, load_design(plant.problem(), design_path));
   const Options options{.threads = 1, .backend = Backend::kCpu};
-  backend::Ranks alone(nullptr);
+  backend::ProcessGroup alone(nullptr);
   api::Session session(plant, api::fit_unchecked(plant, model::load_dataset(plant), options), options, alone);
   backend::CpuBackend& one = session.cpu();
   backend::CpuBackend two(session.plan(), 1, {2});
-  const std::shared_ptr<const backend::Basis> basis = search::build_basis(one, design, {});
+  const std::shared_ptr<const backend::Basis> basis = lowrank::build_basis(one, design, {});
 
   openblas_set_num_threads(1);
   const std::vector<double> factor(std::size_t{kMatrixSize} * kMatrixSize, 0.5);

@@ -1,13 +1,15 @@
 file(GLOB engine_sources CONFIGURE_DEPENDS
-  api/*.cpp backend/*.cpp expr/*.cpp fitting/*.cpp io/*.cpp model/*.cpp numeric/*.cpp report/*.cpp search/*.cpp)
-list(FILTER engine_sources EXCLUDE REGEX "eigen_routines")
+  api/*.cpp backend/*.cpp backend/cpu/*.cpp backend/cuda/*.cpp backend/mpi/*.cpp
+  expr/*.cpp fitting/*.cpp io/*.cpp lowrank/*.cpp model/*.cpp numeric/*.cpp report/*.cpp search/*.cpp)
+list(FILTER engine_sources EXCLUDE REGEX "eigen_routines|mpi/runtime")
 
 add_library(dsml_objects OBJECT ${engine_sources})
 target_link_libraries(dsml_objects PUBLIC dsml_settings dsml_dependencies)
 target_compile_definitions(dsml_objects PRIVATE DSML_VERSION="${PROJECT_VERSION}")
 # Only the inner loops gain from -O3; elsewhere it just slows the build.
 target_compile_options(dsml_objects PRIVATE $<$<CONFIG:Release>:-O2>)
-set_source_files_properties(numeric/simd.cpp backend/cpu_worker.cpp backend/lane_algebra.cpp PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O3>)
+set_source_files_properties(numeric/simd.cpp backend/cpu/simd.cpp backend/cpu/worker.cpp backend/cpu/lane_expansions.cpp
+  PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O3>)
 
 # Each folder compiles as one unit, in a third of the time. The inner loops stand alone.
 set_target_properties(dsml_objects PROPERTIES UNITY_BUILD ${DSML_UNITY} UNITY_BUILD_MODE GROUP)
@@ -52,13 +54,13 @@ if(NOT SKBUILD)
 endif()
 target_compile_features(dsml INTERFACE cxx_std_20)
 
-add_executable(dsml_program cli/arguments.cpp cli/commands.cpp cli/console.cpp cli/main.cpp cli/world.cpp)
+add_executable(dsml_program cli/arguments.cpp cli/commands.cpp cli/console.cpp cli/main.cpp backend/mpi/runtime.cpp)
 target_link_libraries(dsml_program PRIVATE dsml dsml_settings fmt::fmt CLI11::CLI11 ${CMAKE_DL_LIBS})
 target_compile_options(dsml_program PRIVATE $<$<CONFIG:Release>:-O1>)
 set_target_properties(dsml_program PROPERTIES OUTPUT_NAME dsml EXPORT_NAME program UNITY_BUILD ${DSML_UNITY})
 
 if(DSML_HAS_MPI)
-  add_library(dsml_mpi MODULE cli/modules/mpi_world.cpp)
+  add_library(dsml_mpi MODULE backend/mpi/module/mpi_runtime.cpp)
   target_link_libraries(dsml_mpi PRIVATE dsml_settings MPI::MPI_CXX)
   set_target_properties(dsml_mpi PROPERTIES INSTALL_RPATH_USE_LINK_PATH ON)
   add_dependencies(dsml_program dsml_mpi)

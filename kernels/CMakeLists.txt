@@ -3,7 +3,7 @@ add_library(dsml_cuda_kernels OBJECT cuda/samples.cu cuda/shared_block.cu cuda/t
 target_link_libraries(dsml_cuda_kernels PRIVATE dsml_settings)
 target_include_directories(dsml_cuda_kernels SYSTEM PRIVATE ${RANDOM123_INCLUDE_DIR})
 
-add_library(dsml_cuda MODULE ${PROJECT_SOURCE_DIR}/host/backend/modules/cuda_device.cpp $<TARGET_OBJECTS:dsml_cuda_kernels>)
+add_library(dsml_cuda MODULE ${PROJECT_SOURCE_DIR}/host/backend/cuda/module/cuda_device.cpp $<TARGET_OBJECTS:dsml_cuda_kernels>)
 target_compile_definitions(dsml_cuda PRIVATE DSML_VERSION="${PROJECT_VERSION}")
 target_include_directories(dsml_cuda SYSTEM PRIVATE ${RANDOM123_INCLUDE_DIR})
 target_link_libraries(dsml_cuda PRIVATE dsml_settings CUDA::cudart_static CUDA::cublas CUDA::cusolver)

@@ -48,6 +48,8 @@ PYBIND11_MODULE(_core, module) {
   const auto& error = py::register_exception<Error>(module, "Error", PyExc_RuntimeError);
   py::register_exception<InputError>(module, "InputError", py::make_tuple(error, py::handle(PyExc_ValueError)));
   module.def("version", version);
+  module.attr("BACKENDS") = kBackendNames;
+  module.attr("SAMPLERS") = kSamplerNames;
 
   py::class_<Problem>(module, "Problem")
       .def("add_data", [](Problem& problem, std::map<std::string, std::vector<double>> values) {

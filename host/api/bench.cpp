@@ -5,10 +5,10 @@
 
 #include "host/api/session.hpp"
 #include "host/api/synthetic.hpp"
-#include "host/backend/selection.hpp"
+#include "host/backend/choice.hpp"
 #include "host/io/text.hpp"
 #include "host/numeric/simd.hpp"
-#include "host/search/sampler.hpp"
+#include "host/search/sample_source.hpp"
 
 namespace dsml {
 namespace {
@@ -41,7 +41,7 @@ void measure(backend::Backend& backend, backend::Request request, Timing& timing
 
 Benchmark bench(const std::optional<Problem>& problem, const Design& design, const Options& options) {
   const model::Plant plant(problem ? *problem : api::synthetic_problem({2, 3, 100, 100, false}));
-  backend::Ranks alone(nullptr);
+  backend::ProcessGroup alone(nullptr);
   api::Session session(plant, api::fit_unchecked(plant, model::load_dataset(plant), options), options, alone);
   const model::Locations locations =
       design.points.empty() ? backend::probe_design(session.cpu(), kProbePoints) : api::to_locations(plant, design);

@@ -58,23 +58,25 @@ T number(const std::string& name, std::string_view text) {
   return value;
 }
 
-int choice(const std::string& name, const std::string& text, const std::vector<std::string>& known) {
+int choice(const std::string& name, const std::string& text, std::span<const char* const> choices) {
+  const std::vector<std::string> known(choices.begin(), choices.end());
   const int index = dsml::model::index_of(known, text);
   if (index < 0) throw InputError(name, "unknown value " + dsml::expr::quote(text), dsml::expr::suggest(text, known));
   return index;
 }
 
 dsml::Options with_option(dsml::Options options, const std::string& name, const std::string& value) {
-  choice("option", name, {"seed", "threads", "samples", "effort", "time-limit", "backend", "device", "sampler"});
+  choice("option", name,
+         std::array{"seed", "threads", "samples", "effort", "time-limit", "backend", "device", "sampler"});
   if (name == "seed") options.seed = number<std::uint64_t>(name, value);
   if (name == "threads") options.threads = number<int>(name, value);
   if (name == "samples") options.samples = number<std::int64_t>(name, value);
   if (name == "effort") options.effort = number<double>(name, value);
   if (name == "time-limit") options.time_limit = number<double>(name, value);
   if (name == "device") options.device = number<int>(name, value);
-  if (name == "backend") options.backend = static_cast<dsml::Backend>(choice(name, value, {"auto", "cpu", "cuda"}));
+  if (name == "backend") options.backend = static_cast<dsml::Backend>(choice(name, value, dsml::kBackendNames));
   if (name == "sampler") {
-    options.sampler = static_cast<dsml::Sampler>(choice(name, value, {"auto", "exact", "lowrank"}));
+    options.sampler = static_cast<dsml::Sampler>(choice(name, value, dsml::kSamplerNames));
   }
   dsml::api::make_threads(options);
   return options;

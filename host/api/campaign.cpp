@@ -2,8 +2,8 @@
 #include <fmt/format.h>
 
 #include "host/api/select.hpp"
-#include "host/backend/shape.hpp"
-#include "host/fitting/space.hpp"
+#include "host/backend/job_layout.hpp"
+#include "host/fitting/free_parameters.hpp"
 #include "host/numeric/statistics.hpp"
 
 namespace dsml {
@@ -28,7 +28,7 @@ model::Locations most_valuable(const Selection& selection, int count) {
 class Rig {
  public:
   Rig(const model::Plant& plant, std::uint64_t seed)
-      : plant_(plant), plan_(api::check_tasks(plant, model::World::kTruth)), random_(seed, kNoiseSequence) {}
+      : plant_(plant), plan_(api::check_tasks(plant, model::Dynamics::kTruth)), random_(seed, kNoiseSequence) {}
 
   void measure(const model::Locations& locations, const std::vector<StateModel>& model, model::Dataset& dataset) {
     // Where noise_std is not given, the first estimate of it stands for the true noise.
@@ -64,7 +64,7 @@ CampaignRound summarise(const Selection& selection, int measured) {
   return round;
 }
 
-Campaign play(const Problem& problem, const Options& options, backend::Ranks& ranks) {
+Campaign play(const Problem& problem, const Options& options, backend::ProcessGroup& group) {
   const model::Plant plant(problem);
   model::Dataset dataset = model::load_dataset(plant);
   Rig rig(plant, options.seed);
@@ -73,7 +73,7 @@ Campaign play(const Problem& problem, const Options& options, backend::Ranks& ra
   Options round_options = options;
   round_options.checkpoint.clear();
   for (int left = plant.goal().max_points;; ++round_options.seed) {
-    const Selection selection = api::select_design(plant, dataset, round_options, ranks);
+    const Selection selection = api::select_design(plant, dataset, round_options, group);
     if (selection.status == Status::kInterrupted) throw Cancelled();
     const auto planned = static_cast<int>(selection.design.points.size());
     // Under a poor first model the target can look far off; measuring is how the model improves.
@@ -101,7 +101,7 @@ Campaign play(const Problem& problem, const Options& options, backend::Ranks& ra
   result.measured = api::to_design(plant, measured);
 
   const model::Plant learned(fitting::with_model(problem, result.model));
-  api::Session session(learned, api::fit_unchecked(learned, dataset, options), options, ranks, model::World::kTruth);
+  api::Session session(learned, api::fit_unchecked(learned, dataset, options), options, group, model::Dynamics::kTruth);
   result.simulated = session.evaluate({}, options.samples);
   return result;
 }
@@ -109,7 +109,7 @@ Campaign play(const Problem& problem, const Options& options, backend::Ranks& ra
 }  // namespace
 
 Campaign campaign(const Problem& problem, const Options& options) {
-  return api::on_all_ranks(options, [&](backend::Ranks& ranks) { return play(problem, options, ranks); });
+  return api::on_all_ranks(options, [&](backend::ProcessGroup& group) { return play(problem, options, group); });
 }
 
 }  // namespace dsml

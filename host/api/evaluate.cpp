@@ -9,8 +9,8 @@ namespace {
 
 constexpr double kMaxReplayedValues = 2e7;
 
-Evaluation evaluate_in(model::World world, const Problem& problem, const Design& design, const Options& options) {
-  return api::on_all_ranks(options, [&](backend::Ranks& ranks) {
+Evaluation evaluate_in(model::Dynamics dynamics, const Problem& problem, const Design& design, const Options& options) {
+  return api::on_all_ranks(options, [&](backend::ProcessGroup& group) {
     const model::Plant plant(problem);
     if (std::ssize(design.points) > model::kMaxPoints) {
       throw InputError("design",
@@ -18,12 +18,12 @@ Evaluation evaluate_in(model::World world, const Problem& problem, const Design&
                        "use fewer");
     }
     const model::Locations locations = api::to_locations(plant, design);
-    api::check_tasks(plant, world, !locations.empty());
+    api::check_tasks(plant, dynamics, !locations.empty());
     const fitting::FittedModel fitted = fitting::fit_model(plant, model::load_dataset(plant), options.seed,
                                                            api::make_threads(options), fitting::Checking::kOn);
-    api::Session session(plant, fitted, options, ranks, world, !locations.empty());
+    api::Session session(plant, fitted, options, group, dynamics, !locations.empty());
     Evaluation result{session.run(),
-                      world == model::World::kTruth,
+                      dynamics == model::Dynamics::kTruth,
                       {},
                       api::to_design(plant, locations),
                       session.evaluate(locations, options.samples),
@@ -47,11 +47,11 @@ void read_rollout(const model::Plan& plan, const backend::Trace& trace, int task
 }  // namespace
 
 Evaluation evaluate(const Problem& problem, const Design& design, const Options& options) {
-  return evaluate_in(model::World::kModel, problem, design, options);
+  return evaluate_in(model::Dynamics::kModel, problem, design, options);
 }
 
 Evaluation simulate(const Problem& problem, const Design& design, const Options& options) {
-  return evaluate_in(model::World::kTruth, problem, design, options);
+  return evaluate_in(model::Dynamics::kTruth, problem, design, options);
 }
 
 Rollouts replay(const Problem& problem, const Evaluation& evaluation, std::int64_t first, int count,
@@ -65,9 +65,9 @@ Rollouts replay(const Problem& problem, const Evaluation& evaluation, std::int64
   local.sampler = evaluation.estimate.sampler == "lowrank" ? Sampler::kLowRank : Sampler::kExact;
   const model::Plant plant(fitting::with_model(problem, evaluation.model));
   const model::Locations locations = api::to_locations(plant, evaluation.design);
-  backend::Ranks alone(nullptr);
+  backend::ProcessGroup alone(nullptr);
   api::Session session(plant, api::fit_unchecked(plant, model::load_dataset(plant), local), local, alone,
-                       evaluation.on_truth ? model::World::kTruth : model::World::kModel, !locations.empty());
+                       evaluation.on_truth ? model::Dynamics::kTruth : model::Dynamics::kModel, !locations.empty());
   const model::Plan& plan = session.plan();
   if (static_cast<double>(count) * plan.step_count() * static_cast<double>(plant.variables().size() + 4) >
       kMaxReplayedValues) {

@@ -11,7 +11,7 @@ namespace dsml {
 const char* version() { return DSML_VERSION; }
 
 void together(Communicator* communicator, const std::function<void()>& work) {
-  backend::Ranks(communicator).together(work);
+  backend::ProcessGroup(communicator).together(work);
 }
 
 Design load_design(const Problem& problem, const std::filesystem::path& path) {

@@ -56,7 +56,7 @@ std::string render_report(const Problem& problem, const Selection& selection, co
                       .sampler = Sampler::kLowRank};
   const model::Plant plant(fitting::with_model(problem, selection.model));
   const model::Dataset dataset = model::load_dataset(plant);
-  backend::Ranks alone(nullptr);
+  backend::ProcessGroup alone(nullptr);
   api::Session session(plant, api::fit_unchecked(plant, dataset, local), local, alone);
   return report::render_html(
       problem, selection,

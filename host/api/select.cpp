@@ -19,8 +19,9 @@ constexpr double kLastEstimateCost = 4e10;
 
 class SelectionRun {
  public:
-  SelectionRun(const model::Plant& plant, const model::Dataset& dataset, const Options& options, backend::Ranks& ranks)
-      : plant_(plant), dataset_(dataset), given_(options), options_(options), ranks_(ranks), goal_(plant.goal()) {
+  SelectionRun(const model::Plant& plant, const model::Dataset& dataset, const Options& options,
+               backend::ProcessGroup& group)
+      : plant_(plant), dataset_(dataset), given_(options), options_(options), group_(group), goal_(plant.goal()) {
     options_.cancelled = [this] { return (given_.cancelled && given_.cancelled()) || has_used(1); };
     result_.run = host_run(options);
     result_.target = 1 - goal_.delta;
@@ -36,9 +37,9 @@ class SelectionRun {
     const bool resumes = options_.resume && std::filesystem::exists(options_.checkpoint);
     if (resumes) state_ = search::load_checkpoint(options_.checkpoint, fingerprint_, outline);
     try {
-      ranks_.together([&] { search(region); });
+      group_.together([&] { search(region); });
     } catch (const Cancelled&) {
-      stopped_ = ranks_.any(has_used(1)) ? Status::kLimit : Status::kInterrupted;
+      stopped_ = group_.any(has_used(1)) ? Status::kLimit : Status::kInterrupted;
     }
     if (session_) describe_designs(*session_);
     explain();
@@ -57,14 +58,14 @@ class SelectionRun {
     const fitting::FittedModel fitted =
         fitting::fit_model(plant_, dataset_, options_.seed, make_threads(options_), fitting::Checking::kOn);
     result_.model = fitted.states;
-    Session& session = session_.emplace(plant_, fitted, options_, ranks_);
+    Session& session = session_.emplace(plant_, fitted, options_, group_);
     region.rescale(plant_, session.plan().coordinate_scales);
     result_.run = session.run();
     result_.run.notes.insert(result_.run.notes.end(), region.notes().begin(), region.notes().end());
 
     search::SelectorHooks hooks{options_.progress};
-    if (options_.time_limit) hooks.hurried = [this] { return ranks_.any(has_used(kHurryShare)); };
-    if (!options_.checkpoint.empty() && ranks_.rank() == 0) {
+    if (options_.time_limit) hooks.hurried = [this] { return group_.any(has_used(kHurryShare)); };
+    if (!options_.checkpoint.empty() && group_.rank() == 0) {
       hooks.checkpoint = [this](const search::SearchState& state) {
         search::save_checkpoint(options_.checkpoint, fingerprint_, state);
       };
@@ -79,11 +80,11 @@ class SelectionRun {
           kLastEstimateCost / search::sample_cost(session.plan(), session.plan().point_count(design));
       last_estimate_ = session.evaluate(design, static_cast<std::int64_t>(std::clamp(affordable, 200.0, 20'000.0)));
     } else if (state_.certified->low_rank) {
-      lowrank_error_ = search::measure_error(session.cpu(), design, search::build_basis(session.cpu(), design, {}));
+      lowrank_error_ = lowrank::measure_error(session.cpu(), design, lowrank::build_basis(session.cpu(), design, {}));
     }
     if (!state_.grown.empty()) diagnose(session, selector.ceiling(state_.unreachable));
-    for (const search::Judged& judged : selector.leave_each_out(design)) {
-      result_.without_point.push_back(session.estimate(judged.tally, judged.low_rank));
+    for (const search::ScoredDesign& scored : selector.leave_each_out(design)) {
+      result_.without_point.push_back(session.estimate(scored.tally, scored.low_rank));
     }
   }
 
@@ -95,26 +96,26 @@ class SelectionRun {
                          ceiling.first_step,          ceiling.last_step, ceiling.worst_step};
   }
 
-  /// Null if the search was stopped before it had judged anything.
-  [[nodiscard]] const search::Judged* chosen() const {
+  /// Null if the search was stopped before it had scored anything.
+  [[nodiscard]] const search::ScoredDesign* chosen() const {
     if (state_.certified) return &*state_.certified;
     if (!state_.promising.empty()) return &state_.best.at(state_.promising.back());
-    const search::Judged* best = nullptr;
-    for (const auto& [count, judged] : state_.best) {
-      if (best == nullptr || search::is_better(judged, *best)) best = &judged;
+    const search::ScoredDesign* best = nullptr;
+    for (const auto& [count, scored] : state_.best) {
+      if (best == nullptr || search::is_better(scored, *best)) best = &scored;
     }
     return best;
   }
 
   void describe_designs(const Session& session) {
-    for (const auto& [count, judged] : state_.best) {
-      result_.history.push_back({count, session.estimate(judged.tally, judged.low_rank)});
+    for (const auto& [count, scored] : state_.best) {
+      result_.history.push_back({count, session.estimate(scored.tally, scored.low_rank)});
     }
-    const search::Judged* judged = chosen();
-    if (judged == nullptr) return;
-    result_.design = to_design(plant_, judged->design);
+    const search::ScoredDesign* scored = chosen();
+    if (scored == nullptr) return;
+    result_.design = to_design(plant_, scored->design);
     result_.certificate = last_estimate_.value_or(session.estimate(
-        judged->tally, judged->low_rank, state_.certified ? std::optional(state_.certified_risk) : std::nullopt));
+        scored->tally, scored->low_rank, state_.certified ? std::optional(state_.certified_risk) : std::nullopt));
     if (lowrank_error_) result_.certificate.lowrank_error = lowrank_error_;
     warn_about(result_.certificate, result_.run);
   }
@@ -170,7 +171,7 @@ class SelectionRun {
   const model::Dataset& dataset_;
   const Options& given_;
   Options options_;
-  backend::Ranks& ranks_;
+  backend::ProcessGroup& group_;
   const DesignGoal& goal_;
   std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
   std::string fingerprint_;
@@ -186,17 +187,17 @@ class SelectionRun {
 }  // namespace
 
 Selection select_design(const model::Plant& plant, const model::Dataset& dataset, const Options& options,
-                        backend::Ranks& ranks) {
+                        backend::ProcessGroup& group) {
   make_threads(options);
-  return SelectionRun(plant, dataset, options, ranks).run();
+  return SelectionRun(plant, dataset, options, group).run();
 }
 
 }  // namespace api
 
 Selection select(const Problem& problem, const Options& options) {
-  return api::on_all_ranks(options, [&](backend::Ranks& ranks) {
+  return api::on_all_ranks(options, [&](backend::ProcessGroup& group) {
     const model::Plant plant(problem);
-    return api::select_design(plant, model::load_dataset(plant), options, ranks);
+    return api::select_design(plant, model::load_dataset(plant), options, group);
   });
 }
 

@@ -6,6 +6,6 @@
 namespace dsml::api {
 
 Selection select_design(const model::Plant& plant, const model::Dataset& dataset, const Options& options,
-                        backend::Ranks& ranks);
+                        backend::ProcessGroup& group);
 
 }  // namespace dsml::api

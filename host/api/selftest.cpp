@@ -4,9 +4,9 @@
 
 #include "host/api/session.hpp"
 #include "host/api/synthetic.hpp"
-#include "host/backend/cuda_loader.hpp"
-#include "host/backend/device_backend.hpp"
-#include "host/search/sampler.hpp"
+#include "host/backend/cuda/backend.hpp"
+#include "host/backend/cuda/loader.hpp"
+#include "host/search/sample_source.hpp"
 
 namespace dsml {
 namespace api {
@@ -37,7 +37,7 @@ class SelfTester {
     if (options_.progress) options_.progress({"checking " + name, kPoints});
     const model::Plant plant(problem);
     const fitting::FittedModel fitted = fit_unchecked(plant, model::load_dataset(plant), options_);
-    backend::Ranks alone(nullptr);
+    backend::ProcessGroup alone(nullptr);
     Session session(plant, fitted, options_, alone);
     const model::Locations design = backend::probe_design(session.cpu(), kPoints);
     const auto affordable = static_cast<std::int64_t>(kAffordableCost / search::sample_cost(session.plan(), kPoints));
@@ -46,7 +46,7 @@ class SelfTester {
         .count = std::min({options_.samples, kMostSamples, std::max<std::int64_t>(8, affordable)}),
         .gradient = true};
     backend::Request low_rank = exact;
-    low_rank.basis = search::build_basis(session.cpu(), design, {});
+    low_rank.basis = lowrank::build_basis(session.cpu(), design, {});
 
     const backend::Tally tally = session.cpu().run(exact);
     backend::CpuBackend other(session.plan(), options_.seed, {session.cpu().threads().count + 1});
@@ -64,7 +64,7 @@ class SelfTester {
     if (!problem.file.empty() ||
         !std::ranges::all_of(problem.states, [](const State& state) { return state.truth.has_value(); }))
       return;
-    Session truth(plant, fitted, options_, alone, model::World::kTruth);
+    Session truth(plant, fitted, options_, alone, model::Dynamics::kTruth);
     compare(name + ": CUDA against CPU, on the truth", truth, {.design = design, .count = exact.count});
   }
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "dsml/dsml.hpp"
-#include "host/backend/selection.hpp"
+#include "host/backend/choice.hpp"
 
 namespace dsml::api {
 

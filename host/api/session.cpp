@@ -4,12 +4,12 @@
 
 #include <thread>
 
-#include "host/backend/cuda_loader.hpp"
-#include "host/backend/selection.hpp"
+#include "host/backend/choice.hpp"
+#include "host/backend/cuda/loader.hpp"
 #include "host/expr/names.hpp"
 #include "host/numeric/statistics.hpp"
 #include "host/search/margins.hpp"
-#include "host/search/sampler.hpp"
+#include "host/search/sample_source.hpp"
 
 namespace dsml::api {
 namespace {
@@ -20,9 +20,9 @@ constexpr double kMaxEffort = 1000;
 /// Large requests go in parts, so that progress can be shown.
 constexpr double kCostPerPart = 2e10;
 
-model::Plan calibrated_plan(const model::Plant& plant, const fitting::FittedModel& fitted, model::World world,
+model::Plan calibrated_plan(const model::Plant& plant, const fitting::FittedModel& fitted, model::Dynamics dynamics,
                             bool measures) {
-  model::Plan plan = model::make_plan(plant, fitted.processes, world, measures);
+  model::Plan plan = model::make_plan(plant, fitted.processes, dynamics, measures);
   search::calibrate_margins(plan);
   return plan;
 }
@@ -52,10 +52,10 @@ RunInfo host_run(const Options& options) {
   return {options.seed, {backend::name_of(options.backend), "cpu", "this command draws no samples"}};
 }
 
-model::Plan check_tasks(const model::Plant& plant, model::World world, bool measures) {
+model::Plan check_tasks(const model::Plant& plant, model::Dynamics dynamics, bool measures) {
   auto priors = std::make_shared<std::vector<model::Process>>();
   for (const int state : plant.gp_states()) priors->push_back({.kernel = model::Kernel::from(plant.gp(state))});
-  return model::make_plan(plant, priors, world, measures);
+  return model::make_plan(plant, priors, dynamics, measures);
 }
 
 model::Locations to_locations(const model::Plant& plant, const Design& design) {
@@ -92,15 +92,15 @@ fitting::FittedModel fit_unchecked(const model::Plant& plant, const model::Datas
 }
 
 Session::Session(const model::Plant& plant, const fitting::FittedModel& fitted, const Options& options,
-                 backend::Ranks& ranks, model::World world, bool measures)
+                 backend::ProcessGroup& group, model::Dynamics dynamics, bool measures)
     : plant_(plant),
       options_(options),
-      ranks_(ranks),
-      plan_(calibrated_plan(plant, fitted, world, measures)),
+      group_(group),
+      plan_(calibrated_plan(plant, fitted, dynamics, measures)),
       run_{options.seed, {}, fitted.warnings, fitted.notes},
       cpu_(plan_, options.seed, make_threads(options)),
       device_(backend::choose_device(cpu_, options, backend::open_cuda_device, run_)),
-      shared_(device_ ? *device_ : cpu_, device_ != nullptr, ranks) {
+      shared_(device_ ? *device_ : cpu_, device_ != nullptr, group) {
   // Refuses now, and not after the search, a problem whose exact samples do not fit.
   if (options.sampler != Sampler::kLowRank) static_cast<void>(shared_.bytes_needed({}));
 }
@@ -141,7 +141,7 @@ Estimate Session::evaluate(const model::Locations& design, std::int64_t samples)
   // The same on every rank, whatever threads and devices each has.
   const double per_part =
       std::max(1024.0, kCostPerPart / search::sample_cost(plan_, plan_.point_count(design), request.basis.get()));
-  const std::int64_t part = std::max(samples / 20, static_cast<std::int64_t>(per_part) * ranks_.size());
+  const std::int64_t part = std::max(samples / 20, static_cast<std::int64_t>(per_part) * group_.size());
   for (; tally.samples() < samples; request.first += part) {
     request.count = std::min(part, samples - tally.samples());
     tally.add(shared_.run(request));
@@ -151,7 +151,7 @@ Estimate Session::evaluate(const model::Locations& design, std::int64_t samples)
     }
   }
   Estimate result = estimate(tally, request.basis != nullptr);
-  if (request.basis) result.lowrank_error = search::measure_error(cpu_, design, request.basis);
+  if (request.basis) result.lowrank_error = lowrank::measure_error(cpu_, design, request.basis);
   return result;
 }
 

@@ -5,8 +5,8 @@
 #include <optional>
 
 #include "dsml/dsml.hpp"
-#include "host/backend/cpu.hpp"
-#include "host/backend/ranks.hpp"
+#include "host/backend/cpu/backend.hpp"
+#include "host/backend/mpi/backend.hpp"
 #include "host/fitting/fitted_model.hpp"
 
 namespace dsml::api {
@@ -17,17 +17,18 @@ numeric::Threads make_threads(const Options& options);
 /// The facts of a run that needs no back end but the CPU.
 RunInfo host_run(const Options& options);
 
-/// Gives `work(ranks)`. With a communicator, a failure on any rank is thrown on all.
+/// Gives `work(group)`. With a communicator, a failure on any rank is thrown on all.
 template <class Work>
 auto on_all_ranks(const Options& options, const Work& work) {
-  backend::Ranks ranks(options.communicator);
-  decltype(work(ranks)) result{};
-  ranks.together([&] { result = work(ranks); });
+  backend::ProcessGroup group(options.communicator);
+  decltype(work(group)) result{};
+  group.together([&] { result = work(group); });
   return result;
 }
 
 /// Compiles the tasks against stand-in GPs, so that a mistake in them shows before a long fit.
-model::Plan check_tasks(const model::Plant& plant, model::World world = model::World::kModel, bool measures = true);
+model::Plan check_tasks(const model::Plant& plant, model::Dynamics dynamics = model::Dynamics::kModel,
+                        bool measures = true);
 
 model::Locations to_locations(const model::Plant& plant, const Design& design);
 Design to_design(const model::Plant& plant, const model::Locations& locations);
@@ -38,13 +39,13 @@ fitting::FittedModel fit_unchecked(const model::Plant& plant, const model::Datas
 class Session {
  public:
   /// All the arguments but `fitted` must outlive the session.
-  Session(const model::Plant& plant, const fitting::FittedModel& fitted, const Options& options, backend::Ranks& ranks,
-          model::World world = model::World::kModel, bool measures = true);
+  Session(const model::Plant& plant, const fitting::FittedModel& fitted, const Options& options,
+          backend::ProcessGroup& group, model::Dynamics dynamics = model::Dynamics::kModel, bool measures = true);
 
   [[nodiscard]] const model::Plant& plant() const { return plant_; }
   [[nodiscard]] const model::Plan& plan() const { return plan_; }
   [[nodiscard]] const RunInfo& run() const { return run_; }
-  [[nodiscard]] backend::Ranks& ranks() const { return ranks_; }
+  [[nodiscard]] backend::ProcessGroup& group() const { return group_; }
   /// This process's CPU, which also traces rollouts.
   [[nodiscard]] backend::CpuBackend& cpu() { return cpu_; }
   /// Null unless a GPU is in use.
@@ -61,12 +62,12 @@ class Session {
  private:
   const model::Plant& plant_;
   const Options& options_;
-  backend::Ranks& ranks_;
+  backend::ProcessGroup& group_;
   model::Plan plan_;
   RunInfo run_;
   backend::CpuBackend cpu_;
   std::unique_ptr<backend::Backend> device_;
-  backend::RankBackend shared_;
+  backend::MpiBackend shared_;
 };
 
 /// Adds what a user should know about the samples behind an estimate.

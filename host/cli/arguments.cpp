@@ -8,10 +8,11 @@
 namespace dsml::cli {
 namespace {
 
-/// `names` are in the order of the enumeration.
+/// `choices` are in the order of the enumeration.
 template <class Enumeration>
-void add_choice(CLI::App& command, const std::string& flag, Enumeration& value, const std::vector<std::string>& names,
+void add_choice(CLI::App& command, const std::string& flag, Enumeration& value, std::span<const char* const> choices,
                 const std::string& help) {
+  const std::vector<std::string> names(choices.begin(), choices.end());
   const auto store = [&value, names](const std::string& name) {
     value = static_cast<Enumeration>(std::ranges::find(names, name) - names.begin());
   };
@@ -84,9 +85,9 @@ class Parser {
         "");
     command.add_option("--seed", options.seed, "Seed of all random numbers (default 1)")->check(whole);
     command.add_option("--threads", options.threads, "CPU threads (default: all cores)");
-    add_choice(command, "--backend", options.backend, {"auto", "cpu", "cuda"}, "Where samples run (default auto)");
+    add_choice(command, "--backend", options.backend, kBackendNames, "Where samples run (default auto)");
     add_optional(command, "--device", options.device, "Which GPU (default 0)");
-    add_choice(command, "--sampler", options.sampler, {"auto", "exact", "lowrank"},
+    add_choice(command, "--sampler", options.sampler, kSamplerNames,
                "How g is drawn (default auto: reported figures are exact)");
     command.add_flag("--json", arguments_.json, "Print the result as JSON");
     command.add_flag("--quiet", arguments_.quiet, "No progress or notes; warnings still show");
@@ -98,7 +99,7 @@ class Parser {
     CLI::App& select = add("select", "Find the smallest certified set of measurements", "problem.toml --out results");
     select.add_option("--out", arguments_.out, "Folder for the results (default dsml-out)");
     add_optional(select, "--time-limit", options.time_limit, "Seconds after which the best design so far is written");
-    add_choice(select, "--stop", options.stop, {"certificate", "paper"},
+    add_choice(select, "--stop", options.stop, std::array{"certificate", "paper"},
                "When to stop (default certificate; paper certifies nothing)");
     select.add_flag("--resume", options.resume, "Go on from the checkpoint in the --out folder");
     CLI::App& compare = add("compare", "Count the measurements that other ways of choosing need", "problem.toml");

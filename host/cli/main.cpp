@@ -1,8 +1,8 @@
 #include <csignal>
 #include <iostream>
 
+#include "host/backend/mpi/runtime.hpp"
 #include "host/cli/commands.hpp"
-#include "host/cli/world.hpp"
 
 namespace dsml::cli {
 namespace {
@@ -19,14 +19,14 @@ void catch_interrupts() {
 }
 
 int run(int count, const char* const* words) {
-  const std::unique_ptr<World> world = join_world();
-  const bool speaks = !world || world->communicator().rank() == 0;
+  const std::unique_ptr<backend::MpiRuntime> mpi = backend::start_mpi_if_launched();
+  const bool speaks = !mpi || mpi->communicator().rank() == 0;
   std::variant<Arguments, ExitStatus> parsed = parse_arguments(count, words, speaks);
   if (const ExitStatus* status = std::get_if<ExitStatus>(&parsed)) return *status;
 
   auto& arguments = std::get<Arguments>(parsed);
   Console console(arguments, speaks);
-  if (world) arguments.options.communicator = &world->communicator();
+  if (mpi) arguments.options.communicator = &mpi->communicator();
   arguments.options.progress = [&](const Progress& progress) { console.progress(progress); };
   arguments.options.cancelled = [] { return interrupted != 0; };
   catch_interrupts();

@@ -142,7 +142,7 @@ void Checker::check_parameters(const Fitter& fitter, const Structure& structure,
                      fitter.scales.features[feature].spread),
          "give lengthscales, log data in which it varies, or remove the feature");
   }
-  const std::vector<Parameter> parameters = make_space(structure, fitter.scales).parameters;
+  const std::vector<Parameter> parameters = free_parameters(structure, fitter.scales).parameters;
   if (parameters.empty()) return;
   const Observations rows = fitter.subset(data, kProbeRows);
   const double allowance = negative_log_likelihood(values, rows) + (kLooseCost * rows.rows() / data.rows());

@@ -18,7 +18,7 @@ constexpr double kHopelessGap = 40;
 
 Contender fit_contender(const Fitter& fitter, const Structure& structure, const Observations& data, int starts,
                         const Hyperparameters* hint) {
-  const std::vector<Parameter> parameters = make_space(structure, fitter.scales).parameters;
+  const std::vector<Parameter> parameters = free_parameters(structure, fitter.scales).parameters;
   const Optimum optimum = fitter.search(structure, data, starts, hint);
   const auto count = static_cast<int>(parameters.size());
   const auto periods = std::ranges::count(parameters, Parameter::Kind::kPeriod, &Parameter::kind);
@@ -44,7 +44,7 @@ class Tournament {
   }
 
   [[nodiscard]] bool can_fit(const Structure& structure) const {
-    return kRowsPerParameter * std::ssize(make_space(structure, fitter_.scales).parameters) <= data_.rows() &&
+    return kRowsPerParameter * std::ssize(free_parameters(structure, fitter_.scales).parameters) <= data_.rows() &&
            data_.rows() > 0;
   }
 

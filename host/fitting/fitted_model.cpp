@@ -91,7 +91,7 @@ class StateFitter {
     if (missing.empty()) return has_auto(given_.gp) && data_.rows() > 0;
     DataScales varied = fitter_.scales;
     for (FeatureScale& feature : varied.features) feature.is_constant = false;
-    const auto needed = std::ssize(make_space(structure_, varied).parameters) + 1;
+    const auto needed = std::ssize(free_parameters(structure_, varied).parameters) + 1;
     const std::string remedy = fmt::format("give {} for this state", fmt::join(missing, ", "));
     if (data_.rows() < needed) {
       throw InputError(where_,
@@ -111,7 +111,7 @@ class StateFitter {
  private:
   Hyperparameters fit(StateModel& result) {
     result.fitted = needs_fitting();
-    if (!result.fitted) return make_space(structure_, fitter_.scales).start;
+    if (!result.fitted) return free_parameters(structure_, fitter_.scales).start;
 
     const std::vector<Contender> ranking =
         rank_kernels(fitter_, given_, fitter_.subset(data_, has_auto(given_.gp) ? kChoiceRows : kTrialRows));
@@ -120,7 +120,7 @@ class StateFitter {
     }
     structure_ = ranking[0].structure;
     Hyperparameters values = fitter_.refine(structure_, data_, ranking[0].optimum.values);
-    for (const Parameter& parameter : make_space(structure_, fitter_.scales).parameters) {
+    for (const Parameter& parameter : free_parameters(structure_, fitter_.scales).parameters) {
       parameter.set(values, round_for_print(parameter.get(values)));
     }
     return values;

@@ -110,9 +110,9 @@ class Descent {
   std::exception_ptr failure_;
 };
 
-Hyperparameters random_start(const Space& space, numeric::Random& random) {
-  Hyperparameters values = space.start;
-  for (const Parameter& parameter : space.parameters) {
+Hyperparameters random_start(const FreeParameters& free, numeric::Random& random) {
+  Hyperparameters values = free.start;
+  for (const Parameter& parameter : free.parameters) {
     const double share = random.uniform();
     if (parameter.kind == Kind::kLengthscale) parameter.set(values, parameter.typical * 0.1 * std::pow(30.0, share));
     if (parameter.kind == Kind::kNoise) parameter.set(values, parameter.typical * 0.1 * std::pow(20.0, share));
@@ -121,12 +121,12 @@ Hyperparameters random_start(const Space& space, numeric::Random& random) {
 }
 
 /// The likelihood has a narrow well at the right period, which no descent would find from afar.
-void scan_periods(const Space& space, const Observations& data, Hyperparameters& values,
+void scan_periods(const FreeParameters& free, const Observations& data, Hyperparameters& values,
                   const std::vector<bool>& is_settled) {
-  for (const Parameter& parameter : space.parameters) {
+  for (const Parameter& parameter : free.parameters) {
     if (parameter.kind != Kind::kPeriod || is_settled[parameter.term]) continue;
-    if (space.parameters.back().kind == Kind::kNoise) {
-      values.noise_std = std::max(values.noise_std, space.start.noise_std);
+    if (free.parameters.back().kind == Kind::kNoise) {
+      values.noise_std = std::max(values.noise_std, free.start.noise_std);
     }
     Hyperparameters trial = values;
     // More noise widens the well enough for the scan to hit it.
@@ -135,7 +135,7 @@ void scan_periods(const Space& space, const Observations& data, Hyperparameters&
     for (int cycles = 1; cycles <= kPeriodsScanned; ++cycles) {
       const double period = parameter.typical * kPeriodsPerRange / cycles;
       parameter.set(trial, period);
-      for (const Parameter& other : space.parameters) {
+      for (const Parameter& other : free.parameters) {
         if (other.kind == Kind::kLengthscale && other.term == parameter.term && other.axis == parameter.axis) {
           other.set(trial, std::min(other.get(trial), period / 4));
         }
@@ -149,14 +149,14 @@ void scan_periods(const Space& space, const Observations& data, Hyperparameters&
 }
 
 /// Gives the terms that `hint` has with the same family, and so needs no scan for.
-std::vector<bool> take_hint(const Space& space, const Hyperparameters& hint, Hyperparameters& values) {
+std::vector<bool> take_hint(const FreeParameters& free, const Hyperparameters& hint, Hyperparameters& values) {
   std::vector<bool> is_settled(values.gp.terms.size());
-  for (const Parameter& parameter : space.parameters) {
+  for (const Parameter& parameter : free.parameters) {
     if (parameter.kind == Kind::kNoise) {
       values.noise_std = hint.noise_std;
       continue;
     }
-    const KernelTerm& own = space.start.gp.terms[parameter.term];
+    const KernelTerm& own = free.start.gp.terms[parameter.term];
     for (int term = 0; term < std::ssize(hint.gp.terms); ++term) {
       const KernelTerm& other = hint.gp.terms[term];
       const bool is_alike = own.kernel != "linear" && other.kernel != "linear" && term == parameter.term &&
@@ -171,11 +171,11 @@ std::vector<bool> take_hint(const Space& space, const Hyperparameters& hint, Hyp
   return is_settled;
 }
 
-Optimum best_descent(const Space& space, const Observations& data, const numeric::Threads& threads,
+Optimum best_descent(const FreeParameters& free, const Observations& data, const numeric::Threads& threads,
                      const std::vector<Hyperparameters>& starts) {
   std::vector<Optimum> optima(starts.size());
   threads.for_each(std::ssize(starts), [&](std::int64_t index, int /*worker*/) {
-    optima[index] = Descent(space.parameters, {&data, 1}, {}, starts[index]).run(kRoughGain);
+    optima[index] = Descent(free.parameters, {&data, 1}, {}, starts[index]).run(kRoughGain);
   });
   return std::ranges::min(optima, {}, &Optimum::nlml);
 }
@@ -190,32 +190,32 @@ Observations Fitter::subset(const Observations& data, int count) const {
 
 Optimum Fitter::search(const Structure& structure, const Observations& data, int starts,
                        const Hyperparameters* hint) const {
-  const Space space = make_space(structure, scales);
+  const FreeParameters free = free_parameters(structure, scales);
   numeric::Random random(seed, 1);
   std::vector<Hyperparameters> points;
-  for (int start = 0; start < (space.parameters.empty() ? 1 : starts); ++start) {
+  for (int start = 0; start < (free.parameters.empty() ? 1 : starts); ++start) {
     const int plain = hint == nullptr ? 0 : 1;
-    Hyperparameters& values = points.emplace_back(start <= plain ? space.start : random_start(space, random));
+    Hyperparameters& values = points.emplace_back(start <= plain ? free.start : random_start(free, random));
     std::vector<bool> is_settled(values.gp.terms.size());
-    if (start < plain) is_settled = take_hint(space, *hint, values);
-    scan_periods(space, data, values, is_settled);
+    if (start < plain) is_settled = take_hint(free, *hint, values);
+    scan_periods(free, data, values, is_settled);
   }
-  return best_descent(space, data, threads, points);
+  return best_descent(free, data, threads, points);
 }
 
 Hyperparameters Fitter::refine(const Structure& structure, const Observations& data, Hyperparameters values) const {
-  const Space space = make_space(structure, scales);
-  if (space.parameters.empty()) return values;
+  const FreeParameters free = free_parameters(structure, scales);
+  if (free.parameters.empty()) return values;
   if (data.rows() > kMiddleRows) {
     // More rows can show as fine structure what fewer took for noise.
     Hyperparameters finer = values;
-    for (const Parameter& parameter : space.parameters) {
+    for (const Parameter& parameter : free.parameters) {
       if (parameter.kind == Kind::kLengthscale) {
         parameter.set(finer, std::min(parameter.get(values), parameter.typical) / 4);
       }
       if (parameter.kind == Kind::kNoise) parameter.set(finer, parameter.get(values) / 2);
     }
-    values = best_descent(space, subset(data, kMiddleRows), threads, {values, finer}).values;
+    values = best_descent(free, subset(data, kMiddleRows), threads, {values, finer}).values;
   }
   std::vector<Observations> blocks;
   const int count = data.rows() <= kMaxExactRows ? 1 : (data.rows() + kBlockRows - 1) / kBlockRows;
@@ -226,7 +226,7 @@ Hyperparameters Fitter::refine(const Structure& structure, const Observations& d
     blocks.push_back(data.select(std::span(shuffled).subspan(first, end - first)));
     first = end;
   }
-  return Descent(space.parameters, blocks, threads, values).run(count == 1 ? kFineGain : kRoughGain * count).values;
+  return Descent(free.parameters, blocks, threads, values).run(count == 1 ? kFineGain : kRoughGain * count).values;
 }
 
 }  // namespace dsml::fitting

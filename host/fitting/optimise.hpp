@@ -1,7 +1,7 @@
 // Maximises the marginal likelihood of one kernel structure, with NLopt's L-BFGS.
 #pragma once
 
-#include "host/fitting/space.hpp"
+#include "host/fitting/free_parameters.hpp"
 #include "host/numeric/parallel.hpp"
 
 namespace dsml::fitting {

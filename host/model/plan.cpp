@@ -32,7 +32,7 @@ kernels::Initial lower(const Initial& initial) {
 
 /// One step of a task as vertices of a graph.
 struct TaskGraph {
-  TaskGraph(const Plant& plant, int index, World world)
+  TaskGraph(const Plant& plant, int index, Dynamics dynamics)
       : task(plant.problem().tasks[index]), graph(plant.state_count() + static_cast<int>(task.memory.size())) {
     const auto source = [&](const std::string& text, const std::string& key) {
       return expr::Source{text, plant.where(fmt::format("task[{}].{}", index, key))};
@@ -55,7 +55,7 @@ struct TaskGraph {
     for (int state = 0; state < plant.state_count(); ++state) {
       next.push_back(compile(plant.known_source(state)));
       const State& given = plant.problem().states[state];
-      if (world == World::kTruth && (given.gp || given.truth)) {
+      if (dynamics == Dynamics::kTruth && (given.gp || given.truth)) {
         next.back() = graph.apply(Op::kAdd, next.back(), compile(plant.truth_source(state)));
       }
     }
@@ -120,8 +120,8 @@ void add_code(const TaskGraph& source, const expr::Program& program, kernels::Ta
   task.queried_features = append(plan.integers, queried_features);
 }
 
-void add_task(const Plant& plant, int index, World world, Plan& plan) {
-  const TaskGraph source(plant, index, world);
+void add_task(const Plant& plant, int index, Dynamics dynamics, Plan& plan) {
+  const TaskGraph source(plant, index, dynamics);
   std::vector<Value> outputs = source.inputs;
   append(outputs, source.next);
   append(outputs, source.constraints);
@@ -221,7 +221,8 @@ Matrix Plan::features(int gp, const Locations& locations) const {
   return points;
 }
 
-Plan make_plan(const Plant& plant, std::shared_ptr<const std::vector<Process>> processes, World world, bool measures) {
+Plan make_plan(const Plant& plant, std::shared_ptr<const std::vector<Process>> processes, Dynamics dynamics,
+               bool measures) {
   const Problem& problem = plant.problem();
   if (problem.tasks.empty()) {
     throw InputError(plant.where(""), "there is no [[task]]",
@@ -234,7 +235,7 @@ Plan make_plan(const Plant& plant, std::shared_ptr<const std::vector<Process>> p
   sizes.gp_count = static_cast<int>(plant.gp_states().size());
   sizes.task_count = static_cast<int>(problem.tasks.size());
   sizes.coordinate_count = static_cast<int>(plant.coordinates().size());
-  sizes.draws_unknown = world == World::kModel;
+  sizes.draws_unknown = dynamics == Dynamics::kModel;
 
   plan.coordinate_scales.assign(sizes.coordinate_count, std::numeric_limits<double>::infinity());
   std::vector<double> noise_stds;
@@ -243,11 +244,11 @@ Plan make_plan(const Plant& plant, std::shared_ptr<const std::vector<Process>> p
   for (int gp = 0; gp < sizes.gp_count; ++gp) {
     add_gp(plant, gp, plan);
     noise_stds[plan.gps[gp].state] = sizes.draws_unknown ? 0 : std::sqrt(plan.gps[gp].noise_variance);
-    if (world == World::kTruth && measures) plan.truths.push_back(plant.truth_at_design(plan.gps[gp].state));
+    if (dynamics == Dynamics::kTruth && measures) plan.truths.push_back(plant.truth_at_design(plan.gps[gp].state));
   }
   limit_scales_to_bounds(plant, plan);
   sizes.noise_stds = append(plan.reals, noise_stds);
-  for (int task = 0; task < sizes.task_count; ++task) add_task(plant, task, world, plan);
+  for (int task = 0; task < sizes.task_count; ++task) add_task(plant, task, dynamics, plan);
   number_steps(plan);
   return plan;
 }

@@ -16,7 +16,7 @@ namespace dsml::model {
 using Locations = std::vector<double>;
 
 /// What the tasks run on: draws from the model, or the problem's `truth`.
-enum class World : std::uint8_t { kModel, kTruth };
+enum class Dynamics : std::uint8_t { kModel, kTruth };
 
 struct Plan {
   kernels::PlanView sizes{};  ///< without its pointers
@@ -31,7 +31,7 @@ struct Plan {
 
   std::shared_ptr<const std::vector<Process>> processes{};
   std::vector<double> coordinate_scales{};  ///< the move along each coordinate that matters to the GPs
-  std::vector<expr::Formula> truths{};      ///< of each GP at a design point; only in World::kTruth
+  std::vector<expr::Formula> truths{};      ///< of each GP at a design point; only in Dynamics::kTruth
 
   /// `place(vector)` gives the address at which the kernels will find its elements.
   template <class Place>
@@ -67,9 +67,9 @@ struct Plan {
   [[nodiscard]] int step_count() const { return tasks.back().first_step + tasks.back().horizon + 1; }
 };
 
-/// Throws InputError if there is no task or a task's expression is wrong. In World::kTruth,
+/// Throws InputError if there is no task or a task's expression is wrong. In Dynamics::kTruth,
 /// `measures` says whether the plan will be run with a design.
-Plan make_plan(const Plant& plant, std::shared_ptr<const std::vector<Process>> processes, World world,
+Plan make_plan(const Plant& plant, std::shared_ptr<const std::vector<Process>> processes, Dynamics dynamics,
                bool measures = true);
 
 }  // namespace dsml::model

@@ -1,80 +1,24 @@
-// The operations of kernels::BlockAlgebra for one CPU thread, in the widest vectors that it has.
+// Products and covariances for one CPU thread, in the widest vectors that it has.
 #pragma once
-
-#include <array>
 
 #include "kernels/covariance.hpp"
 #include "kernels/factor.hpp"
-#include "kernels/random.hpp"
 
 namespace dsml::numeric {
 
-/// The height of a factor's panels here: a column of one is a cache line.
-inline constexpr int kLinePanel = 8;
-
-/// The most vectors in a batch.
-inline constexpr int kBatch = 8;
-
-/// Those in panels that no sample adds to.
-constexpr int full_shared_rows(const kernels::Factor& factor) { return factor.shared_rows / kLinePanel * kLinePanel; }
-
-/// With room for the open panel that simd_factor-inl.hpp describes.
-constexpr kernels::Offset own_factor_size(int shared_rows, int rows) {
-  return kernels::factor_size<kLinePanel>(rows + kLinePanel) -
-         kernels::panel_offset<kLinePanel>(shared_rows / kLinePanel);
-}
-
-/// For each of `samples` points, the sums of weights[i] k(point, row i) for two sets of weights.
-struct BatchExpansion {
-  kernels::Covariance kernel;
-  int samples;
-  const double* points;  ///< kBatch doubles for each feature
-  kernels::Points rows;
-  int row_count;
-  std::array<const double*, 2> weights;  ///< kBatch doubles for each row, and zeros to the end of the last panel
-};
-
-/// Where the slopes of a BatchExpansion along its points go. Each entry is kBatch doubles.
-struct BatchSlopes {
-  double* values;  ///< k(point, row), for whole panels of rows
-  double* sums;    ///< for each feature, of each set of weights
-  int first_kept;
-  int kept;
-  double* kept_slopes;  ///< for each feature, those of the `kept` rows alone, without weights
-
-  [[nodiscard]] int kept_index(int feature, int row) const {
-    return (feature * kernels::round_up(kept, kLinePanel)) + row;
-  }
-};
-
-/// Every input array must be readable for kPadding doubles past its end.
+/// As the members of kernels::BlockAlgebra. Every input array must be readable for kPadding doubles past its end.
 struct SimdAlgebra {
   const char* instruction_set;
   double (*dot)(const double* a, const double* b, int count);
   void (*products)(kernels::Columns columns, const double* vector, int count, double* sums);
   void (*gram)(kernels::Columns columns, const double* vector, int count, double* sums);
   void (*add_scaled)(double factor, const double* from, int count, double* to);
-  void (*normals)(kernels::Draws draws, kernels::NormalRun run, double* firsts, double* seconds);
   void (*covariances)(kernels::Covariance kernel, const double* point, kernels::Points rows, int count, double* values,
                       int slope_stride);
   double (*expand)(kernels::Covariance kernel, const double* point, kernels::Points rows, int count, double* values,
                    const double* weights);
   void (*expand_slopes)(kernels::Covariance kernel, const double* point, kernels::Points rows, int count,
                         double* values, int slope_stride, const double* weights, double* sums);
-  /// The entries before `from`, a multiple of kLinePanel, are solved already.
-  void (*solve)(const kernels::Factor& factor, int from, int rows, kernels::Columns columns);
-  void (*solve_transposed)(const kernels::Factor& factor, int rows, double* vector);
-  void (*append)(const kernels::Factor& factor, int first, kernels::Columns columns);
-
-  /// Solves the full_shared_rows of any number of columns, to the same bits as solve.
-  void (*solve_shared)(const kernels::Factor& factor, double* const* columns, int count);
-  /// solve_transposed with shared rows only. `batch` has whole panels of rows, each of kBatch doubles,
-  /// of which the first `count` matter. The inverse pivots too must fill the last panel.
-  void (*solve_transposed_batch)(const kernels::Factor& factor, int rows, int count, double* batch);
-  /// Gives kBatch sums for each set of weights.
-  void (*expand_batch)(const BatchExpansion& call, double* sums);
-  void (*differentiate_batch)(const BatchExpansion& call, const BatchSlopes& out);
-  void (*add_scaled_batch)(const double* factors, const double* from, int rows, double* to);
 };
 
 SimdAlgebra simd_algebra();

@@ -1,7 +1,7 @@
 #include "host/report/figures.hpp"
 
 #include "host/numeric/statistics.hpp"
-#include "host/search/sampler.hpp"
+#include "host/search/sample_source.hpp"
 
 namespace dsml::report {
 namespace {
@@ -71,7 +71,7 @@ class Mapper {
   Mapper(const model::Plant& plant, const model::Dataset& dataset, backend::CpuBackend& cpu,
          const model::Locations& design)
       : plant_(plant), dataset_(dataset), plan_(cpu.plan()), design_(design), paths_(plan_.tasks.size()) {
-    search::trace_nominal(cpu, [&](std::int64_t /*sample*/, const backend::Trace& trace) {
+    lowrank::trace_nominal(cpu, [&](std::int64_t /*sample*/, const backend::Trace& trace) {
       for (int task = 0; task < plan_.sizes.task_count; ++task) {
         for (int step = 0; step <= trace.last_step(task); step += step_stride(plan_.tasks[task])) {
           for (const std::string& name : plant.coordinates()) {

@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "host/backend/cpu.hpp"
+#include "host/backend/cpu/backend.hpp"
 #include "host/model/dataset.hpp"
 
 namespace dsml::report {

@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "host/fitting/space.hpp"
+#include "host/fitting/free_parameters.hpp"
 #include "host/report/wording.hpp"
 
 namespace dsml::report {

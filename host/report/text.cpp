@@ -7,7 +7,7 @@
 #include <span>
 
 #include "dsml/dsml.hpp"
-#include "host/backend/shape.hpp"
+#include "host/backend/job_layout.hpp"
 #include "host/report/csv.hpp"
 #include "host/report/tables.hpp"
 #include "host/report/wording.hpp"

@@ -47,7 +47,7 @@ std::vector<Point> fill_space(int count, const Region& region, numeric::Random& 
 
 Spots nominal_spots(backend::CpuBackend& pilot) {
   Spots spots;
-  trace_nominal(pilot, [&](std::int64_t /*sample*/, const backend::Trace& trace) {
+  lowrank::trace_nominal(pilot, [&](std::int64_t /*sample*/, const backend::Trace& trace) {
     for (int task = 0; task < pilot.plan().sizes.task_count; ++task) {
       for (int step = 0; step < trace.last_step(task); ++step) spots.add(pilot.plan(), trace, task, step);
     }
@@ -106,10 +106,10 @@ BaselineOutcome run_baseline(Baseline baseline, backend::Backend& backend, backe
     if (baseline == Baseline::kSpaceFilling) design = baseline_design(baseline, count, pilot, region, options.seed);
     if (count % kRefocusEvery == 0) source.focus(design);
     BaselineOutcome outcome{false, screen(source, design, target), 0};
-    if (options.progress) options.progress({baseline_name(baseline), count, outcome.judged.tally.probability()});
-    if (is_promising(outcome.judged, target)) {
+    if (options.progress) options.progress({baseline_name(baseline), count, outcome.scored.tally.probability()});
+    if (is_promising(outcome.scored, target)) {
       const Request request = certificate_request(pilot, design, options.sampler);
-      const Verdict verdict = certify(backend, request, target, attempts++, trials_of(outcome.judged.tally));
+      const Verdict verdict = certify(backend, request, target, attempts++, trials_of(outcome.scored.tally));
       outcome = {verdict.certified, {design, verdict.tally, request.basis != nullptr}, verdict.risk};
     }
     if (outcome.certified || count == most) return outcome;

@@ -20,7 +20,7 @@ Locations baseline_design(Baseline baseline, int count, backend::CpuBackend& pil
 
 struct BaselineOutcome {
   bool certified;
-  Judged judged;  ///< the smallest certified design, or the largest tried
+  ScoredDesign scored;  ///< the smallest certified design, or the largest tried
   double risk;
 };
 

@@ -53,15 +53,15 @@ void add_task(Hash& hash, const Task& task) {
   hash.add_all(task.require);
 }
 
-json encode(const Judged& judged) {
-  return {{"design", judged.design}, {"counts", judged.tally.counts()}, {"lowrank", judged.low_rank}};
+json encode(const ScoredDesign& scored) {
+  return {{"design", scored.design}, {"counts", scored.tally.counts()}, {"lowrank", scored.low_rank}};
 }
 
-Judged decode(const json& stored, const model::Plan& plan) {
-  Judged judged{stored.at("design").get<model::Locations>(), backend::Tally(plan, {}),
-                stored.at("lowrank").get<bool>()};
-  judged.tally.counts() = stored.at("counts").get<std::vector<kernels::Count>>();
-  return judged;
+ScoredDesign decode(const json& stored, const model::Plan& plan) {
+  ScoredDesign scored{stored.at("design").get<model::Locations>(), backend::Tally(plan, {}),
+                      stored.at("lowrank").get<bool>()};
+  scored.tally.counts() = stored.at("counts").get<std::vector<kernels::Count>>();
+  return scored;
 }
 
 std::string checksum(const json& state) {
@@ -148,8 +148,8 @@ SearchState load_checkpoint(const std::filesystem::path& path, const std::string
     stored.at("certified_risk").get_to(state.certified_risk);
     stored.at("unreachable").get_to(state.unreachable);
     for (const json& entry : stored.at("best")) {
-      const Judged judged = decode(entry, plan);
-      state.best.emplace(plan.point_count(judged.design), judged);
+      const ScoredDesign scored = decode(entry, plan);
+      state.best.emplace(plan.point_count(scored.design), scored);
     }
     if (!stored.at("certified").is_null()) state.certified = decode(stored.at("certified"), plan);
     return state;

@@ -25,7 +25,7 @@ Ceiling estimate_ceiling(backend::CpuBackend& pilot, std::int64_t samples) {
   const kernels::PlanView plan = pilot.plan().view();
   const backend::Request request{.first = kernels::sample_number(kernels::Stream::kPilot, 1U << 24U),
                                  .count = samples,
-                                 .basis = build_basis(pilot, {}, {kCeilingTolerance, kBasisPoints, true})};
+                                 .basis = lowrank::build_basis(pilot, {}, {kCeilingTolerance, kBasisPoints, true})};
   std::vector<std::vector<std::atomic<int>>> failures;
   for (const kernels::TaskPlan& task : pilot.plan().tasks) {
     for (int constraint = 0; constraint < task.constraint_count; ++constraint) failures.emplace_back(task.horizon + 1);

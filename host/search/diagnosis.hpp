@@ -1,7 +1,7 @@
 // What the tasks reach when the controller knows g: about the most that measurements can give.
 #pragma once
 
-#include "host/search/basis.hpp"
+#include "host/lowrank/basis.hpp"
 
 namespace dsml::search {
 

@@ -18,7 +18,7 @@ struct Trials {
 
 class Evidence {
  public:
-  /// The weights favour rates like that of `earlier`, other samples than those to be judged, and leave
+  /// The weights favour rates like that of `earlier`, other samples than those to be scored, and leave
   /// out those within `least_gap` of `delta`.
   Evidence(double delta, double least_gap, Trials earlier);
 

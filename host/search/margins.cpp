@@ -1,7 +1,7 @@
 #include "host/search/margins.hpp"
 
+#include "host/lowrank/basis.hpp"
 #include "host/numeric/statistics.hpp"
-#include "host/search/basis.hpp"
 
 namespace dsml::search {
 namespace {
@@ -9,7 +9,7 @@ namespace {
 /// A step at which the nominal rollout grazes the limit must not drown all the others.
 constexpr double kLeastShare = 0.5;
 
-void calibrate(Plan& plan, const backend::Trace& trace, int index, int constraint) {
+void calibrate(model::Plan& plan, const backend::Trace& trace, int index, int constraint) {
   const kernels::TaskPlan& task = plan.tasks[index];
   std::vector<double> margins(task.horizon + 1);
   std::vector<double> usable;
@@ -32,9 +32,9 @@ void calibrate(Plan& plan, const backend::Trace& trace, int index, int constrain
 
 }  // namespace
 
-void calibrate_margins(Plan& plan) {
+void calibrate_margins(model::Plan& plan) {
   backend::CpuBackend pilot(plan, 0, {});
-  trace_nominal(pilot, [&](std::int64_t /*sample*/, const backend::Trace& trace) {
+  lowrank::trace_nominal(pilot, [&](std::int64_t /*sample*/, const backend::Trace& trace) {
     for (int task = 0; task < plan.sizes.task_count; ++task) {
       for (int constraint = 0; constraint < plan.tasks[task].constraint_count; ++constraint) {
         calibrate(plan, trace, task, constraint);

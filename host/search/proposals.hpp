@@ -3,7 +3,7 @@
 
 #include "host/model/joint_covariance.hpp"
 #include "host/search/region.hpp"
-#include "host/search/sampler.hpp"
+#include "host/search/sample_source.hpp"
 
 namespace dsml::search {
 

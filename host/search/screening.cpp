@@ -14,8 +14,8 @@ constexpr double kRoughFailures = 4;
 
 }  // namespace
 
-bool is_settled(const Judged& judged, const Target& target) {
-  const Tally& tally = judged.tally;
+bool is_settled(const ScoredDesign& scored, const Target& target) {
+  const Tally& tally = scored.tally;
   const double needed = 1 - target.certifiable_failure();
   return static_cast<double>(tally.samples()) >=
              std::max(kSampleShare * static_cast<double>(target.max_samples), 10 / target.delta) ||
@@ -23,18 +23,18 @@ bool is_settled(const Judged& judged, const Target& target) {
          numeric::lower_bound(tally.successes(), tally.samples(), kAcceptRisk) > needed;
 }
 
-Judged screen(SampleSource& source, const Locations& design, const Target& target, Care care) {
-  Judged judged{design, source.run(source.fresh(design, kFirstBatch)), source.is_low_rank()};
-  const auto samples = [&] { return judged.tally.samples(); };
-  while (!is_settled(judged, target) &&
-         (care == Care::kThorough || static_cast<double>(samples()) * target.delta < kRoughFailures)) {
-    judged.tally.add(source.run(source.fresh(design, samples() / 2)));
+ScoredDesign screen(SampleSource& source, const Locations& design, const Target& target, ScreeningDepth depth) {
+  ScoredDesign scored{design, source.run(source.fresh(design, kFirstBatch)), source.is_low_rank()};
+  const auto samples = [&] { return scored.tally.samples(); };
+  while (!is_settled(scored, target) &&
+         (depth == ScreeningDepth::kThorough || static_cast<double>(samples()) * target.delta < kRoughFailures)) {
+    scored.tally.add(source.run(source.fresh(design, samples() / 2)));
   }
-  return judged;
+  return scored;
 }
 
-bool is_promising(const Judged& judged, const Target& target) {
-  return failure_rate(judged) <= target.certifiable_failure() && is_settled(judged, target);
+bool is_promising(const ScoredDesign& scored, const Target& target) {
+  return failure_rate(scored) <= target.certifiable_failure() && is_settled(scored, target);
 }
 
 }  // namespace dsml::search

@@ -29,7 +29,7 @@ Selector::Selector(backend::Backend& backend, backend::CpuBackend& pilot, const 
       state_(state),
       hooks_(std::move(hooks)),
       source_(backend, pilot, options.sampler, state.next_sample),
-      moves_(source_, region, {options.seed, 0}),
+      editor_(source_, region, {options.seed, 0}),
       target_(make_target(goal, sample_cost(pilot.plan(), 0), options.effort)) {}
 
 void Selector::run() {
@@ -54,7 +54,7 @@ void Selector::report(const char* activity, int count, std::optional<double> pro
 
 /// A stage depends on nothing but the state, so a resumed run goes the same way.
 void Selector::start_stage(const Locations& design) {
-  moves_.random() = {options_.seed, static_cast<std::uint64_t>(state_.stage)};
+  editor_.random() = {options_.seed, static_cast<std::uint64_t>(state_.stage)};
   source_.focus(design);
 }
 
@@ -65,30 +65,30 @@ std::int64_t Selector::samples(double share) const {
 
 Ascent Selector::quick_ascent() const { return {12, samples(1), 0.3, 0.08}; }
 
-bool Selector::is_within(const Judged& judged, double factor) const {
-  return failure_rate(judged) <= factor * goal_.delta;
+bool Selector::is_within(const ScoredDesign& scored, double factor) const {
+  return failure_rate(scored) <= factor * goal_.delta;
 }
 
-bool Selector::may_be_within(const Judged& judged, double factor) const {
-  return 1 - numeric::upper_bound(judged.tally.successes(), judged.tally.samples(), 0.15) <= factor * goal_.delta;
+bool Selector::may_be_within(const ScoredDesign& scored, double factor) const {
+  return 1 - numeric::upper_bound(scored.tally.successes(), scored.tally.samples(), 0.15) <= factor * goal_.delta;
 }
 
-Judged Selector::judge(const Locations& design, const char* activity, Care care) {
-  Judged judged = screen(source_, moves_.tidy(design), target_, care);
+ScoredDesign Selector::judge(const Locations& design, const char* activity, ScreeningDepth depth) {
+  ScoredDesign scored = screen(source_, editor_.tidy(design), target_, depth);
   // A rough estimate can be lucky, so it must not keep out a careful one.
-  const auto [entry, added] = state_.best.try_emplace(points(design), judged);
-  if (!added &&
-      (is_better(judged, entry->second) || (care == Care::kThorough && !is_settled(entry->second, target_)))) {
-    entry->second = judged;
+  const auto [entry, added] = state_.best.try_emplace(points(design), scored);
+  if (!added && (is_better(scored, entry->second) ||
+                 (depth == ScreeningDepth::kThorough && !is_settled(entry->second, target_)))) {
+    entry->second = scored;
   }
-  report(activity, points(design), judged.tally.probability());
-  return judged;
+  report(activity, points(design), scored.tally.probability());
+  return scored;
 }
 
 /// The last few failures are rare, so this takes larger batches and shorter steps.
 Locations Selector::polish(const Locations& design) {
   const double rarity = std::clamp(std::sqrt(0.01 / goal_.delta), 1.0, 10.0);
-  return moves_.ascend(design, {16, samples(2 * rarity), 0.1, 0.025});
+  return editor_.ascend(design, {16, samples(2 * rarity), 0.1, 0.025});
 }
 
 /// A try for a better local optimum: moves points of little use elsewhere, or starts afresh.
@@ -96,47 +96,47 @@ Locations Selector::relocate(const Locations& design, const std::vector<int>& ra
   const int count = points(design);
   report("trying other places", count);
   if (attempt % 4 == 2) {
-    return moves_.ascend(moves_.ascend(moves_.restart(count, samples(4)), quick_ascent()), quick_ascent());
+    return editor_.ascend(editor_.ascend(editor_.restart(count, samples(4)), quick_ascent()), quick_ascent());
   }
   const int moved = std::max(1, count / kManyPoints);
   const int skipped = std::min(count - moved, ((attempt - (attempt + 1) / 4) * moved) % count);
-  return moves_.ascend(
-      moves_.add_points(moves_.without(design, std::span(ranking).subspan(skipped, moved)), moved, samples(4)),
+  return editor_.ascend(
+      editor_.add_points(editor_.without(design, std::span(ranking).subspan(skipped, moved)), moved, samples(4)),
       quick_ascent());
 }
 
 /// Works on a design for as long as there is a fair chance of getting it over the target.
 void Selector::improve(Locations design, bool is_last_chance) {
   const double reach = kWithinReach * std::sqrt(options_.effort) * (is_last_chance ? 2 : 1);
-  Judged judged = judge(design, "searching", Care::kRough);
+  ScoredDesign scored = judge(design, "searching", ScreeningDepth::kRough);
   // Beside an exact certificate, a low-rank polish costs too little to skip on a rough estimate.
-  const bool is_good_enough = is_within(judged, kComfortable) && !source_.is_low_rank();
-  if (design.empty() || is_hurried() || !may_be_within(judged, reach) || is_good_enough) {
-    if (!is_settled(judged, target_)) judge(design, "searching", Care::kThorough);
+  const bool is_good_enough = is_within(scored, kComfortable) && !source_.is_low_rank();
+  if (design.empty() || is_hurried() || !may_be_within(scored, reach) || is_good_enough) {
+    if (!is_settled(scored, target_)) judge(design, "searching", ScreeningDepth::kThorough);
     return;
   }
   // Worth it for a design that passes too: a wider margin makes the certificate much cheaper.
   design = polish(design);
-  judged = judge(design, "polishing", Care::kThorough);
+  scored = judge(design, "polishing", ScreeningDepth::kThorough);
   std::vector<int> ranking;
   const auto patience = static_cast<int>(std::ceil(kPatience * std::sqrt(options_.effort)));
   for (int misses = 0, moves = 0; misses < patience && moves < 2 * patience; ++moves) {
-    if (is_promising(state_.best.at(points(design)), target_) || !may_be_within(judged, reach) || is_hurried()) return;
+    if (is_promising(state_.best.at(points(design)), target_) || !may_be_within(scored, reach) || is_hurried()) return;
     if (ranking.empty()) ranking = rank(design);
     const Locations trial = relocate(design, ranking, misses++);
     // The trial is not polished yet, so it may be a little behind and still be the better start.
-    if (!moves_.is_no_worse(trial, design, samples(12))) continue;
+    if (!editor_.is_no_worse(trial, design, samples(12))) continue;
     const Locations polished = polish(trial);
-    if (moves_.best_of({design, polished}, samples(12)) == design) continue;
+    if (editor_.best_of({design, polished}, samples(12)) == design) continue;
     design = polished;
-    judged = judge(design, "polishing", Care::kThorough);
+    scored = judge(design, "polishing", ScreeningDepth::kThorough);
     ranking.clear();
     misses = 0;
   }
 }
 
 std::vector<int> Selector::rank(const Locations& design) {
-  return moves_.rank_points(design, samples(points(design) < kManyPoints ? 3 : 1.5));
+  return editor_.rank_points(design, samples(points(design) < kManyPoints ? 3 : 1.5));
 }
 
 void Selector::accept(int count) {
@@ -153,9 +153,9 @@ void Selector::grow() {
     const int added =
         std::min(goal_.max_points - points(design), points(design) < kManyPoints ? 1 : points(design) / 4);
     report("placing a point", points(design) + added);
-    design = moves_.add_points(design, added, samples(3));
-    const Locations moved = moves_.ascend(design, quick_ascent());
-    design = moves_.best_of({moved, design}, samples(2));
+    design = editor_.add_points(design, added, samples(3));
+    const Locations moved = editor_.ascend(design, quick_ascent());
+    design = editor_.best_of({moved, design}, samples(2));
   }
   const int count = points(design);
   improve(design, count >= goal_.max_points);
@@ -218,9 +218,9 @@ void Selector::shrink() {
   start_stage(larger);
   const std::vector<int> ranking = rank(larger);
   const Locations pruned =
-      moves_.ascend(moves_.without(larger, std::span(ranking).first(points(larger) - count)), quick_ascent());
+      editor_.ascend(editor_.without(larger, std::span(ranking).first(points(larger) - count)), quick_ascent());
   // Growing has already done what it could with the design it had at this N.
-  if (!state_.best.contains(count) || moves_.best_of({state_.best.at(count).design, pruned}, samples(8)) == pruned) {
+  if (!state_.best.contains(count) || editor_.best_of({state_.best.at(count).design, pruned}, samples(8)) == pruned) {
     improve(pruned, false);
   }
 
@@ -234,16 +234,16 @@ void Selector::shrink() {
 
 void Selector::certify_smallest() {
   const int count = state_.promising.back();
-  const Judged candidate = state_.best.at(count);
+  const ScoredDesign candidate = state_.best.at(count);
   const Request request = certificate_request(source_.pilot(), candidate.design, options_.sampler);
   report("certifying", count);
   const Verdict verdict = certify(backend_, request, target_, state_.attempts, trials_of(candidate.tally),
                                   [&](const Tally& tally) { report("certifying", count, tally.probability()); });
   ++state_.attempts;
   state_.promising.pop_back();
-  const Judged& judged = state_.best.at(count) = {candidate.design, verdict.tally, request.basis != nullptr};
+  const ScoredDesign& scored = state_.best.at(count) = {candidate.design, verdict.tally, request.basis != nullptr};
   if (verdict.certified) {
-    state_.certified = judged;
+    state_.certified = scored;
     state_.certified_risk = verdict.risk;
     state_.promising.clear();
     state_.phase = Phase::kShrink;
@@ -263,12 +263,12 @@ void Selector::grow_as_in_paper() {
   start_stage(design);
   Request request = source_.fresh(design, kPaperSamples);
   if (!state_.grown.empty()) {
-    request.design = moves_.add_points(design, 1, kPaperSamples);
-    request.design = moves_.ascend_on(request, {30, kPaperSamples, 0.3, 0.03});
+    request.design = editor_.add_points(design, 1, kPaperSamples);
+    request.design = editor_.ascend_on(request, {30, kPaperSamples, 0.3, 0.03});
   }
   const int count = points(request.design);
   const Tally tally = source_.run(request);
-  state_.best.insert_or_assign(count, Judged{request.design, tally, source_.is_low_rank()});
+  state_.best.insert_or_assign(count, ScoredDesign{request.design, tally, source_.is_low_rank()});
   report("searching", count, tally.probability());
   // In counts, so that rounding cannot pass 99 of 100 as above 0.99.
   if (static_cast<double>(tally.samples() - tally.successes()) < (goal_.delta * kPaperSamples) - 1e-9) {
@@ -279,15 +279,15 @@ void Selector::grow_as_in_paper() {
   }
 }
 
-std::vector<Judged> Selector::leave_each_out(const Locations& design) {
+std::vector<ScoredDesign> Selector::leave_each_out(const Locations& design) {
   const int count = points(design);
   if (count == 0) return {};
   report("weighing each point", count);
   start_stage(design);
   Request request = source_.fresh(design, std::max<std::int64_t>(200, samples(std::min(16.0, 80.0 / count))));
-  std::vector<Judged> outcomes;
+  std::vector<ScoredDesign> outcomes;
   for (int index = 0; index < count; ++index) {
-    request.design = moves_.without(design, {&index, 1});
+    request.design = editor_.without(design, {&index, 1});
     outcomes.push_back({request.design, source_.run(request), source_.is_low_rank()});
   }
   return outcomes;

@@ -3,8 +3,8 @@
 
 #include <functional>
 
+#include "host/search/design_editor.hpp"
 #include "host/search/diagnosis.hpp"
-#include "host/search/moves.hpp"
 #include "host/search/screening.hpp"
 
 namespace dsml::search {
@@ -31,7 +31,7 @@ class Selector {
   const Ceiling& ceiling(bool sure = false);
 
   /// The probability without each point, on common samples.
-  std::vector<Judged> leave_each_out(const Locations& design);
+  std::vector<ScoredDesign> leave_each_out(const Locations& design);
 
  private:
   void grow();
@@ -40,7 +40,7 @@ class Selector {
   void certify_smallest();
 
   void start_stage(const Locations& design);
-  Judged judge(const Locations& design, const char* activity, Care care);
+  ScoredDesign judge(const Locations& design, const char* activity, ScreeningDepth depth);
   void improve(Locations design, bool is_last_chance);
   Locations polish(const Locations& design);
   Locations relocate(const Locations& design, const std::vector<int>& ranking, int attempt);
@@ -48,8 +48,8 @@ class Selector {
   void accept(int count);
   void record_failure(int count);
   [[nodiscard]] bool has_stopped_helping();
-  [[nodiscard]] bool is_within(const Judged& judged, double factor) const;
-  [[nodiscard]] bool may_be_within(const Judged& judged, double factor) const;
+  [[nodiscard]] bool is_within(const ScoredDesign& scored, double factor) const;
+  [[nodiscard]] bool may_be_within(const ScoredDesign& scored, double factor) const;
   [[nodiscard]] bool is_hurried() const { return hooks_.hurried && hooks_.hurried(); }
   [[nodiscard]] std::int64_t samples(double share) const;
   [[nodiscard]] Ascent quick_ascent() const;
@@ -62,7 +62,7 @@ class Selector {
   SearchState& state_;
   SelectorHooks hooks_;
   SampleSource source_;
-  Moves moves_;
+  DesignEditor editor_;
   Target target_;
   std::optional<Ceiling> ceiling_;
   std::optional<Ceiling> sure_ceiling_;

@@ -11,7 +11,7 @@
 namespace dsml::search {
 
 /// A design and what some samples made of it.
-struct Judged {
+struct ScoredDesign {
   model::Locations design;
   backend::Tally tally;
   bool low_rank = false;
@@ -25,11 +25,11 @@ struct SearchState {
   std::uint64_t next_sample = 0;
   int attempts = 0;  ///< at a certificate; each has spent its share of the risk
 
-  std::map<int, Judged> best{};  ///< by number of points
-  std::vector<int> grown{};      ///< the numbers of points that growing has tried and failed with
-  std::vector<int> promising{};  ///< those that passed screening and await a certificate, largest first
-  int fewest_to_try = 1;         ///< shrinking below this has already failed
-  std::optional<Judged> certified{};
+  std::map<int, ScoredDesign> best{};  ///< by number of points
+  std::vector<int> grown{};            ///< the numbers of points that growing has tried and failed with
+  std::vector<int> promising{};        ///< those that passed screening and await a certificate, largest first
+  int fewest_to_try = 1;               ///< shrinking below this has already failed
+  std::optional<ScoredDesign> certified{};
   double certified_risk = 0;
   bool unreachable = false;
 };

@@ -1,6 +1,7 @@
 // How to run. Every default works.
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <filesystem>
 #include <functional>
@@ -20,6 +21,10 @@ enum class StopRule : std::uint8_t {
   kCertificate,
   kPaper,  ///< stop when the 100 samples that the search optimised on pass; certifies nothing
 };
+
+/// As the command line spells them, in the order of their enumerations.
+inline constexpr std::array kBackendNames = {"auto", "cpu", "cuda"};
+inline constexpr std::array kSamplerNames = {"auto", "exact", "lowrank"};
 
 struct Progress {
   std::string stage;

@@ -144,8 +144,8 @@ def _options(options: Options) -> _core.Options:
     return _core.Options(
         options.get("seed", 1),
         options.get("threads", 0),
-        _choice("backend", options.get("backend", "auto"), ("auto", "cpu", "cuda")),
-        _choice("sampler", options.get("sampler", "auto"), ("auto", "exact", "lowrank")),
+        _choice("backend", options.get("backend", "auto"), _core.BACKENDS),
+        _choice("sampler", options.get("sampler", "auto"), _core.SAMPLERS),
         options.get("device"),
         options.get("samples", 10_000),
         options.get("effort", 1.0),

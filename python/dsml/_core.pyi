@@ -1,5 +1,8 @@
 from os import PathLike
 
+BACKENDS: list[str]
+SAMPLERS: list[str]
+
 class Error(RuntimeError): ...
 class InputError(Error, ValueError): ...
 

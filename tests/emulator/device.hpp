@@ -3,7 +3,7 @@
 
 #include <map>
 
-#include "host/backend/device.hpp"
+#include "host/backend/cuda/device.hpp"
 #include "tests/emulator/block.hpp"
 
 namespace dsml::test {

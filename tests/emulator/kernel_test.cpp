@@ -2,9 +2,9 @@
 #include <hwy/targets.h>
 
 #include "host/api/synthetic.hpp"
-#include "host/backend/device_backend.hpp"
-#include "host/backend/selection.hpp"
-#include "host/search/basis.hpp"
+#include "host/backend/choice.hpp"
+#include "host/backend/cuda/backend.hpp"
+#include "host/lowrank/basis.hpp"
 #include "tests/consumer/network.hpp"
 #include "tests/emulator/device.hpp"
 #include "tests/support/reference.hpp"
@@ -76,7 +76,7 @@ TEST(Kernels, LowRankMatchesTheCpuInsideAndOutsideTheBasis) {
   for (const int max_points : {30, 500}) {
     const Request request{.design = engine.some_design(2),
                           .count = 5,
-                          .basis = search::build_basis(cpu, {}, {.max_points = max_points}),
+                          .basis = lowrank::build_basis(cpu, {}, {.max_points = max_points}),
                           .gradient = true};
     EXPECT_EQ(cpu.run(request).exact_steps() > 20, max_points == 30);
     expect_same_as_cpu(engine, request);
@@ -94,7 +94,7 @@ TEST(Kernels, LowRankMatchesTheCpusLanesWithEveryKernelAndInstructionSet) {
     DeviceBackend device(engine.plan, kKernelSeed, emulator(32, Order::kForward));
     const Request request{.design = engine.some_design(9),
                           .count = 9,
-                          .basis = search::build_basis(cpu, {}, {.max_points = 60}),
+                          .basis = lowrank::build_basis(cpu, {}, {.max_points = 60}),
                           .gradient = true};
     EXPECT_LT(cpu.run(request).exact_steps(), cpu.run({.design = request.design, .count = 9}).exact_steps());
     for (const auto target : hwy::SupportedAndGeneratedTargets()) {
@@ -106,7 +106,7 @@ TEST(Kernels, LowRankMatchesTheCpusLanesWithEveryKernelAndInstructionSet) {
 }
 
 TEST(Kernels, MatchTheCpuOnTheTruth) {
-  const Engine engine(load_case("paper", 20), model::World::kTruth);
+  const Engine engine(load_case("paper", 20), model::Dynamics::kTruth);
   expect_same_as_cpu(engine, {.design = engine.some_design(3), .count = 5});
 }
 

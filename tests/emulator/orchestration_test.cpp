@@ -1,7 +1,7 @@
 // The host's side of the CUDA back end, against an emulated device.
 #include "host/api/selftest.hpp"
 #include "host/api/synthetic.hpp"
-#include "host/backend/device_backend.hpp"
+#include "host/backend/cuda/backend.hpp"
 #include "tests/emulator/device.hpp"
 #include "tests/support/helpers.hpp"
 
@@ -137,7 +137,7 @@ TEST(SelfTest, PassesASoundDeviceAndFailsAFaultyOne) {
 TEST(LaunchPlan, FitsTwoBlocksOfThePapersCaseOnAnSm80) {
   const Engine engine(load_case("paper"));
   const backend::LaunchPlan plan =
-      plan_launch(make_shape(engine.plan, Request{.design = engine.some_design(5), .gradient = true}, 1), 100'000,
+      plan_launch(lay_out_job(engine.plan, Request{.design = engine.some_design(5), .gradient = true}, 1), 100'000,
                   a100(), 40LL << 30);
   EXPECT_GE(plan.blocks_per_multiprocessor, 2);
   EXPECT_TRUE(plan.hot_is_shared);
@@ -148,7 +148,7 @@ TEST(LaunchPlan, FitsTwoBlocksOfThePapersCaseOnAnSm80) {
 
 TEST(LaunchPlan, AdaptsToLongHorizonsAndNamesTheBytesItLacks) {
   const Engine engine(api::synthetic_problem({2, 3, 3000, 10, false}));
-  const backend::Shape shape = backend::make_shape(engine.plan, {}, 1);
+  const backend::JobLayout shape = backend::lay_out_job(engine.plan, {}, 1);
   const backend::LaunchPlan plan = plan_launch(shape, 1000, a100(), 8LL << 30);
   EXPECT_FALSE(plan.hot_is_shared);
   EXPECT_LT(plan.bytes, 8LL << 30);

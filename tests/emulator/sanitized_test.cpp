@@ -1,8 +1,8 @@
 // Lanes as threads, built once under ThreadSanitizer and once under AddressSanitizer.
 #include "host/api/synthetic.hpp"
-#include "host/backend/device_backend.hpp"
-#include "host/backend/selection.hpp"
-#include "host/search/basis.hpp"
+#include "host/backend/choice.hpp"
+#include "host/backend/cuda/backend.hpp"
+#include "host/lowrank/basis.hpp"
 #include "tests/emulator/device.hpp"
 #include "tests/support/helpers.hpp"
 
@@ -20,7 +20,7 @@ std::string compare(const Problem& problem, int lanes, std::int64_t samples, int
       engine.plan, cpu, device,
       {.design = engine.some_design(2),
        .count = samples,
-       .basis = basis_points == 0 ? nullptr : search::build_basis(cpu, {}, {.max_points = basis_points}),
+       .basis = basis_points == 0 ? nullptr : lowrank::build_basis(cpu, {}, {.max_points = basis_points}),
        .gradient = true});
 }
 

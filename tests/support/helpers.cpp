@@ -19,11 +19,11 @@ Problem load_case(const std::string& name, int horizon) {
   return problem;
 }
 
-Engine::Engine(const Problem& problem, model::World world)
+Engine::Engine(const Problem& problem, model::Dynamics dynamics)
     : plant(problem),
       dataset(model::load_dataset(plant)),
       plan(model::make_plan(plant, fitting::fit_model(plant, dataset, 1, {}, fitting::Checking::kOff).processes,
-                            world)) {
+                            dynamics)) {
   search::calibrate_margins(plan);
 }
 

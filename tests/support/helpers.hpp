@@ -8,7 +8,7 @@
 #include <string>
 
 #include "dsml/dsml.hpp"
-#include "host/backend/cpu.hpp"
+#include "host/backend/cpu/backend.hpp"
 
 namespace dsml::test {
 
@@ -21,7 +21,7 @@ bool has_shared_data();
 
 /// A problem, compiled.
 struct Engine {
-  explicit Engine(const Problem& problem, model::World world = model::World::kModel);
+  explicit Engine(const Problem& problem, model::Dynamics dynamics = model::Dynamics::kModel);
 
   /// A few locations, spread over the bounds.
   [[nodiscard]] model::Locations some_design(int points) const;

@@ -1,5 +1,5 @@
+#include "host/fitting/free_parameters.hpp"
 #include "host/fitting/inducing.hpp"
-#include "host/fitting/space.hpp"
 #include "host/numeric/dense.hpp"
 #include "host/numeric/statistics.hpp"
 #include "tests/support/helpers.hpp"
@@ -37,14 +37,14 @@ Gp smooth() { return {{"a", "b"}, {{"se", {0.8, 1.5}, 2}}}; }
 TEST(Likelihood, GradientMatchesDifferencesForEveryKernel) {
   const model::Observations data = draw_data(smooth(), 0.2, 37, 1);
   for (const std::string& family : model::family_names()) {
-    const fitting::Space space = fitting::make_space(
+    const fitting::FreeParameters free = fitting::free_parameters(
         {{{"a", "b"}, {{family}, {.kernel = "se", .features = {"b"}}}}, {}}, fitting::measure_scales(data, {0, 0}));
-    std::vector<double> gradient(space.parameters.size());
-    fitting::negative_log_likelihood(space.start, data, space.parameters, gradient);
+    std::vector<double> gradient(free.parameters.size());
+    fitting::negative_log_likelihood(free.start, data, free.parameters, gradient);
     for (std::size_t index = 0; index < gradient.size(); ++index) {
       const auto at = [&](double shift) {
-        fitting::Hyperparameters moved = space.start;
-        space.parameters[index].set(moved, space.parameters[index].get(moved) * std::exp(shift));
+        fitting::Hyperparameters moved = free.start;
+        free.parameters[index].set(moved, free.parameters[index].get(moved) * std::exp(shift));
         return fitting::negative_log_likelihood(moved, data);
       };
       EXPECT_NEAR(gradient[index], (at(1e-5) - at(-1e-5)) / 2e-5, 1e-5 * (1 + std::fabs(gradient[index])))

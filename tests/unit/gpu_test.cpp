@@ -2,8 +2,8 @@
 #include <cstdlib>
 
 #include "host/api/synthetic.hpp"
-#include "host/backend/cuda_loader.hpp"
-#include "host/backend/device_backend.hpp"
+#include "host/backend/cuda/backend.hpp"
+#include "host/backend/cuda/loader.hpp"
 #include "tests/support/reference.hpp"
 
 namespace dsml::test {

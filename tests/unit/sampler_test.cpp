@@ -4,8 +4,8 @@
 #include <numeric>
 
 #include "host/api/synthetic.hpp"
+#include "host/lowrank/basis.hpp"
 #include "host/numeric/statistics.hpp"
-#include "host/search/basis.hpp"
 #include "tests/support/reference.hpp"
 
 namespace dsml::test {
@@ -101,11 +101,11 @@ TEST(Tiles, ChangeNoBitOnAnyInstructionSet) {
       CpuBackend cpu(engine.plan, kSeed, {}, kHugeCache);
       // Such a small basis leaves many steps to be drawn exactly.
       for (const auto& basis :
-           {std::shared_ptr<const backend::Basis>(), search::build_basis(cpu, {}, {.max_points = 20})}) {
+           {std::shared_ptr<const backend::Basis>(), lowrank::build_basis(cpu, {}, {.max_points = 20})}) {
         const Request request{.design = engine.some_design(11), .count = 13, .basis = basis, .gradient = true};
         ASSERT_EQ(
-            backend::choose_tile_size(backend::make_shape(engine.plan, request, kSeed), request.count, 1, kHugeCache),
-            numeric::kBatch);
+            backend::choose_tile_size(backend::lay_out_job(engine.plan, request, kSeed), request.count, 1, kHugeCache),
+            backend::kBatch);
         const backend::Tally tally = cpu.run(request);
         EXPECT_EQ(tally.counts(), one_by_one(cpu, request).counts()) << hwy::TargetName(target);
         diverged += tally.diverged();
@@ -119,7 +119,7 @@ TEST(Tiles, ChangeNoBitOnAnyInstructionSet) {
 TEST(Tiles, HoldMoreSamplesOnlyWhereTheCacheGains) {
   const auto tile = [](int horizon, std::int64_t cache_bytes) {
     const Engine engine(load_case("paper", horizon));
-    return backend::choose_tile_size(backend::make_shape(engine.plan, {}, kSeed, numeric::own_factor_size), 1000, 2,
+    return backend::choose_tile_size(backend::lay_out_job(engine.plan, {}, kSeed, backend::own_factor_size), 1000, 2,
                                      cache_bytes);
   };
   EXPECT_EQ(tile(100, 1'000'000), 1);
@@ -220,7 +220,7 @@ TEST(LowRank, StaysRightWhenRolloutsLeaveTheBasis) {
   CpuBackend cpu(engine.plan, kSeed, {2});
   const model::Locations design = {1.3, 1, 2.6, 1.5};
   const backend::Tally tally =
-      cpu.run({.design = design, .count = kSamples, .basis = search::build_basis(cpu, design, {.max_points = 3})});
+      cpu.run({.design = design, .count = kSamples, .basis = lowrank::build_basis(cpu, design, {.max_points = 3})});
   EXPECT_GT(tally.exact_steps(), 30);
   EXPECT_NEAR(tally.probability(), 0.7511, 4 * std::sqrt(0.7511 * 0.2489 * ((1.0 / kSamples) + 1e-5)));
 }
@@ -232,7 +232,7 @@ TEST(LowRank, ASampleWithNoRoomLeftCountsAsAFailure) {
   problem.tasks[0].require = {"x >= -100"};
   const Engine engine(problem);
   CpuBackend cpu(engine.plan, kSeed, {});
-  const backend::Tally tally = cpu.run({.count = 1, .basis = search::build_basis(cpu, {}, {.max_points = 1})});
+  const backend::Tally tally = cpu.run({.count = 1, .basis = lowrank::build_basis(cpu, {}, {.max_points = 1})});
   EXPECT_EQ(tally.abandoned(), 1);
   EXPECT_EQ(tally.successes(), 0);
 }
@@ -242,10 +242,10 @@ TEST(LowRank, NeglectsLittleVariance) {
     const Engine engine(load_case(name));
     CpuBackend cpu(engine.plan, kSeed, {2});
     const VarianceError error =
-        search::measure_error(cpu, engine.some_design(2), search::build_basis(cpu, engine.some_design(2), {}));
+        lowrank::measure_error(cpu, engine.some_design(2), lowrank::build_basis(cpu, engine.some_design(2), {}));
     EXPECT_GT(error.mean, 0) << name;
-    EXPECT_LT(error.mean, search::kLowRankTolerance) << name;
-    EXPECT_LT(error.largest, 5 * search::kLowRankTolerance) << name;
+    EXPECT_LT(error.mean, lowrank::kLowRankTolerance) << name;
+    EXPECT_LT(error.largest, 5 * lowrank::kLowRankTolerance) << name;
   }
 }
 

@@ -1,0 +1,45 @@
+// What the kernels ask of an algebra, from one CPU thread.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <utility>
+
+#include "host/backend/cpu/simd.hpp"
+#include "host/numeric/simd.hpp"
+#include "kernels/posterior.hpp"
+
+namespace dsml::backend {
+
+/// A block of one lane.
+struct CpuAlgebra : numeric::SimdAlgebra, SamplerSimd {
+  static constexpr bool kExpandsTiles = false;
+
+  kernels::HostCalls user_calls;
+
+  static constexpr int rank() { return 0; }
+  static constexpr int size() { return 1; }
+  static void barrier() {}
+  static void copy(const double* from, int count, double* to) { std::copy_n(from, count, to); }
+  [[nodiscard]] kernels::HostCalls calls() const { return user_calls; }
+
+  /// The shared block's solve as a matrix product, over samples and tasks.
+  template <class Tile>
+  [[nodiscard]] int solve_tile(const Tile& tile, int gp, int step) const {
+    if (tile.size() == 1) return 0;
+    constexpr int kMostColumns = 32;
+    const kernels::Factor factor = tile.first.factor(gp);
+    std::array<double*, kMostColumns> columns;
+    int count = 0;
+    for (const kernels::Sample sample : tile) {
+      for (int task = 0; task < tile.job().plan.task_count; ++task) {
+        if (step < sample.last_step(task)) columns[count++] = sample.covariances(gp, task);
+        if (count == kMostColumns) solve_shared(factor, columns.data(), std::exchange(count, 0));
+      }
+    }
+    solve_shared(factor, columns.data(), count);
+    return full_shared_rows(factor);
+  }
+};
+
+}  // namespace dsml::backend

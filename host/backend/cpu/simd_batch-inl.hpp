@@ -1,0 +1,193 @@
+// Kernel expansions with a sample in each lane. Highway includes this once for each target.
+#if defined(DSML_SIMD_BATCH_INL) == defined(HWY_TARGET_TOGGLE)
+#ifdef DSML_SIMD_BATCH_INL
+#undef DSML_SIMD_BATCH_INL
+#else
+#define DSML_SIMD_BATCH_INL
+#endif
+
+#include "host/backend/cpu/simd.hpp"
+#include "host/numeric/simd_profile-inl.hpp"
+
+HWY_BEFORE_NAMESPACE();
+namespace dsml::backend::HWY_NAMESPACE {
+
+using namespace numeric::HWY_NAMESPACE;
+
+/// The kLanes samples of a batch from `lane` on.
+struct Lanes {
+  const BatchExpansion& call;
+  int lane;
+
+  [[nodiscard]] HWY_INLINE Vector read(const double* batch, int row) const {
+    return load(strided(batch, row, kBatch) + lane);
+  }
+  HWY_INLINE void write(Vector value, double* batch, int row) const {
+    store(value, kLanes, strided(batch, row, kBatch) + lane);
+  }
+  HWY_INLINE void add(Vector a, Vector b, double* batch, int row) const {
+    write(hn::MulAdd(a, b, read(batch, row)), batch, row);
+  }
+
+  template <int kCount>
+  [[nodiscard]] HWY_INLINE Vectors<kCount> differences(int feature, int first) const {
+    const Vector coordinates = read(call.points, feature);
+    const double* rows = opaque(call.rows.along(feature) + first);
+    Vectors<kCount> result;
+#pragma GCC unroll 8
+    for (int row = 0; row < kCount; ++row) result[row] = hn::Sub(coordinates, splat(rows[row]));
+    return result;
+  }
+};
+
+template <Family kFamily>
+HWY_NOINLINE void expand_radial(const kernels::Term& term, const Lanes lanes, double* results) {
+  constexpr int kCount = side_by_side(kFamily);
+  const BatchExpansion& call = lanes.call;
+  // Odd and even rows apart, so that no sum waits for the one before.
+  Vectors<2, Vectors<2>> sums;
+  sums[0] = sums[1] = zeros<2>();
+  for (int first = 0; first < call.row_count; first += kCount) {
+    const auto shapes = profiles<kFamily, kCount>(
+        term, [&](int feature) HWY_ATTR { return lanes.differences<kCount>(feature, first); });
+#pragma GCC unroll 8
+    for (int row = 0; row < kCount; ++row) {
+#pragma GCC unroll 2
+      for (int set = 0; set < 2; ++set) {
+        Vector& sum = sums[row % 2][set];
+        sum = hn::MulAdd(shapes[row].value, lanes.read(strided(call.weights[set], first, kBatch), row), sum);
+      }
+    }
+  }
+  for (int set = 0; set < 2; ++set) lanes.add(splat(1), hn::Add(sums[0][set], sums[1][set]), results, set);
+}
+
+inline void expand_linear(const kernels::Term& term, const Lanes lanes, double* results) {
+  const BatchExpansion& call = lanes.call;
+  for (int axis = 0; axis < term.axes; ++axis) {
+    const int feature = term.feature[axis];
+    const Vector slope =
+        hn::Mul(splat(term.variance * term.scale[axis] * term.scale[axis]), lanes.read(call.points, feature));
+    for (int set = 0; set < 2; ++set) {
+      Vector sum = hn::Zero(Tag{});
+      for (int row = 0; row < call.row_count; ++row) {
+        sum = hn::MulAdd(splat(call.rows.along(feature)[row]), lanes.read(call.weights[set], row), sum);
+      }
+      lanes.add(slope, sum, results, set);
+    }
+  }
+}
+
+template <Family kFamily>
+HWY_NOINLINE void differentiate_radial(const kernels::Term& term, const Lanes lanes, const BatchSlopes out,
+                                       bool is_first) {
+  constexpr int kCount = side_by_side(kFamily);
+  const BatchExpansion call = lanes.call;
+  for (int first = 0; first < call.row_count; first += kCount) {
+    const auto shapes = profiles<kFamily, kCount>(
+        term, [&](int feature) HWY_ATTR { return lanes.differences<kCount>(feature, first); });
+    double* values = strided(out.values, first, kBatch);
+    Vectors<2, Vectors<kCount>> pulls;
+#pragma GCC unroll 8
+    for (int row = 0; row < kCount; ++row) {
+      lanes.write(is_first ? shapes[row].value : hn::Add(shapes[row].value, lanes.read(values, row)), values, row);
+#pragma GCC unroll 2
+      for (int set = 0; set < 2; ++set) {
+        pulls[set][row] = hn::Mul(shapes[row].decay, lanes.read(strided(call.weights[set], first, kBatch), row));
+      }
+    }
+    for (int axis = 0; axis < term.axes; ++axis) {
+      const int feature = term.feature[axis];
+      const Vectors<kCount> along = slope_distances<kFamily>(term, axis, lanes.differences<kCount>(feature, first));
+      Vectors<2> sums = zeros<2>();
+#pragma GCC unroll 8
+      for (int row = 0; row < kCount; ++row) {
+#pragma GCC unroll 2
+        for (int set = 0; set < 2; ++set) sums[set] = pinned(hn::MulAdd(along[row], pulls[set][row], sums[set]));
+      }
+      for (int set = 0; set < 2; ++set)
+        lanes.add(splat(slope_scale<kFamily>(term, axis)), sums[set], out.sums, (2 * feature) + set);
+    }
+  }
+
+  for (int kept = 0; kept < out.kept; kept += kCount) {
+    const auto differences = [&](int feature)
+                                 HWY_ATTR { return lanes.differences<kCount>(feature, out.first_kept + kept); };
+    const auto shapes = profiles<kFamily, kCount>(term, differences);
+    for (int axis = 0; axis < term.axes; ++axis) {
+      const Vectors<kCount> along = slope_distances<kFamily>(term, axis, differences(term.feature[axis]));
+      double* slopes = strided(out.kept_slopes, out.kept_index(term.feature[axis], kept), kBatch);
+#pragma GCC unroll 8
+      for (int row = 0; row < kCount; ++row) {
+        lanes.add(hn::Mul(along[row], splat(slope_scale<kFamily>(term, axis))), shapes[row].decay, slopes, row);
+      }
+    }
+  }
+}
+
+inline void differentiate_linear(const kernels::Term& term, const Lanes lanes, const BatchSlopes& out, bool is_first) {
+  const BatchExpansion& call = lanes.call;
+  for (int row = 0; is_first && row < call.row_count; ++row) lanes.write(hn::Zero(Tag{}), out.values, row);
+  for (int axis = 0; axis < term.axes; ++axis) {
+    const int feature = term.feature[axis];
+    for (int row = 0; row < call.row_count; ++row) {
+      const Vector slope = splat(term.variance * term.scale[axis] * term.scale[axis] * call.rows.along(feature)[row]);
+      lanes.add(slope, lanes.read(call.points, feature), out.values, row);
+      for (int set = 0; set < 2; ++set)
+        lanes.add(slope, lanes.read(call.weights[set], row), out.sums, (2 * feature) + set);
+      const int kept = row - out.first_kept;
+      if (kept >= 0 && kept < out.kept) lanes.add(slope, splat(1), out.kept_slopes, out.kept_index(feature, kept));
+    }
+  }
+}
+
+template <class Visit>
+HWY_INLINE void for_lanes_and_terms(const BatchExpansion& call, const Visit& visit) {
+  for (int lane = 0; lane < call.samples; lane += kLanes) {
+    for (int index = 0; index < call.kernel.term_count; ++index) {
+      with_family(call.kernel.terms[index].family,
+                  [&](auto family) HWY_ATTR { visit(family, Lanes{call, lane}, index); });
+    }
+  }
+}
+
+HWY_INLINE void clear_batch(double* batch, int rows) {
+  for (int index = 0; index < rows * kBatch; index += kLanes) store(hn::Zero(Tag{}), kLanes, batch + index);
+}
+
+inline void expand_batch(const BatchExpansion& call, double* sums) {
+  clear_batch(sums, 2);
+  for_lanes_and_terms(call, [&](auto family, Lanes lanes, int index) HWY_ATTR {
+    if constexpr (family() == Family::kLinear) {
+      expand_linear(call.kernel.terms[index], lanes, sums);
+    } else {
+      expand_radial<family()>(call.kernel.terms[index], lanes, sums);
+    }
+  });
+}
+
+inline void differentiate_batch(const BatchExpansion& call, const BatchSlopes& out) {
+  clear_batch(out.sums, 2 * call.kernel.features);
+  clear_batch(out.kept_slopes, out.kept_index(call.kernel.features, 0));
+  for_lanes_and_terms(call, [&](auto family, Lanes lanes, int index) HWY_ATTR {
+    if constexpr (family() == Family::kLinear) {
+      differentiate_linear(call.kernel.terms[index], lanes, out, index == 0);
+    } else {
+      differentiate_radial<family()>(call.kernel.terms[index], lanes, out, index == 0);
+    }
+  });
+}
+
+inline void add_scaled_batch(const double* factors, const double* from, int rows, double* to) {
+  for (int lane = 0; lane < kBatch; lane += kLanes) {
+    const Vector factor = load(factors + lane);
+    for (int index = lane; index < rows * kBatch; index += kBatch) {
+      store(hn::MulAdd(factor, load(from + index), load(to + index)), kLanes, to + index);
+    }
+  }
+}
+
+}  // namespace dsml::backend::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif

@@ -1,0 +1,21 @@
+// Chooses how to lay a job over a device, from nothing but numbers.
+#pragma once
+
+#include "host/backend/cuda/device.hpp"
+#include "host/backend/job_layout.hpp"
+
+namespace dsml::backend {
+
+struct LaunchPlan {
+  kernels::Launch launch;
+  bool hot_is_shared;
+  int blocks_per_multiprocessor;
+  int batch;           ///< samples in one launch
+  std::int64_t bytes;  ///< of device memory
+};
+
+/// Throws Error, with the bytes needed, if not even one block fits in `available_bytes`.
+LaunchPlan plan_launch(const JobLayout& shape, std::int64_t samples, const DeviceProperties& device,
+                       std::int64_t available_bytes);
+
+}  // namespace dsml::backend

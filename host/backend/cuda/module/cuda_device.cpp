@@ -1,0 +1,192 @@
+// A Device on the CUDA runtime, cuSOLVER and cuBLAS: the module that is loaded once a GPU is found.
+#include <cublas_v2.h>
+#include <cuda_runtime_api.h>
+#include <cusolverDn.h>
+
+#include <cstring>
+#include <memory>
+#include <type_traits>
+
+#include "host/backend/cuda/device.hpp"
+#include "kernels/cuda/launchers.hpp"
+
+namespace dsml::backend {
+namespace {
+
+void check(cudaError_t status, const char* call) {
+  if (status == cudaSuccess) return;
+  // Otherwise the next launch would report this failure as its own.
+  static_cast<void>(cudaGetLastError());
+  throw Error(std::string(call) + " failed: " + cudaGetErrorString(status));
+}
+
+void check(cublasStatus_t status, const char* call) {
+  if (status != CUBLAS_STATUS_SUCCESS) throw Error(std::string(call) + " failed: " + cublasGetStatusString(status));
+}
+
+void check(cusolverStatus_t status, const char* call) {
+  if (status != CUSOLVER_STATUS_SUCCESS) {
+    throw Error(std::string(call) + " failed with cuSOLVER status " + std::to_string(status));
+  }
+}
+
+/// A failure while cleaning up has nobody to go to, and follows one that was already reported.
+template <auto kDestroy>
+struct Destroy {
+  template <class Handle>
+  void operator()(Handle handle) const {
+    static_cast<void>(kDestroy(handle));
+  }
+};
+
+template <class Handle, auto kDestroy>
+using Owned = std::unique_ptr<std::remove_pointer_t<Handle>, Destroy<kDestroy>>;
+
+/// Makes a device current, and gives the calling thread back the one it had.
+class CurrentDevice {
+ public:
+  explicit CurrentDevice(int index) {
+    check(cudaGetDevice(&previous_), "cudaGetDevice");
+    check(cudaSetDevice(index), "cudaSetDevice");
+  }
+  CurrentDevice(const CurrentDevice&) = delete;
+  CurrentDevice& operator=(const CurrentDevice&) = delete;
+  ~CurrentDevice() { Destroy<cudaSetDevice>{}(previous_); }
+
+ private:
+  int previous_ = 0;
+};
+
+class CudaDevice final : public Device {
+ public:
+  CudaDevice(int index, cudaStream_t stream) : current_(index), index_(index), stream_(stream) {
+    if (stream_ == nullptr) {
+      check(cudaStreamCreateWithFlags(&stream_, cudaStreamNonBlocking), "cudaStreamCreateWithFlags");
+      own_stream_.reset(stream_);
+    }
+    cublasHandle_t blas = nullptr;
+    check(cublasCreate(&blas), "cublasCreate");
+    blas_.reset(blas);
+    check(cublasSetStream(blas, stream_), "cublasSetStream");
+    cusolverDnHandle_t solver = nullptr;
+    check(cusolverDnCreate(&solver), "cusolverDnCreate");
+    solver_.reset(solver);
+    check(cusolverDnSetStream(solver, stream_), "cusolverDnSetStream");
+    info_ = require(sizeof(int));
+  }
+
+  DeviceProperties properties() override {
+    cudaDeviceProp device{};
+    check(cudaGetDeviceProperties(&device, index_), "cudaGetDeviceProperties");
+    return {device.name,
+            device.multiProcessorCount,
+            device.maxThreadsPerMultiProcessor,
+            device.maxBlocksPerMultiProcessor,
+            device.regsPerMultiprocessor,
+            static_cast<int>(device.sharedMemPerMultiprocessor),
+            static_cast<int>(device.sharedMemPerBlockOptin)};
+  }
+
+  std::int64_t free_bytes() override {
+    std::size_t free = 0;
+    std::size_t total = 0;
+    check(cudaMemGetInfo(&free, &total), "cudaMemGetInfo");
+    return static_cast<std::int64_t>(free);
+  }
+
+  void* allocate(std::int64_t bytes) override {
+    void* memory = nullptr;
+    const cudaError_t status = cudaMalloc(&memory, bytes);
+    if (status == cudaErrorMemoryAllocation) {
+      static_cast<void>(cudaGetLastError());
+      return nullptr;
+    }
+    check(status, "cudaMalloc");
+    return memory;
+  }
+
+  void release(void* memory) noexcept override { Destroy<cudaFree>{}(memory); }
+
+  void fill_zero(void* memory, std::int64_t bytes) override {
+    check(cudaMemsetAsync(memory, 0, bytes, stream_), "cudaMemsetAsync");
+  }
+
+  void upload(const void* host, std::int64_t bytes, void* memory) override {
+    check(cudaMemcpyAsync(memory, host, bytes, cudaMemcpyHostToDevice, stream_), "cudaMemcpyAsync to the device");
+    finish();
+  }
+
+  void download(const void* memory, std::int64_t bytes, void* host) override {
+    check(cudaMemcpyAsync(host, memory, bytes, cudaMemcpyDeviceToHost, stream_), "cudaMemcpyAsync from the device");
+    finish();
+  }
+
+  void finish() override { check(cudaStreamSynchronize(stream_), "a CUDA kernel or copy"); }
+
+  void prepare(const kernels::Launch& launch, const kernels::PrepareArguments& arguments) override {
+    check(kernels::launch_prepare(launch, arguments, stream_), "the launch of the shared block's kernel");
+  }
+
+  void run_samples(const kernels::Launch& launch, const kernels::SampleArguments& arguments,
+                   Functions::Launcher launcher) override {
+    if (launcher == nullptr) launcher = kernels::launch_plain_samples;
+    check(static_cast<cudaError_t>(launcher(&launch, &arguments, index_, stream_)), "the launch of the sample kernel");
+  }
+
+  void sum_tallies(const kernels::Count* tallies, int blocks, int size, kernels::Count* totals) override {
+    check(kernels::launch_tally_sum(tallies, blocks, size, totals, stream_), "the launch of the reduction");
+  }
+
+  bool cholesky(DeviceMatrix matrix) override {
+    int size = 0;
+    check(cusolverDnDpotrf_bufferSize(solver_.get(), CUBLAS_FILL_MODE_LOWER, matrix.rows, matrix.data, matrix.stride,
+                                      &size),
+          "cusolverDnDpotrf_bufferSize");
+    if (size > work_size_ || !work_) {
+      work_ = require((size + std::int64_t{1}) * std::int64_t{sizeof(double)});
+      work_size_ = size;
+    }
+    check(cusolverDnDpotrf(solver_.get(), CUBLAS_FILL_MODE_LOWER, matrix.rows, matrix.data, matrix.stride,
+                           static_cast<double*>(work_.get()), size, static_cast<int*>(info_.get())),
+          "cusolverDnDpotrf");
+    int info = 0;
+    download(info_.get(), sizeof info, &info);
+    if (info < 0) throw Error("cusolverDnDpotrf rejected its argument " + std::to_string(-info));
+    return info == 0;
+  }
+
+  void solve(DeviceMatrix factor, bool transposed, DeviceMatrix right) override {
+    const double one = 1;
+    check(cublasDtrsm(blas_.get(), CUBLAS_SIDE_LEFT, CUBLAS_FILL_MODE_LOWER, transposed ? CUBLAS_OP_T : CUBLAS_OP_N,
+                      CUBLAS_DIAG_NON_UNIT, right.rows, right.columns, &one, factor.data, factor.stride, right.data,
+                      right.stride),
+          "cublasDtrsm");
+  }
+
+ private:
+  Owned<void*, cudaFree> require(std::int64_t bytes) {
+    Owned<void*, cudaFree> memory(allocate(bytes));
+    if (!memory) throw Error("the GPU has no room for cuSOLVER's " + std::to_string(bytes) + " bytes");
+    return memory;
+  }
+
+  CurrentDevice current_;
+  int index_;
+  cudaStream_t stream_;
+  Owned<cudaStream_t, cudaStreamDestroy> own_stream_;
+  Owned<cublasHandle_t, cublasDestroy> blas_;
+  Owned<cusolverDnHandle_t, cusolverDnDestroy> solver_;
+  Owned<void*, cudaFree> info_;
+  Owned<void*, cudaFree> work_;
+  int work_size_ = 0;
+};
+
+}  // namespace
+}  // namespace dsml::backend
+
+dsml::backend::Device* dsml_open_cuda_device(int index, void* stream, const char* version) {
+  if (std::strcmp(version, DSML_VERSION) != 0) {
+    throw dsml::Error(std::string("the CUDA module is from dsml " DSML_VERSION ", not ") + version);
+  }
+  return new dsml::backend::CudaDevice(index, static_cast<cudaStream_t>(stream));
+}
