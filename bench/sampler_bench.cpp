@@ -65,15 +65,16 @@ void run(const char* problem_path, const char* design_path) {
   add("dgemm", kFlops, [&] { multiply(0, 0); });
   // What a second core is worth on this machine, to set the sampler's figure against.
   add("dgemm_two_threads", 2 * kFlops, [&] { two.threads().for_each(2, multiply); });
-  const auto add_samples = [](const char* name, backend::CpuBackend& cpu, const backend::Request& request) {
-    add(name, request.count, [&cpu, request] { cpu.run(request); });
+  const auto add_samples = [](const char* name, backend::CpuBackend& cpu, const backend::Case& samples,
+                              bool gradient = false) {
+    add(name, samples.count, [&cpu, samples, gradient] { cpu.run({{samples}, gradient}); });
   };
   // Each takes about as long as the product, so that all have the same chance of a quiet spell.
   add_samples("exact", one, {.design = design, .count = 32});
-  add_samples("exact_gradient", one, {.design = design, .count = 24, .gradient = true});
+  add_samples("exact_gradient", one, {.design = design, .count = 24}, true);
   add_samples("exact_two_threads", two, {.design = design, .count = 64});
   add_samples("lowrank", one, {.design = design, .count = 320, .basis = basis});
-  add_samples("lowrank_gradient", one, {.design = design, .count = 128, .basis = basis, .gradient = true});
+  add_samples("lowrank_gradient", one, {.design = design, .count = 128, .basis = basis}, true);
 
   BestReporter reporter;
   benchmark::RunSpecifiedBenchmarks(&reporter);

@@ -20,7 +20,7 @@ DSML_HD constexpr int algebra_scratch_size(int lanes) { return (kPanel * kStageP
 template <class Block, class Calls>
 class BlockAlgebra {
  public:
-  static constexpr bool kExpandsTiles = false;
+  static constexpr int kPanelHeight = kPanel;
 
   DSML_HD BlockAlgebra(Block block, double* scratch) : block_(block), scratch_(scratch) {}
 
@@ -96,7 +96,7 @@ class BlockAlgebra {
     products({values + slope_stride, slope_stride, kernel.features}, weights, count, sums);
   }
 
-  /// May solve the start of Sample::covariances, for all the tile's samples and tasks that move at
+  /// May solve the start of GpView::covariances, for all the tile's samples and tasks that move at
   /// `step`, and gives how many rows. With one sample to a block there is nothing to gain.
   template <class Tile>
   DSML_HD static int solve_tile(const Tile& /*tile*/, int /*gp*/, int /*step*/) {
@@ -105,7 +105,8 @@ class BlockAlgebra {
 
   /// Replaces the first `rows` entries of each column by L^-1 times them. Those before `from`, a
   /// whole number of panels, are done already.
-  DSML_HD void solve(const Factor& factor, int from, int rows, Columns columns) const {
+  DSML_HD void solve(const Factor& whole, int from, int rows, Columns columns) const {
+    const Factor factor = whole.leading(rows);
     for (int first = from; first < rows; first += kPanel) {
       const int height = smaller(kPanel, rows - first);
       const double* panel = factor.panel(first / kPanel);
@@ -133,7 +134,8 @@ class BlockAlgebra {
   }
 
   /// Replaces the first `rows` entries of `vector` by L^-T times them.
-  DSML_HD void solve_transposed(const Factor& factor, int rows, double* vector) const {
+  DSML_HD void solve_transposed(const Factor& whole, int rows, double* vector) const {
+    const Factor factor = whole.leading(rows);
     for (int first = round_up(rows, kPanel) - kPanel; first >= 0; first -= kPanel) {
       const int height = smaller(kPanel, rows - first);
       const double* panel = factor.panel(first / kPanel);
@@ -158,6 +160,10 @@ class BlockAlgebra {
 
   /// Stores column j as row `first + j` of the factor, whose inverse pivot is already set.
   DSML_HD void append(const Factor& factor, int first, Columns columns) const {
+    // A sample's first rows share their panel with the last shared ones.
+    if (first == factor.shared_rows && first % kPanel != 0) {
+      copy(factor.shared + panel_offset(first / kPanel), first * kPanel, factor.own);
+    }
     // Neighbouring lanes take neighbouring rows, which share a memory sector.
     const int slots = (first + columns.count) * columns.count;
     for (int slot = rank(); slot < slots; slot += size()) {

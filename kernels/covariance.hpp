@@ -7,7 +7,10 @@ namespace dsml::kernels {
 
 inline constexpr int kMaxFeatures = 32;
 
-enum class Family : std::uint8_t { kSe, kMatern32, kMatern52, kRq, kPeriodic, kLinear };
+enum class Family : std::uint8_t { kSe, kMatern32, kMatern52, kRq, kPeriodic, kLinear, kConstant };
+
+/// The others are functions of a distance.
+DSML_HD constexpr bool is_affine(Family family) { return family >= Family::kLinear; }
 
 /// One summand of a covariance function. It looks along `axes` of the GP's features.
 struct Term {
@@ -18,6 +21,10 @@ struct Term {
   int feature[kMaxFeatures] = {};
   double scale[kMaxFeatures] = {};      ///< 1 / lengthscale
   double frequency[kMaxFeatures] = {};  ///< pi / period; periodic only
+  double centre[kMaxFeatures] = {};     ///< where the function is zero; linear only
+
+  /// What a linear term multiplies the product of two points' distances from its centre by.
+  [[nodiscard]] DSML_HD double slope_variance(int axis) const { return variance * scale[axis] * scale[axis]; }
 };
 
 struct Covariance {
@@ -91,12 +98,13 @@ DSML_DEVICE_NOINLINE DSML_HD inline double covariance(Covariance kernel, const d
   double total = 0;
   for (int index = 0; index < kernel.term_count; ++index) {
     const Term& term = kernel.terms[index];
-    if (term.family == Family::kLinear) {
+    if (is_affine(term.family)) {
+      if (term.family == Family::kConstant) total += term.variance;
       DSML_DEVICE_NO_UNROLL
       for (int axis = 0; axis < term.axes; ++axis) {
         const int feature = term.feature[axis];
-        const double slope = term.variance * term.scale[axis] * term.scale[axis] * *other.along(feature);
-        total += slope * point[feature];
+        const double slope = term.slope_variance(axis) * (*other.along(feature) - term.centre[axis]);
+        total += slope * (point[feature] - term.centre[axis]);
         if (slopes != nullptr) *strided(slopes, feature, slope_stride) += slope;
       }
       continue;
@@ -124,16 +132,27 @@ DSML_HD inline double prior_variance(Covariance kernel, const double* point) {
   return covariance(kernel, point, {point, 1});
 }
 
-/// The c in dk/da + dk/db = c (a + b) along one feature. Only linear terms contribute.
-DSML_HD inline double linear_weight(Covariance kernel, int feature) {
+/// dk/da + dk/db along one feature is `weight * (a + b) - shift`. Only linear terms contribute.
+struct SlopeSum {
   double weight = 0;
+  double shift = 0;
+
+  [[nodiscard]] DSML_HD double at(double a, double b) const { return (weight * (a + b)) - shift; }
+};
+
+DSML_HD inline SlopeSum slope_sum(Covariance kernel, int feature) {
+  SlopeSum sum;
+  DSML_DEVICE_NO_UNROLL
   for (int index = 0; index < kernel.term_count; ++index) {
     const Term& term = kernel.terms[index];
+    DSML_DEVICE_NO_UNROLL
     for (int axis = 0; term.family == Family::kLinear && axis < term.axes; ++axis) {
-      if (term.feature[axis] == feature) weight += term.variance * term.scale[axis] * term.scale[axis];
+      if (term.feature[axis] != feature) continue;
+      sum.weight += term.slope_variance(axis);
+      sum.shift += 2 * term.slope_variance(axis) * term.centre[axis];
     }
   }
-  return weight;
+  return sum;
 }
 
 }  // namespace dsml::kernels

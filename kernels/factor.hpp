@@ -37,7 +37,7 @@ DSML_HD constexpr Offset factor_index(int row, int column) {
 struct Factor {
   const double* shared;
   double* own;
-  double* inverse_pivots;
+  const double* inverse_pivots;
   int shared_rows;
 
   template <int kHeight = kPanel>
@@ -47,6 +47,11 @@ struct Factor {
   template <int kHeight = kPanel>
   [[nodiscard]] DSML_HD const double* panel(int index) const {
     return index < shared_rows / kHeight ? shared + panel_offset<kHeight>(index) : own_panel<kHeight>(index);
+  }
+  /// For reading the first `rows` rows. If all of those are shared, it needs nothing of a sample's own.
+  template <int kHeight = kPanel>
+  [[nodiscard]] DSML_HD Factor leading(int rows) const {
+    return {shared, own, inverse_pivots, rows <= shared_rows ? round_up(rows, kHeight) : shared_rows};
   }
 };
 

@@ -18,11 +18,7 @@ struct Initial {
 struct GpPlan {
   int state;
   int features;
-  int first_term;
-  int term_count;
-  double noise_variance;
   int coordinate[kMaxFeatures];  ///< which coordinate of a design point each feature is
-  double linear_weight[kMaxFeatures];
 };
 
 /// One task's step. Its registers are [constants | states, memory | values of t alone | results].
@@ -69,7 +65,6 @@ struct PlanView {
   bool draws_unknown;  ///< false when the tasks run on a known plant
 
   const GpPlan* gps;
-  const Term* terms;
   const TaskPlan* tasks;
   const Initial* initials;
   const Instruction* instructions;
@@ -77,9 +72,6 @@ struct PlanView {
   const double* reals;
   const double* function_objects;
 
-  [[nodiscard]] DSML_HD Covariance kernel(int gp) const {
-    return {terms + gps[gp].first_term, gps[gp].term_count, gps[gp].features};
-  }
   [[nodiscard]] DSML_HD Code code(const TaskPlan& task) const {
     return {instructions + task.first_instruction, task.constant_count + task.carried_count + task.timed_count,
             integers, function_objects};

@@ -2,28 +2,28 @@
 // Lane j runs the expressions of task j; all lanes share the work on the GPs.
 #pragma once
 
-#include "draw.hpp"
+#include "controller.hpp"
+#include "measurements.hpp"
 
 namespace dsml::kernels {
 namespace detail {
 
-DSML_HD inline void start_task(const Sample& sample, int index) {
-  const PlanView& plan = sample.job.plan;
-  const TaskPlan& task = plan.tasks[index];
-  double* registers = sample.registers(index);
-  for (int slot = 0; slot < task.constant_count; ++slot) registers[slot] = plan.reals[task.constants + slot];
-  for (int slot = 0; slot < task.carried_count; ++slot) {
-    const Initial initial = plan.initials[task.first_initial + slot];
+DSML_HD inline void start_task(const PlanView& plan, const TaskView& task, Draws draws, int index) {
+  const TaskPlan& shape = task.plan();
+  double* registers = task.registers();
+  for (int slot = 0; slot < shape.constant_count; ++slot) registers[slot] = plan.reals[shape.constants + slot];
+  for (int slot = 0; slot < shape.carried_count; ++slot) {
+    const Initial initial = plan.initials[shape.first_initial + slot];
     double draw = 0;
-    if (initial.law == Law::kUniform) draw = sample.draws().uniform(Purpose::kInitialState, index, 0, slot);
-    if (initial.law == Law::kNormal) draw = sample.draws().normal(Purpose::kInitialState, index, 0, slot);
-    registers[task.constant_count + slot] = initial.centre + (initial.spread * draw);
+    if (initial.law == Law::kUniform) draw = draws.uniform(Purpose::kInitialState, index, 0, slot);
+    if (initial.law == Law::kNormal) draw = draws.normal(Purpose::kInitialState, index, 0, slot);
+    registers[shape.constant_count + slot] = initial.centre + (initial.spread * draw);
   }
-  sample.last_step(index) = task.horizon;
-  sample.mishap(index) = kNoMishap;
-  sample.softmax(index).peak = 0;
-  sample.softmax(index).sum = 0;
-  for (int slot = 0; slot < task.constraint_count; ++slot) sample.violated(task.first_constraint + slot) = 0;
+  task.last_step() = shape.horizon;
+  task.mishap() = kNoMishap;
+  task.softmax().peak = 0;
+  task.softmax().sum = 0;
+  for (int slot = 0; slot < shape.constraint_count; ++slot) task.violated(slot) = 0;
 }
 
 template <class Calls, class Tile>
@@ -32,10 +32,12 @@ DSML_HD void run_segment(Calls calls, const Tile& tile, int index, int step, int
   const TaskPlan& task = plan.tasks[index];
   for (int slot = 0; segment == 0 && slot < task.timed_count; ++slot) {
     const double value = strided(plan.reals + task.timed, step, task.timed_count)[slot];
-    for (const Sample sample : tile) sample.registers(index)[task.constant_count + task.carried_count + slot] = value;
+    for (const Sample sample : tile) {
+      sample.task(index).registers()[task.constant_count + task.carried_count + slot] = value;
+    }
   }
   run_forward(calls, plan.code(task), plan.segment_begin(task, segment), plan.segment_end(task, segment),
-              tile.first.registers(index), tile.copies);
+              tile.first.task(index).registers(), tile.copies);
 }
 
 template <class Tile>
@@ -47,23 +49,24 @@ DSML_HD void judge_constraints(const Tile& tile, int index, int step) {
     const int source = plan.integers[task.constraints + slot];
     const double scale = plan.constraint_scale(task, slot, step) * tile.job().sharpness;
     for (const Sample sample : tile) {
-      if (step > sample.last_step(index)) continue;
-      const double value = sample.registers(index)[source];
+      const TaskView view = sample.task(index);
+      if (step > view.last_step()) continue;
+      const double value = view.registers()[source];
       const bool finite = std::isfinite(value);
-      if (!finite || value > 0) sample.violated(task.first_constraint + slot) = 1;
+      if (!finite || value > 0) view.violated(slot) = 1;
       if (finite) {
-        sample.softmax(index).add(smaller(value, kDivergence) * scale);
+        view.softmax().add(smaller(value, kDivergence) * scale);
       } else {
-        sample.mishap(index) = kNotFinite;
+        view.mishap() = kNotFinite;
       }
     }
   }
 }
 
-DSML_HD inline void stop_diverged(const Sample& sample, int index, int step) {
-  if (step > sample.last_step(index)) return;
-  sample.last_step(index) = step;
-  sample.mishap(index) = kNotFinite;
+DSML_HD inline void stop_diverged(const TaskView& task, int step) {
+  if (step > task.last_step()) return;
+  task.last_step() = step;
+  task.mishap() = kNotFinite;
 }
 
 /// Sets the next values to all but what the GPs add.
@@ -74,15 +77,15 @@ DSML_HD void prepare_move(const Tile& tile, int index, int step) {
   for (int input = 0; input < plan.input_count; ++input) {
     const int source = plan.integers[task.inputs + input];
     for (const Sample sample : tile) {
-      if (!is_tame(sample.registers(index)[source])) stop_diverged(sample, index, step);
+      if (!is_tame(sample.task(index).registers()[source])) stop_diverged(sample.task(index), step);
     }
   }
   for (int slot = 0; slot < task.carried_count; ++slot) {
     const int source = plan.integers[task.next + slot];
     const double noise = slot < plan.state_count ? plan.reals[plan.noise_stds + slot] : 0;
     for (const Sample sample : tile) {
-      sample.next(index)[slot] =
-          sample.registers(index)[source] + (noise == 0 ? 0 : noise * sample.normal(index, slot, step));
+      const TaskView view = sample.task(index);
+      view.next()[slot] = view.registers()[source] + (noise == 0 ? 0 : noise * view.normal(slot, step));
     }
   }
 }
@@ -93,8 +96,8 @@ DSML_HD void finish_step(const Tile& tile, int index, int step) {
   judge_constraints(tile, index, step);
   if (tile.job().records_tape) {
     for (const Sample sample : tile) {
-      double* tape = sample.tape(task, step);
-      const double* registers = sample.registers(index);
+      double* tape = sample.task(index).tape(step);
+      const double* registers = sample.task(index).registers();
       for (int slot = 0; slot < task.registers; ++slot) tape[slot] = registers[slot];
     }
   }
@@ -106,19 +109,21 @@ DSML_HD void move(const Tile& tile, int index, int step) {
   const TaskPlan& task = tile.job().plan.tasks[index];
   for (int slot = 0; slot < task.carried_count; ++slot) {
     for (const Sample sample : tile) {
-      if (step >= sample.last_step(index)) continue;
-      const double value = sample.next(index)[slot];
+      const TaskView view = sample.task(index);
+      if (!view.moves_at(step)) continue;
+      const double value = view.next()[slot];
       if (is_tame(value)) {
-        sample.registers(index)[task.constant_count + slot] = value;
+        view.registers()[task.constant_count + slot] = value;
       } else {
-        stop_diverged(sample, index, step);
+        stop_diverged(view, step);
       }
     }
   }
 }
 
-template <class Algebra, class Tile>
-DSML_HD void run_programs(const Algebra& algebra, const Tile& tile, int step) {
+template <class Sampler, class Tile>
+DSML_HD void run_programs(const Sampler& sampler, const Tile& tile, int step) {
+  const auto& algebra = sampler.algebra();
   const PlanView& plan = tile.job().plan;
   for (int segment = 0; segment <= plan.max_queries; ++segment) {
     for (int index = algebra.rank(); index < plan.task_count; index += algebra.size()) {
@@ -130,9 +135,7 @@ DSML_HD void run_programs(const Algebra& algebra, const Tile& tile, int step) {
     for (int index = 0; index < plan.task_count; ++index) {
       const TaskPlan& task = plan.tasks[index];
       if (segment >= task.query_count || !tile.may_reach(index, step)) continue;
-      const Code code = plan.code(task);
-      const int query = plan.segment_end(task, segment);
-      answer_queries(algebra, tile, index, code.instructions[query], code.first_result + query);
+      sampler.answer(tile, index, Query(plan.code(task), plan.segment_end(task, segment)));
     }
   }
 }
@@ -141,44 +144,50 @@ template <class Algebra>
 DSML_HD void draw_noise_window(const Algebra& algebra, const Sample& sample, int step) {
   const PlanView& plan = sample.job.plan;
   for (int index = 0; index < plan.task_count; ++index) {
-    const int count = smaller(kNoiseWindow, plan.tasks[index].horizon - step);
+    const TaskView task = sample.task(index);
+    const int count = smaller(kNoiseWindow, task.plan().horizon - step);
     for (int state = 0; count > 0 && state < plan.state_count; state += 2) {
-      algebra.normals(sample.draws(), {Purpose::kStep, index, state / 2, step, count},
-                      &sample.normal(index, state, step), &sample.normal(index, state + 1, step));
+      algebra.normals(sample.draws(), {Purpose::kStep, index, state / 2, step, count}, &task.normal(state, step),
+                      &task.normal(state + 1, step));
     }
   }
 }
 
-template <class Algebra>
-DSML_HD void begin_rollout(const Algebra& algebra, const Sample& sample) {
-  const PlanView& plan = sample.job.plan;
-  for (int index = algebra.rank(); index < plan.task_count; index += algebra.size()) start_task(sample, index);
-  if (algebra.rank() == 0) sample.exact_steps() = 0;
+template <class Sampler, class Tile>
+DSML_HD void begin_rollouts(const Sampler& sampler, const Tile& tile) {
+  const auto& algebra = sampler.algebra();
+  const PlanView& plan = tile.job().plan;
+  for (const Sample sample : tile) {
+    for (int index = algebra.rank(); index < plan.task_count; index += algebra.size()) {
+      start_task(plan, sample.task(index), sample.draws(), index);
+    }
+    if (algebra.rank() == 0) sample.exact_steps() = 0;
+  }
   for (int gp = 0; gp < plan.gp_count; ++gp) {
-    const SharedBlock& block = sample.job.blocks[gp];
-    if (algebra.rank() == 0) sample.own_rows(gp) = 0;
-    algebra.copy(sample.start(gp, StartVector::kInnovations), block.rows, sample.at(block.innovations));
+    for (const Sample sample : tile) Measurements(algebra, sample, gp).take();
+    sampler.solve_weights(tile, gp);
   }
 }
 
 }  // namespace detail
 
-template <class Algebra, class Tile>
-DSML_HD void roll_out(const Algebra& algebra, const Tile& tile) {
+template <class Sampler, class Tile>
+DSML_HD void roll_out(const Sampler& sampler, const Tile& tile) {
+  const auto& algebra = sampler.algebra();
   const PlanView& plan = tile.job().plan;
-  for (const Sample sample : tile) detail::begin_rollout(algebra, sample);
+  detail::begin_rollouts(sampler, tile);
   for (int step = 0; step <= plan.max_horizon; ++step) {
     if (step % kNoiseWindow == 0) {
       for (const Sample sample : tile) detail::draw_noise_window(algebra, sample, step);
     }
-    detail::run_programs(algebra, tile, step);
+    detail::run_programs(sampler, tile, step);
     for (int index = algebra.rank(); index < plan.task_count; index += algebra.size()) {
       if (tile.may_reach(index, step)) detail::finish_step(tile, index, step);
     }
     algebra.barrier();
     for (int turn = 0; plan.draws_unknown && turn < plan.gp_count; ++turn) {
       // Going back and forth starts each step with the factor that is still in the cache.
-      draw_unknown(algebra, tile, step % 2 == 0 ? turn : plan.gp_count - 1 - turn, step);
+      sampler.draw(tile, step % 2 == 0 ? turn : plan.gp_count - 1 - turn, step);
     }
     algebra.barrier();
     for (int index = algebra.rank(); index < plan.task_count; index += algebra.size()) detail::move(tile, index, step);
@@ -190,10 +199,11 @@ DSML_HD void roll_out(const Algebra& algebra, const Tile& tile) {
 DSML_DEVICE_NOINLINE DSML_HD inline double smooth_violation(const Sample sample) {
   const int tasks = sample.job.plan.task_count;
   double peak = 0;
-  for (int index = 0; index < tasks; ++index) peak = larger(peak, sample.softmax(index).peak);
+  for (int index = 0; index < tasks; ++index) peak = larger(peak, sample.task(index).softmax().peak);
   double sum = std::exp(-peak);
   for (int index = 0; index < tasks; ++index) {
-    sum += sample.softmax(index).sum * std::exp(sample.softmax(index).peak - peak);
+    const Softmax own = sample.task(index).softmax();
+    sum += own.sum * std::exp(own.peak - peak);
   }
   return peak + std::log(sum);
 }

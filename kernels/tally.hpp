@@ -52,18 +52,18 @@ DSML_DEVICE_NOINLINE DSML_HD inline void count_outcome(const Sample sample, Coun
   bool diverged = false;
   bool abandoned = false;
   for (int index = 0; index < plan.task_count; ++index) {
-    const TaskPlan& task = plan.tasks[index];
-    const bool finished = sample.last_step(index) == task.horizon;
+    const TaskView task = sample.task(index);
+    const bool finished = task.last_step() == task.plan().horizon;
     bool succeeded = finished;
-    for (int slot = task.first_constraint; slot < task.first_constraint + task.constraint_count; ++slot) {
-      const bool held = finished && sample.violated(slot) == 0;
-      tally[slots.constraint(slot)] += Count{held};
+    for (int slot = 0; slot < task.plan().constraint_count; ++slot) {
+      const bool held = finished && task.violated(slot) == 0;
+      tally[slots.constraint(task.plan().first_constraint + slot)] += Count{held};
       succeeded = succeeded && held;
     }
     tally[TallySlots::kTasks + index] += Count{succeeded};
     all_succeeded = all_succeeded && succeeded;
-    diverged = diverged || sample.mishap(index) == kNotFinite;
-    abandoned = abandoned || sample.mishap(index) == kOutOfRows;
+    diverged = diverged || task.mishap() == kNotFinite;
+    abandoned = abandoned || task.mishap() == kOutOfRows;
   }
   tally[TallySlots::kSamples] += 1;
   tally[TallySlots::kSuccesses] += Count{all_succeeded};
@@ -76,8 +76,8 @@ DSML_DEVICE_NOINLINE DSML_HD inline void count_outcome(const Sample sample, Coun
 template <class Algebra>
 DSML_HD void count_gradient(const Algebra& algebra, const Sample& sample, Count* tally) {
   const Job& job = sample.job;
-  const int count = job.design_points * job.plan.coordinate_count;
-  double* gradient = sample.at(job.layout.gradient);
+  const int count = sample.of.design_points * job.plan.coordinate_count;
+  double* gradient = sample.adjoints().design();
   for (int index = algebra.rank(); index < count; index += algebra.size()) {
     gradient[index] *= job.coordinate_scales[index % job.plan.coordinate_count];
   }
@@ -94,13 +94,15 @@ DSML_HD void count_gradient(const Algebra& algebra, const Sample& sample, Count*
 }  // namespace detail
 
 /// Runs the tile's samples and adds them to `tally`, which belongs to this block alone.
-template <class Algebra, class Tile>
-DSML_HD void run_tile(const Algebra& algebra, const Tile& tile, Count* tally) {
-  roll_out(algebra, tile);
-  if (tile.job().wants_gradient) run_adjoint(algebra, tile);
+template <class Sampler, class Tile>
+DSML_HD void run_tile(const Sampler& sampler, const Tile& tile, Count* tally) {
+  const auto& algebra = sampler.algebra();
+  const bool has_gradient = tile.job().wants_gradient && tile.first.of.design_points > 0;
+  roll_out(sampler, tile);
+  if (has_gradient) run_adjoint(sampler, tile);
   for (const Sample sample : tile) {
     if (algebra.rank() == 0) detail::count_outcome(sample, tally);
-    if (sample.job.wants_gradient) detail::count_gradient(algebra, sample, tally);
+    if (has_gradient) detail::count_gradient(algebra, sample, tally);
   }
   algebra.barrier();
 }

@@ -2,11 +2,11 @@
 // A GPU block has one; a CPU thread may have several.
 #pragma once
 
-#include "job.hpp"
+#include "sample.hpp"
 
 namespace dsml::kernels {
 
-/// Consecutive samples, at most kMost, whose workspaces are evenly spaced and share their hot part.
+/// Consecutive samples of one case, at most kMost, whose workspaces are evenly spaced and share their hot part.
 template <int kMost>
 struct Tile {
   struct Iterator {
@@ -23,6 +23,7 @@ struct Tile {
   int mark_spacing = 0;
 
   [[nodiscard]] DSML_HD const Job& job() const { return first.job; }
+  [[nodiscard]] DSML_HD const GpCase& shared(int gp) const { return first.of.gps[gp]; }
   [[nodiscard]] DSML_HD int size() const { return copies.size(); }
   [[nodiscard]] DSML_HD Iterator begin() const { return {*this, 0}; }
   [[nodiscard]] DSML_HD Iterator end() const { return {*this, size()}; }
@@ -30,13 +31,13 @@ struct Tile {
   DSML_HD Sample operator[](int position) const {
     const Workspace space{strided(first.space.memory, position, copies.spacing), first.space.hot,
                           strided(first.space.marks, position, mark_spacing)};
-    return {first.job, space, first.starts, first.index + position, first.number + position};
+    return {first.job, first.of, space, first.number + position};
   }
 
   /// False only if no sample's task gets to `step`. One that has stopped may run its program on,
   /// with its last sound state, but nothing is kept of that.
   [[nodiscard]] DSML_HD bool may_reach(int task, int step) const {
-    return step <= (kMost == 1 ? first.last_step(task) : job().plan.tasks[task].horizon);
+    return step <= (kMost == 1 ? first.task(task).last_step() : job().plan.tasks[task].horizon);
   }
 };
 

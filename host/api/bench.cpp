@@ -26,13 +26,14 @@ std::string cpu_name() {
 
 /// Grows the request until it runs long enough to time. The short runs warm up caches and clocks.
 void measure(backend::Backend& backend, backend::Request request, Timing& timing) {
-  for (request.count = 16;;) {
+  std::int64_t& count = request.cases[0].count;
+  for (count = 16;;) {
     const auto start = std::chrono::steady_clock::now();
     backend.run(request);
     const double seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
-    timing.samples_per_second = static_cast<double>(request.count) / seconds;
+    timing.samples_per_second = static_cast<double>(count) / seconds;
     if (seconds >= kLeastSeconds) break;
-    request.count *= static_cast<std::int64_t>(std::clamp(std::ceil(1.2 * kLeastSeconds / seconds), 2.0, 8.0));
+    count *= static_cast<std::int64_t>(std::clamp(std::ceil(1.2 * kLeastSeconds / seconds), 2.0, 8.0));
   }
   timing.memory_bytes = backend.bytes_needed(request);
 }
@@ -58,9 +59,9 @@ Benchmark bench(const std::optional<Problem>& problem, const Design& design, con
   }
   for (const Sampler sampler : {Sampler::kExact, Sampler::kLowRank}) {
     if (options.sampler != Sampler::kAuto && options.sampler != sampler) continue;
-    backend::Request request = search::certificate_request(session.cpu(), locations, sampler);
+    backend::Request request{{search::certificate_case(session.cpu(), locations, sampler)}};
     for (auto [backend, timing] : backends) {
-      timing.sampler = request.basis ? "lowrank" : "exact";
+      timing.sampler = sampler == Sampler::kLowRank ? "lowrank" : "exact";
       if (options.progress) {
         options.progress(
             {fmt::format("timing {} on {}", timing.sampler, timing.backend), session.plan().point_count(locations)});
@@ -68,7 +69,7 @@ Benchmark bench(const std::optional<Problem>& problem, const Design& design, con
       for (const bool gradient : {false, true}) {
         request.gradient = timing.gradient = gradient;
         measure(*backend, request, timing);
-        if (!request.basis) timing.gflops = timing.samples_per_second * result.flops_per_sample / 1e9;
+        if (sampler == Sampler::kExact) timing.gflops = timing.samples_per_second * result.flops_per_sample / 1e9;
         result.timings.push_back(timing);
       }
     }

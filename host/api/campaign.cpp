@@ -2,7 +2,6 @@
 #include <fmt/format.h>
 
 #include "host/api/select.hpp"
-#include "host/backend/job_layout.hpp"
 #include "host/fitting/free_parameters.hpp"
 #include "host/numeric/statistics.hpp"
 
@@ -39,7 +38,7 @@ class Rig {
     for (int gp = 0; gp < plan_.sizes.gp_count; ++gp) {
       model::Observations& data = dataset.gps[gp];
       data.points = data.points.stacked_on(plan_.features(gp, locations));
-      for (const double value : backend::given_values(plan_, {.design = locations}, gp)) {
+      for (const double value : plan_.true_values(gp, locations)) {
         data.targets.push_back(value + (noise_stds_[gp] * random_.normal()));
       }
     }

@@ -80,9 +80,9 @@ Rollouts replay(const Problem& problem, const Evaluation& evaluation, std::int64
   for (int sample = 0; sample < count; ++sample) {
     for (const Task& task : problem.tasks) result.rollouts.push_back({first + sample, task.name, false, task.require});
   }
-  backend::Request request = session.evaluation_request(locations, count);
+  backend::Case request = session.evaluation_case(locations, count);
   request.first += first;
-  session.cpu().trace(request, [&](std::int64_t sample, const backend::Trace& trace) {
+  session.cpu().trace({{request}}, [&](std::int64_t sample, const backend::Trace& trace) {
     for (int task = 0; task < plan.sizes.task_count; ++task) {
       read_rollout(plan, trace, task, result.rollouts[(sample * plan.sizes.task_count) + task]);
     }

@@ -86,7 +86,7 @@ Prediction predict(const Problem& problem, const Design& at, const Options& opti
         features.push_back(point[model::index_of(plant.coordinates(), name)]);
       }
     }
-    const model::Process& process = (*fitted.processes)[gp];
+    const model::Process& process = *fitted.processes[gp];
     model::Prediction posterior = process.predict(numeric::Matrix::from_rows(features, process.kernel.features));
     for (double& value : posterior.variance) value = std::sqrt(value);
     result.states.push_back({plant.variables()[state], std::move(posterior.mean), std::move(posterior.variance)});

@@ -41,21 +41,19 @@ class SelfTester {
     Session session(plant, fitted, options_, alone);
     const model::Locations design = backend::probe_design(session.cpu(), kPoints);
     const auto affordable = static_cast<std::int64_t>(kAffordableCost / search::sample_cost(session.plan(), kPoints));
-    const backend::Request exact{
-        .design = design,
-        .count = std::min({options_.samples, kMostSamples, std::max<std::int64_t>(8, affordable)}),
-        .gradient = true};
+    const std::int64_t count = std::min({options_.samples, kMostSamples, std::max<std::int64_t>(8, affordable)});
+    const backend::Request exact{{{.design = design, .count = count}}, true};
     backend::Request low_rank = exact;
-    low_rank.basis = lowrank::build_basis(session.cpu(), design, {});
+    low_rank.cases[0].basis = lowrank::build_basis(session.cpu(), design, {});
 
-    const backend::Tally tally = session.cpu().run(exact);
+    const backend::Tally tally = total(session.cpu().run(exact));
     backend::CpuBackend other(session.plan(), options_.seed, {session.cpu().threads().count + 1});
     record(name + ": CPU, with one more thread",
-           other.run(exact).counts() == tally.counts() ? "" : "the totals differ");
-    const double probability = session.cpu().run(low_rank).probability();
+           total(other.run(exact)).counts() == tally.counts() ? "" : "the totals differ");
+    const double probability = total(session.cpu().run(low_rank)).probability();
     const double pooled = (probability + tally.probability()) / 2;
     const bool is_close = std::fabs(probability - tally.probability()) <=
-                          kDeviations * std::sqrt(2 * pooled * (1 - pooled) / static_cast<double>(exact.count));
+                          kDeviations * std::sqrt(2 * pooled * (1 - pooled) / static_cast<double>(count));
     record(name + ": CPU, low-rank against exact",
            is_close ? "" : fmt::format("{:.4f} against {:.4f}", probability, tally.probability()));
 
@@ -65,7 +63,7 @@ class SelfTester {
         !std::ranges::all_of(problem.states, [](const State& state) { return state.truth.has_value(); }))
       return;
     Session truth(plant, fitted, options_, alone, model::Dynamics::kTruth);
-    compare(name + ": CUDA against CPU, on the truth", truth, {.design = design, .count = exact.count});
+    compare(name + ": CUDA against CPU, on the truth", truth, {exact.cases});
   }
 
   [[nodiscard]] const SelfTest& result() const { return result_; }
@@ -85,8 +83,8 @@ class SelfTester {
     std::string difference = backend::compare_backends(session.plan(), session.cpu(), candidate, request);
     if (difference.empty()) {
       // A race in a kernel shows as two runs that differ.
-      const backend::Tally first = candidate.run(request);
-      if (candidate.run(request).counts() != first.counts()) difference = "two runs on the device differ";
+      const backend::Tally first = total(candidate.run(request));
+      if (total(candidate.run(request)).counts() != first.counts()) difference = "two runs on the device differ";
     }
     record(name, difference);
   }

@@ -53,8 +53,10 @@ RunInfo host_run(const Options& options) {
 }
 
 model::Plan check_tasks(const model::Plant& plant, model::Dynamics dynamics, bool measures) {
-  auto priors = std::make_shared<std::vector<model::Process>>();
-  for (const int state : plant.gp_states()) priors->push_back({.kernel = model::Kernel::from(plant.gp(state))});
+  model::Processes priors;
+  for (const int state : plant.gp_states()) {
+    priors.push_back(std::make_shared<model::Process>(model::Process{.kernel = model::Kernel::from(plant.gp(state))}));
+  }
   return model::make_plan(plant, priors, dynamics, measures);
 }
 
@@ -102,7 +104,7 @@ Session::Session(const model::Plant& plant, const fitting::FittedModel& fitted, 
       device_(backend::choose_device(cpu_, options, backend::open_cuda_device, run_)),
       shared_(device_ ? *device_ : cpu_, device_ != nullptr, group) {
   // Refuses now, and not after the search, a problem whose exact samples do not fit.
-  if (options.sampler != Sampler::kLowRank) static_cast<void>(shared_.bytes_needed({}));
+  if (options.sampler != Sampler::kLowRank) static_cast<void>(shared_.bytes_needed({{backend::Case{}}}));
 }
 
 Estimate Session::estimate(const backend::Tally& tally, bool low_rank, std::optional<double> risk) const {
@@ -127,24 +129,24 @@ Estimate Session::estimate(const backend::Tally& tally, bool low_rank, std::opti
   return result;
 }
 
-backend::Request Session::evaluation_request(const model::Locations& design, std::int64_t samples) {
-  backend::Request request =
-      search::certificate_request(cpu_, design, plan_.sizes.draws_unknown ? options_.sampler : Sampler::kExact);
+backend::Case Session::evaluation_case(const model::Locations& design, std::int64_t samples) {
+  backend::Case request =
+      search::certificate_case(cpu_, design, plan_.sizes.draws_unknown ? options_.sampler : Sampler::kExact);
   request.first = kernels::sample_number(kernels::Stream::kEvaluation, 0);
   request.count = samples;
   return request;
 }
 
 Estimate Session::evaluate(const model::Locations& design, std::int64_t samples) {
-  backend::Request request = evaluation_request(design, samples);
-  backend::Tally tally(plan_, request);
+  backend::Case request = evaluation_case(design, samples);
+  backend::Tally tally(plan_);
   // The same on every rank, whatever threads and devices each has.
   const double per_part =
       std::max(1024.0, kCostPerPart / search::sample_cost(plan_, plan_.point_count(design), request.basis.get()));
   const std::int64_t part = std::max(samples / 20, static_cast<std::int64_t>(per_part) * group_.size());
   for (; tally.samples() < samples; request.first += part) {
     request.count = std::min(part, samples - tally.samples());
-    tally.add(shared_.run(request));
+    tally.add(shared_.run({{request}})[0]);
     if (options_.progress) {
       options_.progress(
           {fmt::format("{} of {} samples", tally.samples(), samples), plan_.point_count(design), tally.probability()});

@@ -56,7 +56,7 @@ class Session {
   /// With bounds that are each wrong with probability `risk`; by default, two-sided at the confidence.
   [[nodiscard]] Estimate estimate(const backend::Tally& tally, bool low_rank, std::optional<double> risk = {}) const;
   /// The request for the first `samples` of the evaluation stream, by the sampler that the options ask for.
-  backend::Request evaluation_request(const model::Locations& design, std::int64_t samples);
+  backend::Case evaluation_case(const model::Locations& design, std::int64_t samples);
   Estimate evaluate(const model::Locations& design, std::int64_t samples);
 
  private:

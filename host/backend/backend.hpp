@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <limits>
 #include <memory>
+#include <span>
 #include <vector>
 
 #include "host/model/plan.hpp"
@@ -17,31 +18,46 @@ using model::Plan;
 /// Extra shared rows of one GP that pin a draw of g down where the rollouts go.
 struct GpBasis {
   numeric::Matrix points{};
-  std::vector<double> boxes{};  ///< as in kernels::SharedBlock
+  // As in kernels::Coverage.
+  std::vector<double> boxes{};
   double noise_variance = 0;
   double tolerance = 0;
+  double added_noise = 0;  ///< the part of Coverage::step_noise that is not the plant's
 };
 
 struct Basis {
   std::vector<GpBasis> gps{};
+  /// The controller then has the plant's kernel, and knows the basis rows too.
   bool known_to_controller = false;
+};
+
+/// Some samples of one design under one kernel for each GP.
+struct Case {
+  Locations design{};
+  std::uint64_t first = 0;  ///< a kernels::sample_number
+  std::int64_t count = 0;
+  std::shared_ptr<const Basis> basis{};  ///< null for the exact sampler
+  model::Processes plant{};              ///< what g is drawn from; if empty, Plan::processes
 };
 
 inline constexpr double kDefaultSharpness = 10;
 
 struct Request {
-  Locations design{};
-  std::uint64_t first = 0;  ///< a kernels::sample_number
-  std::int64_t count = 0;
-  std::shared_ptr<const Basis> basis{};  ///< null for the exact sampler
+  std::vector<Case> cases{};
   bool gradient = false;
   double sharpness = kDefaultSharpness;
   double gradient_limit = std::numeric_limits<double>::max();
+
+  [[nodiscard]] std::int64_t samples() const;
+  /// The same request for other cases.
+  [[nodiscard]] Request with(std::vector<Case> others) const {
+    return {std::move(others), gradient, sharpness, gradient_limit};
+  }
 };
 
 class Tally {
  public:
-  Tally(const Plan& plan, const Request& request);
+  explicit Tally(const Plan& plan, std::size_t gradient_size = 0);
 
   [[nodiscard]] std::vector<kernels::Count>& counts() { return counts_; }
   [[nodiscard]] const std::vector<kernels::Count>& counts() const { return counts_; }
@@ -69,6 +85,12 @@ class Tally {
   std::vector<kernels::Count> counts_;
 };
 
+/// One for each case, with no samples in it yet.
+std::vector<Tally> empty_tallies(const Plan& plan, const Request& request);
+
+/// There is at least one, and all have gradients of one size.
+Tally total(std::span<const Tally> tallies);
+
 class Backend {
  public:
   Backend() = default;
@@ -76,7 +98,8 @@ class Backend {
   Backend& operator=(const Backend&) = delete;
   virtual ~Backend() = default;
 
-  virtual Tally run(const Request& request) = 0;
+  /// Gives each case's totals. They do not depend on the other cases.
+  virtual std::vector<Tally> run(const Request& request) = 0;
   /// The memory that running `request` takes. Throws, with the figure, if there is not that much.
   [[nodiscard]] virtual std::int64_t bytes_needed(const Request& request) = 0;
 };

@@ -14,58 +14,20 @@ constexpr int kProbeSamples = 8;
 constexpr double kProbeSharpness = 2;
 
 /// Rounding in the posterior variance grows with the ratio of signal to noise.
-double rounding_tolerance(const Plan& plan) {
+double rounding_tolerance(const model::Processes& processes) {
   double tolerance = 1e-6;
-  for (int gp = 0; gp < plan.sizes.gp_count; ++gp) {
-    tolerance = std::max(tolerance, 0.1 * plan.process(gp).least_variance / plan.process(gp).noise_variance);
+  for (const auto& process : processes) {
+    tolerance = std::max(tolerance, 0.1 * process->least_variance / process->noise_variance);
   }
   return tolerance;
 }
 
-std::string probe_device(const CpuBackend& cpu, std::uint64_t seed, const std::shared_ptr<Device>& device) {
-  Plan plan = cpu.plan();
-  plan.shorten(kProbeHorizon);
-  CpuBackend reference(plan, seed, cpu.threads());
-  DeviceBackend candidate(plan, seed, device);
-  const bool draws = plan.sizes.draws_unknown;
-  return compare_backends(
-      plan, reference, candidate,
-      {.design = probe_design(reference, draws ? 2 : 0), .count = kProbeSamples, .gradient = draws});
-}
-
-}  // namespace
-
-Locations probe_design(CpuBackend& cpu, int points) {
-  const Plan& plan = cpu.plan();
-  Locations design(static_cast<std::size_t>(points) * plan.sizes.coordinate_count);
-  cpu.trace({.first = kernels::sample_number(kernels::Stream::kNominal, 0), .count = 1},
-            [&](std::int64_t /*sample*/, const Trace& trace) {
-              for (int point = 0; point < points; ++point) {
-                const int task = point % plan.sizes.task_count;
-                for (int gp = 0; gp < plan.sizes.gp_count; ++gp) {
-                  const std::vector<double> features = trace.features(task, std::min(point, trace.last_step(task)), gp);
-                  for (int feature = 0; feature < std::ssize(features); ++feature) {
-                    const int coordinate = plan.gps[gp].coordinate[feature];
-                    kernels::strided(design.data(), point, plan.sizes.coordinate_count)[coordinate] =
-                        (kernels::is_tame(features[feature]) ? features[feature] : 0) +
-                        (0.3 * plan.coordinate_scales[coordinate]);
-                  }
-                }
-              }
-            });
-  return design;
-}
-
-std::string compare_backends(const Plan& plan, Backend& reference, Backend& other, Request request) {
-  request.sharpness = kProbeSharpness;
-  const Tally expected = reference.run(request);
-  const Tally found = other.run(request);
-  const double tolerance = rounding_tolerance(plan);
+std::string compare_tallies(const Plan& plan, const Tally& expected, const Tally& found, double tolerance) {
   if (!(std::fabs(found.loss() - expected.loss()) <= (tolerance * expected.loss()) + 1e-8)) {
     return fmt::format("its loss is {:.9g} where the CPU's is {:.9g}", found.loss(), expected.loss());
   }
   // At the noise floor, rounding can carry a sample across a constraint.
-  const double slack = tolerance > 1e-3 ? 1.5 / static_cast<double>(request.count) : 0;
+  const double slack = tolerance > 1e-3 ? 1.5 / static_cast<double>(expected.samples()) : 0;
   bool counts_agree =
       std::fabs(found.probability() - expected.probability()) <= slack && found.diverged() == expected.diverged();
   for (int task = 0; task < plan.sizes.task_count; ++task) {
@@ -88,6 +50,52 @@ std::string compare_backends(const Plan& plan, Backend& reference, Backend& othe
                                                   : fmt::format("its gradient is off by {:.3g} in {:.3g}", error, size);
 }
 
+std::string probe_device(const CpuBackend& cpu, std::uint64_t seed, const std::shared_ptr<Device>& device) {
+  Plan plan = cpu.plan();
+  plan.shorten(kProbeHorizon);
+  CpuBackend reference(plan, seed, cpu.threads());
+  DeviceBackend candidate(plan, seed, device);
+  const bool draws = plan.sizes.draws_unknown;
+  return compare_backends(plan, reference, candidate,
+                          {{{.design = probe_design(reference, draws ? 2 : 0), .count = kProbeSamples}}, draws});
+}
+
+}  // namespace
+
+Locations probe_design(CpuBackend& cpu, int points) {
+  const Plan& plan = cpu.plan();
+  Locations design(static_cast<std::size_t>(points) * plan.sizes.coordinate_count);
+  cpu.trace({{{.first = kernels::sample_number(kernels::Stream::kNominal, 0), .count = 1}}},
+            [&](std::int64_t /*sample*/, const Trace& trace) {
+              for (int point = 0; point < points; ++point) {
+                const int task = point % plan.sizes.task_count;
+                for (int gp = 0; gp < plan.sizes.gp_count; ++gp) {
+                  const std::vector<double> features = trace.features(task, std::min(point, trace.last_step(task)), gp);
+                  for (int feature = 0; feature < std::ssize(features); ++feature) {
+                    const int coordinate = plan.gps[gp].coordinate[feature];
+                    kernels::strided(design.data(), point, plan.sizes.coordinate_count)[coordinate] =
+                        (kernels::is_tame(features[feature]) ? features[feature] : 0) +
+                        (0.3 * plan.coordinate_scales[coordinate]);
+                  }
+                }
+              }
+            });
+  return design;
+}
+
+std::string compare_backends(const Plan& plan, Backend& reference, Backend& other, Request request) {
+  request.sharpness = kProbeSharpness;
+  const std::vector<Tally> expected = reference.run(request);
+  const std::vector<Tally> found = other.run(request);
+  for (std::size_t place = 0; place < expected.size(); ++place) {
+    const double tolerance =
+        std::max(rounding_tolerance(plan.processes), rounding_tolerance(request.cases[place].plant));
+    std::string difference = compare_tallies(plan, expected[place], found[place], tolerance);
+    if (!difference.empty()) return difference;
+  }
+  return "";
+}
+
 const char* name_of(dsml::Backend backend) { return kBackendNames[static_cast<int>(backend)]; }
 
 std::unique_ptr<Backend> choose_device(CpuBackend& cpu, const Options& options, const DeviceOpener& open,
@@ -108,7 +116,7 @@ std::unique_ptr<Backend> choose_device(CpuBackend& cpu, const Options& options, 
     }
     auto backend = std::make_unique<DeviceBackend>(plan, options.seed, device, cpu.threads().cancelled);
     // A problem that is too large for the device may still fit the host.
-    if (options.sampler != Sampler::kLowRank) static_cast<void>(backend->bytes_needed({}));
+    if (options.sampler != Sampler::kLowRank) static_cast<void>(backend->bytes_needed({{Case{}}}));
     run.backend = {run.backend.requested, "cuda", "the GPU agreed with the CPU on trial samples",
                    device->properties().name};
     return backend;

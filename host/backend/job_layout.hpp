@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <string>
 #include <vector>
 
@@ -12,15 +13,16 @@ namespace dsml::backend {
 /// The most rows that a low-rank sample appends to one GP; a sample that needs more fails.
 inline constexpr int kMaxLowRankRows = 1024;
 
+/// For cases that all have one sampler.
 struct JobLayout {
-  std::vector<kernels::SharedBlock> blocks;  ///< without their pointers
-  kernels::Job job;                          ///< likewise
-  bool is_low_rank;
+  kernels::Job job;  ///< without its pointers
+  std::vector<kernels::GpLayout> gps;
+  std::vector<int> plant_rows;  ///< the most shared rows that each GP is drawn from
+  int design_points;            ///< the most
 
+  [[nodiscard]] bool is_low_rank() const { return job.method == kernels::Method::kLowRank; }
   /// What one thread or block needs for its sample, without the hot vectors.
   [[nodiscard]] std::int64_t workspace_bytes() const;
-  /// What all samples share.
-  [[nodiscard]] std::int64_t shared_bytes() const;
 };
 
 /// The doubles that a sample needs to take a factor from `shared_rows` to `rows`.
@@ -30,11 +32,10 @@ kernels::Offset device_own_factor_size(int shared_rows, int rows);
 JobLayout lay_out_job(const Plan& plan, const Request& request, std::uint64_t seed,
                       OwnFactorSize own_factor_size = device_own_factor_size, bool traces = false);
 
-/// The design's features, then the basis: the shared rows of one GP that follow its data.
-numeric::Matrix added_points(const Plan& plan, const Request& request, int gp);
-
-/// The values of a GP's first SharedBlock::given_rows rows.
-std::vector<double> given_values(const Plan& plan, const Request& request, int gp);
+/// Splits a request into jobs: cases with one sampler, whose shared_bytes add up to `budget` at most,
+/// or a single case. `run` gets each job, and where its cases lie in the request.
+std::vector<Tally> run_as_jobs(const Plan& plan, const Request& request, std::int64_t budget,
+                               const std::function<std::vector<Tally>(const Request&, std::span<const int>)>& run);
 
 /// Such as "1.2 GB".
 std::string describe_bytes(std::int64_t bytes);

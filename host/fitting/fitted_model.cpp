@@ -145,7 +145,7 @@ FittedModel fit_model(const model::Plant& plant, const model::Dataset& dataset, 
     fitted.states.push_back(
         {.name = state.name, .known = state.known, .truth = state.truth, .noise_std = state.noise_std.value_or(0)});
   }
-  std::vector<model::Process> processes(count);
+  fitted.processes.resize(count);
   std::vector<std::vector<std::string>> warnings(count);
   std::atomic<bool> stopping = false;
   threads.for_each(count, [&](std::int64_t gp, int worker) {
@@ -154,11 +154,10 @@ FittedModel fit_model(const model::Plant& plant, const model::Dataset& dataset, 
       if (worker == 0 && threads.cancelled && threads.cancelled()) stopping = true;
       return stopping.load();
     };
-    processes[gp] =
+    fitted.processes[gp] = std::make_shared<model::Process>(
         StateFitter(plant, dataset, static_cast<int>(gp), seed, {(threads.count + count - 1) / count, cancelled})
-            .run(checking, fitted.states[plant.gp_states()[gp]], warnings[gp]);
+            .run(checking, fitted.states[plant.gp_states()[gp]], warnings[gp]));
   });
-  fitted.processes = std::make_shared<std::vector<model::Process>>(std::move(processes));
   for (const std::vector<std::string>& own : warnings) {
     fitted.warnings.insert(fitted.warnings.end(), own.begin(), own.end());
   }

@@ -10,7 +10,7 @@
 namespace dsml::fitting {
 
 struct FittedModel {
-  std::shared_ptr<const std::vector<model::Process>> processes;  ///< for each GP
+  model::Processes processes;
   std::vector<StateModel> states;
   std::vector<std::string> warnings;
   std::vector<std::string> notes;

@@ -32,10 +32,10 @@ constexpr double kInfinity = std::numeric_limits<double>::infinity();
 using Path = std::vector<double>;
 
 /// For each GP, for each sample.
-std::vector<std::vector<Path>> trace_paths(backend::CpuBackend& pilot, const backend::Request& request) {
+std::vector<std::vector<Path>> trace_paths(backend::CpuBackend& pilot, const backend::Case& samples) {
   const Plan& plan = pilot.plan();
-  std::vector<std::vector<Path>> paths(plan.gps.size(), std::vector<Path>(request.count));
-  pilot.trace(request, [&](std::int64_t sample, const backend::Trace& trace) {
+  std::vector<std::vector<Path>> paths(plan.gps.size(), std::vector<Path>(samples.count));
+  pilot.trace({{samples}}, [&](std::int64_t sample, const backend::Trace& trace) {
     for (int gp = 0; gp < plan.sizes.gp_count; ++gp) {
       Path& path = paths[gp][sample];
       const int width = plan.gps[gp].features;
@@ -153,7 +153,8 @@ class GpBasisBuilder {
 }  // namespace
 
 void trace_nominal(backend::CpuBackend& pilot, const backend::CpuBackend::Visitor& visit) {
-  pilot.trace({.first = sample_number(Stream::kNominal, 0), .count = 1, .basis = trusting(pilot.plan(), {})}, visit);
+  pilot.trace({{{.first = sample_number(Stream::kNominal, 0), .count = 1, .basis = trusting(pilot.plan(), {})}}},
+              visit);
 }
 
 std::shared_ptr<const Basis> build_basis(backend::CpuBackend& pilot, const Locations& design,
@@ -197,7 +198,7 @@ VarianceError measure_error(backend::CpuBackend& pilot, const Locations& design,
       }
     }
     const model::Process given = plan.process(gp)
-                                     .observing(plan.features(gp, design), plan.gps[gp].noise_variance)
+                                     .observing(plan.features(gp, design), plan.process(gp).noise_variance)
                                      .observing(own.points, own.noise_variance);
     for (const double variance : given.predict(Matrix::from_rows(covered, width)).variance) {
       errors.push_back(variance / given.noise_variance);

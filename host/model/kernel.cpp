@@ -58,7 +58,7 @@ std::vector<double> Kernel::variances(const Matrix& points) const {
 double Kernel::shortest_lengthscale(int feature) const {
   double shortest = std::numeric_limits<double>::infinity();
   for (const kernels::Term& term : terms) {
-    for (int axis = 0; term.family != Family::kLinear && axis < term.axes; ++axis) {
+    for (int axis = 0; !kernels::is_affine(term.family) && axis < term.axes; ++axis) {
       if (term.feature[axis] != feature) continue;
       shortest = std::min(shortest, 1 / term.scale[axis]);
       if (term.family == Family::kPeriodic) shortest = std::min(shortest, 1 / term.frequency[axis]);

@@ -1,6 +1,7 @@
 #include "host/model/plan.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <limits>
@@ -168,12 +169,8 @@ void add_gp(const Plant& plant, int index, Plan& plan) {
   kernels::GpPlan gp{};
   gp.state = plant.gp_states()[index];
   gp.features = process.kernel.features;
-  gp.first_term = append(plan.terms, process.kernel.terms);
-  gp.term_count = static_cast<int>(process.kernel.terms.size());
-  gp.noise_variance = process.noise_variance;
   for (int feature = 0; feature < gp.features; ++feature) {
     gp.coordinate[feature] = index_of(plant.coordinates(), plant.gp(gp.state).features[feature]);
-    gp.linear_weight[feature] = kernels::linear_weight(process.kernel.view(), feature);
     double& scale = plan.coordinate_scales[gp.coordinate[feature]];
     scale = std::min(scale, process.kernel.shortest_lengthscale(feature));
   }
@@ -221,8 +218,20 @@ Matrix Plan::features(int gp, const Locations& locations) const {
   return points;
 }
 
-Plan make_plan(const Plant& plant, std::shared_ptr<const std::vector<Process>> processes, Dynamics dynamics,
-               bool measures) {
+std::vector<double> Plan::true_values(int gp, const Locations& locations) const {
+  std::vector<double> values;
+  for (int index = 0; index < point_count(locations); ++index) {
+    values.push_back(truths[gp](point(locations, index)));
+    if (kernels::is_tame(values.back())) continue;
+    expr::reject(truths[gp].source(),
+                 fmt::format("the value at design point {} ({}) is not finite", index + 1,
+                             fmt::join(point(locations, index), ", ")),
+                 "move the point, or correct the expression");
+  }
+  return values;
+}
+
+Plan make_plan(const Plant& plant, Processes processes, Dynamics dynamics, bool measures) {
   const Problem& problem = plant.problem();
   if (problem.tasks.empty()) {
     throw InputError(plant.where(""), "there is no [[task]]",
@@ -243,7 +252,7 @@ Plan make_plan(const Plant& plant, std::shared_ptr<const std::vector<Process>> p
   for (const State& state : problem.states) noise_stds.push_back(state.noise_std.value_or(0));
   for (int gp = 0; gp < sizes.gp_count; ++gp) {
     add_gp(plant, gp, plan);
-    noise_stds[plan.gps[gp].state] = sizes.draws_unknown ? 0 : std::sqrt(plan.gps[gp].noise_variance);
+    noise_stds[plan.gps[gp].state] = sizes.draws_unknown ? 0 : std::sqrt(plan.process(gp).noise_variance);
     if (dynamics == Dynamics::kTruth && measures) plan.truths.push_back(plant.truth_at_design(plan.gps[gp].state));
   }
   limit_scales_to_bounds(plant, plan);

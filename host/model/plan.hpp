@@ -21,7 +21,6 @@ enum class Dynamics : std::uint8_t { kModel, kTruth };
 struct Plan {
   kernels::PlanView sizes{};  ///< without its pointers
   std::vector<kernels::GpPlan> gps{};
-  std::vector<kernels::Term> terms{};
   std::vector<kernels::TaskPlan> tasks{};
   std::vector<kernels::Initial> initials{};
   std::vector<kernels::Instruction> instructions{};
@@ -29,7 +28,7 @@ struct Plan {
   std::vector<double> reals{};
   Functions functions{};
 
-  std::shared_ptr<const std::vector<Process>> processes{};
+  Processes processes{};                    ///< the controller's
   std::vector<double> coordinate_scales{};  ///< the move along each coordinate that matters to the GPs
   std::vector<expr::Formula> truths{};      ///< of each GP at a design point; only in Dynamics::kTruth
 
@@ -38,7 +37,6 @@ struct Plan {
   [[nodiscard]] kernels::PlanView view(const Place& place) const {
     kernels::PlanView placed = sizes;
     placed.gps = place(gps);
-    placed.terms = place(terms);
     placed.tasks = place(tasks);
     placed.initials = place(initials);
     placed.instructions = place(instructions);
@@ -51,7 +49,7 @@ struct Plan {
     return view([](const auto& values) { return values.data(); });
   }
 
-  [[nodiscard]] const Process& process(int gp) const { return (*processes)[gp]; }
+  [[nodiscard]] const Process& process(int gp) const { return *processes[gp]; }
   [[nodiscard]] int point_count(const Locations& locations) const {
     return sizes.coordinate_count == 0 ? 0 : static_cast<int>(locations.size()) / sizes.coordinate_count;
   }
@@ -61,6 +59,8 @@ struct Plan {
   }
   /// The features of one GP at each location.
   [[nodiscard]] Matrix features(int gp, const Locations& locations) const;
+  /// The true g of one GP at each location, in Dynamics::kTruth. Throws InputError where it is not finite.
+  [[nodiscard]] std::vector<double> true_values(int gp, const Locations& locations) const;
   /// Ends every task after at most `horizon` steps.
   void shorten(int horizon);
   /// Steps of all tasks, each task counted as horizon + 1.
@@ -69,7 +69,6 @@ struct Plan {
 
 /// Throws InputError if there is no task or a task's expression is wrong. In Dynamics::kTruth,
 /// `measures` says whether the plan will be run with a design.
-Plan make_plan(const Plant& plant, std::shared_ptr<const std::vector<Process>> processes, Dynamics dynamics,
-               bool measures = true);
+Plan make_plan(const Plant& plant, Processes processes, Dynamics dynamics, bool measures = true);
 
 }  // namespace dsml::model

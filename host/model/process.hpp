@@ -1,6 +1,7 @@
 // One Gaussian process, conditioned on the earlier data.
 #pragma once
 
+#include <memory>
 #include <vector>
 
 #include "host/model/dataset.hpp"
@@ -44,5 +45,8 @@ struct Process {
   [[nodiscard]] Prediction predict(const Matrix& points) const;
   [[nodiscard]] double negative_log_likelihood() const;
 };
+
+/// One for each GP.
+using Processes = std::vector<std::shared_ptr<const Process>>;
 
 }  // namespace dsml::model

@@ -108,12 +108,25 @@ HWY_INLINE void radial_term(const kernels::Term& term, const CovarianceCall& cal
   radial_tail<kFamily, kUse, kCount>(term, call, first, (call.count - first + kLanes - 1) / kLanes, weighted);
 }
 
-inline void add_linear_term(const kernels::Term& term, const CovarianceCall& call) {
+/// to += factor * (from - centre). Subtracting first keeps the digits of features far from zero.
+HWY_INLINE void add_centred(double factor, const double* from, double centre, int count, double* to) {
+  for (int first = 0; first < count; first += kLanes) {
+    store(hn::MulAdd(splat(factor), hn::Sub(load(from + first), splat(centre)), load(to + first)), count - first,
+          to + first);
+  }
+}
+
+inline void add_affine_term(const kernels::Term& term, const CovarianceCall& call) {
+  for (int first = 0; term.family == Family::kConstant && first < call.count; first += kLanes) {
+    store(hn::Add(splat(term.variance), load(call.values + first)), call.count - first, call.values + first);
+  }
   for (int axis = 0; axis < term.axes; ++axis) {
     const int feature = term.feature[axis];
-    const double weight = term.variance * term.scale[axis] * term.scale[axis];
-    add_scaled(weight * call.point[feature], call.rows.along(feature), call.count, call.values);
-    if (call.slope_stride != 0) add_scaled(weight, call.rows.along(feature), call.count, call.slopes(feature));
+    const double weight = term.slope_variance(axis);
+    const double centre = term.centre[axis];
+    const double* rows = call.rows.along(feature);
+    add_centred(weight * (call.point[feature] - centre), rows, centre, call.count, call.values);
+    if (call.slope_stride != 0) add_centred(weight, rows, centre, call.count, call.slopes(feature));
   }
 }
 
@@ -121,7 +134,7 @@ template <Use kUse>
 HWY_INLINE void evaluate_term(const kernels::Term& term, const CovarianceCall& call, Vector& weighted) {
   with_family(term.family, [&](auto family) HWY_ATTR {
     if constexpr (family() == Family::kLinear) {
-      add_linear_term(term, call);
+      add_affine_term(term, call);
     } else {
       radial_term<family(), kUse>(term, call, weighted);
     }
@@ -129,7 +142,7 @@ HWY_INLINE void evaluate_term(const kernels::Term& term, const CovarianceCall& c
 }
 
 HWY_INLINE bool first_term_sets_all(kernels::Covariance kernel) {
-  return kernel.terms[0].family != Family::kLinear && kernel.terms[0].axes == kernel.features;
+  return !kernels::is_affine(kernel.terms[0].family) && kernel.terms[0].axes == kernel.features;
 }
 
 inline void covariances(kernels::Covariance kernel, const double* point, kernels::Points rows, int count,

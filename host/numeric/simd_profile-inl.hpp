@@ -121,7 +121,7 @@ HWY_INLINE double slope_scale(const kernels::Term& term, int axis) {
 template <Family kFamily>
 using FamilyTag = std::integral_constant<Family, kFamily>;
 
-/// Calls `visit` with the FamilyTag of `family`.
+/// Calls `visit` with the FamilyTag of `family`. A constant term goes as a linear one without axes.
 template <class Visit>
 HWY_INLINE void with_family(Family family, const Visit& visit) {
   // The commonest goes round the jump table.

@@ -45,7 +45,7 @@ std::vector<std::vector<Band>> trace_bands(backend::CpuBackend& cpu, const model
   std::uint64_t next_sample = 0;
   search::SampleSource source(cpu, cpu, Sampler::kAuto, next_sample);
   source.focus(design);
-  cpu.trace(source.fresh(design, kSamples), [&](std::int64_t sample, const backend::Trace& trace) {
+  source.trace(design, source.fresh(kSamples), [&](std::int64_t sample, const backend::Trace& trace) {
     for (int task = 0; task < view.task_count; ++task) {
       for (int quantity = 0; quantity < std::ssize(values[task]); ++quantity) {
         numeric::Matrix& matrix = values[task][quantity];
@@ -150,7 +150,7 @@ class Mapper {
       const std::vector<double> variances = plan_.process(gp).predict(plan_.features(gp, grid)).variance;
       for (std::size_t cell = 0; cell < variances.size(); ++cell) {
         map.uncertainty[cell] =
-            std::max(map.uncertainty[cell], std::sqrt(variances[cell] / plan_.gps[gp].noise_variance));
+            std::max(map.uncertainty[cell], std::sqrt(variances[cell] / plan_.process(gp).noise_variance));
       }
     }
   }

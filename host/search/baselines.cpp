@@ -108,7 +108,7 @@ BaselineOutcome run_baseline(Baseline baseline, backend::Backend& backend, backe
     BaselineOutcome outcome{false, screen(source, design, target), 0};
     if (options.progress) options.progress({baseline_name(baseline), count, outcome.scored.tally.probability()});
     if (is_promising(outcome.scored, target)) {
-      const Request request = certificate_request(pilot, design, options.sampler);
+      const backend::Case request = certificate_case(pilot, design, options.sampler);
       const Verdict verdict = certify(backend, request, target, attempts++, trials_of(outcome.scored.tally));
       outcome = {verdict.certified, {design, verdict.tally, request.basis != nullptr}, verdict.risk};
     }

@@ -53,8 +53,8 @@ Target make_target(const DesignGoal& goal, double cost, double effort) {
   return {goal.delta, goal.confidence, static_cast<std::int64_t>(std::clamp(samples, 100.0, kMostPerAttempt))};
 }
 
-Verdict certify(backend::Backend& backend, backend::Request request, const Target& target, int attempt,
-                Trials screening, const std::function<void(const backend::Tally&)>& on_look) {
+Verdict certify(backend::Backend& backend, backend::Case request, const Target& target, int attempt, Trials screening,
+                const std::function<void(const backend::Tally&)>& on_look) {
   const double risk = attempt_risk(target.confidence, attempt);
   const Evidence evidence(target.delta, (target.delta - target.certifiable_failure()) / 2, screening);
   const auto most = static_cast<std::int64_t>(kMostPerAttempt);
@@ -67,7 +67,7 @@ Verdict certify(backend::Backend& backend, backend::Request request, const Targe
     const auto least = static_cast<std::int64_t>((1 + kLeastGrowth) * static_cast<double>(done.samples));
     request.first = first + done.samples;
     request.count = std::clamp(least, soonest_end(evidence, target.delta, risk, done, last), last) - done.samples;
-    return backend.run(request);
+    return backend.run({{request}})[0];
   };
   Verdict verdict{false, draw_after({}), 0};
   for (backend::Tally& tally = verdict.tally;; tally.add(draw_after(trials_of(tally)))) {

@@ -33,7 +33,7 @@ struct Verdict {
 };
 
 /// `request` gives the design and the sampler. `screening` affects how soon it ends, not its risk.
-Verdict certify(backend::Backend& backend, backend::Request request, const Target& target, int attempt,
-                Trials screening, const std::function<void(const backend::Tally&)>& on_look = {});
+Verdict certify(backend::Backend& backend, backend::Case request, const Target& target, int attempt, Trials screening,
+                const std::function<void(const backend::Tally&)>& on_look = {});
 
 }  // namespace dsml::search

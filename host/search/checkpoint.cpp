@@ -58,7 +58,7 @@ json encode(const ScoredDesign& scored) {
 }
 
 ScoredDesign decode(const json& stored, const model::Plan& plan) {
-  ScoredDesign scored{stored.at("design").get<model::Locations>(), backend::Tally(plan, {}),
+  ScoredDesign scored{stored.at("design").get<model::Locations>(), backend::Tally(plan),
                       stored.at("lowrank").get<bool>()};
   scored.tally.counts() = stored.at("counts").get<std::vector<kernels::Count>>();
   return scored;

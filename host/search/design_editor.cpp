@@ -8,8 +8,6 @@ namespace {
 
 constexpr double kMomentum = 0.7;
 constexpr double kSizeMemory = 0.9;
-/// A chaotic rollout has a huge gradient that says nothing about the others.
-constexpr double kGradientLimit = 8;
 constexpr double kLossSlack = 1.04;
 constexpr int kChoices = 256;
 constexpr int kTrials = 4;
@@ -80,32 +78,26 @@ class Climber {
   int steps_ = 0;
 };
 
-Request with_gradient(Request request) {
-  request.gradient = true;
-  request.gradient_limit = kGradientLimit;
-  return request;
-}
-
 }  // namespace
 
 Locations DesignEditor::ascend(const Locations& start, const Ascent& ascent) {
   Climber climber(source_.plan(), region_, start, ascent);
   for (int iteration = 0; iteration < ascent.iterations; ++iteration) {
-    climber.step(source_.run(with_gradient(source_.fresh(climber.design(), ascent.batch))).gradient());
+    climber.step(source_.run(climber.design(), source_.fresh(ascent.batch), true).gradient());
   }
   return climber.design();
 }
 
-Locations DesignEditor::ascend_on(Request request, const Ascent& ascent) {
-  Climber climber(source_.plan(), region_, request.design, ascent);
-  Locations best = request.design;
+Locations DesignEditor::ascend_on(const Locations& start, Samples samples, const Ascent& ascent) {
+  Climber climber(source_.plan(), region_, start, ascent);
+  Locations best = start;
   std::pair<std::int64_t, double> best_score{-1, 0};
-  for (int iteration = 0; iteration < ascent.iterations && best_score.first < request.count; ++iteration) {
-    request.design = tidy(climber.design());
-    const Tally tally = source_.run(with_gradient(request));
+  for (int iteration = 0; iteration < ascent.iterations && best_score.first < samples.count; ++iteration) {
+    const Locations design = tidy(climber.design());
+    const Tally tally = source_.run(design, samples, true);
     if (const std::pair score{tally.successes(), -tally.loss()}; score > best_score) {
       best_score = score;
-      best = request.design;
+      best = design;
     }
     climber.step(tally.gradient());
   }
@@ -146,12 +138,8 @@ Locations DesignEditor::without(const Locations& design, std::span<const int> po
 }
 
 std::vector<double> DesignEditor::losses(const std::vector<Locations>& designs, std::int64_t samples) {
-  Request request = source_.fresh({}, samples);
   std::vector<double> values;
-  for (const Locations& design : designs) {
-    request.design = design;
-    values.push_back(source_.run(request).loss());
-  }
+  for (const Tally& tally : source_.run_each(designs, source_.fresh(samples))) values.push_back(tally.loss());
   return values;
 }
 

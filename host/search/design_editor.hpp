@@ -19,8 +19,8 @@ class DesignEditor {
 
   /// Projected gradient ascent, with fresh samples at each iteration.
   Locations ascend(const Locations& start, const Ascent& ascent);
-  /// The same on the one set of samples in `request`. Gives the iterate that most of them pass.
-  Locations ascend_on(Request request, const Ascent& ascent);
+  /// The same on one set of samples. Gives the iterate that most of them pass.
+  Locations ascend_on(const Locations& start, Samples samples, const Ascent& ascent);
 
   /// Adds `count` points where failing samples suggest.
   Locations add_points(const Locations& design, int count, std::int64_t samples);

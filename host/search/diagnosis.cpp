@@ -23,14 +23,14 @@ bool Ceiling::is_clearly_above(double target) const {
 
 Ceiling estimate_ceiling(backend::CpuBackend& pilot, std::int64_t samples) {
   const kernels::PlanView plan = pilot.plan().view();
-  const backend::Request request{.first = kernels::sample_number(kernels::Stream::kPilot, 1U << 24U),
-                                 .count = samples,
-                                 .basis = lowrank::build_basis(pilot, {}, {kCeilingTolerance, kBasisPoints, true})};
+  const backend::Case request{.first = kernels::sample_number(kernels::Stream::kPilot, 1U << 24U),
+                              .count = samples,
+                              .basis = lowrank::build_basis(pilot, {}, {kCeilingTolerance, kBasisPoints, true})};
   std::vector<std::vector<std::atomic<int>>> failures;
   for (const kernels::TaskPlan& task : pilot.plan().tasks) {
     for (int constraint = 0; constraint < task.constraint_count; ++constraint) failures.emplace_back(task.horizon + 1);
   }
-  Ceiling ceiling{pilot.trace(request, [&](std::int64_t /*sample*/, const backend::Trace& trace) {
+  Ceiling ceiling{pilot.trace({{request}}, [&](std::int64_t /*sample*/, const backend::Trace& trace) {
     for (int index = 0; index < plan.task_count; ++index) {
       const kernels::TaskPlan& task = plan.tasks[index];
       for (int constraint = 0; constraint < task.constraint_count; ++constraint) {
@@ -40,7 +40,7 @@ Ceiling estimate_ceiling(backend::CpuBackend& pilot, std::int64_t samples) {
         }
       }
     }
-  })};
+  })[0]};
 
   const int worst = std::ranges::min(numeric::indices(plan.constraint_count), {},
                                      [&](int index) { return ceiling.tally.constraint_probability(index); });

@@ -84,7 +84,7 @@ void Spots::add(const Spots& other) {
 
 Spots find_trouble(SampleSource& source, const Locations& design, int samples) {
   std::vector<Trouble> troubles(samples);
-  source.pilot().trace(source.fresh(design, samples), [&](std::int64_t sample, const backend::Trace& trace) {
+  source.trace(design, source.fresh(samples), [&](std::int64_t sample, const backend::Trace& trace) {
     troubles[sample] = examine(source.plan(), trace);
   });
   // Among failures, the size of the first violation says little; keep them in their random order.
@@ -104,13 +104,14 @@ GreedyPicker::GreedyPicker(const Plan& plan, const Locations& design, std::vecto
       const numeric::Matrix all = numeric::Matrix::from_rows(spots.features[gp], plan.gps[gp].features);
       points = points.stacked_on(all.select_rows(random.choose(kMaxSpots, all.rows())));
     }
-    joints_.emplace_back(plan.process(gp).observing(plan.features(gp, design), plan.gps[gp].noise_variance), points);
+    joints_.emplace_back(plan.process(gp).observing(plan.features(gp, design), plan.process(gp).noise_variance),
+                         points);
   }
 }
 
 Point GreedyPicker::take(const std::vector<double>& scores) {
   const auto best = static_cast<int>(std::ranges::max_element(scores) - scores.begin());
-  for (int gp = 0; gp < plan_.sizes.gp_count; ++gp) joints_[gp].observe(best, plan_.gps[gp].noise_variance);
+  for (int gp = 0; gp < plan_.sizes.gp_count; ++gp) joints_[gp].observe(best, plan_.process(gp).noise_variance);
   return choices_[best];
 }
 
@@ -119,7 +120,7 @@ Point GreedyPicker::pick_for_spots() {
   std::vector<double> scores(count);
   for (int gp = 0; gp < plan_.sizes.gp_count; ++gp) {
     const model::JointCovariance& joint = joints_[gp];
-    const double noise = plan_.gps[gp].noise_variance;
+    const double noise = plan_.process(gp).noise_variance;
     double total = noise;
     for (int spot = count; spot < joint.size(); ++spot) total += joint.variance(spot) + noise;
     for (int choice = 0; choice < count; ++choice) {
@@ -136,7 +137,7 @@ Point GreedyPicker::pick_most_uncertain() {
   for (int gp = 0; gp < plan_.sizes.gp_count; ++gp) {
     // Summed, these are the information that the measurement carries.
     for (int choice = 0; choice < std::ssize(choices_); ++choice) {
-      scores[choice] += std::log1p(joints_[gp].variance(choice) / plan_.gps[gp].noise_variance);
+      scores[choice] += std::log1p(joints_[gp].variance(choice) / plan_.process(gp).noise_variance);
     }
   }
   return take(scores);

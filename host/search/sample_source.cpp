@@ -1,5 +1,7 @@
 #include "host/search/sample_source.hpp"
 
+#include <utility>
+
 namespace dsml::search {
 namespace {
 
@@ -14,14 +16,16 @@ constexpr double kWorthwhileShare = 0.7;
 constexpr int kTrialSamples = 32;
 /// The search only ranks designs, so it can neglect more than a certificate may.
 constexpr double kSearchTolerance = 0.03;
+/// A chaotic rollout has a huge gradient that says nothing about the others.
+constexpr double kGradientLimit = 8;
 
 }  // namespace
 
 double nominal_flops(const Plan& plan, int design_points) {
   const double steps = plan.step_count() - plan.sizes.task_count;
   double flops = 0;
-  for (const model::Process& process : *plan.processes) {
-    const double rows = process.data.rows() + design_points;
+  for (const auto& process : plan.processes) {
+    const double rows = process->data.rows() + design_points;
     flops += (steps * rows * rows) + (rows * steps * steps) + (steps * steps * steps / 3);
   }
   return flops;
@@ -36,14 +40,14 @@ double sample_cost(const Plan& plan, int design_points, const Basis* basis, doub
   for (int gp = 0; gp < plan.sizes.gp_count; ++gp) {
     const double rows =
         plan.process(gp).data.rows() + design_points + (basis == nullptr ? steps / 2 : basis->gps[gp].points.rows());
-    cost += plan.gps[gp].term_count * (kCovarianceCost + (kFeatureCost * plan.gps[gp].features)) * steps * rows;
+    cost += plan.process(gp).kernel.view().term_count * (kCovarianceCost + (kFeatureCost * plan.gps[gp].features)) * steps * rows;
     // A solve with one right-hand side runs at about half the speed.
     if (basis != nullptr) cost += 2 * rows * rows * (3 + (exact_steps / plan.sizes.gp_count));
   }
   return cost;
 }
 
-Request certificate_request(backend::CpuBackend& pilot, const Locations& design, Sampler choice) {
+backend::Case certificate_case(backend::CpuBackend& pilot, const Locations& design, Sampler choice) {
   return {.design = design, .basis = choice == Sampler::kLowRank ? lowrank::build_basis(pilot, design, {}) : nullptr};
 }
 
@@ -57,10 +61,10 @@ void SampleSource::focus(const Locations& design) {
   // With more basis rows than steps, the exact sampler is the lower rank.
   if (choice_ == Sampler::kAuto) options.max_points = std::min(options.max_points, plan().step_count());
   const std::shared_ptr<const Basis> basis = lowrank::build_basis(pilot_, design, options);
-  const Tally trial = pilot_.run({.design = design,
-                                  .first = kernels::sample_number(kernels::Stream::kPilot, 1U << 20U),
-                                  .count = kTrialSamples,
-                                  .basis = basis});
+  const Tally trial = pilot_.run({{{.design = design,
+                                    .first = kernels::sample_number(kernels::Stream::kPilot, 1U << 20U),
+                                    .count = kTrialSamples,
+                                    .basis = basis}}})[0];
   const double cost = sample_cost(plan(), points, basis.get(), trial.exact_steps());
   if (choice_ == Sampler::kLowRank || cost < kWorthwhileShare * cost_) {
     basis_ = basis;
@@ -68,10 +72,27 @@ void SampleSource::focus(const Locations& design) {
   }
 }
 
-Request SampleSource::fresh(Locations design, std::int64_t count) {
-  const std::uint64_t first = kernels::sample_number(kernels::Stream::kSearch, next_sample_);
-  next_sample_ += count;
-  return {.design = std::move(design), .first = first, .count = count, .basis = basis_};
+Samples SampleSource::fresh(std::int64_t count) { return {std::exchange(next_sample_, next_sample_ + count), count}; }
+
+std::vector<backend::Case> SampleSource::cases(const Locations& design, Samples samples) {
+  return {{design, kernels::sample_number(kernels::Stream::kSearch, samples.first), samples.count, basis_}};
+}
+
+std::vector<Tally> SampleSource::run_each(const std::vector<Locations>& designs, Samples samples, bool gradient) {
+  Request request{.gradient = gradient, .gradient_limit = kGradientLimit};
+  for (const Locations& design : designs) std::ranges::move(cases(design, samples), std::back_inserter(request.cases));
+  const std::vector<Tally> tallies = backend_.run(request);
+  const std::size_t each = tallies.size() / std::max<std::size_t>(1, designs.size());
+  std::vector<Tally> totals;
+  totals.reserve(designs.size());
+  for (std::size_t index = 0; index < designs.size(); ++index) {
+    totals.push_back(backend::total(std::span(tallies).subspan(index * each, each)));
+  }
+  return totals;
+}
+
+void SampleSource::trace(const Locations& design, Samples samples, const backend::CpuBackend::Visitor& visit) {
+  pilot_.trace({cases(design, samples)}, visit);
 }
 
 }  // namespace dsml::search

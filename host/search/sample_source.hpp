@@ -20,7 +20,13 @@ double nominal_flops(const Plan& plan, int design_points);
 double sample_cost(const Plan& plan, int design_points, const Basis* basis = nullptr, double exact_steps = 0);
 
 /// For a figure that is reported: exact, unless the user asked for the low-rank sampler.
-Request certificate_request(backend::CpuBackend& pilot, const Locations& design, Sampler choice);
+backend::Case certificate_case(backend::CpuBackend& pilot, const Locations& design, Sampler choice);
+
+/// Some of the search's samples. Designs that are run on the same ones differ by little but their own effect.
+struct Samples {
+  std::uint64_t first;
+  std::int64_t count;
+};
 
 class SampleSource {
  public:
@@ -32,8 +38,14 @@ class SampleSource {
   void focus(const Locations& design);
 
   /// Samples that no earlier request used.
-  Request fresh(Locations design, std::int64_t count);
-  Tally run(const Request& request) { return backend_.run(request); }
+  Samples fresh(std::int64_t count);
+
+  /// All the designs go to the back end in one request.
+  std::vector<Tally> run_each(const std::vector<Locations>& designs, Samples samples, bool gradient = false);
+  Tally run(const Locations& design, Samples samples, bool gradient = false) {
+    return run_each({design}, samples, gradient)[0];
+  }
+  void trace(const Locations& design, Samples samples, const backend::CpuBackend::Visitor& visit);
 
   [[nodiscard]] const Plan& plan() const { return pilot_.plan(); }
   [[nodiscard]] backend::CpuBackend& pilot() const { return pilot_; }
@@ -41,6 +53,8 @@ class SampleSource {
   [[nodiscard]] bool is_low_rank() const { return basis_ != nullptr; }
 
  private:
+  std::vector<backend::Case> cases(const Locations& design, Samples samples);
+
   backend::Backend& backend_;
   backend::CpuBackend& pilot_;
   Sampler choice_;

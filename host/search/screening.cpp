@@ -24,11 +24,11 @@ bool is_settled(const ScoredDesign& scored, const Target& target) {
 }
 
 ScoredDesign screen(SampleSource& source, const Locations& design, const Target& target, ScreeningDepth depth) {
-  ScoredDesign scored{design, source.run(source.fresh(design, kFirstBatch)), source.is_low_rank()};
+  ScoredDesign scored{design, source.run(design, source.fresh(kFirstBatch)), source.is_low_rank()};
   const auto samples = [&] { return scored.tally.samples(); };
   while (!is_settled(scored, target) &&
          (depth == ScreeningDepth::kThorough || static_cast<double>(samples()) * target.delta < kRoughFailures)) {
-    scored.tally.add(source.run(source.fresh(design, samples() / 2)));
+    scored.tally.add(source.run(design, source.fresh(samples() / 2)));
   }
   return scored;
 }

@@ -235,7 +235,7 @@ void Selector::shrink() {
 void Selector::certify_smallest() {
   const int count = state_.promising.back();
   const ScoredDesign candidate = state_.best.at(count);
-  const Request request = certificate_request(source_.pilot(), candidate.design, options_.sampler);
+  const backend::Case request = certificate_case(source_.pilot(), candidate.design, options_.sampler);
   report("certifying", count);
   const Verdict verdict = certify(backend_, request, target_, state_.attempts, trials_of(candidate.tally),
                                   [&](const Tally& tally) { report("certifying", count, tally.probability()); });
@@ -261,14 +261,13 @@ void Selector::grow_as_in_paper() {
   Locations design;
   if (!state_.grown.empty()) design = state_.best.at(state_.grown.back()).design;
   start_stage(design);
-  Request request = source_.fresh(design, kPaperSamples);
+  const Samples fixed = source_.fresh(kPaperSamples);
   if (!state_.grown.empty()) {
-    request.design = editor_.add_points(design, 1, kPaperSamples);
-    request.design = editor_.ascend_on(request, {30, kPaperSamples, 0.3, 0.03});
+    design = editor_.ascend_on(editor_.add_points(design, 1, kPaperSamples), fixed, {30, kPaperSamples, 0.3, 0.03});
   }
-  const int count = points(request.design);
-  const Tally tally = source_.run(request);
-  state_.best.insert_or_assign(count, ScoredDesign{request.design, tally, source_.is_low_rank()});
+  const int count = points(design);
+  const Tally tally = source_.run(design, fixed);
+  state_.best.insert_or_assign(count, ScoredDesign{design, tally, source_.is_low_rank()});
   report("searching", count, tally.probability());
   // In counts, so that rounding cannot pass 99 of 100 as above 0.99.
   if (static_cast<double>(tally.samples() - tally.successes()) < (goal_.delta * kPaperSamples) - 1e-9) {
@@ -284,11 +283,13 @@ std::vector<ScoredDesign> Selector::leave_each_out(const Locations& design) {
   if (count == 0) return {};
   report("weighing each point", count);
   start_stage(design);
-  Request request = source_.fresh(design, std::max<std::int64_t>(200, samples(std::min(16.0, 80.0 / count))));
+  std::vector<Locations> smaller;
+  smaller.reserve(count);
+  for (int index = 0; index < count; ++index) smaller.push_back(editor_.without(design, {&index, 1}));
+  const Samples common = source_.fresh(std::max<std::int64_t>(200, samples(std::min(16.0, 80.0 / count))));
   std::vector<ScoredDesign> outcomes;
-  for (int index = 0; index < count; ++index) {
-    request.design = editor_.without(design, {&index, 1});
-    outcomes.push_back({request.design, source_.run(request), source_.is_low_rank()});
+  for (const Tally& tally : source_.run_each(smaller, common)) {
+    outcomes.push_back({smaller[outcomes.size()], tally, source_.is_low_rank()});
   }
   return outcomes;
 }

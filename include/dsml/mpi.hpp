@@ -1,4 +1,4 @@
-// LoadBalancer samples out over the caller's MPI communicator. Header-only, so it uses the caller's MPI.
+// Shares samples out over the caller's MPI communicator. Header-only, so it uses the caller's MPI.
 #pragma once
 
 #include <mpi.h>

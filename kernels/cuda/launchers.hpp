@@ -4,6 +4,7 @@
 #include <cuda_runtime_api.h>
 
 #include "../grid.hpp"
+#include "../prepare.hpp"
 
 namespace dsml::kernels {
 
@@ -11,7 +12,8 @@ cudaError_t launch_prepare(const Launch& launch, const PrepareArguments& argumen
 
 int launch_plain_samples(const void* launch, const void* arguments, int device, void* stream);
 
-/// totals[slot] = the sum over blocks of tallies[block * size + slot].
-cudaError_t launch_tally_sum(const Count* tallies, int blocks, int size, Count* totals, cudaStream_t stream);
+/// Adds the tally of each sample in `samples` to its case's. Both have `size` slots.
+cudaError_t launch_tally_sum(const SampleRange& samples, const Count* tallies, int size, Count* totals,
+                             cudaStream_t stream);
 
 }  // namespace dsml::kernels

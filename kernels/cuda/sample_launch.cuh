@@ -38,27 +38,28 @@ struct CudaBlock {
   }
 };
 
-template <class Calls>
+template <Method kMethod, class Calls>
 __global__ void __launch_bounds__(kMaxLanes, 65536 / (kMaxLanes * kRegistersPerLane))
     run_samples(const __grid_constant__ SampleArguments call) {
-  sample_kernel<Calls>(CudaBlock{}, call);
+  sample_kernel<kMethod, Calls>(CudaBlock{}, call);
 }
 
 /// A dsml::Functions::Launcher: gives a cudaError_t.
 template <class Calls>
 int launch_samples(const void* launch, const void* arguments, int device, void* stream) {
   const Launch& shape = *static_cast<const Launch*>(launch);
+  const SampleArguments& call = *static_cast<const SampleArguments*>(arguments);
+  const auto kernel =
+      call.job.method == Method::kExact ? run_samples<Method::kExact, Calls> : run_samples<Method::kLowRank, Calls>;
   // The limit belongs to the kernel and not the launch, so runs on other threads must all set the same.
   int limit = 0;
   cudaError_t status = cudaSetDevice(device);
   if (status == cudaSuccess) status = cudaDeviceGetAttribute(&limit, cudaDevAttrMaxSharedMemoryPerBlockOptin, device);
   if (status == cudaSuccess) {
-    status = cudaFuncSetAttribute(run_samples<Calls>, cudaFuncAttributeMaxDynamicSharedMemorySize,
-                                  limit - kStaticSharedBytes);
+    status = cudaFuncSetAttribute(kernel, cudaFuncAttributeMaxDynamicSharedMemorySize, limit - kStaticSharedBytes);
   }
   if (status != cudaSuccess) return status;
-  run_samples<Calls><<<shape.blocks, shape.lanes, shape.shared_bytes, static_cast<cudaStream_t>(stream)>>>(
-      *static_cast<const SampleArguments*>(arguments));
+  kernel<<<shape.blocks, shape.lanes, shape.shared_bytes, static_cast<cudaStream_t>(stream)>>>(call);
   return cudaGetLastError();
 }
 

@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include <cstring>
+#include <span>
 
 #ifdef __SANITIZE_ADDRESS__
 #include <sanitizer/asan_interface.h>
@@ -14,7 +15,6 @@
 
 namespace dsml::test {
 
-using backend::DeviceMatrix;
 using kernels::strided;
 
 /// Device memory can be touched only while one of these lives.
@@ -76,10 +76,9 @@ void EmulatedDevice::require(const void* pointer, std::int64_t bytes) const {
 }
 
 /// What cuBLAS and cuSOLVER ask of their arguments.
-void EmulatedDevice::require(DeviceMatrix matrix) const {
-  if (matrix.rows < 1 || matrix.columns < 1 || matrix.stride < matrix.rows) throw Error("invalid matrix dimensions");
-  require(matrix.data,
-          ((std::int64_t{matrix.columns - 1} * matrix.stride) + matrix.rows) * std::int64_t{sizeof(double)});
+void EmulatedDevice::require_matrix(const double* data, int rows, int columns) const {
+  if (rows < 1 || columns < 1) throw Error("invalid matrix dimensions");
+  require(data, std::int64_t{rows} * columns * std::int64_t{sizeof(double)});
 }
 
 void EmulatedDevice::fill_zero(void* memory, std::int64_t bytes) {
@@ -94,6 +93,7 @@ void EmulatedDevice::upload(const void* host, std::int64_t bytes, void* memory) 
   const Access access(*this);
   std::memcpy(memory, host, bytes);
   uploaded_bytes += bytes;
+  ++uploads;
 }
 
 void EmulatedDevice::download(const void* memory, std::int64_t bytes, void* host) {
@@ -101,36 +101,50 @@ void EmulatedDevice::download(const void* memory, std::int64_t bytes, void* host
   if (owns(host, 1)) throw Error("not host memory");
   const Access access(*this);
   std::memcpy(host, memory, bytes);
-  downloaded_bytes += bytes;
+  ++waits;
 }
 
-void EmulatedDevice::check_launch(const kernels::Launch& launch, const kernels::Job& job) {
+void EmulatedDevice::check_launch(const kernels::Launch& launch) {
   if (launches++ == settings.failing_launch) throw Error("the launch failed: unspecified launch failure");
   if (launch.blocks < 1 || launch.lanes % 32 != 0 || launch.lanes < 32 || launch.lanes > kernels::kMaxLanes ||
       launch.shared_bytes > settings.shared_bytes) {
     throw Error("invalid launch configuration");
   }
+}
+
+void EmulatedDevice::check_pointers(const kernels::SampleArguments& arguments) const {
+  const auto require_all = [this](std::initializer_list<const void*> pointers) {
+    for (const void* pointer : pointers) require(pointer);
+  };
+  const kernels::Job& job = arguments.job;
   const kernels::PlanView& plan = job.plan;
-  for (const void* pointer : std::initializer_list<const void*>{
-           plan.gps, plan.terms, plan.tasks, plan.initials, plan.instructions, plan.integers, plan.reals,
-           plan.function_objects, job.blocks, job.coordinate_scales}) {
-    require(pointer);
-  }
-  for (int gp = 0; gp < plan.gp_count; ++gp) {
-    const kernels::SharedBlock& block = job.blocks[gp];
-    for (const double* pointer :
-         std::initializer_list<const double*>{block.points, block.factor, block.inverse_pivots, block.targets})
-      require(pointer);
-    if (block.boxes != nullptr) require(block.boxes);
+  require_all({plan.gps, plan.tasks, plan.initials, plan.instructions, plan.integers, plan.reals, plan.function_objects,
+               job.layout.gps, job.coordinate_scales, arguments.samples.cases, arguments.memory, arguments.marks,
+               arguments.tallies});
+  if (arguments.hot != nullptr) require(arguments.hot);
+  const auto require_rows = [&](const kernels::SharedRows& rows) {
+    require_all(
+        {rows.kernel.terms, rows.points.data, rows.factor, rows.inverse_pivots, rows.targets, rows.innovations});
+  };
+  for (const kernels::Case& own : std::span(arguments.samples.cases, arguments.samples.case_count)) {
+    require(own.gps);
+    for (const kernels::GpCase& gp : std::span(own.gps, plan.gp_count)) {
+      require_rows(gp.controller);
+      plan.draws_unknown ? require_rows(gp.plant) : require(gp.truths);
+      if (job.method == kernels::Method::kLowRank) require(gp.coverage.boxes);
+    }
   }
 }
 
 void EmulatedDevice::prepare(const kernels::Launch& launch, const kernels::PrepareArguments& arguments) {
   const Access access(*this);
-  check_launch(launch, arguments.job);
-  for (const double* pointer : std::initializer_list<const double*>{arguments.design, arguments.data_covariance,
-                                                                    arguments.matrix, arguments.starts.data})
-    require(pointer);
+  check_launch(launch);
+  require(arguments.extensions);
+  for (const kernels::Extension& work : std::span(arguments.extensions, arguments.count)) {
+    for (const void* pointer : std::initializer_list<const void*>{work.kernel.terms, work.data.data, work.design.data,
+                                                                  work.data_factor, work.points, work.factor})
+      require(pointer);
+  }
   run_grid({std::min(launch.blocks, 2), settings.lanes == 0 ? launch.lanes : settings.lanes, launch.shared_bytes},
            {settings.schedule.order}, [&](const EmulatedBlock& block) { kernels::prepare_kernel(block, arguments); });
 }
@@ -138,59 +152,59 @@ void EmulatedDevice::prepare(const kernels::Launch& launch, const kernels::Prepa
 void EmulatedDevice::run_samples(const kernels::Launch& launch, const kernels::SampleArguments& arguments,
                                  Functions::Launcher /*launcher*/) {
   const Access access(*this);
-  check_launch(launch, arguments.job);
-  for (const void* pointer :
-       std::initializer_list<const void*>{arguments.starts.data, arguments.memory, arguments.marks, arguments.tallies})
-    require(pointer);
-  if (arguments.hot != nullptr) require(arguments.hot);
+  check_launch(launch);
+  check_pointers(arguments);
   kernels::Launch used = launch;
   if (settings.lanes != 0) {
     used.lanes = settings.lanes;
     used.shared_bytes +=
         static_cast<int>(kernels::sample_shared_bytes(used.lanes, 0) - kernels::sample_shared_bytes(launch.lanes, 0));
   }
-  const SampleKernel kernel =
-      settings.kernel == nullptr ? kernels::sample_kernel<kernels::NoCalls, EmulatedBlock> : settings.kernel;
+  const SampleKernel kernel = settings.kernel == nullptr ? run_either_sampler<kernels::NoCalls> : settings.kernel;
   run_grid(used, settings.schedule, [&](const EmulatedBlock& block) { kernel(block, arguments); });
   ++sample_launches;
 }
 
-void EmulatedDevice::sum_tallies(const kernels::Count* tallies, int blocks, int size, kernels::Count* totals) {
-  require(tallies, std::int64_t{blocks} * size * std::int64_t{sizeof *tallies});
-  fill_zero(totals, size * std::int64_t{sizeof *totals});
+void EmulatedDevice::sum_tallies(const kernels::SampleRange& samples, const kernels::Count* tallies, int size,
+                                 kernels::Count* totals) {
+  require(tallies, std::int64_t{samples.count} * size * std::int64_t{sizeof *tallies});
+  require(totals, std::int64_t{samples.case_count} * size * std::int64_t{sizeof *totals});
   const Access access(*this);
-  for (int index = 0; index < blocks * size; ++index) totals[index % size] += tallies[index];
-}
-
-bool EmulatedDevice::cholesky(DeviceMatrix matrix) {
-  require(matrix);
-  const Access access(*this);
-  const auto at = [&](int row, int column) -> double& { return strided(matrix.data, column, matrix.stride)[row]; };
-  for (int column = 0; column < matrix.rows; ++column) {
-    for (int row = column; row < matrix.rows; ++row) {
-      for (int before = 0; before < column; ++before) at(row, column) -= at(row, before) * at(column, before);
-      at(row, column) = row == column ? std::sqrt(at(row, row)) : at(row, column) / at(column, column);
-    }
+  for (int sample = 0; sample < samples.count; ++sample) {
+    kernels::Count* total = strided(totals, &samples.case_at(samples.first + sample) - samples.cases, size);
+    for (int slot = 0; slot < size; ++slot) total[slot] += strided(tallies, sample, size)[slot];
   }
-  return factorisations++ != settings.failing_factorisation && at(matrix.rows - 1, matrix.rows - 1) > 0;
 }
 
-void EmulatedDevice::solve(DeviceMatrix factor, bool transposed, DeviceMatrix right) {
-  require(factor);
-  require(right);
-  if (right.rows > factor.rows) throw Error("invalid matrix dimensions");
+void EmulatedDevice::extend_factors(const backend::ExtensionBatch& batch) {
+  for (const void* pointer :
+       std::initializer_list<const void*>{batch.data_factors, batch.crosses, batch.corners, batch.failures})
+    require(pointer);
   const Access access(*this);
-  const auto at = [&](int row, int column) {
-    return strided(factor.data, std::min(row, column), factor.stride)[std::max(row, column)];
-  };
-  const auto in_turn = [&](int turn) { return transposed ? right.rows - 1 - turn : turn; };
-  for (int column = 0; column < right.columns; ++column) {
-    double* vector = strided(right.data, column, right.stride);
-    for (int turn = 0; turn < right.rows; ++turn) {
-      const int row = in_turn(turn);
-      for (int before = 0; before < turn; ++before) vector[row] -= at(row, in_turn(before)) * vector[in_turn(before)];
-      vector[row] *= (1 + settings.solve_error) / at(row, row);
+  const int known = batch.data_rows;
+  for (int index = 0; index < batch.count; ++index) {
+    require_matrix(batch.corners[index], batch.width, batch.width);
+    if (known > 0) require_matrix(batch.data_factors[index], known, known);
+    if (known > 0) require_matrix(batch.crosses[index], known, batch.width);
+    // The added rows of the whole factor, by the textbook's recurrence.
+    const auto added = [&](int row, int column) -> double& {
+      return column < known ? strided(batch.crosses[index], row - known, known)[column]
+                            : strided(batch.corners[index], column - known, batch.width)[row - known];
+    };
+    const auto entry = [&](int row, int column) {
+      return row < known ? strided(batch.data_factors[index], column, known)[row] : added(row, column);
+    };
+    bool is_positive = factorisations++ != settings.failing_factorisation;
+    for (int row = known; row < known + batch.width; ++row) {
+      for (int column = 0; column <= row; ++column) {
+        double value = added(row, column);
+        for (int before = 0; before < column; ++before) value -= added(row, before) * entry(column, before);
+        added(row, column) =
+            row == column ? (1 + settings.solve_error) * std::sqrt(value) : value / entry(column, column);
+      }
+      is_positive = is_positive && added(row, row) > 0;
     }
+    batch.failures[index] = is_positive ? 0 : 1;
   }
 }
 

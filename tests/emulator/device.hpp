@@ -8,6 +8,15 @@
 
 namespace dsml::test {
 
+template <class Calls>
+void run_either_sampler(const EmulatedBlock& block, const kernels::SampleArguments& call) {
+  if (call.job.method == kernels::Method::kExact) {
+    kernels::sample_kernel<kernels::Method::kExact, Calls>(block, call);
+  } else {
+    kernels::sample_kernel<kernels::Method::kLowRank, Calls>(block, call);
+  }
+}
+
 class EmulatedDevice : public backend::Device {
  public:
   using SampleKernel = void (*)(const EmulatedBlock&, const kernels::SampleArguments&);
@@ -24,7 +33,7 @@ class EmulatedDevice : public backend::Device {
     int failing_allocation = -1;
     int failing_launch = -1;
     int failing_factorisation = -1;
-    double solve_error = 0;  ///< relative, in every triangular solve
+    double solve_error = 0;  ///< relative, in every new pivot of the shared rows
   };
 
   explicit EmulatedDevice(Settings given) : settings(given) {}
@@ -36,22 +45,23 @@ class EmulatedDevice : public backend::Device {
   void fill_zero(void* memory, std::int64_t bytes) override;
   void upload(const void* host, std::int64_t bytes, void* memory) override;
   void download(const void* memory, std::int64_t bytes, void* host) override;
-  void finish() override {}
+  void finish() override { ++waits; }
   void prepare(const kernels::Launch& launch, const kernels::PrepareArguments& arguments) override;
   void run_samples(const kernels::Launch& launch, const kernels::SampleArguments& arguments,
                    Functions::Launcher launcher) override;
-  void sum_tallies(const kernels::Count* tallies, int blocks, int size, kernels::Count* totals) override;
-  bool cholesky(backend::DeviceMatrix matrix) override;
-  void solve(backend::DeviceMatrix factor, bool transposed, backend::DeviceMatrix right) override;
+  void sum_tallies(const kernels::SampleRange& samples, const kernels::Count* tallies, int size,
+                   kernels::Count* totals) override;
+  void extend_factors(const backend::ExtensionBatch& batch) override;
 
   Settings settings;
   int allocations = 0;
+  int uploads = 0;
+  int waits = 0;
   int launches = 0;
   int sample_launches = 0;
   int factorisations = 0;
   std::int64_t allocated_bytes = 0;
   std::int64_t uploaded_bytes = 0;
-  std::int64_t downloaded_bytes = 0;
 
  private:
   class Access;
@@ -63,8 +73,9 @@ class EmulatedDevice : public backend::Device {
 
   [[nodiscard]] bool owns(const void* pointer, std::int64_t bytes) const;
   void require(const void* pointer, std::int64_t bytes = 1) const;
-  void require(backend::DeviceMatrix matrix) const;
-  void check_launch(const kernels::Launch& launch, const kernels::Job& job);
+  void require_matrix(const double* data, int rows, int columns) const;
+  void check_launch(const kernels::Launch& launch);
+  void check_pointers(const kernels::SampleArguments& arguments) const;
 
   std::map<const char*, Allocation> memory_;
 };

@@ -24,14 +24,16 @@ std::shared_ptr<EmulatedDevice> emulator(int lanes, Order order) {
 
 void expect_reference_everywhere(const Problem& problem, int points) {
   const Engine engine(problem);
-  const Request request{.design = engine.some_design(points), .first = 3, .count = 3, .gradient = true};
+  const Request request = with_gradient({.design = engine.some_design(points), .first = 3, .count = 3});
   backend::CpuBackend cpu(engine.plan, kKernelSeed, {});
   for (const int lanes : {32, 64, 256}) {
-    const backend::Tally tally = DeviceBackend(engine.plan, kKernelSeed, emulator(lanes, Order::kForward)).run(request);
+    const backend::Tally tally =
+        totals(DeviceBackend(engine.plan, kKernelSeed, emulator(lanes, Order::kForward)), request);
     EXPECT_TRUE(matches_reference(engine, request, kKernelSeed, tally)) << lanes << " lanes, " << points << " points";
     // Without a race, the order of the lanes cannot change one bit.
     for (const Order order : {Order::kBackward, Order::kShuffled}) {
-      EXPECT_EQ(DeviceBackend(engine.plan, kKernelSeed, emulator(lanes, order)).run(request).counts(), tally.counts())
+      EXPECT_EQ(totals(DeviceBackend(engine.plan, kKernelSeed, emulator(lanes, order)), request).counts(),
+                tally.counts())
           << lanes << " lanes";
     }
   }
@@ -55,9 +57,10 @@ TEST(Kernels, MatchTheReferenceOnThePendulum) {
 
 TEST(Kernels, MatchTheReferenceWithMoreTasksThanLanes) {
   const Engine engine(api::synthetic_problem({2, 37, 1, 3, false}));
-  const Request request{.design = engine.some_design(1), .count = 1, .gradient = true};
-  EXPECT_TRUE(matches_reference(engine, request, kKernelSeed,
-                                DeviceBackend(engine.plan, kKernelSeed, emulator(32, Order::kShuffled)).run(request)));
+  const Request request = with_gradient({.design = engine.some_design(1), .count = 1});
+  EXPECT_TRUE(
+      matches_reference(engine, request, kKernelSeed,
+                        totals(DeviceBackend(engine.plan, kKernelSeed, emulator(32, Order::kShuffled)), request)));
 }
 
 void expect_same_as_cpu(const Engine& engine, const Request& request, EmulatedDevice::SampleKernel kernel = nullptr) {
@@ -74,11 +77,23 @@ TEST(Kernels, LowRankMatchesTheCpuInsideAndOutsideTheBasis) {
   const Engine engine(load_case("tank"));
   backend::CpuBackend cpu(engine.plan, kKernelSeed, {});
   for (const int max_points : {30, 500}) {
-    const Request request{.design = engine.some_design(2),
-                          .count = 5,
-                          .basis = lowrank::build_basis(cpu, {}, {.max_points = max_points}),
-                          .gradient = true};
-    EXPECT_EQ(cpu.run(request).exact_steps() > 20, max_points == 30);
+    const Request request = with_gradient({.design = engine.some_design(2),
+                                           .count = 5,
+                                           .basis = lowrank::build_basis(cpu, {}, {.max_points = max_points})});
+    EXPECT_EQ(totals(cpu, request).exact_steps() > 20, max_points == 30);
+    expect_same_as_cpu(engine, request);
+  }
+}
+
+TEST(Kernels, MatchTheCpuOnCasesThatDifferInDesignKernelAndSampler) {
+  for (const Problem& problem :
+       {load_case("one_step"), load_case("cautious"), api::synthetic_problem({2, 2, 4, 32, true})}) {
+    const Engine engine(problem);
+    backend::CpuBackend cpu(engine.plan, kKernelSeed, {});
+    Request request = engine.mixed_request(6);
+    for (const int place : {1, 2, 4}) {
+      request.cases[place].basis = lowrank::build_basis(cpu, {}, {.max_points = 10 * place});
+    }
     expect_same_as_cpu(engine, request);
   }
 }
@@ -92,11 +107,10 @@ TEST(Kernels, LowRankMatchesTheCpusLanesWithEveryKernelAndInstructionSet) {
     const Engine engine(problem);
     backend::CpuBackend cpu(engine.plan, kKernelSeed, {});
     DeviceBackend device(engine.plan, kKernelSeed, emulator(32, Order::kForward));
-    const Request request{.design = engine.some_design(9),
-                          .count = 9,
-                          .basis = lowrank::build_basis(cpu, {}, {.max_points = 60}),
-                          .gradient = true};
-    EXPECT_LT(cpu.run(request).exact_steps(), cpu.run({.design = request.design, .count = 9}).exact_steps());
+    const Request request = with_gradient(
+        {.design = engine.some_design(9), .count = 9, .basis = lowrank::build_basis(cpu, {}, {.max_points = 60})});
+    EXPECT_LT(totals(cpu, request).exact_steps(),
+              totals(cpu, plain({.design = request.cases[0].design, .count = 9})).exact_steps());
     for (const auto target : hwy::SupportedAndGeneratedTargets()) {
       hwy::SetSupportedTargetsForTest(target);
       EXPECT_EQ(backend::compare_backends(engine.plan, cpu, device, request), "") << hwy::TargetName(target);
@@ -107,27 +121,26 @@ TEST(Kernels, LowRankMatchesTheCpusLanesWithEveryKernelAndInstructionSet) {
 
 TEST(Kernels, MatchTheCpuOnTheTruth) {
   const Engine engine(load_case("paper", 20), model::Dynamics::kTruth);
-  expect_same_as_cpu(engine, {.design = engine.some_design(3), .count = 5});
+  expect_same_as_cpu(engine, plain({.design = engine.some_design(3), .count = 5}));
 }
 
 TEST(Kernels, MatchTheCpuWhenRolloutsDivergeOrThereIsNoGp) {
   Problem problem = load_case("tank");
   problem.tasks[1].control["pump"] = "1 + 0.01*sqrt(h - 0.9)";
   const Engine engine(problem);
-  const Request request{.design = engine.some_design(2), .count = 6, .gradient = true};
-  EXPECT_GT(backend::CpuBackend(engine.plan, kKernelSeed, {}).run(request).diverged(), 0);
+  const Request request = with_gradient({.design = engine.some_design(2), .count = 6});
+  EXPECT_GT(totals(backend::CpuBackend(engine.plan, kKernelSeed, {}), request).diverged(), 0);
   expect_same_as_cpu(engine, request);
   expect_same_as_cpu(Engine({.states = {{"x", "x", 0.3}}, .tasks = {{"walk", 5, {{"x", {}}}, {}, {"abs(x) <= 1"}}}}),
-                     {.count = 9});
+                     plain({.count = 9}));
 }
 
 TEST(Kernels, RunTheConsumersNetworkAsTheSameExpressionWould) {
   const Engine engine(consumer::network_problem());
-  const Request request{.design = engine.some_design(2), .count = 4, .gradient = true};
-  expect_same_as_cpu(engine, request,
-                     kernels::sample_kernel<detail::PackCalls<consumer::Network, consumer::Plant>, EmulatedBlock>);
+  const Request request = with_gradient({.design = engine.some_design(2), .count = 4});
+  expect_same_as_cpu(engine, request, run_either_sampler<detail::PackCalls<consumer::Network, consumer::Plant>>);
   EXPECT_TRUE(matches_reference(Engine(consumer::network_problem_as_text()), request, kKernelSeed,
-                                backend::CpuBackend(engine.plan, kKernelSeed, {}).run(request)));
+                                totals(backend::CpuBackend(engine.plan, kKernelSeed, {}), request)));
 }
 
 TEST(Emulator, CatchesEveryMissingBarrierOfTheSolve) {

@@ -30,7 +30,7 @@ class Orchestration : public testing::Test {
  protected:
   backend::Tally run(const Settings& settings) {
     device = std::make_shared<EmulatedDevice>(settings);
-    return DeviceBackend(engine.plan, 1, device).run(request);
+    return totals(DeviceBackend(engine.plan, 1, device), request);
   }
 
   std::unique_ptr<backend::Backend> choose(Backend choice, const Settings& settings) {
@@ -41,14 +41,14 @@ class Orchestration : public testing::Test {
   }
 
   Engine engine{load_case("tank", 6)};
-  Request request{.design = engine.some_design(2), .count = 7, .gradient = true};
+  Request request = with_gradient({.design = engine.some_design(2), .count = 7});
   backend::CpuBackend cpu{engine.plan, 1, {}};
   std::shared_ptr<EmulatedDevice> device;
   RunInfo info;
 };
 
 TEST_F(Orchestration, BatchesAndPlacementChangeNothing) {
-  request.count = 139;
+  request.cases[0].count = 139;
   const backend::Tally expected = run({.multiprocessors = 5});
   EXPECT_EQ(device->sample_launches, 1);
   EXPECT_EQ(run({}).counts(), expected.counts());
@@ -58,19 +58,36 @@ TEST_F(Orchestration, BatchesAndPlacementChangeNothing) {
   EXPECT_EQ(device->allocated_bytes, 0);
 }
 
-TEST_F(Orchestration, OnlyTheDesignGoesUpAndTheTotalsComeDown) {
+TEST_F(Orchestration, ARoundIsOneCopyEachWayAndKernelsStayOnTheDevice) {
+  const Engine paper(load_case("paper", 2));
+  backend::CpuBackend reference(paper.plan, 1, {});
   device = std::make_shared<EmulatedDevice>(Settings{});
-  DeviceBackend backend(engine.plan, 1, device);
-  backend.run(request);
-  device->uploaded_bytes = device->downloaded_bytes = device->allocations = 0;
-  request.design[0] += 0.3;
-  EXPECT_EQ(backend::compare_backends(engine.plan, cpu, backend, request), "");
-  EXPECT_EQ(device->uploaded_bytes, std::ssize(request.design) * 8);
-  EXPECT_EQ(device->downloaded_bytes, std::ssize(cpu.run(request).counts()) * 8);
+  DeviceBackend backend(paper.plan, 1, device);
+  Request round = paper.mixed_request(3);
+  backend.run(round);
+  const std::int64_t with_kernels = device->uploaded_bytes;
+  device->uploaded_bytes = device->uploads = device->waits = device->allocations = 0;
+  for (backend::Case& own : round.cases) own.design.insert(own.design.end(), {0.3, -0.2});
+  EXPECT_EQ(backend::compare_backends(paper.plan, reference, backend, round), "");
+  EXPECT_LT(device->uploaded_bytes, with_kernels / 20);
+  EXPECT_EQ(device->uploads, 1);
+  EXPECT_EQ(device->waits, 1);
   EXPECT_EQ(device->allocations, 0);
+}
+
+TEST_F(Orchestration, KernelsThatNoLongerFitMakeWayForNewOnes) {
+  device = std::make_shared<EmulatedDevice>(Settings{.memory_bytes = 400'000});
+  DeviceBackend backend(engine.plan, 1, device);
+  for (int round = 0; round < 6; ++round) {
+    EXPECT_EQ(backend::compare_backends(engine.plan, cpu, backend, engine.mixed_request(5)), "");
+  }
+}
+
+TEST_F(Orchestration, TheDesignMayChangeItsSize) {
+  DeviceBackend backend(engine.plan, 1, std::make_shared<EmulatedDevice>(Settings{}));
   for (const int points : {33, 0, 1}) {
     EXPECT_EQ(backend::compare_backends(engine.plan, cpu, backend,
-                                        {.design = engine.some_design(points), .count = 2, .gradient = points == 1}),
+                                        {{{.design = engine.some_design(points), .count = 2}}, points == 1}),
               "");
   }
 }
@@ -90,7 +107,7 @@ TEST_F(Orchestration, EveryFailedAllocationOrLaunchIsReportedAndLeaksNothing) {
 }
 
 TEST_F(Orchestration, AFailedFactorisationIsTriedAgainWithJitter) {
-  EXPECT_NEAR(run({.failing_factorisation = 0}).loss(), cpu.run(request).loss(), 1e-7);
+  EXPECT_NEAR(run({.failing_factorisation = 0}).loss(), totals(cpu, request).loss(), 1e-7);
   EXPECT_EQ(device->factorisations, 2);
 }
 
@@ -136,9 +153,8 @@ TEST(SelfTest, PassesASoundDeviceAndFailsAFaultyOne) {
 
 TEST(LaunchPlan, FitsTwoBlocksOfThePapersCaseOnAnSm80) {
   const Engine engine(load_case("paper"));
-  const backend::LaunchPlan plan =
-      plan_launch(lay_out_job(engine.plan, Request{.design = engine.some_design(5), .gradient = true}, 1), 100'000,
-                  a100(), 40LL << 30);
+  const backend::LaunchPlan plan = plan_launch(
+      lay_out_job(engine.plan, with_gradient({.design = engine.some_design(5)}), 1), 100'000, a100(), {40LL << 30, 0});
   EXPECT_GE(plan.blocks_per_multiprocessor, 2);
   EXPECT_TRUE(plan.hot_is_shared);
   EXPECT_EQ(plan.launch.blocks, 108 * plan.blocks_per_multiprocessor);
@@ -148,14 +164,14 @@ TEST(LaunchPlan, FitsTwoBlocksOfThePapersCaseOnAnSm80) {
 
 TEST(LaunchPlan, AdaptsToLongHorizonsAndNamesTheBytesItLacks) {
   const Engine engine(api::synthetic_problem({2, 3, 3000, 10, false}));
-  const backend::JobLayout shape = backend::lay_out_job(engine.plan, {}, 1);
-  const backend::LaunchPlan plan = plan_launch(shape, 1000, a100(), 8LL << 30);
+  const backend::JobLayout shape = backend::lay_out_job(engine.plan, plain({}), 1);
+  const backend::LaunchPlan plan = plan_launch(shape, 1000, a100(), {8LL << 30, 0});
   EXPECT_FALSE(plan.hot_is_shared);
   EXPECT_LT(plan.bytes, 8LL << 30);
   EXPECT_GT(plan.launch.blocks, 4);
-  const std::string message = failure([&] { plan_launch(shape, 1000, a100(), 100 << 20); });
+  const std::string message = failure([&] { plan_launch(shape, 1000, a100(), {100 << 20, 0}); });
   ASSERT_TRUE(contains(message, "the problem needs "));
-  EXPECT_EQ(plan_launch(shape, 1000, a100(), std::stoll(message.substr(18)) + 2).launch.blocks, 1);
+  EXPECT_EQ(plan_launch(shape, 1000, a100(), {std::stoll(message.substr(18)) + 2, 0}).launch.blocks, 1);
 }
 
 }  // namespace

@@ -39,6 +39,37 @@ model::Locations Engine::some_design(int points) const {
   return design;
 }
 
+model::Processes Engine::other_kernels(int variant) const {
+  model::Processes processes;
+  for (int gp = 0; gp < plan.sizes.gp_count; ++gp) {
+    const model::Process& given = plan.process(gp);
+    model::Kernel kernel = given.kernel;
+    kernels::Term trend{kernels::Family::kLinear, kernel.features, 0.1 * kernel.terms[0].variance};
+    for (int axis = 0; axis < kernel.features; ++axis) {
+      trend.feature[axis] = axis;
+      trend.scale[axis] = 0.5 / plan.coordinate_scales[plan.gps[gp].coordinate[axis]];
+      trend.centre[axis] = 0.3 + axis;
+      kernel.terms[0].scale[axis] *= 0.9;
+    }
+    kernel.terms[0].family = static_cast<kernels::Family>((variant + gp) % 3);
+    kernel.terms.push_back(trend);
+    kernel.terms.push_back({kernels::Family::kConstant, 0, trend.variance});
+    const std::vector<int> rows = numeric::indices(std::max(0, given.data.rows() - (variant % 2)));
+    processes.push_back(std::make_shared<model::Process>(
+        model::Process::condition(kernel, 1.2 * std::sqrt(given.noise_variance), given.data.select(rows))));
+  }
+  return processes;
+}
+
+backend::Request Engine::mixed_request(int cases) const {
+  backend::Request request{.gradient = true};
+  for (int index = 0; index < cases; ++index) {
+    request.cases.push_back({some_design((index + 2) % 4), 10ULL * index, 1 + (index % 2), nullptr,
+                             index == 2 ? model::Processes{} : other_kernels(index)});
+  }
+  return request;
+}
+
 std::string input_error(const std::function<void()>& work) {
   try {
     work();

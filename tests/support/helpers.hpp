@@ -26,10 +26,25 @@ struct Engine {
   /// A few locations, spread over the bounds.
   [[nodiscard]] model::Locations some_design(int points) const;
 
+  /// The plan's processes under other kernels: one of each stationary family in turn, with a trend, other
+  /// noise, and for odd `variant`s without the last row of data.
+  [[nodiscard]] model::Processes other_kernels(int variant) const;
+  /// Cases with gradient that differ in their designs, kernels and numbers of samples.
+  [[nodiscard]] backend::Request mixed_request(int cases) const;
+
   model::Plant plant;
   model::Dataset dataset;
   model::Plan plan;
 };
+
+inline backend::Request plain(const backend::Case& samples) { return {{samples}}; }
+inline backend::Request with_gradient(const backend::Case& samples) { return {{samples}, true}; }
+
+/// The totals of all of the request's cases.
+template <class Runner>
+backend::Tally totals(Runner&& backend, const backend::Request& request) {
+  return backend::total(std::forward<Runner>(backend).run(request));
+}
 
 /// The message of the InputError that `work` throws; a test failure if there is none.
 std::string input_error(const std::function<void()>& work);

@@ -8,6 +8,7 @@ namespace dsml::test {
 namespace {
 
 using expr::Node;
+using kernels::Family;
 using kernels::Purpose;
 using Vector = std::vector<double>;
 using Names = std::map<std::string, double>;
@@ -15,7 +16,10 @@ using Precise = std::vector<long double>;
 
 class DenseGp {
  public:
-  DenseGp(Gp gp, double noise_std) : gp_(std::move(gp)), noise_std_(noise_std) {}
+  DenseGp(std::vector<std::string> features, const model::Process& given)
+      : features_(std::move(features)), terms_(given.kernel.terms), noise_std_(std::sqrt(given.noise_variance)) {
+    for (int row = 0; row < given.data.rows(); ++row) add(given.data.points.row(row), given.data.targets[row]);
+  }
 
   void add(const Vector& point, double target) {
     points_.push_back(point);
@@ -46,36 +50,37 @@ class DenseGp {
 
   [[nodiscard]] Vector features(const Names& names) const {
     Vector point;
-    for (const std::string& name : gp_.features) point.push_back(names.at(name));
+    for (const std::string& name : features_) point.push_back(names.at(name));
     return point;
   }
 
  private:
   [[nodiscard]] long double covariance(const Vector& a, const Vector& b) const {
     long double total = 0;
-    for (const KernelTerm& term : gp_.terms) {
-      const std::vector<std::string>& names = term.features.empty() ? gp_.features : term.features;
+    for (const kernels::Term& term : terms_) {
       long double squared = 0;
       long double product = 0;
-      for (std::size_t axis = 0; axis < names.size(); ++axis) {
-        const int feature = model::index_of(gp_.features, names[axis]);
-        long double distance = static_cast<long double>(a[feature]) - b[feature];
-        if (term.kernel == "periodic") {
-          distance = term.periods[axis] / std::numbers::pi * std::sin(std::numbers::pi * distance / term.periods[axis]);
+      for (int axis = 0; axis < term.axes; ++axis) {
+        const long double first = a[term.feature[axis]];
+        const long double second = b[term.feature[axis]];
+        const long double lengthscale = 1.0L / term.scale[axis];
+        long double distance = first - second;
+        if (term.family == Family::kPeriodic) {
+          const long double period = std::numbers::pi / term.frequency[axis];
+          distance = period / std::numbers::pi * std::sin(std::numbers::pi * distance / period);
         }
-        squared += distance * distance / term.lengthscales[axis] / term.lengthscales[axis];
-        product +=
-            static_cast<long double>(a[feature]) * b[feature] / term.lengthscales[axis] / term.lengthscales[axis];
+        squared += distance * distance / lengthscale / lengthscale;
+        product += (first - term.centre[axis]) * (second - term.centre[axis]) / lengthscale / lengthscale;
       }
       const long double r3 = std::sqrt(3 * squared);
       const long double r5 = std::sqrt(5 * squared);
-      const long double alpha = term.alpha.value_or(1);
-      long double shape = product;
-      if (term.kernel == "se" || term.kernel == "periodic") shape = std::exp(-squared / 2);
-      if (term.kernel == "matern32") shape = (1 + r3) * std::exp(-r3);
-      if (term.kernel == "matern52") shape = (1 + r5 + (5 * squared / 3)) * std::exp(-r5);
-      if (term.kernel == "rq") shape = std::pow(1 + (squared / (2 * alpha)), -alpha);
-      total += shape * term.signal_std.value_or(1) * term.signal_std.value_or(1);
+      const long double alpha = term.alpha;
+      long double shape = term.family == Family::kConstant ? 1 : product;
+      if (term.family == Family::kSe || term.family == Family::kPeriodic) shape = std::exp(-squared / 2);
+      if (term.family == Family::kMatern32) shape = (1 + r3) * std::exp(-r3);
+      if (term.family == Family::kMatern52) shape = (1 + r5 + (5 * squared / 3)) * std::exp(-r5);
+      if (term.family == Family::kRq) shape = std::pow(1 + (squared / (2 * alpha)), -alpha);
+      total += shape * term.variance;
     }
     return total;
   }
@@ -101,7 +106,8 @@ class DenseGp {
     whitened_ = solve({targets_.begin(), targets_.end()});
   }
 
-  Gp gp_;
+  std::vector<std::string> features_;
+  std::vector<kernels::Term> terms_;
   double noise_std_;
   std::vector<Vector> points_;
   Vector targets_;
@@ -179,17 +185,14 @@ class Interpreter {
 /// The first run draws g + w and notes w. Later runs replay that w on the frozen posterior mean.
 class Simulation {
  public:
-  Simulation(const Engine& engine, kernels::Draws draws)
+  Simulation(const Engine& engine, const model::Processes& plant, kernels::Draws draws)
       : engine_(engine), problem_(engine.plant.problem()), draws_(draws) {
-    for (std::size_t gp = 0; gp < engine.dataset.gps.size(); ++gp) {
-      const State& state = problem_.states[engine.plant.gp_states()[gp]];
-      DenseGp& dense =
-          prior_.try_emplace(state.name, engine.plant.gp(engine.plant.gp_states()[gp]), state.noise_std.value_or(0))
-              .first->second;
-      const model::Observations& data = engine.dataset.gps[gp];
-      for (int row = 0; row < data.rows(); ++row) dense.add(data.points.row(row), data.targets[row]);
+    for (int gp = 0; gp < engine.plan.sizes.gp_count; ++gp) {
+      const int state = engine.plant.gp_states()[gp];
+      const std::vector<std::string>& features = engine.plant.gp(state).features;
+      prior_.try_emplace(problem_.states[state].name, features, engine.plan.process(gp));
+      world_.try_emplace(problem_.states[state].name, features, plant.empty() ? engine.plan.process(gp) : *plant[gp]);
     }
-    world_ = prior_;
   }
 
   ReferenceSample run(const model::Locations& design) {
@@ -295,15 +298,16 @@ class Simulation {
 
 }  // namespace
 
-ReferenceSample reference_sample(const Engine& engine, const model::Locations& design, std::uint64_t seed,
-                                 std::uint64_t sample, bool with_gradient) {
+ReferenceSample reference_sample(const Engine& engine, const backend::Case& samples, std::uint64_t seed,
+                                 std::int64_t index, bool with_gradient) {
+  const model::Locations& design = samples.design;
   constexpr double kStep = 1e-6;
-  Simulation simulation(engine, {seed, sample});
+  Simulation simulation(engine, samples.plant, {seed, samples.first + index});
   ReferenceSample result = simulation.run(design);
-  for (std::size_t index = 0; with_gradient && index < design.size(); ++index) {
+  for (std::size_t slot = 0; with_gradient && slot < design.size(); ++slot) {
     const auto loss_at = [&](double shift) {
       model::Locations moved = design;
-      moved[index] += shift * engine.plan.coordinate_scales[index % engine.plan.coordinate_scales.size()];
+      moved[slot] += shift * engine.plan.coordinate_scales[slot % engine.plan.coordinate_scales.size()];
       return simulation.run(moved).loss;
     };
     result.gradient.push_back((loss_at(kStep) - loss_at(-kStep)) / (2 * kStep));
@@ -313,14 +317,14 @@ ReferenceSample reference_sample(const Engine& engine, const model::Locations& d
 
 testing::AssertionResult matches_reference(const Engine& engine, const backend::Request& request, std::uint64_t seed,
                                            const backend::Tally& tally) {
-  const auto count = static_cast<double>(request.count);
+  const backend::Case& samples = request.cases.at(0);
+  const auto count = static_cast<double>(samples.count);
   double loss = 0;
-  Vector gradient(request.gradient ? request.design.size() : 0);
+  Vector gradient(request.gradient ? samples.design.size() : 0);
   Vector tasks(engine.plan.tasks.size());
   std::int64_t successes = 0;
-  for (std::int64_t index = 0; index < request.count; ++index) {
-    const ReferenceSample sample =
-        reference_sample(engine, request.design, seed, request.first + index, request.gradient);
+  for (std::int64_t index = 0; index < samples.count; ++index) {
+    const ReferenceSample sample = reference_sample(engine, samples, seed, index, request.gradient);
     loss += sample.loss / count;
     for (std::size_t slot = 0; slot < gradient.size(); ++slot) gradient[slot] += sample.gradient[slot] / count;
     for (std::size_t task = 0; task < tasks.size(); ++task) tasks[task] += sample.succeeded[task] ? 1 / count : 0;

@@ -1,6 +1,6 @@
 // A slow and obvious sampler to judge the fast ones by. It has its own covariance functions, walks
 // syntax trees, and factors the whole covariance anew at every step. From the engine it takes only
-// the parser, the data, the random draws and the margins that scale the loss.
+// the parser, the data, the kernels' values, the random draws and the margins that scale the loss.
 #pragma once
 
 #include <vector>
@@ -18,10 +18,10 @@ struct ReferenceSample {
   std::vector<double> gradient;
 };
 
-ReferenceSample reference_sample(const Engine& engine, const model::Locations& design, std::uint64_t seed,
-                                 std::uint64_t sample, bool with_gradient);
+ReferenceSample reference_sample(const Engine& engine, const backend::Case& samples, std::uint64_t seed,
+                                 std::int64_t index, bool with_gradient);
 
-/// Checks a back end's totals, gradient included, against the reference's.
+/// Checks a back end's totals for the request's first case, gradient included, against the reference's.
 testing::AssertionResult matches_reference(const Engine& engine, const backend::Request& request, std::uint64_t seed,
                                            const backend::Tally& tally);
 

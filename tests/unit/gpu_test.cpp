@@ -28,8 +28,8 @@ TEST_F(Gpu, MatchesTheDenseReference) {
   for (const Problem& problem : {load_case("one_step"), load_case("drift"), load_case("tank"), load_case("cautious"),
                                  load_case("paper", 12), api::synthetic_problem({4, 5, 7, 29, true})}) {
     const Engine engine(problem);
-    const backend::Request request{.design = engine.some_design(3), .count = 3, .gradient = true};
-    EXPECT_TRUE(matches_reference(engine, request, 1, backend::DeviceBackend(engine.plan, 1, device).run(request)))
+    const backend::Request request = with_gradient({.design = engine.some_design(3), .count = 3});
+    EXPECT_TRUE(matches_reference(engine, request, 1, totals(backend::DeviceBackend(engine.plan, 1, device), request)))
         << problem.file;
   }
 }

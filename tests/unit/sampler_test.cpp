@@ -18,9 +18,9 @@ constexpr std::uint64_t kSeed = 11;
 
 void expect_same_trajectories(const Problem& problem, int points, int samples) {
   const Engine engine(problem);
-  const Request request{.design = engine.some_design(points), .first = 5, .count = samples};
+  const Request request = plain({.design = engine.some_design(points), .first = 5, .count = samples});
   CpuBackend(engine.plan, kSeed, {}).trace(request, [&](std::int64_t index, const backend::Trace& trace) {
-    const ReferenceSample expected = reference_sample(engine, request.design, kSeed, request.first + index, false);
+    const ReferenceSample expected = reference_sample(engine, request.cases[0], kSeed, index, false);
     for (int task = 0; task < std::ssize(expected.states); ++task) {
       ASSERT_EQ(trace.last_step(task) + 1, std::ssize(expected.states[task]));
       EXPECT_EQ(trace.succeeded(task), expected.succeeded[task]);
@@ -52,27 +52,55 @@ TEST(Sampler, EveryInstructionSetMatchesTheReference) {
     hwy::SetSupportedTargetsForTest(target);
     for (const int tasks : {1, 2, 3, 4}) {
       const Engine engine(api::synthetic_problem({tasks == 1 ? 4 : 2, tasks, 6, 27 + tasks, true}));
-      const Request request{.design = engine.some_design(2), .count = 1, .gradient = true};
-      EXPECT_TRUE(matches_reference(engine, request, kSeed, CpuBackend(engine.plan, kSeed, {}).run(request)))
+      const Request request = with_gradient({.design = engine.some_design(2), .count = 1});
+      EXPECT_TRUE(matches_reference(engine, request, kSeed, totals(CpuBackend(engine.plan, kSeed, {}), request)))
           << hwy::TargetName(target);
     }
   }
   hwy::SetSupportedTargetsForTest(0);
 }
 
+TEST(Sampler, MatchesTheReferenceWhenThePlantHasAnotherKernel) {
+  for (const Problem& problem : {load_case("one_step"), load_case("tank", 12), load_case("cautious"),
+                                 load_case("paper", 4), api::synthetic_problem({2, 2, 5, 24, true})}) {
+    const Engine engine(problem);
+    const Request request = engine.mixed_request(4);
+    const std::vector<backend::Tally> tallies = CpuBackend(engine.plan, kSeed, {2}).run(request);
+    for (std::size_t place = 0; place < tallies.size(); ++place) {
+      EXPECT_TRUE(matches_reference(engine, request.with({request.cases[place]}), kSeed, tallies[place]))
+          << problem.file << ", case " << place;
+    }
+  }
+}
+
+TEST(Sampler, ACasesTotalsDoNotDependOnTheOtherCases) {
+  const Engine engine(load_case("tank"));
+  CpuBackend cpu(engine.plan, kSeed, {3});
+  Request request = engine.mixed_request(7);
+  for (const int place : {1, 2, 5})
+    request.cases[place].basis = lowrank::build_basis(cpu, {}, {.max_points = 9 * place});
+  request.cases[4].count = 0;
+  const std::vector<backend::Tally> together = cpu.run(request);
+  for (std::size_t place = 0; place < together.size(); ++place) {
+    EXPECT_EQ(together[place].samples(), request.cases[place].count);
+    EXPECT_EQ(together[place].counts(),
+              totals(CpuBackend(engine.plan, kSeed, {}), request.with({request.cases[place]})).counts());
+  }
+}
+
 TEST(Sampler, TotalsDoNotDependOnThreadsOrSplitting) {
   const Engine engine(load_case("paper", 20));
-  Request request{.design = engine.some_design(3), .count = 37, .gradient = true};
-  const backend::Tally whole = CpuBackend(engine.plan, kSeed, {1}).run(request);
-  EXPECT_EQ(CpuBackend(engine.plan, kSeed, {7}).run(request).counts(), whole.counts());
-  EXPECT_NE(CpuBackend(engine.plan, kSeed + 1, {1}).run(request).counts(), whole.counts());
+  Request request = with_gradient({.design = engine.some_design(3), .count = 37});
+  const backend::Tally whole = totals(CpuBackend(engine.plan, kSeed, {1}), request);
+  EXPECT_EQ(totals(CpuBackend(engine.plan, kSeed, {7}), request).counts(), whole.counts());
+  EXPECT_NE(totals(CpuBackend(engine.plan, kSeed + 1, {1}), request).counts(), whole.counts());
 
   CpuBackend two(engine.plan, kSeed, {2});
-  request.count = 20;
-  backend::Tally parts = two.run(request);
-  request.first = 20;
-  request.count = 17;
-  parts.add(two.run(request));
+  request.cases[0].count = 20;
+  backend::Tally parts = totals(two, request);
+  request.cases[0].first = 20;
+  request.cases[0].count = 17;
+  parts.add(totals(two, request));
   EXPECT_EQ(parts.counts(), whole.counts());
 }
 
@@ -85,9 +113,11 @@ std::vector<Problem> varied_problems() {
 
 /// The totals of the request's samples, each run on its own.
 backend::Tally one_by_one(CpuBackend& cpu, const Request& request) {
-  backend::Tally tally(cpu.plan(), request);
-  Request single = request;
-  for (single.count = 1; tally.samples() < request.count; ++single.first) tally.add(cpu.run(single));
+  backend::Tally tally = empty_tallies(cpu.plan(), request)[0];
+  for (backend::Case single = request.cases[0]; tally.samples() < request.samples(); ++single.first) {
+    single.count = 1;
+    tally.add(totals(cpu, request.with({single})));
+  }
   return tally;
 }
 
@@ -102,11 +132,11 @@ TEST(Tiles, ChangeNoBitOnAnyInstructionSet) {
       // Such a small basis leaves many steps to be drawn exactly.
       for (const auto& basis :
            {std::shared_ptr<const backend::Basis>(), lowrank::build_basis(cpu, {}, {.max_points = 20})}) {
-        const Request request{.design = engine.some_design(11), .count = 13, .basis = basis, .gradient = true};
-        ASSERT_EQ(
-            backend::choose_tile_size(backend::lay_out_job(engine.plan, request, kSeed), request.count, 1, kHugeCache),
-            backend::kBatch);
-        const backend::Tally tally = cpu.run(request);
+        const Request request = with_gradient({.design = engine.some_design(11), .count = 13, .basis = basis});
+        ASSERT_EQ(backend::choose_tile_size(backend::lay_out_job(engine.plan, request, kSeed), request.cases[0].count,
+                                            1, kHugeCache),
+                  backend::kBatch);
+        const backend::Tally tally = totals(cpu, request);
         EXPECT_EQ(tally.counts(), one_by_one(cpu, request).counts()) << hwy::TargetName(target);
         diverged += tally.diverged();
       }
@@ -119,8 +149,8 @@ TEST(Tiles, ChangeNoBitOnAnyInstructionSet) {
 TEST(Tiles, HoldMoreSamplesOnlyWhereTheCacheGains) {
   const auto tile = [](int horizon, std::int64_t cache_bytes) {
     const Engine engine(load_case("paper", horizon));
-    return backend::choose_tile_size(backend::lay_out_job(engine.plan, {}, kSeed, backend::own_factor_size), 1000, 2,
-                                     cache_bytes);
+    return backend::choose_tile_size(backend::lay_out_job(engine.plan, plain({}), kSeed, backend::own_factor_size),
+                                     1000, 2, cache_bytes);
   };
   EXPECT_EQ(tile(100, 1'000'000), 1);
   EXPECT_EQ(tile(10, 1'000'000), 8);
@@ -137,8 +167,8 @@ TEST(Sampler, MatchesTheReferenceWhereverThePanelsEnd) {
 TEST(Sampler, AFarPointLeavesTheOtherDrawsAlone) {
   const Engine engine(load_case("tank"));
   CpuBackend cpu(engine.plan, kSeed, {});
-  EXPECT_NEAR(cpu.run({.design = {1.3, 1}, .count = 50}).loss(),
-              cpu.run({.design = {1.3, 1, 1e4, 1}, .count = 50}).loss(), 1e-8);
+  EXPECT_NEAR(totals(cpu, plain({.design = {1.3, 1}, .count = 50})).loss(),
+              totals(cpu, plain({.design = {1.3, 1, 1e4, 1}, .count = 50})).loss(), 1e-8);
 }
 
 /// The adjoint's mean along one direction, and central differences of the loss on the same samples.
@@ -165,12 +195,13 @@ Slopes measure_slopes(const Engine& engine, const model::Locations& design, cons
   Slopes slopes;
   for (std::uint64_t batch = 0; batch < 20; ++batch) {
     const auto run = [&](double shift) {
-      Request request{.design = design, .first = batch * batch_size, .count = batch_size, .gradient = shift == 0};
+      Request request = plain({.design = design, .first = batch * batch_size, .count = batch_size});
+      request.gradient = shift == 0;
       for (std::size_t slot = 0; slot < design.size(); ++slot) {
-        request.design[slot] +=
+        request.cases[0].design[slot] +=
             shift * direction[slot] * engine.plan.coordinate_scales[slot % engine.plan.coordinate_scales.size()];
       }
-      return cpu.run(request);
+      return totals(cpu, request);
     };
     const std::vector<double> gradient = run(0).gradient();
     slopes.adjoint.push_back(std::inner_product(gradient.begin(), gradient.end(), direction.begin(), 0.0));
@@ -209,8 +240,8 @@ TEST(Gradient, IsFiniteForMaternExactlyOnADataPoint) {
     problem.states[0].gp = Gp{{"x"}, {{kernel, {1}, 1}}};
     problem.data = {{.values = {{"x", {1, 0.2}}, {"u", {0, 0}}, {"x_next", {0.3, 0.1}}}}};
     const Engine engine(problem);
-    const Request request{.design = {1, 1, 0.2}, .count = 4, .gradient = true};
-    EXPECT_TRUE(matches_reference(engine, request, kSeed, CpuBackend(engine.plan, kSeed, {}).run(request)));
+    const Request request = with_gradient({.design = {1, 1, 0.2}, .count = 4});
+    EXPECT_TRUE(matches_reference(engine, request, kSeed, totals(CpuBackend(engine.plan, kSeed, {}), request)));
   }
 }
 
@@ -219,8 +250,8 @@ TEST(LowRank, StaysRightWhenRolloutsLeaveTheBasis) {
   const Engine engine(load_case("tank"));
   CpuBackend cpu(engine.plan, kSeed, {2});
   const model::Locations design = {1.3, 1, 2.6, 1.5};
-  const backend::Tally tally =
-      cpu.run({.design = design, .count = kSamples, .basis = lowrank::build_basis(cpu, design, {.max_points = 3})});
+  const backend::Tally tally = totals(
+      cpu, plain({.design = design, .count = kSamples, .basis = lowrank::build_basis(cpu, design, {.max_points = 3})}));
   EXPECT_GT(tally.exact_steps(), 30);
   EXPECT_NEAR(tally.probability(), 0.7511, 4 * std::sqrt(0.7511 * 0.2489 * ((1.0 / kSamples) + 1e-5)));
 }
@@ -232,7 +263,8 @@ TEST(LowRank, ASampleWithNoRoomLeftCountsAsAFailure) {
   problem.tasks[0].require = {"x >= -100"};
   const Engine engine(problem);
   CpuBackend cpu(engine.plan, kSeed, {});
-  const backend::Tally tally = cpu.run({.count = 1, .basis = lowrank::build_basis(cpu, {}, {.max_points = 1})});
+  const backend::Tally tally =
+      totals(cpu, plain({.count = 1, .basis = lowrank::build_basis(cpu, {}, {.max_points = 1})}));
   EXPECT_EQ(tally.abandoned(), 1);
   EXPECT_EQ(tally.successes(), 0);
 }

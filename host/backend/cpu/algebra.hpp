@@ -7,13 +7,13 @@
 
 #include "host/backend/cpu/simd.hpp"
 #include "host/numeric/simd.hpp"
-#include "kernels/posterior.hpp"
+#include "kernels/tile.hpp"
 
 namespace dsml::backend {
 
 /// A block of one lane.
 struct CpuAlgebra : numeric::SimdAlgebra, SamplerSimd {
-  static constexpr bool kExpandsTiles = false;
+  static constexpr int kPanelHeight = kLinePanel;
 
   kernels::HostCalls user_calls;
 
@@ -28,12 +28,12 @@ struct CpuAlgebra : numeric::SimdAlgebra, SamplerSimd {
   [[nodiscard]] int solve_tile(const Tile& tile, int gp, int step) const {
     if (tile.size() == 1) return 0;
     constexpr int kMostColumns = 32;
-    const kernels::Factor factor = tile.first.factor(gp);
+    const kernels::Factor factor = tile.shared(gp).plant.shared_factor();
     std::array<double*, kMostColumns> columns;
     int count = 0;
     for (const kernels::Sample sample : tile) {
       for (int task = 0; task < tile.job().plan.task_count; ++task) {
-        if (step < sample.last_step(task)) columns[count++] = sample.covariances(gp, task);
+        if (sample.task(task).moves_at(step)) columns[count++] = sample.gp(gp).covariances(task);
         if (count == kMostColumns) solve_shared(factor, columns.data(), std::exchange(count, 0));
       }
     }

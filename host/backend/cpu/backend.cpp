@@ -4,36 +4,12 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
+#include <deque>
 #include <fstream>
 #include <utility>
 
 namespace dsml::backend {
 namespace {
-
-using kernels::Offset;
-using kernels::SharedBlock;
-
-SharedArrays factor_shared_rows(const Plan& plan, const Request& request, int gp, const SharedBlock& block) {
-  std::vector<double> noises(block.measured_rows - block.data_rows, plan.gps[gp].noise_variance);
-  noises.resize(block.rows - block.data_rows, block.basis_noise);
-  const model::Process process = plan.process(gp).observing(added_points(plan, request, gp), noises);
-
-  SharedArrays arrays{numeric::Buffer(Offset{block.stride} * process.kernel.features),
-                      numeric::Buffer(kernels::factor_size<kLinePanel>(block.rows)), numeric::Buffer(block.stride),
-                      given_values(plan, request, gp)};
-  for (int feature = 0; feature < process.kernel.features; ++feature) {
-    std::ranges::copy(process.data.points.column(feature),
-                      kernels::strided(arrays.points.data(), feature, block.stride));
-  }
-  for (int row = 0; row < block.rows; ++row) arrays.inverse_pivots[row] = 1 / process.factor(row, row);
-  for (int column = 0; column < block.rows; ++column) {
-    for (int row = column + 1; row < block.rows; ++row) {
-      arrays.factor[kernels::factor_index<kLinePanel>(row, column)] =
-          process.factor(row, column) * arrays.inverse_pivots[row];
-    }
-  }
-  return arrays;
-}
 
 /// The machine's memory, or less where a control group or a resource limit says so.
 std::int64_t host_memory_limit() {
@@ -46,6 +22,35 @@ std::int64_t host_memory_limit() {
   }
   return limit;
 }
+
+/// Each thread adds to a tally of its own, and hands that in when it moves on to another case.
+class TallyCollector {
+ public:
+  TallyCollector(std::vector<Tally> empty, int threads) : empty_(empty), totals_(std::move(empty)), open_(threads) {}
+
+  Tally& open(std::ptrdiff_t place, int worker) {
+    std::optional<std::pair<std::ptrdiff_t, Tally>>& own = open_[worker];
+    if (own && own->first == place) return own->second;
+    hand_in(worker);
+    return own.emplace(place, empty_[place]).second;
+  }
+
+  std::vector<Tally> close() {
+    for (int worker = 0; worker < std::ssize(open_); ++worker) hand_in(worker);
+    return std::move(totals_);
+  }
+
+ private:
+  void hand_in(int worker) {
+    const std::scoped_lock lock(adding_);
+    if (const auto& own = open_[worker]) totals_[own->first].add(own->second);
+  }
+
+  std::vector<Tally> empty_;
+  std::vector<Tally> totals_;
+  std::vector<std::optional<std::pair<std::ptrdiff_t, Tally>>> open_;
+  std::mutex adding_;
+};
 
 }  // namespace
 
@@ -65,73 +70,78 @@ CpuBackend::CpuBackend(const Plan& plan, std::uint64_t seed, numeric::Threads th
       cache_bytes_(cache_bytes),
       memory_limit_(host_memory_limit()) {}
 
-std::int64_t CpuBackend::bytes(const JobLayout& shape, int tile_size) const {
-  return shape.shared_bytes() + (threads_.count * CpuWorker::bytes_needed(shape, tile_size));
+std::int64_t CpuBackend::bytes(const Request& job, const JobLayout& shape, int tile_size) const {
+  const std::int64_t cases_at_once = std::min<std::int64_t>(std::ssize(job.cases), threads_.count);
+  return (cases_at_once * shared_bytes(plan_, job.cases.front())) +
+         (threads_.count * CpuWorker::bytes_needed(shape, tile_size));
 }
 
 std::int64_t CpuBackend::bytes_needed(const Request& request) {
   const JobLayout shape = lay_out_job(plan_, request, seed_, own_factor_size);
-  return bytes(shape, fit_tile(shape, request.count));
+  return bytes(request, shape, fit_tile(request, shape));
 }
 
-int CpuBackend::fit_tile(const JobLayout& shape, std::int64_t samples) const {
-  if (bytes(shape, 1) > memory_limit_) {
+int CpuBackend::fit_tile(const Request& job, const JobLayout& shape) const {
+  if (bytes(job, shape, 1) > memory_limit_) {
     throw InputError(
         "memory",
-        fmt::format("the job needs {} on {} thread(s), and the limit here is {}", describe_bytes(bytes(shape, 1)),
+        fmt::format("the job needs {} on {} thread(s), and the limit here is {}", describe_bytes(bytes(job, shape, 1)),
                     threads_.count, describe_bytes(memory_limit_)),
         "use --sampler lowrank, whose memory grows linearly with the horizon, or fewer --threads, or shorter horizons");
   }
-  int size = choose_tile_size(shape, samples, threads_.count, cache_bytes_);
+  int size = choose_tile_size(shape, job.samples(), threads_.count, cache_bytes_);
   // Tiles only buy speed, so they leave most of the memory to others.
-  while (size > 1 && bytes(shape, size) > memory_limit_ / 4) size /= 2;
+  while (size > 1 && bytes(job, shape, size) > memory_limit_ / 4) size /= 2;
   return size;
 }
 
-void CpuBackend::factor(const Request& request, JobLayout& shape) {
-  if (const std::pair key{request.design, request.basis}; factored_for_ != key) {
-    factored_for_.reset();
-    arrays_.assign(shape.blocks.size(), {});
-    // Without a basis there is too little to factor to be worth starting threads.
-    const numeric::Threads threads{shape.is_low_rank ? threads_.count : 1};
-    threads.for_each(plan_.sizes.gp_count, [&](std::int64_t gp, int /*worker*/) {
-      arrays_[gp] = factor_shared_rows(plan_, request, static_cast<int>(gp), shape.blocks[gp]);
-    });
-    factored_for_ = key;
+std::vector<Tally> CpuBackend::run_job(const Request& job, std::span<const std::int64_t> positions,
+                                       const Visitor& visit) {
+  JobLayout shape = lay_out_job(plan_, job, seed_, own_factor_size, static_cast<bool>(visit));
+  shape.job.plan = plan_.view();
+  shape.job.layout.gps = shape.gps.data();
+  shape.job.coordinate_scales = plan_.coordinate_scales.data();
+  const CpuJob work{shape,
+                    {numeric::simd_algebra(), sampler_simd(), {plan_.functions.forward, plan_.functions.backward}},
+                    fit_tile(job, shape)};
+
+  std::deque<LazyCase> cases;
+  std::vector<std::int64_t> first_tiles = {0};
+  for (const Case& own : job.cases) {
+    const std::int64_t tiles = (own.count + work.tile_size - 1) / work.tile_size;
+    cases.emplace_back(plan_, own, last_rows_, tiles);
+    first_tiles.push_back(first_tiles.back() + tiles);
   }
-  for (int gp = 0; gp < plan_.sizes.gp_count; ++gp) {
-    SharedBlock& block = shape.blocks[gp];
-    block.points = arrays_[gp].points.data();
-    block.factor = arrays_[gp].factor.data();
-    block.inverse_pivots = arrays_[gp].inverse_pivots.data();
-    block.targets = arrays_[gp].targets.data();
-    if (shape.is_low_rank) block.boxes = request.basis->gps[gp].boxes.data();
-  }
+  std::erase_if(last_rows_, [&](const RowsCache::value_type& entry) {
+    const RowsRecipe& recipe = entry.first;
+    return entry.second.use_count() == 1 || recipe.process != plan_.processes[recipe.gp] ||
+           recipe.design != job.cases.back().design;
+  });
+
+  TallyCollector collector(empty_tallies(plan_, job), threads_.count);
+  for (CpuWorker& worker : workers_) worker.reset();
+  threads_.for_each(first_tiles.back(), [&](std::int64_t index, int worker) {
+    const std::ptrdiff_t place = std::ranges::upper_bound(first_tiles, index) - first_tiles.begin() - 1;
+    const Case& own = job.cases[place];
+    const std::int64_t done = (index - first_tiles[place]) * work.tile_size;
+    const auto count = static_cast<int>(std::min<std::int64_t>(work.tile_size, own.count - done));
+    const CpuTile tile = workers_[worker].run_tile(work, cases[place].get(worker), own.first + done, count,
+                                                   collector.open(place, worker));
+    for (int lane = 0; visit && lane < count; ++lane) visit(positions[place] + done + lane, Trace(tile[lane]));
+    cases[place].finish();
+  });
+  return collector.close();
 }
 
-Tally CpuBackend::trace(const Request& request, const Visitor& visit) {
-  JobLayout shape = lay_out_job(plan_, request, seed_, own_factor_size, static_cast<bool>(visit));
-  const int tile_size = fit_tile(shape, request.count);
-  factor(request, shape);
-  kernels::Job& job = shape.job;
-  job.plan = plan_.view();
-  job.blocks = shape.blocks.data();
-  job.coordinate_scales = plan_.coordinate_scales.data();
-
-  const CpuJob work{plan_,
-                    shape,
-                    {numeric::simd_algebra(), sampler_simd(), {plan_.functions.forward, plan_.functions.backward}},
-                    tile_size};
-  std::vector<Tally> tallies(workers_.size(), Tally(plan_, request));
-  for (CpuWorker& worker : workers_) worker.reset();
-  threads_.for_each((request.count + tile_size - 1) / tile_size, [&](std::int64_t index, int worker) {
-    const std::int64_t done = index * tile_size;
-    const auto count = static_cast<int>(std::min<std::int64_t>(tile_size, request.count - done));
-    const CpuTile tile = workers_[worker].run_tile(work, request.first + done, count, tallies[worker]);
-    for (int position = 0; visit && position < count; ++position) visit(done + position, Trace(tile[position]));
-  });
-  for (std::size_t worker = 1; worker < tallies.size(); ++worker) tallies[0].add(tallies[worker]);
-  return tallies[0];
+std::vector<Tally> CpuBackend::trace(const Request& request, const Visitor& visit) {
+  std::vector<std::int64_t> starts = {0};
+  for (const Case& own : request.cases) starts.push_back(starts.back() + own.count);
+  return run_as_jobs(plan_, request, std::numeric_limits<std::int64_t>::max(),
+                     [&](const Request& job, std::span<const int> places) {
+                       std::vector<std::int64_t> positions;
+                       for (const int place : places) positions.push_back(starts[place]);
+                       return run_job(job, positions, visit);
+                     });
 }
 
 }  // namespace dsml::backend

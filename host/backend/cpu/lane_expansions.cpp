@@ -4,21 +4,29 @@ namespace dsml::backend {
 namespace {
 
 using kernels::Offset;
-using kernels::SharedBlock;
+using kernels::Operands;
+using kernels::SharedRows;
 using kernels::strided;
-
-constexpr int kControllerSet = 0;
-constexpr int kPathSet = 1;
 
 double* entry(numeric::Buffer& batch, int index) { return strided(batch.data(), index, kBatch); }
 
+void copy_to_lane(const double* from, int count, int lane, numeric::Buffer& batch) {
+  for (int row = 0; row < count; ++row) entry(batch, row)[lane] = from[row];
+}
+
+void copy_from_lane(numeric::Buffer& batch, int count, int lane, double* to) {
+  for (int row = 0; row < count; ++row) to[row] = entry(batch, row)[lane];
+}
+
 /// Each buffer of LaneVectors, with its number of entries.
-auto lane_buffers(const SharedBlock& block, const kernels::Job& job) {
-  const int features = job.plan.max_features;
-  const int adjoint_rows = job.wants_gradient ? block.stride : 0;
-  const int design_entries = job.wants_gradient ? kernels::round_up(job.design_points, kLinePanel) * features : 0;
-  return std::array{std::pair{&LaneVectors::controller_weights, block.stride},
-                    std::pair{&LaneVectors::path_weights, block.stride},
+auto lane_buffers(const JobLayout& shape, int gp) {
+  const int features = shape.job.plan.max_features;
+  const int rows = shape.gps[gp].row_stride;
+  const int adjoint_rows = shape.job.wants_gradient ? rows : 0;
+  const int design_entries =
+      shape.job.wants_gradient ? kernels::round_up(shape.design_points, kLinePanel) * features : 0;
+  return std::array{std::pair{&LaneVectors::controller_weights, rows},
+                    std::pair{&LaneVectors::path_weights, rows},
                     std::pair{&LaneVectors::points, features},
                     std::pair{&LaneVectors::values, adjoint_rows},
                     std::pair{&LaneVectors::slopes, 2 * features},
@@ -27,125 +35,138 @@ auto lane_buffers(const SharedBlock& block, const kernels::Job& job) {
                     std::pair{&LaneVectors::gradient, design_entries}};
 }
 
-BatchSlopes slopes_of(LaneVectors& own, const SharedBlock& block, int design_points) {
-  return {own.values.data(), own.slopes.data(), block.data_rows, design_points, own.design_slopes.data()};
+BatchSlopes slopes_of(LaneVectors& own, const SharedRows& known, int design_points) {
+  return {own.values.data(), own.slopes.data(), known.data_rows, design_points, own.design_slopes.data()};
 }
+
+bool has_one_kernel(const CpuTile& tile, int gp) { return tile.shared(gp).belief == kernels::Belief::kPlantsKernel; }
 
 }  // namespace
 
-std::int64_t LaneVectors::doubles(const SharedBlock& block, const kernels::Job& job) {
-  std::int64_t total = 0;
-  for (const auto& [buffer, entries] : lane_buffers(block, job)) total += Offset{entries} * kBatch;
-  return total;
+std::int64_t LaneVectors::doubles(const JobLayout& shape, int gp) {
+  std::int64_t sum = 0;
+  for (const auto& [buffer, entries] : lane_buffers(shape, gp)) sum += Offset{entries} * kBatch;
+  return sum;
 }
 
-void LaneVectors::resize(const SharedBlock& block, const kernels::Job& job) {
-  for (const auto& [buffer, entries] : lane_buffers(block, job)) (this->*buffer).assign(Offset{entries} * kBatch, 0.0);
+void LaneVectors::resize(const JobLayout& shape, int gp) {
+  for (const auto& [buffer, entries] : lane_buffers(shape, gp)) (this->*buffer).assign(Offset{entries} * kBatch, 0.0);
 }
 
-void copy_to_lane(const double* from, int count, int lane, numeric::Buffer& batch) {
-  for (int row = 0; row < count; ++row) entry(batch, row)[lane] = from[row];
+void LaneExpansions::solve_weights(const CpuTile& tile, int gp) const {
+  using Vector = double* (kernels::GpView::*)() const;
+  const auto solve = [&](const SharedRows& rows, Vector innovations, Vector weights, numeric::Buffer& batch) {
+    std::ranges::fill(batch, 0.0);
+    for (int lane = 0; lane < tile.size(); ++lane) {
+      copy_to_lane((tile[lane].gp(gp).*innovations)(), rows.rows, lane, batch);
+    }
+    simd_.solve_transposed_batch(rows.shared_factor(), rows.rows, tile.size(), batch.data());
+    for (int lane = 0; lane < tile.size(); ++lane) {
+      copy_from_lane(batch, rows.rows, lane, (tile[lane].gp(gp).*weights)());
+    }
+  };
+  using kernels::GpView;
+  solve(tile.shared(gp).controller, &GpView::controller_weights, &GpView::controller_weights,
+        gps_[gp].controller_weights);
+  solve(tile.shared(gp).plant, &GpView::innovations, &GpView::path_weights, gps_[gp].path_weights);
 }
 
-void copy_from_lane(const numeric::Buffer& batch, int count, int lane, double* to) {
-  for (int row = 0; row < count; ++row) to[row] = strided(batch.data(), row, kBatch)[lane];
-}
-
-BatchExpansion LaneAlgebra::expansion(const CpuTile& tile, int gp, const double* registers, const int* sources,
-                                      int rows) const {
+BatchExpansion LaneExpansions::expansion(const CpuTile& tile, int gp, Operands first, Side side) const {
   LaneVectors& own = gps_[gp];
-  const kernels::Covariance kernel = tile.job().plan.kernel(gp);
+  const SharedRows& rows = side == Side::kPlant ? tile.shared(gp).plant : tile.shared(gp).controller;
   own.is_tame.fill(1);
-  for (int feature = 0; feature < kernel.features; ++feature) {
+  for (int feature = 0; feature < rows.kernel.features; ++feature) {
     double* point = entry(own.points, feature);
     for (int lane = 0; lane < tile.size(); ++lane) {
-      point[lane] = strided(registers, lane, tile.copies.spacing)[sources[feature]];
+      point[lane] = strided(first.registers, lane, tile.copies.spacing)[first.sources[feature]];
       if (!kernels::is_tame(point[lane])) own.is_tame[lane] = point[lane] = 0;
     }
   }
-  return {kernel,
-          tile.size(),
-          own.points.data(),
-          tile.first.shared_points(gp),
-          rows,
-          {own.controller_weights.data(), own.path_weights.data()}};
+  // In the order of Side. Sums of the weights that do not belong to these rows are never read.
+  const std::array<const double*, 2> weights = {own.controller_weights.data(), own.path_weights.data()};
+  return {rows.kernel, tile.size(), own.points.data(), rows.points, rows.rows, weights};
 }
 
-void LaneAlgebra::expand_tile(const CpuTile& tile, int gp, int task, const int* sources, bool is_at_features,
-                              int result) const {
-  const SharedBlock& block = tile.job().blocks[gp];
+LaneExpansions::Lanes LaneExpansions::expand(const CpuTile& tile, int gp, int task, const int* sources,
+                                             Side side) const {
   std::array<double, std::size_t{2} * kBatch> sums;
-  expand_batch(
-      expansion(tile, gp, tile.first.registers(task), sources, is_at_features ? block.rows : block.controller_rows),
-      sums.data());
-  for (int lane = 0; result != kernels::kNoRegister && lane < tile.size(); ++lane) {
-    tile[lane].registers(task)[result] = gps_[gp].is_tame[lane] == 0 ? NAN : sums[(kControllerSet * kBatch) + lane];
+  simd_.expand_batch(expansion(tile, gp, {tile.first.task(task).registers(), sources}, side), sums.data());
+  for (int lane = 0; side == Side::kPlant && lane < tile.size(); ++lane) {
+    tile[lane].gp(gp).path_value(task) = sums[kBatch + lane];
   }
-  for (int lane = 0; is_at_features && lane < tile.size(); ++lane)
-    tile[lane].path_value(gp, task) = sums[(kPathSet * kBatch) + lane];
+  Lanes means;
+  std::copy_n(sums.begin(), kBatch, means.begin());
+  return means;
 }
 
-void LaneAlgebra::begin_adjoint(const CpuTile& tile) const {
-  for (int gp = 0; gp < std::ssize(gps_); ++gp) {
-    const SharedBlock& block = tile.job().blocks[gp];
-    for (int lane = 0; lane < tile.size(); ++lane) {
-      copy_to_lane(tile[lane].at(block.path_weights), block.rows, lane, gps_[gp].path_weights);
-    }
-    std::ranges::fill(gps_[gp].weight_adjoints, 0.0);
-    std::ranges::fill(gps_[gp].gradient, 0.0);
+void LaneExpansions::find_means(const CpuTile& tile, int task, const kernels::Query& query) const {
+  const Side side = query.serves_draw(tile.shared(query.gp)) ? Side::kPlant : Side::kController;
+  const Lanes means = expand(tile, query.gp, task, query.sources, side);
+  for (int lane = 0; lane < tile.size(); ++lane) {
+    tile[lane].task(task).registers()[query.result] = gps_[query.gp].is_tame[lane] == 0 ? NAN : means[lane];
   }
 }
 
-void LaneAlgebra::differentiate(const CpuTile& tile, int gp, const double* registers, const int* sources,
-                                int rows) const {
-  differentiate_batch(expansion(tile, gp, registers, sources, rows),
-                      slopes_of(gps_[gp], tile.job().blocks[gp], tile.job().design_points));
+void LaneExpansions::find_path_values(const CpuTile& tile, int gp, int task) const {
+  expand(tile, gp, task, tile.first.task(task).features(gp).sources, Side::kPlant);
 }
 
-void LaneAlgebra::pull_to_points(const CpuTile& tile, int gp, int set, const Lanes& adjoints,
-                                 const int* sources) const {
+void LaneExpansions::begin_adjoint(const CpuTile& tile, int gp) const {
+  for (int lane = 0; lane < tile.size(); ++lane) {
+    copy_to_lane(tile[lane].gp(gp).path_weights(), tile.shared(gp).plant.rows, lane, gps_[gp].path_weights);
+  }
+  std::ranges::fill(gps_[gp].weight_adjoints, 0.0);
+  std::ranges::fill(gps_[gp].gradient, 0.0);
+}
+
+void LaneExpansions::differentiate(const CpuTile& tile, int gp, Operands first, Side side) const {
+  const int kept = side == Side::kController || has_one_kernel(tile, gp) ? tile.first.of.design_points : 0;
+  simd_.differentiate_batch(expansion(tile, gp, first, side), slopes_of(gps_[gp], tile.shared(gp).controller, kept));
+}
+
+void LaneExpansions::pull_to_points(const CpuTile& tile, int gp, Side side, const Lanes& adjoints,
+                                    const int* sources) const {
   for (int feature = 0; feature < tile.job().plan.gps[gp].features; ++feature) {
-    const double* slopes = entry(gps_[gp].slopes, (2 * feature) + set);
-    for (int lane = 0; lane < tile.size(); ++lane)
-      tile[lane].adjoints()[sources[feature]] += adjoints[lane] * slopes[lane];
+    const double* slopes = entry(gps_[gp].slopes, (2 * feature) + static_cast<int>(side));
+    for (int lane = 0; lane < tile.size(); ++lane) {
+      tile[lane].adjoints().registers()[sources[feature]] += adjoints[lane] * slopes[lane];
+    }
   }
 }
 
-void LaneAlgebra::through_shared_draws(const CpuTile& tile, int gp, int task, int step) const {
-  const kernels::PlanView& plan = tile.job().plan;
-  const int* sources = plan.feature_registers(plan.tasks[task], gp);
-  differentiate(tile, gp, tile.first.tape(plan.tasks[task], step), sources, tile.job().blocks[gp].rows);
+void LaneExpansions::through_path_values(const CpuTile& tile, int gp, int task, int step) const {
+  const int* sources = tile.first.task(task).features(gp).sources;
+  differentiate(tile, gp, {tile.first.task(task).tape(step), sources}, Side::kPlant);
   Lanes adjoints{};
-  for (int lane = 0; lane < tile.size(); ++lane) adjoints[lane] = tile[lane].next(task)[plan.gps[gp].state];
-  pull_to_points(tile, gp, kPathSet, adjoints, sources);
+  const int state = tile.job().plan.gps[gp].state;
+  for (int lane = 0; lane < tile.size(); ++lane) adjoints[lane] = tile[lane].task(task).next()[state];
+  pull_to_points(tile, gp, Side::kPlant, adjoints, sources);
 }
 
-void LaneAlgebra::through_means(const CpuTile& tile, int task, int step, kernels::Instruction query, int result,
-                                bool has_slopes) const {
-  const kernels::PlanView& plan = tile.job().plan;
-  const int gp = query.a;
-  const int* sources = plan.integers + query.b;
-  const SharedBlock& block = tile.job().blocks[gp];
-  LaneVectors& own = gps_[gp];
-  if (!has_slopes) differentiate(tile, gp, tile.first.tape(plan.tasks[task], step), sources, block.controller_rows);
+void LaneExpansions::through_means(const CpuTile& tile, int task, int step, const kernels::Query& query,
+                                   bool has_slopes) const {
+  const SharedRows& known = tile.shared(query.gp).controller;
+  LaneVectors& own = gps_[query.gp];
+  if (!has_slopes) differentiate(tile, query.gp, {tile.first.task(task).tape(step), query.sources}, Side::kController);
   Lanes adjoints{};
-  for (int lane = 0; lane < tile.size(); ++lane)
-    adjoints[lane] = own.is_tame[lane] == 0 ? 0 : tile[lane].adjoints()[result];
-  pull_to_points(tile, gp, kControllerSet, adjoints, sources);
-  add_scaled_batch(adjoints.data(), own.values.data(), block.controller_rows, own.weight_adjoints.data());
+  for (int lane = 0; lane < tile.size(); ++lane) {
+    adjoints[lane] = own.is_tame[lane] == 0 ? 0 : tile[lane].adjoints().registers()[query.result];
+  }
+  pull_to_points(tile, query.gp, Side::kController, adjoints, query.sources);
+  simd_.add_scaled_batch(adjoints.data(), own.values.data(), known.rows, own.weight_adjoints.data());
 
-  const int design_points = tile.job().design_points;
-  const BatchSlopes places = slopes_of(own, block, design_points);
-  for (int feature = 0; feature < plan.gps[gp].features; ++feature) {
-    const double linear = plan.gps[gp].linear_weight[feature];
+  const int design_points = tile.first.of.design_points;
+  const BatchSlopes places = slopes_of(own, known, design_points);
+  for (int feature = 0; feature < known.kernel.features; ++feature) {
+    const kernels::SlopeSum both = kernels::slope_sum(known.kernel, feature);
     const double* coordinates = entry(own.points, feature);
     for (int point = 0; point < design_points; ++point) {
-      const double location = tile.first.shared_points(gp).along(feature)[block.data_rows + point];
-      const double* weights = entry(own.controller_weights, block.data_rows + point);
+      const double location = known.points.along(feature)[known.data_rows + point];
+      const double* weights = entry(own.controller_weights, known.data_rows + point);
       const double* slopes = entry(own.design_slopes, places.kept_index(feature, point));
       Lanes pulls;
       for (int lane = 0; lane < kBatch; ++lane) {
-        pulls[lane] = adjoints[lane] * weights[lane] * ((linear * (location + coordinates[lane])) - slopes[lane]);
+        pulls[lane] = adjoints[lane] * weights[lane] * (both.at(location, coordinates[lane]) - slopes[lane]);
       }
       double* gradient = entry(own.gradient, (feature * design_points) + point);
       for (int lane = 0; lane < kBatch; ++lane) gradient[lane] += pulls[lane];
@@ -153,15 +174,15 @@ void LaneAlgebra::through_means(const CpuTile& tile, int task, int step, kernels
   }
 }
 
-void LaneAlgebra::end_adjoint(const CpuTile& tile) const {
-  const int design_points = tile.job().design_points;
-  for (int gp = 0; gp < std::ssize(gps_); ++gp) {
-    const SharedBlock& block = tile.job().blocks[gp];
-    for (int lane = 0; lane < tile.size(); ++lane) {
-      copy_from_lane(gps_[gp].weight_adjoints, block.controller_rows, lane, tile[lane].at(block.weight_adjoints));
-      for (int index = 0; index < design_points * tile.job().plan.gps[gp].features; ++index) {
-        tile[lane].gradient(gp, index % design_points, index / design_points) += entry(gps_[gp].gradient, index)[lane];
-      }
+void LaneExpansions::end_adjoint(const CpuTile& tile, int gp) const {
+  const int design_points = tile.first.of.design_points;
+  const kernels::GpPlan& plan = tile.job().plan.gps[gp];
+  for (int lane = 0; lane < tile.size(); ++lane) {
+    copy_from_lane(gps_[gp].weight_adjoints, tile.shared(gp).controller.rows, lane,
+                   tile[lane].gp(gp).weight_adjoints());
+    for (int index = 0; index < design_points * plan.features; ++index) {
+      tile[lane].adjoints().location(plan, index % design_points, index / design_points) +=
+          entry(gps_[gp].gradient, index)[lane];
     }
   }
 }

@@ -1,10 +1,12 @@
-// The algebra of low-rank tiles on the CPU: each sample has a lane of the vectors to itself.
+// A LowRankSampler's sums over the shared rows on the CPU: each sample has a lane of the vectors to itself.
 #pragma once
 
 #include <span>
 
 #include "host/backend/cpu/algebra.hpp"
+#include "host/backend/job_layout.hpp"
 #include "host/numeric/matrix.hpp"
+#include "kernels/controller.hpp"
 
 namespace dsml::backend {
 
@@ -12,8 +14,8 @@ using CpuTile = kernels::Tile<kBatch>;
 
 /// One GP's vectors for all the samples of a tile, with kBatch doubles to an entry.
 struct LaneVectors {
-  static std::int64_t doubles(const kernels::SharedBlock& block, const kernels::Job& job);
-  void resize(const kernels::SharedBlock& block, const kernels::Job& job);
+  static std::int64_t doubles(const JobLayout& shape, int gp);
+  void resize(const JobLayout& shape, int gp);
 
   numeric::Buffer controller_weights;
   numeric::Buffer path_weights;
@@ -29,34 +31,33 @@ struct LaneVectors {
   numeric::Buffer gradient;  ///< for each feature, of each design point
 };
 
-void copy_to_lane(const double* from, int count, int lane, numeric::Buffer& batch);
-void copy_from_lane(const numeric::Buffer& batch, int count, int lane, double* to);
-
-/// kernels/posterior.hpp and kernels/adjoint.hpp say what these members stand in for.
-class LaneAlgebra : public CpuAlgebra {
+/// kernels::BlockExpansions says what these members do.
+class LaneExpansions {
  public:
-  static constexpr bool kExpandsTiles = true;
+  LaneExpansions(const SamplerSimd& simd, std::span<LaneVectors> gps) : simd_(simd), gps_(gps) {}
 
-  /// The weights in `gps` are those that the tile starts with.
-  LaneAlgebra(const CpuAlgebra& algebra, std::span<LaneVectors> gps) : CpuAlgebra(algebra), gps_(gps) {}
+  void solve_weights(const CpuTile& tile, int gp) const;
+  void find_means(const CpuTile& tile, int task, const kernels::Query& query) const;
+  void find_path_values(const CpuTile& tile, int gp, int task) const;
 
-  void expand_tile(const CpuTile& tile, int gp, int task, const int* sources, bool is_at_features, int result) const;
-
-  void begin_adjoint(const CpuTile& tile) const;
-  void through_shared_draws(const CpuTile& tile, int gp, int task, int step) const;
-  void through_means(const CpuTile& tile, int task, int step, kernels::Instruction query, int result,
-                     bool has_slopes) const;
-  void end_adjoint(const CpuTile& tile) const;
+  void begin_adjoint(const CpuTile& tile, int gp) const;
+  void through_path_values(const CpuTile& tile, int gp, int task, int step) const;
+  void through_means(const CpuTile& tile, int task, int step, const kernels::Query& query, bool has_slopes) const;
+  void end_adjoint(const CpuTile& tile, int gp) const;
 
  private:
   using Lanes = std::array<double, kBatch>;
+  /// Whose rows a pass runs over. One over the plant's also serves a controller with the same kernel.
+  enum class Side : std::uint8_t { kController, kPlant };
 
-  /// Loads the points. `registers` are the first sample's.
-  BatchExpansion expansion(const CpuTile& tile, int gp, const double* registers, const int* sources, int rows) const;
-  void differentiate(const CpuTile& tile, int gp, const double* registers, const int* sources, int rows) const;
-  /// `set` is the position of the weights in BatchExpansion.
-  void pull_to_points(const CpuTile& tile, int gp, int set, const Lanes& adjoints, const int* sources) const;
+  /// Loads the points. `first` is the first sample's.
+  [[nodiscard]] BatchExpansion expansion(const CpuTile& tile, int gp, kernels::Operands first, Side side) const;
+  /// Sets the path values too if `side` is the plant's, and gives the controller's means if it serves that.
+  Lanes expand(const CpuTile& tile, int gp, int task, const int* sources, Side side) const;
+  void differentiate(const CpuTile& tile, int gp, kernels::Operands first, Side side) const;
+  void pull_to_points(const CpuTile& tile, int gp, Side side, const Lanes& adjoints, const int* sources) const;
 
+  const SamplerSimd& simd_;
   std::span<LaneVectors> gps_;
 };
 

@@ -62,19 +62,45 @@ HWY_NOINLINE void expand_radial(const kernels::Term& term, const Lanes lanes, do
   for (int set = 0; set < 2; ++set) lanes.add(splat(1), hn::Add(sums[0][set], sums[1][set]), results, set);
 }
 
-inline void expand_linear(const kernels::Term& term, const Lanes lanes, double* results) {
-  const BatchExpansion& call = lanes.call;
-  for (int axis = 0; axis < term.axes; ++axis) {
-    const int feature = term.feature[axis];
-    const Vector slope =
-        hn::Mul(splat(term.variance * term.scale[axis] * term.scale[axis]), lanes.read(call.points, feature));
-    for (int set = 0; set < 2; ++set) {
-      Vector sum = hn::Zero(Tag{});
-      for (int row = 0; row < call.row_count; ++row) {
-        sum = hn::MulAdd(splat(call.rows.along(feature)[row]), lanes.read(call.weights[set], row), sum);
+/// The sums of each set of weights times `factor(row)`.
+template <class Factor>
+HWY_INLINE Vectors<2> weigh_rows(const Lanes lanes, const Factor& factor) {
+  Vectors<2, Vectors<2>> sums;
+  sums[0] = sums[1] = zeros<2>();
+  for (int row = 0; row < lanes.call.row_count; row += 2) {
+#pragma GCC unroll 2
+    for (int turn = 0; turn < 2; ++turn) {
+      const Vector value = splat(factor(row + turn));
+#pragma GCC unroll 2
+      for (int set = 0; set < 2; ++set) {
+        sums[turn][set] = hn::MulAdd(value, lanes.read(lanes.call.weights[set], row + turn), sums[turn][set]);
       }
-      lanes.add(slope, sum, results, set);
     }
+  }
+  for (int set = 0; set < 2; ++set) sums[0][set] = hn::Add(sums[0][set], sums[1][set]);
+  return sums[0];
+}
+
+/// The slope that a linear term's expansions have along one axis.
+HWY_INLINE Vectors<2> linear_slopes(const kernels::Term& term, int axis, const Lanes lanes) {
+  const double* rows = lanes.call.rows.along(term.feature[axis]);
+  const double weight = term.slope_variance(axis);
+  const double centre = term.centre[axis];
+  return weigh_rows(lanes, [=](int row) { return weight * (rows[row] - centre); });
+}
+
+HWY_INLINE Vector from_centre(const kernels::Term& term, int axis, const Lanes lanes) {
+  return hn::Sub(lanes.read(lanes.call.points, term.feature[axis]), splat(term.centre[axis]));
+}
+
+inline void expand_affine(const kernels::Term& term, const Lanes lanes, double* results) {
+  if (term.family == Family::kConstant) {
+    const Vectors<2> sums = weigh_rows(lanes, [](int /*row*/) { return 1.0; });
+    for (int set = 0; set < 2; ++set) lanes.add(splat(term.variance), sums[set], results, set);
+  }
+  for (int axis = 0; axis < term.axes; ++axis) {
+    const Vectors<2> slopes = linear_slopes(term, axis, lanes);
+    for (int set = 0; set < 2; ++set) lanes.add(from_centre(term, axis, lanes), slopes[set], results, set);
   }
 }
 
@@ -125,18 +151,23 @@ HWY_NOINLINE void differentiate_radial(const kernels::Term& term, const Lanes la
   }
 }
 
-inline void differentiate_linear(const kernels::Term& term, const Lanes lanes, const BatchSlopes& out, bool is_first) {
+inline void differentiate_affine(const kernels::Term& term, const Lanes lanes, const BatchSlopes& out, bool is_first) {
   const BatchExpansion& call = lanes.call;
   for (int row = 0; is_first && row < call.row_count; ++row) lanes.write(hn::Zero(Tag{}), out.values, row);
+  for (int row = 0; term.family == Family::kConstant && row < call.row_count; ++row) {
+    lanes.add(splat(term.variance), splat(1), out.values, row);
+  }
   for (int axis = 0; axis < term.axes; ++axis) {
     const int feature = term.feature[axis];
-    for (int row = 0; row < call.row_count; ++row) {
-      const Vector slope = splat(term.variance * term.scale[axis] * term.scale[axis] * call.rows.along(feature)[row]);
-      lanes.add(slope, lanes.read(call.points, feature), out.values, row);
-      for (int set = 0; set < 2; ++set)
-        lanes.add(slope, lanes.read(call.weights[set], row), out.sums, (2 * feature) + set);
-      const int kept = row - out.first_kept;
-      if (kept >= 0 && kept < out.kept) lanes.add(slope, splat(1), out.kept_slopes, out.kept_index(feature, kept));
+    const double* rows = call.rows.along(feature);
+    const double centre = term.centre[axis];
+    const Vector weight = splat(term.slope_variance(axis));
+    const Vector distance = hn::Mul(weight, from_centre(term, axis, lanes));
+    for (int row = 0; row < call.row_count; ++row) lanes.add(splat(rows[row] - centre), distance, out.values, row);
+    const Vectors<2> slopes = linear_slopes(term, axis, lanes);
+    for (int set = 0; set < 2; ++set) lanes.add(slopes[set], splat(1), out.sums, (2 * feature) + set);
+    for (int kept = 0; kept < out.kept; ++kept) {
+      lanes.add(splat(rows[out.first_kept + kept] - centre), weight, out.kept_slopes, out.kept_index(feature, kept));
     }
   }
 }
@@ -159,7 +190,7 @@ inline void expand_batch(const BatchExpansion& call, double* sums) {
   clear_batch(sums, 2);
   for_lanes_and_terms(call, [&](auto family, Lanes lanes, int index) HWY_ATTR {
     if constexpr (family() == Family::kLinear) {
-      expand_linear(call.kernel.terms[index], lanes, sums);
+      expand_affine(call.kernel.terms[index], lanes, sums);
     } else {
       expand_radial<family()>(call.kernel.terms[index], lanes, sums);
     }
@@ -171,7 +202,7 @@ inline void differentiate_batch(const BatchExpansion& call, const BatchSlopes& o
   clear_batch(out.kept_slopes, out.kept_index(call.kernel.features, 0));
   for_lanes_and_terms(call, [&](auto family, Lanes lanes, int index) HWY_ATTR {
     if constexpr (family() == Family::kLinear) {
-      differentiate_linear(call.kernel.terms[index], lanes, out, index == 0);
+      differentiate_affine(call.kernel.terms[index], lanes, out, index == 0);
     } else {
       differentiate_radial<family()>(call.kernel.terms[index], lanes, out, index == 0);
     }

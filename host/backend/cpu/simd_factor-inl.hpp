@@ -35,9 +35,8 @@ HWY_INLINE double* open_row(const Factor& factor, int row) {
 /// The first `rows` rows of a factor. Shared rows are never open, and need nothing of a sample's own.
 struct Rows {
   HWY_INLINE Rows(const Factor& whole, int rows)
-      : factor(whole), closed(rows <= whole.shared_rows ? rows : rows / kLinePanel * kLinePanel) {
-    if (rows <= whole.shared_rows) factor.shared_rows = kernels::round_up(rows, kLinePanel);
-  }
+      : factor(whole.leading<kLinePanel>(rows)),
+        closed(rows <= whole.shared_rows ? rows : rows / kLinePanel * kLinePanel) {}
 
   Factor factor;
   int closed;

@@ -4,7 +4,7 @@
 #include <algorithm>
 #include <vector>
 
-#include "kernels/job.hpp"
+#include "kernels/sample.hpp"
 
 namespace dsml::backend {
 
@@ -13,9 +13,9 @@ class Trace {
  public:
   explicit Trace(const kernels::Sample& sample) : sample_(sample), plan_(sample.job.plan) {}
 
-  [[nodiscard]] int last_step(int task) const { return sample_.last_step(task); }
+  [[nodiscard]] int last_step(int task) const { return sample_.task(task).last_step(); }
   [[nodiscard]] bool succeeded(int task) const {
-    const int* violated = &sample_.violated(plan_.tasks[task].first_constraint);
+    const int* violated = &sample_.task(task).violated(0);
     return last_step(task) == plan_.tasks[task].horizon &&
            std::count(violated, violated + plan_.tasks[task].constraint_count, 1) == 0;
   }
@@ -57,7 +57,7 @@ class Trace {
   }
 
  private:
-  [[nodiscard]] double read(int task, int step, int slot) const { return sample_.tape(plan_.tasks[task], step)[slot]; }
+  [[nodiscard]] double read(int task, int step, int slot) const { return sample_.task(task).tape(step)[slot]; }
 
   [[nodiscard]] std::vector<double> gather(int task, int step, int gp, const int* slots) const {
     std::vector<double> point(plan_.gps[gp].features);

@@ -1,7 +1,6 @@
 // How one CPU thread runs its samples: a tile of them at a time.
 #pragma once
 
-#include <functional>
 #include <vector>
 
 #include "host/backend/cpu/lane_expansions.hpp"
@@ -13,9 +12,8 @@ namespace dsml::backend {
 /// How many samples should take each step together. It changes no bit of any sample's result.
 int choose_tile_size(const JobLayout& shape, std::int64_t samples, int threads, std::int64_t cache_bytes);
 
-/// What all threads have in common during one request.
+/// What all threads have in common during one job.
 struct CpuJob {
-  const Plan& plan;
   const JobLayout& shape;
   CpuAlgebra algebra;
   int tile_size;
@@ -29,7 +27,7 @@ class CpuWorker {
   void reset() { is_laid_out_ = false; }
 
   /// Adds `count` samples, at most a tile, to `tally`. They can be read until the next call.
-  CpuTile run_tile(const CpuJob& work, std::uint64_t first, int count, Tally& tally);
+  CpuTile run_tile(const CpuJob& work, const kernels::Case& own, std::uint64_t first, int count, Tally& tally);
 
  private:
   void lay_out(const CpuJob& work);
@@ -38,7 +36,6 @@ class CpuWorker {
   std::vector<int> marks_;
   bool is_laid_out_ = false;
   kernels::Workspace first_space_{};
-  double* starts_ = nullptr;
   std::vector<LaneVectors> lanes_;  ///< for each GP
 };
 

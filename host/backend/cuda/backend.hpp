@@ -1,12 +1,10 @@
-// Runs samples on a Device: allocation, copies, batches, launches and the reduction.
+// Runs samples on a Device. A job is one copy up, its launches, and one copy down.
 #pragma once
 
 #include <functional>
 #include <memory>
-#include <optional>
-#include <tuple>
 
-#include "host/backend/cuda/device_buffer.hpp"
+#include "host/backend/cuda/device_job.hpp"
 #include "host/backend/cuda/launch_plan.hpp"
 
 namespace dsml::backend {
@@ -17,33 +15,15 @@ class DeviceBackend : public Backend {
   DeviceBackend(const Plan& plan, std::uint64_t seed, std::shared_ptr<Device> device,
                 std::function<bool()> cancelled = {});
 
-  Tally run(const Request& request) override;
+  std::vector<Tally> run(const Request& request) override;
   [[nodiscard]] std::int64_t bytes_needed(const Request& request) override;
 
  private:
-  struct GpBuffers {
-    explicit GpBuffers(Device& device)
-        : data_covariance(device),
-          targets(device),
-          points(device),
-          boxes(device),
-          matrix(device),
-          factor(device),
-          inverse_pivots(device) {}
-
-    DeviceBuffer data_covariance;
-    DeviceBuffer targets;
-    DeviceBuffer points;
-    DeviceBuffer boxes;
-    DeviceBuffer matrix;
-    DeviceBuffer factor;
-    DeviceBuffer inverse_pivots;
-  };
-
-  void reshape(const Request& request, JobLayout& shape);
-  void factor(kernels::PrepareArguments call, const kernels::SharedBlock& block);
-  void solve_starts(kernels::PrepareArguments call, const kernels::SharedBlock& block, bool needs_path);
-  [[nodiscard]] kernels::Launch prepare_launch(int items) const;
+  [[nodiscard]] LaunchPlan plan_job(const Request& job, const JobLayout& shape) const;
+  std::vector<Tally> run_job(const Request& job);
+  /// Lays the job out in the arenas, which grow if they must, and sets the pointers of `samples`.
+  DeviceJob place(const Request& job, const JobLayout& shape, const LaunchPlan& planned, const Jitters& jitters,
+                  kernels::SampleArguments& samples);
 
   const Plan& plan_;
   std::uint64_t seed_;
@@ -54,18 +34,9 @@ class DeviceBackend : public Backend {
   std::vector<DeviceBuffer> plan_buffers_;
   kernels::PlanView plan_view_{};
   const double* coordinate_scales_ = nullptr;
-  std::vector<GpBuffers> gps_;
-  DeviceBuffer blocks_;
-  DeviceBuffer design_;
-  DeviceBuffer totals_;
-  DeviceBuffer starts_;
-  DeviceBuffer memory_;
-  DeviceBuffer hot_;
-  DeviceBuffer marks_;
-  DeviceBuffer tallies_;
-
-  /// What the device's shared blocks were laid out for: while it holds, only the design goes up.
-  std::optional<std::tuple<std::size_t, std::shared_ptr<const Basis>, bool>> shaped_for_;
+  ResidentStore store_;
+  DeviceArena inputs_;
+  DeviceArena work_;
   std::int64_t available_bytes_ = 0;
 };
 

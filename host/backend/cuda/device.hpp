@@ -6,6 +6,7 @@
 
 #include "dsml/problem.hpp"
 #include "kernels/grid.hpp"
+#include "kernels/prepare.hpp"
 
 namespace dsml::backend {
 
@@ -19,12 +20,15 @@ struct DeviceProperties {
   int shared_per_block;  ///< the most that a kernel may opt in to
 };
 
-/// A column-major matrix in device memory.
-struct DeviceMatrix {
-  double* data;
-  int rows;
-  int columns;
-  int stride;
+/// The matrices of `count` kernels::Extension of one size. All the arrays are in device memory.
+struct ExtensionBatch {
+  int count;
+  int data_rows;
+  int width;
+  const double* const* data_factors;
+  double* const* crosses;
+  double** corners;
+  int* failures;  ///< set to other than 0 for a corner that is not positive definite
 };
 
 /// Calls take effect in order. Each throws Error, naming the call that failed.
@@ -42,8 +46,9 @@ class Device {
   [[nodiscard]] virtual void* allocate(std::int64_t bytes) = 0;
   virtual void release(void* memory) noexcept = 0;
   virtual void fill_zero(void* memory, std::int64_t bytes) = 0;
-  /// Both return only when the host's memory may be used again.
+  /// The host's memory may be used again as soon as this returns.
   virtual void upload(const void* host, std::int64_t bytes, void* memory) = 0;
+  /// Waits, as `finish` does.
   virtual void download(const void* memory, std::int64_t bytes, void* host) = 0;
   /// Waits for all calls so far, and reports a kernel that failed while it ran.
   virtual void finish() = 0;
@@ -52,12 +57,11 @@ class Device {
   /// `launcher` is null unless the problem has functions in C++.
   virtual void run_samples(const kernels::Launch& launch, const kernels::SampleArguments& arguments,
                            Functions::Launcher launcher) = 0;
-  virtual void sum_tallies(const kernels::Count* tallies, int blocks, int size, kernels::Count* totals) = 0;
-
-  /// Factors the lower triangle in place. False if the matrix is not positive definite.
-  [[nodiscard]] virtual bool cholesky(DeviceMatrix matrix) = 0;
-  /// Replaces `right` by L^-1 or L^-T times it, with L the leading right.rows rows of `factor`.
-  virtual void solve(DeviceMatrix factor, bool transposed, DeviceMatrix right) = 0;
+  /// Adds the tally of each of the samples to its case's. Both have `size` slots.
+  virtual void sum_tallies(const kernels::SampleRange& samples, const kernels::Count* tallies, int size,
+                           kernels::Count* totals) = 0;
+  /// The step between Stage::kAssemble and Stage::kPack.
+  virtual void extend_factors(const ExtensionBatch& batch) = 0;
 };
 
 }  // namespace dsml::backend

@@ -47,6 +47,8 @@ class DeviceBuffer {
     return static_cast<T*>(memory_.get());
   }
 
+  [[nodiscard]] std::int64_t capacity() const { return capacity_; }
+
   void clear() {
     memory_.reset();
     capacity_ = 0;

@@ -14,8 +14,13 @@ struct LaunchPlan {
   std::int64_t bytes;  ///< of device memory
 };
 
-/// Throws Error, with the bytes needed, if not even one block fits in `available_bytes`.
+struct DeviceMemory {
+  std::int64_t available;
+  std::int64_t shared_rows;  ///< the part of it that the job's cases take
+};
+
+/// Throws Error, with the bytes needed, if not even one block fits.
 LaunchPlan plan_launch(const JobLayout& shape, std::int64_t samples, const DeviceProperties& device,
-                       std::int64_t available_bytes);
+                       DeviceMemory memory);
 
 }  // namespace dsml::backend

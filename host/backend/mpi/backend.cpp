@@ -13,56 +13,71 @@ namespace {
 constexpr std::int64_t kFirstRoundSamples = 128;
 constexpr std::int64_t kRoundMicroseconds = 200'000;
 
-}  // namespace
-
-Tally MpiBackend::run_round(const Request& request, std::vector<std::int64_t>& microseconds) {
-  Request share = request;
-  const std::int64_t begin = balancer_.boundary(request.count, group_.rank());
-  share.first += begin;
-  share.count = balancer_.boundary(request.count, group_.rank() + 1) - begin;
-  const auto start = std::chrono::steady_clock::now();
-  Tally tally = local_.run(share);
-  const auto elapsed = std::chrono::steady_clock::now() - start;
-
-  numeric::Hash step;
-  step.add_all(request.design);
-  step.add_bits(request.first);
-  step.add_bits(request.count);
-  step.add_bits(tally.counts().size());
-  // The times ride behind the totals, in the same message.
-  std::vector<std::int64_t>& message = tally.counts();
-  const std::ptrdiff_t totals = std::ssize(message);
-  message.resize(totals + group_.size());
-  message[totals + group_.rank()] = std::chrono::duration_cast<std::chrono::microseconds>(elapsed).count();
-  group_.sum(step.value(), message);
-  microseconds.assign(message.begin() + totals, message.end());
-  message.resize(totals);
-  return tally;
+/// The samples at positions [begin, end) among all of the request's. Cases outside that stay, with none.
+Request slice(Request request, std::int64_t begin, std::int64_t end) {
+  for (Case& own : request.cases) {
+    const std::int64_t all = own.count;
+    const std::int64_t skipped = std::clamp<std::int64_t>(begin, 0, all);
+    own.first += skipped;
+    own.count = std::clamp<std::int64_t>(end, 0, all) - skipped;
+    begin -= all;
+    end -= all;
+  }
+  return request;
 }
 
-Tally MpiBackend::run(const Request& request) {
+}  // namespace
+
+std::vector<Tally> MpiBackend::run_round(const Request& request, std::int64_t first, std::int64_t count,
+                                         std::vector<std::int64_t>& microseconds) {
+  const auto start = std::chrono::steady_clock::now();
+  std::vector<Tally> tallies = local_.run(slice(request, first + balancer_.boundary(count, group_.rank()),
+                                                first + balancer_.boundary(count, group_.rank() + 1)));
+  const auto elapsed = std::chrono::steady_clock::now() - start;
+
+  // The times ride before the totals, in the same message.
+  std::vector<std::int64_t> message(group_.size());
+  message[group_.rank()] = std::chrono::duration_cast<std::chrono::microseconds>(elapsed).count();
+  for (const Tally& tally : tallies) message.insert(message.end(), tally.counts().begin(), tally.counts().end());
+  numeric::Hash step;
+  for (const Case& own : request.cases) {
+    step.add_all(own.design);
+    step.add_bits(own.first);
+    step.add_bits(own.count);
+  }
+  step.add_bits(message.size());
+  group_.sum(step.value(), message);
+
+  auto next = message.begin() + group_.size();
+  microseconds.assign(message.begin(), next);
+  for (Tally& tally : tallies) {
+    std::copy_n(next, tally.counts().size(), tally.counts().begin());
+    next += std::ssize(tally.counts());
+  }
+  return tallies;
+}
+
+std::vector<Tally> MpiBackend::run(const Request& request) {
   if (group_.size() == 1) return local_.run(request);
   if (!any_gpu_) any_gpu_ = group_.any(is_gpu_);
+  const std::int64_t samples = request.samples();
   std::vector<std::int64_t> microseconds;
   // A GPU wants large batches, and may round differently from its neighbour, which would let the
   // clock into the result.
-  if (*any_gpu_) return run_round(request, microseconds);
+  if (*any_gpu_ || samples == 0) return run_round(request, 0, samples, microseconds);
 
-  std::optional<Tally> total;
-  Request round = request;
+  std::vector<Tally> totals;
   std::int64_t wanted = kFirstRoundSamples * group_.size();
-  for (std::int64_t left = request.count; !total || left > 0; left -= round.count, round.first += round.count) {
-    round.count = left < 2 * wanted ? left : wanted;
-    const Tally tally = run_round(round, microseconds);
-    balancer_.record(round.count, microseconds);
+  for (std::int64_t done = 0; done < samples;) {
+    const std::int64_t count = samples - done < 2 * wanted ? samples - done : wanted;
+    const std::vector<Tally> tallies = run_round(request, done, count, microseconds);
+    balancer_.record(count, microseconds);
     if (std::ranges::max(microseconds) < kRoundMicroseconds) wanted *= 2;
-    if (total) {
-      total->add(tally);
-    } else {
-      total = tally;
-    }
+    for (std::size_t place = 0; place < totals.size(); ++place) totals[place].add(tallies[place]);
+    if (done == 0) totals = tallies;
+    done += count;
   }
-  return *total;
+  return totals;
 }
 
 }  // namespace dsml::backend

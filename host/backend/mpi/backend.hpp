@@ -14,12 +14,13 @@ class MpiBackend : public Backend {
   MpiBackend(Backend& local, bool is_gpu, ProcessGroup& group)
       : local_(local), is_gpu_(is_gpu), group_(group), balancer_(group.size()) {}
 
-  Tally run(const Request& request) override;
+  std::vector<Tally> run(const Request& request) override;
   [[nodiscard]] std::int64_t bytes_needed(const Request& request) override { return local_.bytes_needed(request); }
 
  private:
-  /// Gives the totals over all ranks, and the time that each took.
-  Tally run_round(const Request& request, std::vector<std::int64_t>& microseconds);
+  /// Gives the totals over all ranks of `count` samples from position `first` on, and the time that each rank took.
+  std::vector<Tally> run_round(const Request& request, std::int64_t first, std::int64_t count,
+                               std::vector<std::int64_t>& microseconds);
 
   Backend& local_;
   bool is_gpu_;

@@ -72,7 +72,6 @@ class CudaDevice final : public Device {
     check(cusolverDnCreate(&solver), "cusolverDnCreate");
     solver_.reset(solver);
     check(cusolverDnSetStream(solver, stream_), "cusolverDnSetStream");
-    info_ = require(sizeof(int));
   }
 
   DeviceProperties properties() override {
@@ -112,8 +111,8 @@ class CudaDevice final : public Device {
   }
 
   void upload(const void* host, std::int64_t bytes, void* memory) override {
+    // From pageable memory, as all of ours is, this returns once the driver has its own copy.
     check(cudaMemcpyAsync(memory, host, bytes, cudaMemcpyHostToDevice, stream_), "cudaMemcpyAsync to the device");
-    finish();
   }
 
   void download(const void* memory, std::int64_t bytes, void* host) override {
@@ -124,7 +123,7 @@ class CudaDevice final : public Device {
   void finish() override { check(cudaStreamSynchronize(stream_), "a CUDA kernel or copy"); }
 
   void prepare(const kernels::Launch& launch, const kernels::PrepareArguments& arguments) override {
-    check(kernels::launch_prepare(launch, arguments, stream_), "the launch of the shared block's kernel");
+    check(kernels::launch_prepare(launch, arguments, stream_), "the launch of the shared rows' kernel");
   }
 
   void run_samples(const kernels::Launch& launch, const kernels::SampleArguments& arguments,
@@ -133,52 +132,35 @@ class CudaDevice final : public Device {
     check(static_cast<cudaError_t>(launcher(&launch, &arguments, index_, stream_)), "the launch of the sample kernel");
   }
 
-  void sum_tallies(const kernels::Count* tallies, int blocks, int size, kernels::Count* totals) override {
-    check(kernels::launch_tally_sum(tallies, blocks, size, totals, stream_), "the launch of the reduction");
+  void sum_tallies(const kernels::SampleRange& samples, const kernels::Count* tallies, int size,
+                   kernels::Count* totals) override {
+    check(kernels::launch_tally_sum(samples, tallies, size, totals, stream_), "the launch of the reduction");
   }
 
-  bool cholesky(DeviceMatrix matrix) override {
-    int size = 0;
-    check(cusolverDnDpotrf_bufferSize(solver_.get(), CUBLAS_FILL_MODE_LOWER, matrix.rows, matrix.data, matrix.stride,
-                                      &size),
-          "cusolverDnDpotrf_bufferSize");
-    if (size > work_size_ || !work_) {
-      work_ = require((size + std::int64_t{1}) * std::int64_t{sizeof(double)});
-      work_size_ = size;
-    }
-    check(cusolverDnDpotrf(solver_.get(), CUBLAS_FILL_MODE_LOWER, matrix.rows, matrix.data, matrix.stride,
-                           static_cast<double*>(work_.get()), size, static_cast<int*>(info_.get())),
-          "cusolverDnDpotrf");
-    int info = 0;
-    download(info_.get(), sizeof info, &info);
-    if (info < 0) throw Error("cusolverDnDpotrf rejected its argument " + std::to_string(-info));
-    return info == 0;
-  }
-
-  void solve(DeviceMatrix factor, bool transposed, DeviceMatrix right) override {
+  void extend_factors(const ExtensionBatch& batch) override {
     const double one = 1;
-    check(cublasDtrsm(blas_.get(), CUBLAS_SIDE_LEFT, CUBLAS_FILL_MODE_LOWER, transposed ? CUBLAS_OP_T : CUBLAS_OP_N,
-                      CUBLAS_DIAG_NON_UNIT, right.rows, right.columns, &one, factor.data, factor.stride, right.data,
-                      right.stride),
-          "cublasDtrsm");
+    const double minus_one = -1;
+    const int rows = batch.data_rows;
+    if (rows > 0) {
+      check(cublasDtrsmBatched(blas_.get(), CUBLAS_SIDE_LEFT, CUBLAS_FILL_MODE_LOWER, CUBLAS_OP_N, CUBLAS_DIAG_NON_UNIT,
+                               rows, batch.width, &one, batch.data_factors, rows, batch.crosses, rows, batch.count),
+            "cublasDtrsmBatched");
+      check(cublasDgemmBatched(blas_.get(), CUBLAS_OP_T, CUBLAS_OP_N, batch.width, batch.width, rows, &minus_one,
+                               batch.crosses, rows, batch.crosses, rows, &one, batch.corners, batch.width, batch.count),
+            "cublasDgemmBatched");
+    }
+    check(cusolverDnDpotrfBatched(solver_.get(), CUBLAS_FILL_MODE_LOWER, batch.width, batch.corners, batch.width,
+                                  batch.failures, batch.count),
+          "cusolverDnDpotrfBatched");
   }
 
  private:
-  Owned<void*, cudaFree> require(std::int64_t bytes) {
-    Owned<void*, cudaFree> memory(allocate(bytes));
-    if (!memory) throw Error("the GPU has no room for cuSOLVER's " + std::to_string(bytes) + " bytes");
-    return memory;
-  }
-
   CurrentDevice current_;
   int index_;
   cudaStream_t stream_;
   Owned<cudaStream_t, cudaStreamDestroy> own_stream_;
   Owned<cublasHandle_t, cublasDestroy> blas_;
   Owned<cusolverDnHandle_t, cusolverDnDestroy> solver_;
-  Owned<void*, cudaFree> info_;
-  Owned<void*, cudaFree> work_;
-  int work_size_ = 0;
 };
 
 }  // namespace

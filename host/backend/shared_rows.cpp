@@ -1,0 +1,42 @@
+#include "host/backend/shared_rows.hpp"
+
+namespace dsml::backend {
+
+GpRecipe::GpRecipe(const Plan& plan, const Case& own, int gp) {
+  if (plan.sizes.draws_unknown) {
+    plant = {gp, own.plant.empty() ? plan.processes[gp] : own.plant[gp], own.design, own.basis};
+    if (plant->process == plan.processes[gp] || (own.basis && own.basis->known_to_controller)) return;
+  }
+  controller = {gp, plan.processes[gp], own.design, nullptr};
+}
+
+kernels::GpCase make_gp_case(const Case& own, int gp, const kernels::SharedRows* plant,
+                             const kernels::SharedRows* controller, const double* boxes, const double* truths) {
+  kernels::GpCase result{};
+  result.truths = truths;
+  result.belief = controller == nullptr ? kernels::Belief::kPlantsKernel : kernels::Belief::kOwnKernel;
+  if (plant != nullptr) result.plant = *plant;
+  result.controller = controller == nullptr ? result.plant : *controller;
+  if (!own.basis) return result;
+
+  const GpBasis& basis = own.basis->gps[gp];
+  result.coverage = {boxes, basis.tolerance, basis.noise_variance, result.plant.noise_variance + basis.added_noise};
+  if (controller == nullptr && !own.basis->known_to_controller) result.controller.rows -= basis.points.rows();
+  return result;
+}
+
+std::int64_t shared_bytes(const Plan& plan, const Case& own) {
+  std::int64_t doubles = 0;
+  for (int gp = 0; gp < plan.sizes.gp_count; ++gp) {
+    const GpRecipe needs(plan, own, gp);
+    for (const std::optional<RowsRecipe>& recipe : {needs.plant, needs.controller}) {
+      if (!recipe) continue;
+      const int rows = recipe->rows(plan);
+      doubles += kernels::factor_size(rows) + (std::int64_t{rows} * (rows + (2 * plan.gps[gp].features) + 3));
+    }
+    if (own.basis) doubles += std::ssize(own.basis->gps[gp].boxes);
+  }
+  return doubles * std::int64_t{sizeof(double)};
+}
+
+}  // namespace dsml::backend

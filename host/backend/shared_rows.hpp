@@ -1,0 +1,39 @@
+// Which kernels::SharedRows a request needs, for any back end. Cases that can share some do.
+#pragma once
+
+#include <optional>
+
+#include "host/backend/backend.hpp"
+
+namespace dsml::backend {
+
+/// One GP's data under some kernel, then a design, then a basis.
+struct RowsRecipe {
+  int gp;
+  std::shared_ptr<const model::Process> process;
+  Locations design;
+  std::shared_ptr<const Basis> basis;
+
+  [[nodiscard]] int basis_rows() const { return basis ? basis->gps[gp].points.rows() : 0; }
+  [[nodiscard]] int added_rows(const Plan& plan) const { return plan.point_count(design) + basis_rows(); }
+  [[nodiscard]] int rows(const Plan& plan) const { return process->data.rows() + added_rows(plan); }
+  auto operator<=>(const RowsRecipe&) const = default;
+};
+
+/// What one GP of a case needs.
+struct GpRecipe {
+  std::optional<RowsRecipe> plant;       ///< none on a known plant
+  std::optional<RowsRecipe> controller;  ///< none if the plant's rows serve
+
+  GpRecipe(const Plan& plan, const Case& own, int gp);
+};
+
+/// Joins the rows that a back end has built to a GpRecipe. `boxes` and `truths` are where its kernels find
+/// GpBasis::boxes and Plan::true_values.
+kernels::GpCase make_gp_case(const Case& own, int gp, const kernels::SharedRows* plant,
+                             const kernels::SharedRows* controller, const double* boxes, const double* truths);
+
+/// The memory that a case's rows take while they are built and used.
+std::int64_t shared_bytes(const Plan& plan, const Case& own);
+
+}  // namespace dsml::backend

@@ -1,0 +1,61 @@
+// What a sample's controller believes of g: its posterior given the data and the measurements.
+//
+// An Algebra is a BlockAlgebra or anything with the same members.
+#pragma once
+
+#include "tile.hpp"
+
+namespace dsml::kernels {
+
+/// One mean_ or std_ in a task's program.
+struct Query {
+  Op op;
+  int gp;
+  const int* sources;  ///< the registers of its arguments
+  bool is_at_features;
+  int result;  ///< its register
+
+  DSML_HD Query(const Code& code, int index)
+      : op(code.instructions[index].op),
+        gp(code.instructions[index].a),
+        sources(code.lists + code.instructions[index].b),
+        is_at_features(code.instructions[index].c != 0),
+        result(code.first_result + index) {}
+
+  /// True if the plant's next draw needs the very covariances that this does, and a few more at most.
+  [[nodiscard]] DSML_HD bool serves_draw(const GpCase& shared) const {
+    return is_at_features && shared.belief == Belief::kPlantsKernel;
+  }
+};
+
+/// True if a task's queries leave what its draw from `gp` needs of the shared rows.
+template <class Tile>
+DSML_HD bool is_served_by_query(const Tile& tile, int task, int gp) {
+  const PlanView& plan = tile.job().plan;
+  return plan.integers[plan.tasks[task].queried_features + gp] != 0 && tile.shared(gp).belief == Belief::kPlantsKernel;
+}
+
+/// The value of mean_ or std_. It leaves the covariances with the controller's rows in `covariances`.
+template <class Algebra>
+DSML_HD double believe(const Algebra& algebra, const GpView& gp, Scratch scratch, Op op, Operands point,
+                       double* covariances) {
+  if (!load_point(algebra, point, gp.plan.features, scratch)) return NAN;
+  const SharedRows& known = gp.shared.controller;
+  const double mean =
+      algebra.expand(known.kernel, scratch.point(), known.points, known.rows, covariances, gp.controller_weights());
+  if (op == Op::kMean) return mean;
+
+  const double prior = prior_variance(known.kernel, scratch.point());
+  const Columns column = scratch.columns(1);
+  if (covariances != column[0]) algebra.copy(covariances, known.rows, column[0]);
+  algebra.solve(known.shared_factor(), 0, known.rows, column);
+  return std::sqrt(larger(0.0, prior - algebra.dot(column[0], column[0], known.rows)));
+}
+
+/// Stores an answer from the lane that runs the task's next segment, which then needs no barrier.
+template <class Algebra>
+DSML_HD void deliver(const Algebra& algebra, const Sample& sample, int task, const Query& query, double answer) {
+  if (algebra.rank() == task % algebra.size()) sample.task(task).registers()[query.result] = answer;
+}
+
+}  // namespace dsml::kernels

@@ -1,0 +1,141 @@
+// Draws g from a basis. Inside its box a step is settled by the shared rows alone; outside, it is
+// drawn exactly. exact_sampler.hpp says what each member is for.
+//
+// Nearly all the work is sums of weights[i] k(point, shared row i). `Expansions` does those, for a whole
+// tile, in whatever way suits the hardware. BlockExpansions has the members that it needs.
+#pragma once
+
+#include "gp_adjoint.hpp"
+#include "new_rows.hpp"
+
+namespace dsml::kernels {
+
+template <class Algebra, class Expansions>
+class LowRankSampler {
+ public:
+  DSML_HD LowRankSampler(const Algebra& algebra, const Expansions& expansions)
+      : algebra_(algebra), expansions_(expansions) {}
+
+  [[nodiscard]] DSML_HD const Algebra& algebra() const { return algebra_; }
+
+  template <class Tile>
+  DSML_HD void solve_weights(const Tile& tile, int gp) const {
+    expansions_.solve_weights(tile, gp);
+  }
+
+  template <class Tile>
+  DSML_HD void answer(const Tile& tile, int task, const Query& query) const {
+    if (query.op == Op::kMean) {
+      expansions_.find_means(tile, task, query);
+      return;
+    }
+    if (query.serves_draw(tile.shared(query.gp))) expansions_.find_path_values(tile, query.gp, task);
+    for (const Sample sample : tile) {
+      const Scratch scratch = sample.scratch();
+      const Operands point{sample.task(task).registers(), query.sources};
+      deliver(algebra_, sample, task, query,
+              believe(algebra_, sample.gp(query.gp), scratch, query.op, point, scratch.columns(1)[0]));
+    }
+  }
+
+  template <class Tile>
+  DSML_HD void draw(const Tile& tile, int gp, int step) const {
+    for (int task = 0; task < tile.job().plan.task_count; ++task) {
+      if (!tile.may_reach(task, step + 1)) continue;
+      if (!is_served_by_query(tile, task, gp)) expansions_.find_path_values(tile, gp, task);
+      draw_task(tile, gp, task, step);
+    }
+  }
+
+  template <class Tile>
+  DSML_HD void begin_adjoint(const Tile& tile, int gp) const {
+    for (const Sample sample : tile) {
+      if (sample.gp(gp).own_rows > 0) GpAdjoint<Algebra>(algebra_, sample, gp).solve_path_weights();
+    }
+    expansions_.begin_adjoint(tile, gp);
+  }
+
+  template <class Tile>
+  DSML_HD void through_draw(const Tile& tile, int gp, int task, int step) const {
+    expansions_.through_path_values(tile, gp, task, step);
+    for_each_draw(algebra_, tile, gp, task, step,
+                  [](const GpAdjoint<Algebra>& gp_adjoint, Operands at, double adjoint) {
+                    gp_adjoint.through_own_rows(at, adjoint);
+                  });
+  }
+
+  template <class Tile>
+  DSML_HD void through_query(const Tile& tile, int task, int step, const Query& query, bool has_slopes) const {
+    if (query.op == Op::kMean) {
+      expansions_.through_means(tile, task, step, query, has_slopes);
+    } else {
+      through_each_query(algebra_, tile, task, step, query, false);
+    }
+  }
+
+  template <class Tile>
+  DSML_HD void end_adjoint(const Tile& tile, int gp) const {
+    expansions_.end_adjoint(tile, gp);
+  }
+
+ private:
+  template <class Tile>
+  DSML_HD void draw_task(const Tile& tile, int gp, int task, int step) const {
+    const PlanView& plan = tile.job().plan;
+    const Coverage& coverage = tile.shared(gp).coverage;
+    const int features = plan.gps[gp].features;
+    const int state = plan.gps[gp].state;
+    const double noise = std::sqrt(coverage.step_noise);
+    const double* box = strided(coverage.boxes, plan.tasks[task].first_step + step, Offset{2} * features);
+    const int* sources = plan.feature_registers(plan.tasks[task], gp);
+    for (const Sample sample : tile) {
+      const TaskView view = sample.task(task);
+      if (!view.moves_at(step)) continue;
+      const Operands point{view.registers(), sources};
+      bool is_covered = true;
+      for (int feature = 0; feature < features; ++feature) {
+        is_covered = is_covered && point[feature] >= box[feature] && point[feature] <= box[features + feature];
+      }
+      if (!is_covered) {
+        draw_exactly(sample, gp, task, step);
+      } else if (algebra_.rank() == 0) {
+        view.next()[state] += sample.gp(gp).path_value(task) + (noise * view.normal(state, step));
+      }
+    }
+  }
+
+  DSML_HD void draw_exactly(const Sample& sample, int gp, int task, int step) const {
+    const Coverage& coverage = sample.of.gps[gp].coverage;
+    const TaskView view = sample.task(task);
+    find_shared_covariances(algebra_, sample, gp, task);
+    if (algebra_.rank() == 0) sample.scratch().members[0] = task;
+    const NewRows<Algebra> row(algebra_, sample, gp, 1, 0);
+    double& variance = sample.scratch().sums()[0];
+    if (algebra_.rank() == 0) {
+      const int state = sample.job.plan.gps[gp].state;
+      const Conditional g = row.finish(0);
+      // The row takes in only a sliver of w, so that it settles g near it, as a basis row does.
+      const double pivot = std::sqrt(g.variance + coverage.basis_noise);
+      const double innovation = sample.draws().normal(Purpose::kResidual, task, step, state);
+      row.observe(0, pivot, innovation);
+      view.next()[state] += g.mean + (pivot * innovation) +
+                            (std::sqrt(coverage.step_noise - coverage.basis_noise) * view.normal(state, step));
+      variance = g.variance;
+      ++sample.exact_steps();
+    }
+    algebra_.barrier();
+    const bool matters = variance > coverage.tolerance;
+    if (matters && row.fit()) {
+      row.keep();
+    } else if (matters && algebra_.rank() == 0) {
+      view.last_step() = step;
+      view.mishap() = kOutOfRows;
+    }
+    algebra_.barrier();
+  }
+
+  Algebra algebra_;
+  Expansions expansions_;
+};
+
+}  // namespace dsml::kernels

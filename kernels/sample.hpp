@@ -1,0 +1,205 @@
+// One sample's working values, as small views that own nothing.
+#pragma once
+
+#include "job.hpp"
+#include "random.hpp"
+
+namespace dsml::kernels {
+
+/// The doubles of Layout::hot_size that come before the columns.
+inline constexpr int kHotHeader = 2 * kMaxFeatures;
+static_assert(kMaxGroup * kGramPitch <= kMaxFeatures);
+
+/// The noise of this many steps is drawn at once, by all lanes.
+inline constexpr int kNoiseWindow = 32;
+
+/// Values of TaskView::mishap.
+inline constexpr int kNoMishap = 0;
+inline constexpr int kNotFinite = 1;
+inline constexpr int kOutOfRows = 2;
+
+struct Workspace {
+  double* memory;
+  double* hot;
+  int* marks;
+};
+
+/// Where each whole number lies in Workspace::marks.
+struct MarkSlots {
+  const PlanView& plan;
+
+  [[nodiscard]] DSML_HD static int last_step(int task) { return task; }
+  [[nodiscard]] DSML_HD int mishap(int task) const { return plan.task_count + task; }
+  [[nodiscard]] DSML_HD int violated(int constraint) const { return mishap(plan.task_count) + constraint; }
+  [[nodiscard]] DSML_HD int own_rows(int gp) const { return violated(plan.constraint_count) + gp; }
+  [[nodiscard]] DSML_HD int exact_steps() const { return own_rows(plan.gp_count); }
+  [[nodiscard]] DSML_HD int members() const { return exact_steps() + 1; }
+  [[nodiscard]] DSML_HD int count() const { return members() + kMaxGroup; }
+};
+
+/// A smooth maximum kept as `peak + log(sum)`, which cannot overflow.
+struct Softmax {
+  double& peak;
+  double& sum;
+
+  DSML_HD void add(double value) const {
+    if (value > peak) {
+      sum = (sum * std::exp(peak - value)) + 1;
+      peak = value;
+    } else {
+      sum += std::exp(value - peak);
+    }
+  }
+};
+
+/// A point whose features lie in registers.
+struct Operands {
+  const double* registers;
+  const int* sources;
+
+  DSML_HD double operator[](int feature) const { return registers[sources[feature]]; }
+};
+
+/// One task's rollout.
+class TaskView {
+ public:
+  DSML_HD TaskView(const Job& job, Workspace space, int index) : job_(job), space_(space), index_(index) {}
+
+  [[nodiscard]] DSML_HD const TaskPlan& plan() const { return job_.plan.tasks[index_]; }
+  [[nodiscard]] DSML_HD double* registers() const {
+    return strided(space_.memory + job_.layout.registers, index_, job_.plan.max_registers);
+  }
+  /// Where the plant evaluates a GP at this step.
+  [[nodiscard]] DSML_HD Operands features(int gp) const {
+    return {registers(), job_.plan.feature_registers(plan(), gp)};
+  }
+  /// The carried values at the next step. On the way back, their adjoints.
+  [[nodiscard]] DSML_HD double* next() const {
+    return strided(space_.memory + job_.layout.next, index_, job_.plan.max_carried);
+  }
+  [[nodiscard]] DSML_HD double& normal(int state, int step) const {
+    const int series = (index_ * round_up(job_.plan.state_count, 2)) + state;
+    return strided(space_.memory + job_.layout.normals, series, kNoiseWindow)[step % kNoiseWindow];
+  }
+  [[nodiscard]] DSML_HD Softmax softmax() const {
+    double* pair = strided(space_.memory + job_.layout.softmax, index_, 2);
+    return {pair[0], pair[1]};
+  }
+  /// The registers as a step left them.
+  [[nodiscard]] DSML_HD double* tape(int step) const {
+    return strided(space_.memory + job_.layout.tape + plan().tape, step, plan().registers);
+  }
+
+  /// The horizon, or the step after which the rollout could not go on.
+  [[nodiscard]] DSML_HD int& last_step() const { return space_.marks[MarkSlots::last_step(index_)]; }
+  [[nodiscard]] DSML_HD bool moves_at(int step) const { return step < last_step(); }
+  [[nodiscard]] DSML_HD int& mishap() const { return space_.marks[MarkSlots{job_.plan}.mishap(index_)]; }
+  [[nodiscard]] DSML_HD int& violated(int constraint) const {
+    return space_.marks[MarkSlots{job_.plan}.violated(plan().first_constraint + constraint)];
+  }
+
+ private:
+  const Job& job_;
+  Workspace space_;
+  int index_;
+};
+
+/// What a sample has drawn of one GP, and what its controller has learned.
+struct GpView {
+  const GpPlan& plan;
+  const GpCase& shared;
+  const GpLayout& layout;
+  double* memory;
+  int& own_rows;  ///< appended to the plant's factor so far
+
+  [[nodiscard]] DSML_HD int all_rows() const { return shared.plant.rows + own_rows; }
+  [[nodiscard]] DSML_HD double* own_coordinates(int feature) const {
+    return strided(memory + layout.own_points, feature, layout.own_stride);
+  }
+  [[nodiscard]] DSML_HD Points own_points() const { return {own_coordinates(0), layout.own_stride}; }
+  [[nodiscard]] DSML_HD double* inverse_pivots() const { return memory + layout.inverse_pivots; }
+  [[nodiscard]] DSML_HD Factor factor() const {
+    return {shared.plant.factor, memory + layout.own_factor, inverse_pivots(), shared.plant.rows};
+  }
+  /// L^-1 times the values of the factor's rows: standard normals, but for the data.
+  [[nodiscard]] DSML_HD double* innovations() const { return memory + layout.innovations; }
+  /// Of the mean of g given those rows, and of the controller's mean.
+  [[nodiscard]] DSML_HD double* path_weights() const { return memory + layout.path_weights; }
+  [[nodiscard]] DSML_HD double* controller_weights() const { return memory + layout.controller_weights; }
+
+  /// Of a task's current features with the plant's shared rows.
+  [[nodiscard]] DSML_HD double* covariances(int task) const {
+    return strided(memory + layout.covariances, task, layout.row_stride);
+  }
+  /// g at a task's current features, as the shared rows have it.
+  [[nodiscard]] DSML_HD double& path_value(int task) const { return memory[layout.path_values + task]; }
+
+  [[nodiscard]] DSML_HD double* weight_adjoints() const { return memory + layout.weight_adjoints; }
+  /// Covariances with all rows, then their slopes along each feature, Layout::column_stride apart.
+  [[nodiscard]] DSML_HD double* slopes() const { return memory + layout.slopes; }
+};
+
+/// The derivatives of a sample's loss.
+class AdjointView {
+ public:
+  DSML_HD AdjointView(const Job& job, double* memory) : job_(job), memory_(memory) {}
+
+  /// With respect to the registers of the step in hand.
+  [[nodiscard]] DSML_HD double* registers() const { return memory_ + job_.layout.adjoints; }
+  /// With respect to the design, one point after another.
+  [[nodiscard]] DSML_HD double* design() const { return memory_ + job_.layout.gradient; }
+  [[nodiscard]] DSML_HD double& location(const GpPlan& gp, int point, int feature) const {
+    return strided(design(), point, job_.plan.coordinate_count)[gp.coordinate[feature]];
+  }
+  /// The smooth_violation at which they are taken.
+  [[nodiscard]] DSML_HD double& violation() const { return memory_[job_.layout.violation]; }
+
+ private:
+  const Job& job_;
+  double* memory_;
+};
+
+/// Room for the operation in hand. Nothing in it outlasts one.
+struct Scratch {
+  double* hot;
+  int column_stride;
+  int* members;  ///< the tasks whose rows are being appended
+
+  [[nodiscard]] DSML_HD double* point() const { return hot; }
+  [[nodiscard]] DSML_HD double* sums() const { return hot + kMaxFeatures; }
+  [[nodiscard]] DSML_HD Columns columns(int count) const { return {hot + kHotHeader, column_stride, count}; }
+};
+
+struct Sample {
+  const Job& job;
+  const Case& of;
+  Workspace space;
+  std::uint64_t number;
+
+  [[nodiscard]] DSML_HD Draws draws() const { return {job.seed, number}; }
+  [[nodiscard]] DSML_HD TaskView task(int index) const { return {job, space, index}; }
+  [[nodiscard]] DSML_HD GpView gp(int index) const {
+    return {job.plan.gps[index], of.gps[index], job.layout.gps[index], space.memory,
+            space.marks[MarkSlots{job.plan}.own_rows(index)]};
+  }
+  [[nodiscard]] DSML_HD AdjointView adjoints() const { return {job, space.memory}; }
+  [[nodiscard]] DSML_HD Scratch scratch() const {
+    return {space.hot, job.layout.column_stride, space.marks + MarkSlots{job.plan}.members()};
+  }
+  /// Those that went through the factor: all of an exact sample's, and a low-rank one's outside their boxes.
+  [[nodiscard]] DSML_HD int& exact_steps() const { return space.marks[MarkSlots{job.plan}.exact_steps()]; }
+};
+
+/// Gathers a point into Scratch::point. False if one of its features has diverged.
+template <class Algebra>
+DSML_HD bool load_point(const Algebra& algebra, Operands point, int features, Scratch scratch) {
+  bool tame = true;
+  for (int feature = 0; feature < features; ++feature) tame = tame && is_tame(point[feature]);
+  for (int feature = algebra.rank(); feature < features; feature += algebra.size()) {
+    scratch.point()[feature] = point[feature];
+  }
+  algebra.barrier();
+  return tame;
+}
+
+}  // namespace dsml::kernels
