@@ -21,6 +21,7 @@ all:
 
 demo: all
 	build/bin/dsml select examples/paper/problem.toml --out dsml-out
+	build/bin/dsml simulate examples/paper/problem.toml --design dsml-out/locations.csv
 
 test-packages:
 	@cmake/packages.sh test
@@ -46,8 +47,9 @@ format: $(TOOLS)/ready
 	$(TOOLS)/bin/ruff format
 
 bench: dev
-	build/bin/dsml_bench examples/paper/problem.toml tests/cases/paper/best.csv
+	build/bin/dsml_bench examples/paper/se.toml tests/cases/paper/best.csv
 	$(TOOLS)/bin/python bench/fit_speed.py
+	$(TOOLS)/bin/python bench/plausible_cost.py
 	$(TOOLS)/bin/python bench/scaling.py
 	$(TOOLS)/bin/python bench/select_speed.py
 	$(TOOLS)/bin/python bench/ranks.py

@@ -1,92 +1,82 @@
-"""Success on the true plant after `dsml campaign`, over ten draws of the earlier data, by kernel.
+"""Success on the true plant after `dsml campaign`, under plausible kernels and under the fitted one.
 
-Usage: campaigns.py [paper|coupled|friction ...]
+Usage: campaigns.py [--seeds N] [PLANT ...]
 """
 
-import math
-import random
-import sys
+import argparse
 import tempfile
-from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from os import cpu_count
 from pathlib import Path
 
-from common import draw_paper, print_header, print_row, run, write_table
+from common import print_header, print_row, run
+from plants import HELD_OUT, LOGS, PLANTS, Case
 
-NOISE = 0.01
-ROWS = 40
+MODELS = ("plausible", "fitted")
+ENOUGH = 0.95
 
 
 @dataclass
-class Plant:
-    """A mass whose speed has an unknown term that does not split into parts of q and of v."""
+class Outcome:
+    certified: bool
+    success: float
+    measurements: int
+    warned: bool
+    seconds: float
 
-    truth: str
-    unknown: Callable[[float, float], float]
+    @property
+    def holds(self) -> bool:
+        return self.certified and self.success >= ENOUGH
 
-    def draw(self, folder: Path, seed: int, kernel: str) -> Path:
-        rng = random.Random(seed)
-        points = [(rng.uniform(-2, 2), rng.uniform(-2, 2)) for _ in range(ROWS)]
-        rows = [(q, v, 0, v + self.unknown(q, v) + rng.gauss(0, NOISE)) for q, v in points]
-        write_table(folder / "prior.csv", ["q", "v", "u", "v_next"], rows)
-        path = folder / "problem.toml"
-        path.write_text(f"""
-inputs = ["u"]
-define."speed(t)" = "1.2*sin(t/5)"
-data.files = ["prior.csv"]
-design = {{ delta = 0.02, bounds = {{ q = [-2, 2], v = [-2, 2] }} }}
-[[state]]
-name = "q"
-known = "q + 0.2*v"
-[[state]]
-name = "v"
-known = "v + u"
-truth = "{self.truth}"
-noise_std = {NOISE}
-gp = {{ features = ["q", "v"], kernel = "{kernel}" }}
-[[task]]
-name = "swing"
-horizon = 32
-initial = {{ q = -1.2, v = 0 }}
-control.u = "speed(t + 1) - v - mean_v(q, v)"
-require = ["abs(v - speed(t)) <= 0.08"]
-""")
-        return path
+    def __str__(self) -> str:
+        return f"{self.success:.2f} ({self.measurements}{'' if self.certified else ', not certified'})"
 
 
-PLANTS: dict[str, Callable[[Path, int, str], Path]] = {
-    "paper": draw_paper,
-    "coupled": Plant(
-        "0.4*sin(1.5*q*v) - 0.2*v*cos(q)", lambda q, v: 0.4 * math.sin(1.5 * q * v) - 0.2 * v * math.cos(q)
-    ).draw,
-    "friction": Plant(
-        "-(0.2 + 0.1*cos(2*q))*clamp(v/0.15, -1, 1)",
-        lambda q, v: -(0.2 + 0.1 * math.cos(2 * q)) * max(-1, min(1, v / 0.15)),
-    ).draw,
-}
+def play(case: Case, model: str) -> Outcome:
+    with tempfile.TemporaryDirectory() as folder:
+        done = run("campaign", case.write(Path(folder)), "--model", model, "--samples", 2000, "--threads", 1)
+    result = done.result
+    success = result["simulated"]["probability"]
+    certified = result["status"] == "certified"
+    return Outcome(certified, success, result["measurements"], bool(result["warnings"]), done.seconds)
+
+
+def play_all(plants: dict[str, str], seeds: int) -> dict[str, list[Outcome]]:
+    print_header("plant", "model", *(f"{log} log: true success (measurements)" for log in LOGS))
+    outcomes: dict[str, list[Outcome]] = {model: [] for model in MODELS}
+    with ThreadPoolExecutor(cpu_count()) as pool:
+        rows = {
+            (name, model): [[pool.submit(play, Case(truth, log, seed), model) for seed in range(seeds)] for log in LOGS]
+            for name, truth in plants.items()
+            for model in MODELS
+        }
+        for (name, model), cells in rows.items():
+            print_row(name, model, *(", ".join(str(job.result()) for job in cell) for cell in cells))
+            outcomes[model] += [job.result() for cell in cells for job in cell]
+    return outcomes
 
 
 def main() -> None:
-    print_header(
-        "plant", "kernel", "draws at 0.95 or more", "of the others, warned", "measurements", "success on the true plant"
-    )
-    for name in sys.argv[1:] or PLANTS:
-        for kernel in ("auto", "se"):
-            results = []
-            for seed in range(10):
-                with tempfile.TemporaryDirectory() as folder:
-                    results.append(run("campaign", PLANTS[name](Path(folder), seed, kernel), "--samples", 1000).result)
-            failed = [result for result in results if result["simulated"]["probability"] < 0.95]
-            warned = sum(bool(result["warnings"]) or result["status"] != "certified" for result in failed)
-            counts = [result["measurements"] for result in results]
-            successes = " ".join(f"{result['simulated']['probability']:.2f}" for result in results)
+    parser = argparse.ArgumentParser()
+    parser.add_argument("--seeds", type=int, default=1)
+    parser.add_argument("plants", nargs="*")
+    given = parser.parse_args()
+    groups = {}
+    for title, plants in (("used while choosing the priors", PLANTS), ("held out", HELD_OUT)):
+        if chosen := {name: truth for name, truth in plants.items() if name in (given.plants or plants)}:
+            groups[title] = play_all(chosen, given.seeds)
+
+    print_header("plants", "model", f"certified and at {ENOUGH}", "measurements", "with a warning", "seconds of a core")
+    for title, outcomes in groups.items():
+        for model, results in outcomes.items():
             print_row(
-                name,
-                kernel,
-                10 - len(failed),
-                f"{warned} of {len(failed)}",
-                f"{min(counts)} to {max(counts)}",
-                successes,
+                title,
+                model,
+                f"{sum(result.holds for result in results)} of {len(results)}",
+                sum(result.measurements for result in results),
+                sum(result.warned for result in results),
+                round(sum(result.seconds for result in results)),
             )
 
 

@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import random
 import re
 import subprocess
@@ -13,8 +14,9 @@ from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).resolve().parents[1]
-PROGRAM = ROOT / "build" / "bin" / "dsml"
-PAPER = ROOT / "examples" / "paper" / "problem.toml"
+PROGRAM = Path(os.environ.get("DSML_PROGRAM", ROOT / "build" / "bin" / "dsml"))
+DEMO = ROOT / "examples" / "paper" / "problem.toml"
+PAPER = DEMO.with_name("se.toml")
 CASES = ROOT / "tests" / "cases"
 
 

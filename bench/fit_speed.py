@@ -24,7 +24,7 @@ def main() -> None:
             write_table(Path(folder, "data.csv"), [*names, "y_next"], np.column_stack([points, targets]).tolist())
             state = f'{{ name = "y", known = "0", gp = {{ features = {names}, kernel = "se" }} }}'
             Path(folder, "p.toml").write_text(f'inputs = {names}\nstate = [{state}]\ndata.files = ["data.csv"]')
-            ours = run("fit", Path(folder, "p.toml"))
+            ours = run("fit", Path(folder, "p.toml"), "--model", "fitted")
         # One start and no checks, where dsml's time has several starts, its checks and reading the file.
         start = time.perf_counter()
         theirs = GaussianProcessRegressor(ConstantKernel() * RBF(np.ones(features)) + WhiteKernel()).fit(

@@ -18,9 +18,9 @@ def main() -> None:
     for seed in range(10):
         with tempfile.TemporaryDirectory() as folder:
             problem = draw_paper(Path(folder), seed, "se")
-            selection = run("select", problem, *sys.argv[1:]).result
+            selection = run("select", problem, "--model", "fitted", *sys.argv[1:]).result
             flags = write_design(Path(folder, "design.csv"), selection["locations"])
-            truth = run("simulate", problem, *flags, "--samples", 1000).result
+            truth = run("simulate", problem, *flags, "--model", "fitted", "--samples", 1000).result
         sizes.append(selection["n"])
         for entry in selection["history"]:
             curve.setdefault(entry["n"], []).append(entry["probability"])

@@ -7,7 +7,6 @@
 #include <iostream>
 
 #include "host/api/session.hpp"
-#include "host/search/sample_source.hpp"
 
 namespace {
 
@@ -49,7 +48,7 @@ void run(const char* problem_path, const char* design_path) {
   const model::Locations design = api::to_locations(plant, load_design(plant.problem(), design_path));
   const Options options{.threads = 1, .backend = Backend::kCpu};
   backend::ProcessGroup alone(nullptr);
-  api::Session session(plant, api::fit_unchecked(plant, model::load_dataset(plant), options), options, alone);
+  api::Session session(plant, api::prepare_unchecked(plant, options), options, alone);
   backend::CpuBackend& one = session.cpu();
   backend::CpuBackend two(session.plan(), 1, {2});
   const std::shared_ptr<const backend::Basis> basis = lowrank::build_basis(one, design, {});

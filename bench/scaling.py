@@ -68,7 +68,13 @@ def main() -> None:
                 *flags,
             )
         for rows in (2000, 20_000):
-            show(f"fit and select paper, SE, {rows} rows", "select", draw_paper(folder, 0, "se", rows))
+            show(
+                f"fit and select paper, SE, {rows} rows",
+                "select",
+                draw_paper(folder, 0, "se", rows),
+                "--model",
+                "fitted",
+            )
         for states in (3, 12):
             show(f"evaluate a ring of {states} states, exact, 10000 samples", "evaluate", ring(folder, states))
         show("select a ring of 12 states", "select", ring(folder, 12))

@@ -32,7 +32,7 @@ def main() -> None:
     times, rates = [], []
     for seed in SEEDS:
         rates.append(gflops_per_core())
-        done = run("select", PAPER, "--seed", seed, "--threads", THREADS)
+        done = run("select", PAPER, "--model", "fitted", "--seed", seed, "--threads", THREADS)
         times.append(done.seconds)
         outcome = (done.result["status"], done.result["n"], done.result["certificate"]["samples"])
         print_row(seed, *outcome, f"{done.seconds:.1f}", f"{rates[-1]:.1f}")

@@ -1,6 +1,6 @@
 file(GLOB engine_sources CONFIGURE_DEPENDS
   api/*.cpp backend/*.cpp backend/cpu/*.cpp backend/cuda/*.cpp backend/mpi/*.cpp
-  expr/*.cpp fitting/*.cpp io/*.cpp lowrank/*.cpp model/*.cpp numeric/*.cpp report/*.cpp search/*.cpp)
+  expr/*.cpp fitting/*.cpp io/*.cpp lowrank/*.cpp model/*.cpp numeric/*.cpp plausible/*.cpp report/*.cpp search/*.cpp)
 list(FILTER engine_sources EXCLUDE REGEX "eigen_routines|mpi/runtime")
 
 add_library(dsml_objects OBJECT ${engine_sources})

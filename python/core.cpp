@@ -26,6 +26,10 @@ std::string run(Options options, const Work& work) {
     interrupted = PyErr_CheckSignals() != 0;
     return interrupted;
   };
+  options.notice = [](const std::string& text) {
+    const py::gil_scoped_acquire gil;
+    py::module_::import("logging").attr("getLogger")("dsml").attr("warning")("%s", text);
+  };
   std::string json;
   try {
     const py::gil_scoped_release no_gil;
@@ -50,6 +54,7 @@ PYBIND11_MODULE(_core, module) {
   module.def("version", version);
   module.attr("BACKENDS") = kBackendNames;
   module.attr("SAMPLERS") = kSamplerNames;
+  module.attr("MODELS") = kModelNames;
 
   py::class_<Problem>(module, "Problem")
       .def("add_data", [](Problem& problem, std::map<std::string, std::vector<double>> values) {
@@ -58,7 +63,7 @@ PYBIND11_MODULE(_core, module) {
   py::class_<Design>(module, "Design").def(py::init<std::vector<std::string>, std::vector<std::vector<double>>>());
   py::class_<Options>(module, "Options")
       .def(py::init([](std::uint64_t seed, int threads, int backend, int sampler, std::optional<int> device,
-                       std::int64_t samples, double effort, std::optional<double> time_limit) {
+                       std::int64_t samples, double effort, std::optional<double> time_limit, int model) {
         return Options{.seed = seed,
                        .threads = threads,
                        .backend = static_cast<Backend>(backend),
@@ -66,7 +71,8 @@ PYBIND11_MODULE(_core, module) {
                        .device = device,
                        .samples = samples,
                        .effort = effort,
-                       .time_limit = time_limit};
+                       .time_limit = time_limit,
+                       .model = static_cast<ModelChoice>(model)};
       }));
   module.def("load_problem", load_problem);
   module.def("parse_problem", [](const std::string& toml) { return parse_problem(toml); });

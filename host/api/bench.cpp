@@ -8,13 +8,13 @@
 #include "host/backend/choice.hpp"
 #include "host/io/text.hpp"
 #include "host/numeric/simd.hpp"
-#include "host/search/sample_source.hpp"
 
 namespace dsml {
 namespace {
 
 constexpr double kLeastSeconds = 0.5;
 constexpr int kProbePoints = 5;
+constexpr int kTimedKernels = 16;
 
 std::string cpu_name() {
   std::ifstream info("/proc/cpuinfo");
@@ -25,9 +25,18 @@ std::string cpu_name() {
 }
 
 /// Grows the request until it runs long enough to time. The short runs warm up caches and clocks.
-void measure(backend::Backend& backend, backend::Request request, Timing& timing) {
-  std::int64_t& count = request.cases[0].count;
-  for (count = 16;;) {
+/// Kernels are drawn and bases built outside the clock, and go round once there are enough.
+void measure(backend::Backend& backend, const std::vector<backend::Case>& groups, Timing& timing) {
+  backend::Request request{.gradient = timing.gradient};
+  for (std::int64_t count = 16;;) {
+    request.cases =
+        groups.size() == 1 ? groups : search::split_into_groups({.count = count}, 0, static_cast<int>(groups[0].count));
+    if (groups.size() == 1) request.cases[0].count = count;
+    for (std::size_t index = 0; index < request.cases.size(); ++index) {
+      const backend::Case& source = groups[index % groups.size()];
+      request.cases[index] = {source.design, request.cases[index].first, request.cases[index].count, source.basis,
+                              source.plant};
+    }
     const auto start = std::chrono::steady_clock::now();
     backend.run(request);
     const double seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
@@ -43,7 +52,7 @@ void measure(backend::Backend& backend, backend::Request request, Timing& timing
 Benchmark bench(const std::optional<Problem>& problem, const Design& design, const Options& options) {
   const model::Plant plant(problem ? *problem : api::synthetic_problem({2, 3, 100, 100, false}));
   backend::ProcessGroup alone(nullptr);
-  api::Session session(plant, api::fit_unchecked(plant, model::load_dataset(plant), options), options, alone);
+  api::Session session(plant, api::prepare_unchecked(plant, options), options, alone);
   const model::Locations locations =
       design.points.empty() ? backend::probe_design(session.cpu(), kProbePoints) : api::to_locations(plant, design);
   Benchmark result{session.run(), search::nominal_flops(session.plan(), session.plan().point_count(locations))};
@@ -59,7 +68,10 @@ Benchmark bench(const std::optional<Problem>& problem, const Design& design, con
   }
   for (const Sampler sampler : {Sampler::kExact, Sampler::kLowRank}) {
     if (options.sampler != Sampler::kAuto && options.sampler != sampler) continue;
-    backend::Request request{{search::certificate_case(session.cpu(), locations, sampler)}};
+    search::Sampling sampling = session.sampling();
+    sampling.choice = sampler;
+    const std::vector<backend::Case> groups = search::ReportedSamples(sampling, locations, kernels::Stream::kEvaluation)
+                                                  .cases(0, std::int64_t{kTimedKernels} * sampling.group_size());
     for (auto [backend, timing] : backends) {
       timing.sampler = sampler == Sampler::kLowRank ? "lowrank" : "exact";
       if (options.progress) {
@@ -67,8 +79,8 @@ Benchmark bench(const std::optional<Problem>& problem, const Design& design, con
             {fmt::format("timing {} on {}", timing.sampler, timing.backend), session.plan().point_count(locations)});
       }
       for (const bool gradient : {false, true}) {
-        request.gradient = timing.gradient = gradient;
-        measure(*backend, request, timing);
+        timing.gradient = gradient;
+        measure(*backend, groups, timing);
         if (sampler == Sampler::kExact) timing.gflops = timing.samples_per_second * result.flops_per_sample / 1e9;
         result.timings.push_back(timing);
       }

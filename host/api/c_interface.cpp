@@ -67,7 +67,7 @@ int choice(const std::string& name, const std::string& text, std::span<const cha
 
 dsml::Options with_option(dsml::Options options, const std::string& name, const std::string& value) {
   choice("option", name,
-         std::array{"seed", "threads", "samples", "effort", "time-limit", "backend", "device", "sampler"});
+         std::array{"seed", "threads", "samples", "effort", "time-limit", "backend", "device", "sampler", "model"});
   if (name == "seed") options.seed = number<std::uint64_t>(name, value);
   if (name == "threads") options.threads = number<int>(name, value);
   if (name == "samples") options.samples = number<std::int64_t>(name, value);
@@ -78,6 +78,7 @@ dsml::Options with_option(dsml::Options options, const std::string& name, const 
   if (name == "sampler") {
     options.sampler = static_cast<dsml::Sampler>(choice(name, value, dsml::kSamplerNames));
   }
+  if (name == "model") options.model = static_cast<dsml::ModelChoice>(choice(name, value, dsml::kModelNames));
   dsml::api::make_threads(options);
   return options;
 }

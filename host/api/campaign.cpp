@@ -4,23 +4,21 @@
 #include "host/api/select.hpp"
 #include "host/fitting/free_parameters.hpp"
 #include "host/numeric/statistics.hpp"
+#include "host/report/csv.hpp"
 
 namespace dsml {
 namespace {
 
 constexpr std::uint64_t kNoiseSequence = 1U << 30U;
 
-/// The `count` points that the design would miss most.
-model::Locations most_valuable(const Selection& selection, int count) {
-  std::vector<int> order = numeric::indices(static_cast<int>(selection.design.points.size()));
-  if (selection.without_point.size() == order.size()) {
-    std::ranges::stable_sort(order, {}, [&](int point) { return selection.without_point[point].probability; });
-  }
-  model::Locations locations;
-  for (const int point : std::span(order).first(count)) {
-    locations.insert(locations.end(), selection.design.points[point].begin(), selection.design.points[point].end());
-  }
-  return locations;
+/// Under plausible kernels the target may look out of reach only because of kernels that the next
+/// measurements rule out. So unless most of them agree, it has to look so for this many rounds.
+constexpr int kHopelessRounds = 5;
+
+bool is_hopeless(const Selection& selection, int rounds_in_a_row) {
+  if (selection.status != Status::kUnreachable) return false;
+  return selection.certificate.kernels != "plausible" || rounds_in_a_row >= kHopelessRounds ||
+         (selection.diagnosis && selection.diagnosis->estimate.upper < 0.5);
 }
 
 /// The true plant, as far as measurements go.
@@ -71,17 +69,20 @@ Campaign play(const Problem& problem, const Options& options, backend::ProcessGr
   model::Locations measured;
   Options round_options = options;
   round_options.checkpoint.clear();
-  for (int left = plant.goal().max_points;; ++round_options.seed) {
-    const Selection selection = api::select_design(plant, dataset, round_options, group);
+  const api::Aim aim = options.batch == 0 ? api::Aim::kSmallestDesign : api::Aim::kNextMeasurements;
+  api::SharedModel last_model;
+  for (int left = plant.goal().max_points, unreachable = 0;; ++round_options.seed) {
+    const Selection selection = api::select_design(plant, dataset, round_options, group, aim);
+    round_options.notice = {};
     if (selection.status == Status::kInterrupted) throw Cancelled();
     const auto planned = static_cast<int>(selection.design.points.size());
     // Under a poor first model the target can look far off; measuring is how the model improves.
-    const int count = selection.status == Status::kUnreachable
-                          ? 0
-                          : std::min({planned, left, options.batch > 0 ? options.batch : planned});
+    unreachable = selection.status == Status::kUnreachable ? unreachable + 1 : 0;
+    const bool gives_up = is_hopeless(selection, unreachable);
+    const int count = gives_up ? 0 : std::min({planned, left, options.batch > 0 ? options.batch : planned});
     result.rounds.push_back(summarise(selection, count));
     if (count == 0) {
-      const bool is_cut_short = planned > 0 && selection.status != Status::kUnreachable;
+      const bool is_cut_short = planned > 0 && !gives_up;
       result.run = selection.run;
       result.status = is_cut_short ? Status::kLimit : selection.status;
       result.reason = is_cut_short ? fmt::format("The campaign used up design.max_points = {} measurements.",
@@ -89,9 +90,12 @@ Campaign play(const Problem& problem, const Options& options, backend::ProcessGr
                                    : selection.reason;
       result.certificate = selection.certificate;
       result.model = selection.model;
+      last_model = selection.prepared;
       break;
     }
-    const model::Locations chosen = most_valuable(selection, count);
+    Design next = report::most_valuable_first(selection);
+    next.points.resize(count);
+    const model::Locations chosen = api::to_locations(plant, next);
     rig.measure(chosen, selection.model, dataset);
     measured.insert(measured.end(), chosen.begin(), chosen.end());
     left -= count;
@@ -99,8 +103,8 @@ Campaign play(const Problem& problem, const Options& options, backend::ProcessGr
   result.run.seed = options.seed;
   result.measured = api::to_design(plant, measured);
 
-  const model::Plant learned(fitting::with_model(problem, result.model));
-  api::Session session(learned, api::fit_unchecked(learned, dataset, options), options, group, model::Dynamics::kTruth);
+  if (!last_model) return result;
+  api::Session session(plant, last_model, options, group, model::Dynamics::kTruth);
   result.simulated = session.evaluate({}, options.samples);
   return result;
 }

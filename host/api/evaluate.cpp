@@ -19,18 +19,19 @@ Evaluation evaluate_in(model::Dynamics dynamics, const Problem& problem, const D
     }
     const model::Locations locations = api::to_locations(plant, design);
     api::check_tasks(plant, dynamics, !locations.empty());
-    const fitting::FittedModel fitted = fitting::fit_model(plant, model::load_dataset(plant), options.seed,
-                                                           api::make_threads(options), fitting::Checking::kOn);
-    api::Session session(plant, fitted, options, group, dynamics, !locations.empty());
+    const api::SharedModel model =
+        api::prepare_model(plant, model::load_dataset(plant), options, fitting::Checking::kOn);
+    api::Session session(plant, model, options, group, dynamics, !locations.empty());
     Evaluation result{session.run(),
                       dynamics == model::Dynamics::kTruth,
                       {},
                       api::to_design(plant, locations),
                       session.evaluate(locations, options.samples),
-                      fitted.states};
+                      model->controller.states,
+                      model};
     result.run.notes.insert(result.run.notes.end(), design.notes.begin(), design.notes.end());
     if (problem.design) result.target = 1 - problem.design->delta;
-    api::warn_about(result.estimate, result.run);
+    session.comment_on(locations, result.estimate, result.run);
     return result;
   });
 }
@@ -63,10 +64,10 @@ Rollouts replay(const Problem& problem, const Evaluation& evaluation, std::int64
   local.seed = evaluation.run.seed;
   local.backend = Backend::kCpu;
   local.sampler = evaluation.estimate.sampler == "lowrank" ? Sampler::kLowRank : Sampler::kExact;
-  const model::Plant plant(fitting::with_model(problem, evaluation.model));
+  const model::Plant plant(problem);
   const model::Locations locations = api::to_locations(plant, evaluation.design);
   backend::ProcessGroup alone(nullptr);
-  api::Session session(plant, api::fit_unchecked(plant, model::load_dataset(plant), local), local, alone,
+  api::Session session(plant, api::recall_model(plant, evaluation.prepared, evaluation.model, local), local, alone,
                        evaluation.on_truth ? model::Dynamics::kTruth : model::Dynamics::kModel, !locations.empty());
   const model::Plan& plan = session.plan();
   if (static_cast<double>(count) * plan.step_count() * static_cast<double>(plant.variables().size() + 4) >
@@ -80,9 +81,8 @@ Rollouts replay(const Problem& problem, const Evaluation& evaluation, std::int64
   for (int sample = 0; sample < count; ++sample) {
     for (const Task& task : problem.tasks) result.rollouts.push_back({first + sample, task.name, false, task.require});
   }
-  backend::Case request = session.evaluation_case(locations, count);
-  request.first += first;
-  session.cpu().trace({{request}}, [&](std::int64_t sample, const backend::Trace& trace) {
+  search::ReportedSamples samples(session.sampling(), locations, kernels::Stream::kEvaluation);
+  samples.trace(first, count, [&](std::int64_t sample, const backend::Trace& trace) {
     for (int task = 0; task < plan.sizes.task_count; ++task) {
       read_rollout(plan, trace, task, result.rollouts[(sample * plan.sizes.task_count) + task]);
     }

@@ -4,9 +4,15 @@
 #include "host/api/session.hpp"
 #include "host/expr/names.hpp"
 #include "host/io/table.hpp"
+#include "host/plausible/band.hpp"
 #include "host/search/region.hpp"
 
 namespace dsml {
+namespace {
+
+constexpr int kBandKernels = 320;
+
+}  // namespace
 
 const char* version() { return DSML_VERSION; }
 
@@ -61,22 +67,28 @@ Inspection check(const Problem& problem, const Options& options) {
 
 Fit fit(const Problem& problem, const Options& options) {
   const model::Plant plant(problem);
-  fitting::FittedModel fitted = fitting::fit_model(plant, model::load_dataset(plant), options.seed,
-                                                   api::make_threads(options), fitting::Checking::kOn);
-  Fit result{api::host_run(options), std::move(fitted.states)};
-  result.run.warnings = std::move(fitted.warnings);
-  result.run.notes = std::move(fitted.notes);
+  const model::Dataset dataset = model::load_dataset(plant);
+  const fitting::FittedModel fitted =
+      fit_model(plant, dataset, options.seed, api::make_threads(options), fitting::Checking::kOn);
+  const api::SharedModel model = api::prepare_model(plant, dataset, options, fitting::Checking::kOff, fitted);
+  Fit result{api::host_run(options), fitted.states};
+  for (std::size_t state = 0; state < result.states.size(); ++state) {
+    result.states[state].plausible = model->controller.states[state].plausible;
+  }
+  result.run.warnings = model->controller.warnings;
+  result.run.notes = model->notes;
   return result;
 }
 
 Prediction predict(const Problem& problem, const Design& at, const Options& options) {
   const model::Plant plant(problem);
   const model::Locations locations = api::to_locations(plant, at);
-  fitting::FittedModel fitted = fitting::fit_model(plant, model::load_dataset(plant), options.seed,
-                                                   api::make_threads(options), fitting::Checking::kOn);
-  Prediction result{api::host_run(options), api::to_design(plant, locations)};
-  result.run.warnings = std::move(fitted.warnings);
-  result.run.notes = std::move(fitted.notes);
+  const api::SharedModel model = api::prepare_model(plant, model::load_dataset(plant), options, fitting::Checking::kOn);
+  const plausible::BandFinder bands(model->kernels(), model->controller.processes, kBandKernels,
+                                    api::make_threads(options));
+  Prediction result{api::host_run(options), api::to_design(plant, locations), {}, model->under};
+  result.run.warnings = model->controller.warnings;
+  result.run.notes = model->notes;
   result.run.notes.insert(result.run.notes.end(), at.notes.begin(), at.notes.end());
   for (std::size_t gp = 0; gp < plant.gp_states().size(); ++gp) {
     const int state = plant.gp_states()[gp];
@@ -86,10 +98,13 @@ Prediction predict(const Problem& problem, const Design& at, const Options& opti
         features.push_back(point[model::index_of(plant.coordinates(), name)]);
       }
     }
-    const model::Process& process = *fitted.processes[gp];
-    model::Prediction posterior = process.predict(numeric::Matrix::from_rows(features, process.kernel.features));
+    const model::Process& process = *model->controller.processes[gp];
+    const numeric::Matrix points = numeric::Matrix::from_rows(features, process.kernel.features);
+    plausible::Band band = bands.at(static_cast<int>(gp), points);
+    model::Prediction posterior = process.predict(points);
     for (double& value : posterior.variance) value = std::sqrt(value);
-    result.states.push_back({plant.variables()[state], std::move(posterior.mean), std::move(posterior.variance)});
+    result.states.push_back({plant.variables()[state], std::move(posterior.mean), std::move(posterior.variance),
+                             std::move(band.lower), std::move(band.upper)});
   }
   return result;
 }

@@ -6,6 +6,7 @@
 #include "host/report/csv.hpp"
 #include "host/report/html.hpp"
 #include "host/report/starter.hpp"
+#include "host/report/wording.hpp"
 
 namespace dsml {
 namespace {
@@ -35,7 +36,7 @@ std::optional<fs::path> keep_edits(const model::Plant& plant, const fs::path& wo
   const std::optional<std::string> text = worksheet_text(worksheet);
   if (!text) return std::nullopt;
   try {
-    if (*text == report::worksheet_csv(plant, load_design(plant.problem(), locations))) return std::nullopt;
+    if (report::is_worksheet_of(*text, plant, load_design(plant.problem(), locations))) return std::nullopt;
   } catch (const InputError&) {  // NOLINT(bugprone-empty-catch): with nothing to compare it to, it is kept
   }
   std::error_code ignored;
@@ -54,13 +55,14 @@ std::string render_report(const Problem& problem, const Selection& selection, co
                       .threads = api::make_threads(options).count,
                       .backend = Backend::kCpu,
                       .sampler = Sampler::kLowRank};
-  const model::Plant plant(fitting::with_model(problem, selection.model));
-  const model::Dataset dataset = model::load_dataset(plant);
+  const model::Plant plant(problem);
   backend::ProcessGroup alone(nullptr);
-  api::Session session(plant, api::fit_unchecked(plant, dataset, local), local, alone);
+  api::Session session(plant, api::recall_model(plant, selection.prepared, selection.model, local), local, alone);
+  search::Sampling sampling = session.sampling();
+  sampling.choice = Sampler::kAuto;
   return report::render_html(
       problem, selection,
-      report::gather_figures(plant, dataset, session.cpu(), api::to_locations(plant, selection.design)));
+      report::gather_figures(plant, session.model().dataset, sampling, api::to_locations(plant, selection.design)));
 }
 
 }  // namespace
@@ -78,7 +80,8 @@ std::vector<fs::path> write_selection(const Problem& problem, const Selection& s
                                  directory / "report.html"};
   if (const auto copy = keep_edits(plant, worksheet, paths[0])) paths.push_back(*copy);
   io::write_atomically(paths[0], report::locations_csv(selection.design));
-  io::write_atomically(paths[1], report::worksheet_csv(plant, selection.design));
+  io::write_atomically(paths[1], report::worksheet_csv(plant, report::most_valuable_first(selection),
+                                                       report::is_worth_refitting(selection)));
   io::write_atomically(paths[2], to_json(selection));
   io::write_atomically(paths[3], render_report(problem, selection, options));
   return paths;

@@ -5,7 +5,14 @@
 
 namespace dsml::api {
 
+enum class Aim : std::uint8_t {
+  kSmallestDesign,
+  /// To certify that nothing more is needed, or else to find the next Options::batch points of most value.
+  /// The design is then a quick plan that looks a little further, with those points first.
+  kNextMeasurements,
+};
+
 Selection select_design(const model::Plant& plant, const model::Dataset& dataset, const Options& options,
-                        backend::ProcessGroup& group);
+                        backend::ProcessGroup& group, Aim aim = Aim::kSmallestDesign);
 
 }  // namespace dsml::api

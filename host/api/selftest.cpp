@@ -6,13 +6,13 @@
 #include "host/api/synthetic.hpp"
 #include "host/backend/cuda/backend.hpp"
 #include "host/backend/cuda/loader.hpp"
-#include "host/search/sample_source.hpp"
 
 namespace dsml {
 namespace api {
 namespace {
 
 constexpr int kPoints = 3;
+constexpr int kKernels = 3;
 /// A prime, so that no block count divides it.
 constexpr std::int64_t kMostSamples = 1009;
 constexpr double kAffordableCost = 4e9;
@@ -36,15 +36,22 @@ class SelfTester {
   void test(const std::string& name, const Problem& problem) {
     if (options_.progress) options_.progress({"checking " + name, kPoints});
     const model::Plant plant(problem);
-    const fitting::FittedModel fitted = fit_unchecked(plant, model::load_dataset(plant), options_);
+    const SharedModel fitted = prepare_unchecked(plant, options_);
     backend::ProcessGroup alone(nullptr);
     Session session(plant, fitted, options_, alone);
     const model::Locations design = backend::probe_design(session.cpu(), kPoints);
-    const auto affordable = static_cast<std::int64_t>(kAffordableCost / search::sample_cost(session.plan(), kPoints));
+    const auto affordable = static_cast<std::int64_t>(kAffordableCost / session.sampling().sample_cost(kPoints));
     const std::int64_t count = std::min({options_.samples, kMostSamples, std::max<std::int64_t>(8, affordable)});
-    const backend::Request exact{{{.design = design, .count = count}}, true};
+    backend::Request exact{{{.design = design, .count = count}}, true};
+    if (const plausible::PlausibleKernels* kernels = fitted->kernels()) {
+      exact.cases = search::split_into_groups(exact.cases[0], 0, static_cast<int>((count + kKernels - 1) / kKernels));
+      const auto drawn =
+          plausible::KernelStream(*kernels, kernels::Stream::kPilot).draw(0, kKernels, session.cpu().threads());
+      for (std::size_t place = 0; place < exact.cases.size(); ++place) exact.cases[place].plant = drawn[place];
+    }
     backend::Request low_rank = exact;
-    low_rank.cases[0].basis = lowrank::build_basis(session.cpu(), design, {});
+    for (backend::Case& own : low_rank.cases)
+      own.basis = lowrank::build_basis(session.cpu(), design, {.plant = own.plant});
 
     const backend::Tally tally = total(session.cpu().run(exact));
     backend::CpuBackend other(session.plan(), options_.seed, {session.cpu().threads().count + 1});
@@ -63,7 +70,7 @@ class SelfTester {
         !std::ranges::all_of(problem.states, [](const State& state) { return state.truth.has_value(); }))
       return;
     Session truth(plant, fitted, options_, alone, model::Dynamics::kTruth);
-    compare(name + ": CUDA against CPU, on the truth", truth, {exact.cases});
+    compare(name + ": CUDA against CPU, on the truth", truth, {{{.design = design, .count = count}}});
   }
 
   [[nodiscard]] const SelfTest& result() const { return result_; }
@@ -107,7 +114,10 @@ SelfTest run_selftest(const std::vector<std::pair<std::string, Problem>>& proble
 
 SelfTest selftest(const std::optional<Problem>& problem, const Options& options) {
   if (problem) return api::run_selftest({{"problem", *problem}}, options, backend::open_cuda_device);
-  return api::run_selftest({{"no data", api::synthetic_problem({2, 1, 3, 0, false})},
+  Problem open = api::synthetic_problem({2, 2, 9, 35, false});
+  open.states[0].gp = Gp{{"x1", "x2"}};
+  return api::run_selftest({{"plausible kernels", open},
+                            {"no data", api::synthetic_problem({2, 1, 3, 0, false})},
                             {"every kernel", api::synthetic_problem({4, 5, 13, 29, true})},
                             {"long", api::synthetic_problem({2, 3, 100, 61, false})}},
                            options, backend::open_cuda_device);

@@ -7,9 +7,8 @@
 #include "host/backend/choice.hpp"
 #include "host/backend/cuda/loader.hpp"
 #include "host/expr/names.hpp"
-#include "host/numeric/statistics.hpp"
+#include "host/lowrank/overstatement.hpp"
 #include "host/search/margins.hpp"
-#include "host/search/sample_source.hpp"
 
 namespace dsml::api {
 namespace {
@@ -20,9 +19,9 @@ constexpr double kMaxEffort = 1000;
 /// Large requests go in parts, so that progress can be shown.
 constexpr double kCostPerPart = 2e10;
 
-model::Plan calibrated_plan(const model::Plant& plant, const fitting::FittedModel& fitted, model::Dynamics dynamics,
+model::Plan calibrated_plan(const model::Plant& plant, const PreparedModel& model, model::Dynamics dynamics,
                             bool measures) {
-  model::Plan plan = model::make_plan(plant, fitted.processes, dynamics, measures);
+  model::Plan plan = model::make_plan(plant, model.controller.processes, dynamics, measures);
   search::calibrate_margins(plan);
   return plan;
 }
@@ -89,17 +88,18 @@ Design to_design(const model::Plant& plant, const model::Locations& locations) {
   return design;
 }
 
-fitting::FittedModel fit_unchecked(const model::Plant& plant, const model::Dataset& dataset, const Options& options) {
-  return fitting::fit_model(plant, dataset, options.seed, make_threads(options), fitting::Checking::kOff);
+SharedModel prepare_unchecked(const model::Plant& plant, const Options& options) {
+  return prepare_model(plant, model::load_dataset(plant), options, fitting::Checking::kOff);
 }
 
-Session::Session(const model::Plant& plant, const fitting::FittedModel& fitted, const Options& options,
-                 backend::ProcessGroup& group, model::Dynamics dynamics, bool measures)
+Session::Session(const model::Plant& plant, SharedModel model, const Options& options, backend::ProcessGroup& group,
+                 model::Dynamics dynamics, bool measures)
     : plant_(plant),
       options_(options),
       group_(group),
-      plan_(calibrated_plan(plant, fitted, dynamics, measures)),
-      run_{options.seed, {}, fitted.warnings, fitted.notes},
+      model_(std::move(model)),
+      plan_(calibrated_plan(plant, *model_, dynamics, measures)),
+      run_{options.seed, {}, model_->controller.warnings, model_->notes},
       cpu_(plan_, options.seed, make_threads(options)),
       device_(backend::choose_device(cpu_, options, backend::open_cuda_device, run_)),
       shared_(device_ ? *device_ : cpu_, device_ != nullptr, group) {
@@ -107,7 +107,13 @@ Session::Session(const model::Plant& plant, const fitting::FittedModel& fitted, 
   if (options.sampler != Sampler::kLowRank) static_cast<void>(shared_.bytes_needed({{backend::Case{}}}));
 }
 
-Estimate Session::estimate(const backend::Tally& tally, bool low_rank, std::optional<double> risk) const {
+search::Sampling Session::sampling() {
+  if (!plan_.sizes.draws_unknown) return {shared_, cpu_, Sampler::kExact};
+  return {shared_, cpu_, options_.sampler, model_->kernels()};
+}
+
+Estimate Session::estimate(const search::ScoredDesign& scored, std::optional<double> risk) const {
+  const backend::Tally& tally = scored.tally;
   const Problem& problem = plant_.problem();
   Estimate result{.probability = tally.probability(),
                   .confidence = problem.design.value_or(DesignGoal{}).confidence,
@@ -115,9 +121,10 @@ Estimate Session::estimate(const backend::Tally& tally, bool low_rank, std::opti
                   .successes = tally.successes(),
                   .diverged = tally.diverged(),
                   .abandoned = tally.abandoned(),
-                  .sampler = low_rank ? "lowrank" : "exact"};
-  result.lower = numeric::lower_bound(result.successes, result.samples, risk.value_or((1 - result.confidence) / 2));
-  result.upper = numeric::upper_bound(result.successes, result.samples, risk.value_or((1 - result.confidence) / 2));
+                  .sampler = scored.low_rank ? "lowrank" : "exact",
+                  .kernels = plan_.sizes.draws_unknown ? model_->under : ""};
+  result.lower = numeric::lower_bound(scored.share(), risk.value_or((1 - result.confidence) / 2));
+  result.upper = numeric::upper_bound(scored.share(), risk.value_or((1 - result.confidence) / 2));
   int constraint = 0;
   for (const Task& task : problem.tasks) {
     TaskOutcome outcome{task.name, tally.task_probability(static_cast<int>(result.tasks.size()))};
@@ -129,35 +136,36 @@ Estimate Session::estimate(const backend::Tally& tally, bool low_rank, std::opti
   return result;
 }
 
-backend::Case Session::evaluation_case(const model::Locations& design, std::int64_t samples) {
-  backend::Case request =
-      search::certificate_case(cpu_, design, plan_.sizes.draws_unknown ? options_.sampler : Sampler::kExact);
-  request.first = kernels::sample_number(kernels::Stream::kEvaluation, 0);
-  request.count = samples;
-  return request;
-}
-
-Estimate Session::evaluate(const model::Locations& design, std::int64_t samples) {
-  backend::Case request = evaluation_case(design, samples);
-  backend::Tally tally(plan_);
-  // The same on every rank, whatever threads and devices each has.
-  const double per_part =
-      std::max(1024.0, kCostPerPart / search::sample_cost(plan_, plan_.point_count(design), request.basis.get()));
-  const std::int64_t part = std::max(samples / 20, static_cast<std::int64_t>(per_part) * group_.size());
-  for (; tally.samples() < samples; request.first += part) {
-    request.count = std::min(part, samples - tally.samples());
-    tally.add(shared_.run({{request}})[0]);
-    if (options_.progress) {
-      options_.progress(
-          {fmt::format("{} of {} samples", tally.samples(), samples), plan_.point_count(design), tally.probability()});
-    }
-  }
-  Estimate result = estimate(tally, request.basis != nullptr);
-  if (request.basis) result.lowrank_error = lowrank::measure_error(cpu_, design, request.basis);
+Estimate Session::reported_estimate(const search::ScoredDesign& scored, std::optional<double> risk) {
+  Estimate result = estimate(scored, risk);
+  if (!scored.low_rank) return result;
+  result.lowrank_error =
+      search::ReportedSamples(sampling(), scored.design, kernels::Stream::kEvaluation).lowrank_error();
+  result.overstatement = lowrank::worst_failure(1 - result.lower) - (1 - result.lower);
+  result.lower -= result.overstatement;
   return result;
 }
 
-void warn_about(const Estimate& estimate, RunInfo& run) {
+Estimate Session::evaluate(const model::Locations& design, std::int64_t samples) {
+  const search::Sampling source = sampling();
+  search::ReportedSamples drawn(source, design, kernels::Stream::kEvaluation);
+  const auto& [tally, trials] = drawn.outcome();
+  // The same on every rank, whatever threads and devices each has.
+  const double per_part = std::max(1024.0, kCostPerPart / source.reported_cost(plan_.point_count(design)));
+  const std::int64_t part = std::max(samples / 20, static_cast<std::int64_t>(per_part) * group_.size()) /
+                            trials.group_size * trials.group_size;
+  while (trials.samples < samples) {
+    drawn.extend_to(std::min(samples, trials.samples + part));
+    if (options_.progress) {
+      options_.progress(
+          {fmt::format("{} of {} samples", trials.samples, samples), plan_.point_count(design), tally.probability()});
+    }
+  }
+  return reported_estimate({design, tally, source.choice == Sampler::kLowRank, trials.share().dependence});
+}
+
+void Session::comment_on(const model::Locations& design, const Estimate& estimate, RunInfo& run) {
+  if (plan_.sizes.draws_unknown) tell_of_gaps(plant_, *model_, plan_, lowrank::nominal_paths(cpu_), design, run);
   if (estimate.diverged > 0) {
     run.warnings.push_back(
         fmt::format("{} of {} samples diverged or gave a value that is not finite, and count as failures. "

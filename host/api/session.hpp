@@ -5,9 +5,10 @@
 #include <optional>
 
 #include "dsml/dsml.hpp"
-#include "host/backend/cpu/backend.hpp"
+#include "host/api/prepared_model.hpp"
 #include "host/backend/mpi/backend.hpp"
-#include "host/fitting/fitted_model.hpp"
+#include "host/search/reported_samples.hpp"
+#include "host/search/state.hpp"
 
 namespace dsml::api {
 
@@ -33,44 +34,45 @@ model::Plan check_tasks(const model::Plant& plant, model::Dynamics dynamics = mo
 model::Locations to_locations(const model::Plant& plant, const Design& design);
 Design to_design(const model::Plant& plant, const model::Locations& locations);
 
-/// Fits what the plant leaves open, without the model checks: for runs that report none.
-fitting::FittedModel fit_unchecked(const model::Plant& plant, const model::Dataset& dataset, const Options& options);
+/// Reads the data too, and leaves out the model checks: for runs that report none.
+SharedModel prepare_unchecked(const model::Plant& plant, const Options& options);
 
 class Session {
  public:
-  /// All the arguments but `fitted` must outlive the session.
-  Session(const model::Plant& plant, const fitting::FittedModel& fitted, const Options& options,
-          backend::ProcessGroup& group, model::Dynamics dynamics = model::Dynamics::kModel, bool measures = true);
+  /// All the arguments but `model` must outlive the session.
+  Session(const model::Plant& plant, SharedModel model, const Options& options, backend::ProcessGroup& group,
+          model::Dynamics dynamics = model::Dynamics::kModel, bool measures = true);
 
   [[nodiscard]] const model::Plant& plant() const { return plant_; }
   [[nodiscard]] const model::Plan& plan() const { return plan_; }
+  [[nodiscard]] const PreparedModel& model() const { return *model_; }
   [[nodiscard]] const RunInfo& run() const { return run_; }
-  [[nodiscard]] backend::ProcessGroup& group() const { return group_; }
   /// This process's CPU, which also traces rollouts.
   [[nodiscard]] backend::CpuBackend& cpu() { return cpu_; }
   /// Null unless a GPU is in use.
   [[nodiscard]] backend::Backend* device() const { return device_.get(); }
-  /// Whichever was chosen, over all ranks.
-  [[nodiscard]] backend::Backend& backend() { return shared_; }
+  /// On whichever was chosen, over all ranks.
+  [[nodiscard]] search::Sampling sampling();
 
   /// With bounds that are each wrong with probability `risk`; by default, two-sided at the confidence.
-  [[nodiscard]] Estimate estimate(const backend::Tally& tally, bool low_rank, std::optional<double> risk = {}) const;
-  /// The request for the first `samples` of the evaluation stream, by the sampler that the options ask for.
-  backend::Case evaluation_case(const model::Locations& design, std::int64_t samples);
+  [[nodiscard]] Estimate estimate(const search::ScoredDesign& scored, std::optional<double> risk = {}) const;
+  /// The same for a figure from search::ReportedSamples, which allows for the low-rank sampler's error.
+  [[nodiscard]] Estimate reported_estimate(const search::ScoredDesign& scored, std::optional<double> risk = {});
   Estimate evaluate(const model::Locations& design, std::int64_t samples);
+
+  /// Adds what a user should know about a design's tasks, and about the samples behind its estimate.
+  void comment_on(const model::Locations& design, const Estimate& estimate, RunInfo& run);
 
  private:
   const model::Plant& plant_;
   const Options& options_;
   backend::ProcessGroup& group_;
+  SharedModel model_;
   model::Plan plan_;
   RunInfo run_;
   backend::CpuBackend cpu_;
   std::unique_ptr<backend::Backend> device_;
   backend::MpiBackend shared_;
 };
-
-/// Adds what a user should know about the samples behind an estimate.
-void warn_about(const Estimate& estimate, RunInfo& run);
 
 }  // namespace dsml::api

@@ -36,7 +36,7 @@ struct GpExtent {
 };
 
 GpExtent measure_extent(const Plan& plan, const Request& request, int gp, OwnFactorSize own_factor_size) {
-  GpExtent extent{.own_rows = plan.sizes.draws_unknown ? plan.step_count() - plan.sizes.task_count : 0};
+  GpExtent extent{.own_rows = plan.sizes.draws_unknown ? plan.draw_count() : 0};
   if (request.cases.front().basis) extent.own_rows = std::min(extent.own_rows, kMaxLowRankRows);
   for (const Case& own : request.cases) {
     const GpRecipe needs(plan, own, gp);

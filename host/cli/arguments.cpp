@@ -89,6 +89,8 @@ class Parser {
     add_optional(command, "--device", options.device, "Which GPU (default 0)");
     add_choice(command, "--sampler", options.sampler, kSamplerNames,
                "How g is drawn (default auto: reported figures are exact)");
+    add_choice(command, "--model", options.model, kModelNames,
+               "Where g is drawn from (default plausible: all the kernels that the data allows)");
     command.add_flag("--json", arguments_.json, "Print the result as JSON");
     command.add_flag("--quiet", arguments_.quiet, "No progress or notes; warnings still show");
     return command;
@@ -105,7 +107,7 @@ class Parser {
     CLI::App& compare = add("compare", "Count the measurements that other ways of choosing need", "problem.toml");
     CLI::App& campaign = add("campaign", "Select, measure `truth` and refit, until nothing is left to measure",
                              "problem.toml --batch 2");
-    campaign.add_option("--batch", options.batch, "Measurements between refits (default: each whole design)");
+    campaign.add_option("--batch", options.batch, "Measurements between refits (default 1; 0 for each whole design)");
     campaign.add_option("--samples", options.samples, "Samples of the last simulation (default 10000)");
     for (CLI::App* command : {&select, &compare, &campaign}) {
       command->add_option("--effort", options.effort, "Scales the work spent on saving a point (default 1)");

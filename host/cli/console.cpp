@@ -39,6 +39,10 @@ void Console::note(const std::string& text) {
   if (!quiet_) tell(text);
 }
 
+void Console::note_once(const std::string& text) {
+  if (noted_.insert(text).second) note(text);
+}
+
 void Console::error(const std::string& text) { tell("error: " + text); }
 
 void Console::print(const std::string& text) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <chrono>
+#include <set>
 #include <string>
 
 #include "dsml/dsml.hpp"
@@ -17,6 +18,8 @@ class Console {
   [[nodiscard]] bool speaks() const { return speaks_; }
   void progress(const Progress& progress);
   void note(const std::string& text);
+  /// For a note that a result may repeat.
+  void note_once(const std::string& text);
   void error(const std::string& text);
   /// Throws Error if standard output cannot take it.
   void print(const std::string& text);
@@ -24,7 +27,7 @@ class Console {
   template <class Result>
   void show(const Result& result) {
     print(json_ ? to_json(result) : to_text(result));
-    for (const std::string& text : result.run.notes) note("note: " + text);
+    for (const std::string& text : result.run.notes) note_once("note: " + text);
     for (const std::string& text : result.run.warnings) tell("warning: " + text);
   }
 
@@ -37,6 +40,7 @@ class Console {
   bool quiet_;
   bool is_terminal_;
   bool shows_progress_ = false;
+  std::set<std::string> noted_;
   std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
 };
 

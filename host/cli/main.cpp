@@ -28,6 +28,7 @@ int run(int count, const char* const* words) {
   Console console(arguments, speaks);
   if (mpi) arguments.options.communicator = &mpi->communicator();
   arguments.options.progress = [&](const Progress& progress) { console.progress(progress); };
+  arguments.options.notice = [&](const std::string& text) { console.note_once("note: " + text); };
   arguments.options.cancelled = [] { return interrupted != 0; };
   catch_interrupts();
   try {

@@ -79,7 +79,7 @@ ModelChecks Checker::check_residuals(const Residuals& residuals, const model::Da
   const double reach = numeric::normal_threshold((1 - kCoverage) / 2);
   const std::int64_t covered = std::ranges::count_if(values, [&](double value) { return std::fabs(value) <= reach; });
   ModelChecks checks{static_cast<double>(covered) / rows};
-  if (checks.coverage < kHarmlessCoverage && numeric::upper_bound(covered, rows, kFalseAlarm / 2) < kCoverage) {
+  if (checks.coverage < kHarmlessCoverage && numeric::upper_bound({covered, rows}, kFalseAlarm / 2) < kCoverage) {
     warn(fmt::format("the model is too sure of itself: its 95% intervals hold only {:.0f}% of the left-out rows",
                      100 * checks.coverage),
          "leave out noise_std and the hyperparameters, and use kernel = \"auto\"");
@@ -131,15 +131,17 @@ std::optional<double> Checker::check_autocorrelation(const std::vector<double>& 
 }
 
 void Checker::check_parameters(const Fitter& fitter, const Structure& structure, const Hyperparameters& values,
-                               const Observations& data) {
+                               const Observations& data, bool is_start) {
   for (int feature = 0; feature < std::ssize(values.gp.features); ++feature) {
     const std::string& name = values.gp.features[feature];
     const bool is_guessed = std::ranges::any_of(structure.gp.terms, [&](const KernelTerm& term) {
-      return term.lengthscales.empty() && (term.features.empty() || model::index_of(term.features, name) >= 0);
+      return term.lengthscales.empty() && term.kernel != "constant" &&
+             (term.features.empty() || model::index_of(term.features, name) >= 0);
     });
     if (!fitter.scales.features[feature].is_constant || !is_guessed) continue;
-    warn(fmt::format("{} is constant in the data, so its lengthscale is not pinned down and {:.3g} is a guess", name,
-                     fitter.scales.features[feature].spread),
+    const std::string guess = is_start ? "the prior alone says how g depends on it"
+                                       : fmt::format("{:.3g} is a guess", fitter.scales.features[feature].spread);
+    warn(fmt::format("{} is constant in the data, so its lengthscale is not pinned down and {}", name, guess),
          "give lengthscales, log data in which it varies, or remove the feature");
   }
   const std::vector<Parameter> parameters = free_parameters(structure, fitter.scales).parameters;
@@ -153,6 +155,8 @@ void Checker::check_parameters(const Fitter& fitter, const Structure& structure,
       continue;
     const double value = parameter.get(values);
     const bool is_upper = value > 0.9 * parameter.high * parameter.typical;
+    const bool is_allowed_for = parameter.kind != Kind::kNoise && !(parameter.kind == Kind::kSignal && is_upper);
+    if (is_start && is_allowed_for) continue;
     if (is_upper || value < 1.1 * parameter.low * parameter.typical) {
       warn(fmt::format("{} ran to its {} bound, {:.3g}", describe(parameter, values), is_upper ? "upper" : "lower",
                        value),
@@ -162,7 +166,7 @@ void Checker::check_parameters(const Fitter& fitter, const Structure& structure,
     Hyperparameters cautious = values;
     const bool is_size = parameter.kind == Kind::kSignal || parameter.kind == Kind::kNoise;
     parameter.set(cautious, is_size ? value * kLooseFactor : value / kLooseFactor);
-    if (negative_log_likelihood(cautious, rows) < allowance) {
+    if (!is_start && negative_log_likelihood(cautious, rows) < allowance) {
       warn(fmt::format("{} is not pinned down by the data: {:.3g} fits about as well as {:.3g}",
                        describe(parameter, values), parameter.get(cautious), value),
            parameter.kind == Kind::kLengthscale && value > 10 * parameter.typical ? advice_at_bound(parameter, true)

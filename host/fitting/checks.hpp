@@ -22,8 +22,9 @@ class Checker {
   Checker(std::string state, std::vector<std::string>& warnings) : state_(std::move(state)), warnings_(warnings) {}
 
   ModelChecks check_residuals(const Residuals& residuals, const model::Dataset& dataset);
+  /// With `is_start`, it is silent on what the plausible kernels allow for.
   void check_parameters(const Fitter& fitter, const Structure& structure, const Hyperparameters& values,
-                        const Observations& data);
+                        const Observations& data, bool is_start);
   void check_against_rivals(const Fitter& fitter, const Hyperparameters& values, const Observations& data);
   void check_noise_floor(const model::Process& process);
   void check_inducing_error(VarianceError error, int points);

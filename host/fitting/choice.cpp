@@ -2,6 +2,9 @@
 
 #include <algorithm>
 
+#include "host/fitting/condense.hpp"
+#include "host/fitting/relevance.hpp"
+
 namespace dsml::fitting {
 namespace {
 
@@ -15,23 +18,27 @@ constexpr double kPeriodPenalty = 4;
 constexpr std::size_t kMostSingleSwaps = 6;
 /// A sum this many nats behind will not catch up by a change of family.
 constexpr double kHopelessGap = 40;
+/// With more features than this, those that show no effect are left out before the kernels compete.
+constexpr std::size_t kMostUnscreened = 6;
+constexpr std::size_t kFinalists = 4;
+constexpr int kFinalCells = 250;
 
-Contender fit_contender(const Fitter& fitter, const Structure& structure, const Observations& data, int starts,
-                        const Hyperparameters* hint) {
+Contender score_contender(const Fitter& fitter, const Structure& structure, const Optimum& optimum, int rows) {
   const std::vector<Parameter> parameters = free_parameters(structure, fitter.scales).parameters;
-  const Optimum optimum = fitter.search(structure, data, starts, hint);
   const auto count = static_cast<int>(parameters.size());
   const auto periods = std::ranges::count(parameters, Parameter::Kind::kPeriod, &Parameter::kind);
-  const double penalty =
-      (0.5 * count * std::log(std::max(1, data.rows()))) + (kPeriodPenalty * static_cast<double>(periods));
+  const double penalty = (count * penalty_for_parameter(rows)) + (kPeriodPenalty * static_cast<double>(periods));
   return {structure, optimum, {describe_kernel(structure.gp), optimum.nlml, count, optimum.nlml + penalty}};
 }
 
-Structure per_feature_sum(Structure structure) {
+Contender fit_contender(const Fitter& fitter, const Structure& structure, const Observations& data, int starts,
+                        const Hyperparameters* hint) {
+  return score_contender(fitter, structure, fitter.search(structure, data, starts, hint), data.rows());
+}
+
+Structure per_feature_sum(Structure structure, const std::vector<std::string>& features) {
   structure.gp.terms.clear();
-  for (const std::string& name : structure.gp.features) {
-    structure.gp.terms.push_back({.kernel = "se", .features = {name}});
-  }
+  for (const std::string& name : features) structure.gp.terms.push_back({.kernel = "se", .features = {name}});
   return structure;
 }
 
@@ -39,8 +46,8 @@ class Tournament {
  public:
   Tournament(const Fitter& fitter, const Observations& data) : fitter_(fitter), data_(data) {}
 
-  Contender enter(const Structure& structure) {
-    return field_.emplace_back(fit_contender(fitter_, structure, data_, kFirstStarts, nullptr));
+  Contender enter(const Structure& structure, const Hyperparameters* hint = nullptr) {
+    return field_.emplace_back(fit_contender(fitter_, structure, data_, hint == nullptr ? kFirstStarts : 1, hint));
   }
 
   [[nodiscard]] bool can_fit(const Structure& structure) const {
@@ -69,6 +76,7 @@ class Tournament {
   Contender change_family(const Contender& incumbent, std::size_t first, std::size_t last) {
     std::vector<Structure> challengers;
     for (const std::string& family : model::family_names()) {
+      if (family == "constant") continue;
       Structure structure = incumbent.structure;
       // Given values describe a distance and a size; these two families would read them otherwise.
       const KernelTerm& given = structure.gp.terms[first];
@@ -92,14 +100,15 @@ class Tournament {
   }
 
   /// A trend under any kernel, and an interaction on top of a sum.
-  void add_term_to(const Contender& incumbent) {
+  void add_term_to(const Contender& incumbent, const std::vector<std::string>& features) {
     std::vector<Structure> challengers;
     for (const char* family : {"linear", "se"}) {
       if (family == std::string("se") && incumbent.structure.gp.terms.size() == 1 &&
           incumbent.structure.gp.terms[0].kernel != "linear")
         continue;
+      if (incumbent.structure.gp.terms.size() == 1 && incumbent.structure.gp.terms[0].kernel == family) continue;
       challengers.push_back(incumbent.structure);
-      challengers.back().gp.terms.push_back({.kernel = family});
+      challengers.back().gp.terms.push_back({.kernel = family, .features = features});
     }
     challenge(incumbent, std::move(challengers));
   }
@@ -126,31 +135,64 @@ Structure simplest(Structure structure) {
   return structure;
 }
 
+bool is_free_choice(const Gp& gp) {
+  const KernelTerm& only = gp.terms[0];
+  return gp.terms.size() == 1 && only.kernel == "auto" && only.lengthscales.empty() && !only.signal_std &&
+         only.features.empty();
+}
+
 std::vector<Contender> rank_kernels(const Fitter& fitter, const Structure& given, const Observations& data) {
   Tournament tournament(fitter, data);
-  Contender best = tournament.enter(simplest(given));
+  std::vector<std::string> features = given.gp.features;
+  std::optional<Hyperparameters> screened;
+  Structure first = simplest(given);
+  if (is_free_choice(given.gp) && features.size() > kMostUnscreened) {
+    screened = fit_relevant_features(fitter, first, data);
+    features = first.gp.terms[0].features = screened->gp.terms[0].features;
+  }
+  Contender best = tournament.enter(first, screened ? &*screened : nullptr);
   for (std::size_t term = 0; term < given.gp.terms.size(); ++term) {
     if (given.gp.terms[term].kernel == "auto") best = tournament.change_family(best, term, term + 1);
   }
-  const KernelTerm& only = given.gp.terms[0];
-  if (given.gp.terms.size() > 1 || only.kernel != "auto" || !only.lengthscales.empty() || only.signal_std ||
-      !only.features.empty()) {
-    return tournament.ranking();
-  }
-  tournament.add_term_to(best);
-  if (const Structure structure = per_feature_sum(given);
-      given.gp.features.size() > 1 && tournament.can_fit(structure)) {
+  if (!is_free_choice(given.gp)) return tournament.ranking();
+  tournament.add_term_to(best, features);
+  if (const Structure structure = per_feature_sum(given, features);
+      features.size() > 1 && tournament.can_fit(structure)) {
     Contender sum = tournament.enter(structure);
     if (sum.score.score < best.score.score + kHopelessGap) sum = tournament.improve_sum(sum);
-    tournament.add_term_to(sum);
+    tournament.add_term_to(sum, features);
   }
   return tournament.ranking();
+}
+
+std::vector<Contender> rank_on_whole_log(const Fitter& fitter, std::vector<Contender> ranking, const Observations& data,
+                                         const model::Process& leader) {
+  // The best smooth kernel is always among them: it is what more rows most often turn a line into.
+  const auto smooth = std::ranges::find_if(ranking, [](const Contender& contender) {
+    return contender.structure.gp.terms.size() == 1 && contender.structure.gp.terms[0].kernel == "se";
+  });
+  if (smooth != ranking.end() && smooth - ranking.begin() >= std::ptrdiff_t{kFinalists}) {
+    std::swap(*smooth, ranking[kFinalists - 1]);
+  }
+  ranking.resize(std::min(kFinalists, ranking.size()));
+  const CondensedLog log = condense(data, leader, kFinalCells);
+  const Fitter alone{fitter.scales, fitter.seed, {}};
+  fitter.threads.for_each(std::ssize(ranking), [&](std::int64_t place, int /*worker*/) {
+    Contender& finalist = ranking[place];
+    // The cells' means alone say little of the noise.
+    const Structure held{finalist.structure.gp, std::sqrt(leader.noise_variance)};
+    Optimum optimum = alone.search(held, log.cells, kLaterStarts, &finalist.optimum.values);
+    optimum.values.noise_std = finalist.structure.noise_std.value_or(optimum.values.noise_std);
+    finalist = score_contender(fitter, finalist.structure, optimum, data.rows());
+  });
+  std::ranges::stable_sort(ranking, {}, [](const Contender& contender) { return contender.score.score; });
+  return ranking;
 }
 
 Contender best_rival(const Fitter& fitter, const std::vector<std::string>& features, const Observations& data) {
   const auto single = [&](const char* family) { return Structure{{features, {{.kernel = family}}}, std::nullopt}; };
   std::vector<Contender> rivals;
-  for (const Structure& structure : {single("se"), single("matern32"), per_feature_sum(single("se"))}) {
+  for (const Structure& structure : {single("se"), single("matern32"), per_feature_sum(single("se"), features)}) {
     rivals.push_back(fit_contender(fitter, structure, data, kLaterStarts, nullptr));
   }
   return std::ranges::min(rivals, {}, [](const Contender& contender) { return contender.score.score; });

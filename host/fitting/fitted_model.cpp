@@ -8,13 +8,13 @@
 
 #include "host/fitting/checks.hpp"
 #include "host/fitting/inducing.hpp"
-#include "host/io/cell.hpp"
 
 namespace dsml::fitting {
 namespace {
 
 constexpr std::size_t kRankingShown = 6;
 constexpr int kChoiceRows = 250;
+constexpr int kFittedDigits = 7;
 
 std::vector<double> bound_widths(const model::Plant& plant, const Gp& gp) {
   std::vector<double> widths(gp.features.size());
@@ -30,7 +30,7 @@ std::set<std::string> missing_keys(const Structure& structure) {
   std::set<std::string> keys;
   if (!structure.noise_std) keys.insert("noise_std");
   for (const KernelTerm& term : structure.gp.terms) {
-    if (term.lengthscales.empty()) keys.insert("gp.lengthscales");
+    if (term.lengthscales.empty() && term.kernel != "constant") keys.insert("gp.lengthscales");
     if (!term.signal_std) keys.insert("gp.signal_std");
     if (term.kernel == "rq" && !term.alpha) keys.insert("gp.alpha");
     if (term.kernel == "periodic" && term.periods.empty()) keys.insert("gp.periods");
@@ -38,8 +38,20 @@ std::set<std::string> missing_keys(const Structure& structure) {
   return keys;
 }
 
-/// To the digits that `dsml fit` prints, so that pasting its output gives the same model.
-double round_for_print(double value) { return io::parse_number(fmt::format("{:.7g}", value), '.').value_or(value); }
+/// A kernel, conditioned on all of a log.
+struct Conditioned {
+  Hyperparameters values;
+  Summary summary;  ///< of a short log, only its process and likelihood
+
+  Conditioned(Hyperparameters given, const Observations& data) : values(std::move(given)), summary{} {
+    if (data.rows() > kMaxExactRows) {
+      summary = summarise(model::Kernel::from(values.gp), values.noise_std, data);
+      return;
+    }
+    summary.process = model::Process::condition(model::Kernel::from(values.gp), values.noise_std, data);
+    summary.nlml = summary.process.negative_log_likelihood();
+  }
+};
 
 class StateFitter {
  public:
@@ -53,36 +65,37 @@ class StateFitter {
         structure_(simplest(given_)),
         fitter_{measure_scales(data_, bound_widths(plant, given_.gp)), seed, std::move(threads)} {}
 
-  model::Process run(Checking checking, StateModel& result, std::vector<std::string>& warnings) {
-    const Hyperparameters values = fit(result);
-    result.gp = values.gp;
-    result.noise_std = values.noise_std;
+  std::shared_ptr<model::Process> run(Checking checking, StateModel& result, std::vector<std::string>& warnings) {
+    Conditioned model = fit(result);
+    const bool is_start = checking == Checking::kAsStart && result.fitted;
+    if (checking != Checking::kOff && data_.rows() > 0) {
+      Checker(state_.name, warnings).check_parameters(fitter_, structure_, model.values, data_, is_start);
+    }
+    return finish(std::move(model), is_start ? Checking::kOff : checking, result, warnings);
+  }
+
+  std::shared_ptr<model::Process> finish(Conditioned model, Checking checking, StateModel& result,
+                                         std::vector<std::string>& warnings) const {
+    Summary& summary = model.summary;
+    const bool is_long = data_.rows() > kMaxExactRows;
+    result.gp = model.values.gp;
+    result.noise_std = model.values.noise_std;
     result.rows = data_.rows();
-    Checker checker(state_.name, warnings);
-    Residuals residuals;
-    model::Process process;
-    if (data_.rows() <= kMaxExactRows) {
-      process = model::Process::condition(model::Kernel::from(values.gp), values.noise_std, data_);
-      result.nlml = process.negative_log_likelihood();
-      if (checking == Checking::kOn) residuals = residuals_of(process);
-    } else {
-      Summary summary = summarise(model::Kernel::from(values.gp), values.noise_std, data_);
-      process = std::move(summary.process);
-      result.nlml = summary.nlml;
-      result.inducing_points = process.data.rows();
-      result.inducing_error = summary.error;
-      residuals = {summary.residuals, summary.residuals};
+    result.nlml = summary.nlml;
+    result.inducing_points = is_long ? summary.process.data.rows() : 0;
+    result.inducing_error = summary.error;
+    if (checking != Checking::kOff && data_.rows() > 0) {
+      Checker checker(state_.name, warnings);
       checker.check_inducing_error(summary.error, result.inducing_points);
+      result.checks = checker.check_residuals(
+          is_long ? Residuals{summary.residuals, summary.residuals} : residuals_of(summary.process), dataset_);
+      checker.check_noise_floor(summary.process);
+      // A free choice of kernel has already met the rivals.
+      if (!has_auto(given_.gp) || !given_.gp.terms[0].lengthscales.empty()) {
+        checker.check_against_rivals(fitter_, model.values, data_);
+      }
     }
-    if (checking == Checking::kOff || data_.rows() == 0) return process;
-    result.checks = checker.check_residuals(residuals, dataset_);
-    checker.check_noise_floor(process);
-    checker.check_parameters(fitter_, structure_, values, data_);
-    // A free choice of kernel has already met the rivals.
-    if (!has_auto(given_.gp) || !given_.gp.terms[0].lengthscales.empty()) {
-      checker.check_against_rivals(fitter_, values, data_);
-    }
-    return process;
+    return std::make_shared<model::Process>(std::move(summary.process));
   }
 
   /// Throws if it does and the data is too little.
@@ -109,21 +122,43 @@ class StateFitter {
   }
 
  private:
-  Hyperparameters fit(StateModel& result) {
-    result.fitted = needs_fitting();
-    if (!result.fitted) return free_parameters(structure_, fitter_.scales).start;
+  [[nodiscard]] Conditioned refine(const Contender& contender) const {
+    Hyperparameters values = fitter_.refine(contender.structure, data_, contender.optimum.values);
+    for (const Parameter& parameter : free_parameters(contender.structure, fitter_.scales).parameters) {
+      parameter.set(values, round_for_print(parameter.get(values), kFittedDigits));
+    }
+    return {values, data_};
+  }
 
-    const std::vector<Contender> ranking =
-        rank_kernels(fitter_, given_, fitter_.subset(data_, has_auto(given_.gp) ? kChoiceRows : kTrialRows));
-    for (std::size_t place = 0; has_auto(given_.gp) && place < std::min(kRankingShown, ranking.size()); ++place) {
+  /// A kernel that was chosen on some rows has to hold its place on all of them.
+  void reconsider(std::vector<Contender>& ranking, Conditioned& model) const {
+    const std::string leader = ranking[0].score.kernel;
+    ranking = rank_on_whole_log(fitter_, ranking, data_, model.summary.process);
+    const auto held = std::ranges::find(ranking, leader, [](const Contender& each) { return each.score.kernel; });
+    if (held == ranking.begin()) return;
+    Conditioned rival = refine(ranking[0]);
+    const auto penalty = [](const Contender& contender) { return contender.score.score - contender.score.nlml; };
+    if (rival.summary.nlml + penalty(ranking[0]) < model.summary.nlml + penalty(*held)) {
+      model = std::move(rival);
+    } else {
+      ranking.erase(ranking.begin(), held);
+    }
+  }
+
+  Conditioned fit(StateModel& result) {
+    result.fitted = needs_fitting();
+    if (!result.fitted) return {free_parameters(structure_, fitter_.scales).start, data_};
+
+    const bool chooses = has_auto(given_.gp);
+    std::vector<Contender> ranking =
+        rank_kernels(fitter_, given_, fitter_.subset(data_, chooses ? kChoiceRows : kTrialRows));
+    Conditioned model = refine(ranking[0]);
+    if (chooses && data_.rows() > kChoiceRows) reconsider(ranking, model);
+    for (std::size_t place = 0; chooses && place < std::min(kRankingShown, ranking.size()); ++place) {
       result.ranking.push_back(ranking[place].score);
     }
     structure_ = ranking[0].structure;
-    Hyperparameters values = fitter_.refine(structure_, data_, ranking[0].optimum.values);
-    for (const Parameter& parameter : free_parameters(structure_, fitter_.scales).parameters) {
-      parameter.set(values, round_for_print(parameter.get(values)));
-    }
-    return values;
+    return model;
   }
 
   const model::Dataset& dataset_;
@@ -135,18 +170,12 @@ class StateFitter {
   Fitter fitter_;
 };
 
-}  // namespace
-
-FittedModel fit_model(const model::Plant& plant, const model::Dataset& dataset, std::uint64_t seed,
-                      const numeric::Threads& threads, Checking checking) {
+/// Calls `work(gp, fitter, warnings)` for each GP, with a share of the threads, and collects the warnings in order.
+template <class Work>
+void for_each_gp(const model::Plant& plant, const model::Dataset& dataset, std::uint64_t seed,
+                 const numeric::Threads& threads, std::vector<std::string>& warnings, const Work& work) {
   const auto count = static_cast<int>(plant.gp_states().size());
-  FittedModel fitted{{}, {}, {}, dataset.notes};
-  for (const State& state : plant.problem().states) {
-    fitted.states.push_back(
-        {.name = state.name, .known = state.known, .truth = state.truth, .noise_std = state.noise_std.value_or(0)});
-  }
-  fitted.processes.resize(count);
-  std::vector<std::vector<std::string>> warnings(count);
+  std::vector<std::vector<std::string>> found(count);
   std::atomic<bool> stopping = false;
   threads.for_each(count, [&](std::int64_t gp, int worker) {
     // Only the calling thread may ask the user's callback; the others follow its flag.
@@ -154,21 +183,50 @@ FittedModel fit_model(const model::Plant& plant, const model::Dataset& dataset, 
       if (worker == 0 && threads.cancelled && threads.cancelled()) stopping = true;
       return stopping.load();
     };
-    fitted.processes[gp] = std::make_shared<model::Process>(
-        StateFitter(plant, dataset, static_cast<int>(gp), seed, {(threads.count + count - 1) / count, cancelled})
-            .run(checking, fitted.states[plant.gp_states()[gp]], warnings[gp]));
+    StateFitter fitter(plant, dataset, static_cast<int>(gp), seed, {(threads.count + count - 1) / count, cancelled});
+    work(gp, fitter, found[gp]);
   });
-  for (const std::vector<std::string>& own : warnings) {
-    fitted.warnings.insert(fitted.warnings.end(), own.begin(), own.end());
+  for (const std::vector<std::string>& own : found) warnings.insert(warnings.end(), own.begin(), own.end());
+}
+
+}  // namespace
+
+FittedModel fit_model(const model::Plant& plant, const model::Dataset& dataset, std::uint64_t seed,
+                      const numeric::Threads& threads, Checking checking) {
+  FittedModel fitted{model::Processes(plant.gp_states().size()), {}, {}};
+  for (const State& state : plant.problem().states) {
+    fitted.states.push_back(
+        {.name = state.name, .known = state.known, .truth = state.truth, .noise_std = state.noise_std.value_or(0)});
   }
-  for (const StateModel& state : fitted.states) {
+  for_each_gp(plant, dataset, seed, threads, fitted.warnings,
+              [&](std::int64_t gp, StateFitter& fitter, std::vector<std::string>& warnings) {
+                fitted.processes[gp] = fitter.run(checking, fitted.states[plant.gp_states()[gp]], warnings);
+              });
+  return fitted;
+}
+
+void adopt_kernels(FittedModel& fitted, const model::Plant& plant, const model::Dataset& dataset,
+                   const std::vector<std::optional<Hyperparameters>>& controllers, std::uint64_t seed,
+                   const numeric::Threads& threads, Checking checking) {
+  for_each_gp(plant, dataset, seed, threads, fitted.warnings,
+              [&](std::int64_t gp, const StateFitter& fitter, std::vector<std::string>& warnings) {
+                const std::optional<Hyperparameters>& values = controllers[gp];
+                if (!values) return;
+                fitted.processes[gp] =
+                    fitter.finish({*values, dataset.gps[gp]}, checking, fitted.states[plant.gp_states()[gp]], warnings);
+              });
+}
+
+std::vector<std::string> notes_on(const model::Dataset& dataset, const std::vector<StateModel>& states) {
+  std::vector<std::string> notes = dataset.notes;
+  for (const StateModel& state : states) {
     if (state.inducing_points == 0) continue;
-    fitted.notes.push_back(
+    notes.push_back(
         fmt::format("{}: all {} rows are used, through {} inducing points that neglect at most {:.2g} of the noise "
                     "variance at a row",
                     state.name, state.rows, state.inducing_points, state.inducing_error.largest));
   }
-  return fitted;
+  return notes;
 }
 
 std::vector<std::string> states_to_fit(const model::Plant& plant, const model::Dataset& dataset) {

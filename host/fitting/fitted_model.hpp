@@ -4,7 +4,7 @@
 #include <memory>
 
 #include "dsml/results.hpp"
-#include "host/model/process.hpp"
+#include "host/fitting/likelihood.hpp"
 #include "host/numeric/parallel.hpp"
 
 namespace dsml::fitting {
@@ -13,14 +13,25 @@ struct FittedModel {
   model::Processes processes;
   std::vector<StateModel> states;
   std::vector<std::string> warnings;
-  std::vector<std::string> notes;
 };
 
-enum class Checking : std::uint8_t { kOff, kOn };
+enum class Checking : std::uint8_t {
+  kOff,
+  kOn,
+  kAsStart,  ///< what is fitted only starts a search over kernels, so most doubts about it do not apply
+};
 
 /// Fits whatever the problem leaves out. Throws InputError if the data is too little for that.
 FittedModel fit_model(const model::Plant& plant, const model::Dataset& dataset, std::uint64_t seed,
                       const numeric::Threads& threads, Checking checking);
+
+/// Gives each GP that has an entry in `controllers` that kernel in place of its fit, and checks it.
+void adopt_kernels(FittedModel& fitted, const model::Plant& plant, const model::Dataset& dataset,
+                   const std::vector<std::optional<Hyperparameters>>& controllers, std::uint64_t seed,
+                   const numeric::Threads& threads, Checking checking);
+
+/// What a user should know of how the data was used.
+std::vector<std::string> notes_on(const model::Dataset& dataset, const std::vector<StateModel>& states);
 
 /// The names of the states that fit_model would fit. Throws as it does if the data is too little.
 std::vector<std::string> states_to_fit(const model::Plant& plant, const model::Dataset& dataset);

@@ -5,6 +5,7 @@
 
 #include <algorithm>
 
+#include "host/io/cell.hpp"
 #include "host/numeric/statistics.hpp"
 
 namespace dsml::fitting {
@@ -20,8 +21,9 @@ void add_term(FreeParameters& free, int index, const DataScales& scales) {
   const Gp& gp = free.start.gp;
   KernelTerm& term = free.start.gp.terms[index];
   if (term.features.empty()) term.features = gp.features;
+  term.kernel = model::family_name(term.kernel);
   const bool is_linear = term.kernel == "linear";
-  const bool fits_lengthscales = term.lengthscales.empty();
+  const bool fits_lengthscales = term.lengthscales.empty() && term.kernel != "constant";
   const bool fits_periods = term.kernel == "periodic" && term.periods.empty();
   const auto add = [&](Kind kind, int axis, double typical, double low, double high) {
     free.parameters.push_back({kind, index, axis, typical, low, high});
@@ -83,12 +85,17 @@ FreeParameters free_parameters(const Structure& structure, const DataScales& sca
   return free;
 }
 
+double round_for_print(double value, int digits) {
+  return io::parse_number(fmt::format("{:.{}g}", value, digits), '.').value_or(value);
+}
+
 std::string describe_kernel(const Gp& gp) {
   std::vector<std::string> terms;
   terms.reserve(gp.terms.size());
   for (const KernelTerm& term : gp.terms) {
-    terms.push_back(
-        fmt::format("{}({})", term.kernel, fmt::join(term.features.empty() ? gp.features : term.features, ", ")));
+    const std::vector<std::string>& features = term.features.empty() ? gp.features : term.features;
+    terms.push_back(term.kernel == "constant" ? term.kernel
+                                              : fmt::format("{}({})", term.kernel, fmt::join(features, ", ")));
   }
   return fmt::format("{}", fmt::join(terms, " + "));
 }

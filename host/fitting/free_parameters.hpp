@@ -37,6 +37,9 @@ struct FreeParameters {
 
 FreeParameters free_parameters(const Structure& structure, const DataScales& scales);
 
+/// So that pasting a printed model gives the same model.
+double round_for_print(double value, int digits);
+
 /// Such as "se(x1) + periodic(x2)".
 std::string describe_kernel(const Gp& gp);
 

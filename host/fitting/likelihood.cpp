@@ -35,8 +35,8 @@ void add_axis(const kernels::Term& term, int axis, const Strip& strip, TermGradi
   for (int row = 0; row < strip.count; ++row) {
     const double difference = strip.rows[0] - strip.rows[row];
     if (term.family != Family::kPeriodic) {
-      lengthscale -=
-          strip.weights[row] * strip.slopes[row] * (term.family == Family::kLinear ? 2 * strip.rows[0] : difference);
+      lengthscale -= strip.weights[row] * strip.slopes[row] *
+                     (term.family == Family::kLinear ? 2 * (strip.rows[0] - term.centre[axis]) : difference);
       continue;
     }
     const double distance = kernels::scaled_distance(term, axis, difference);
@@ -141,7 +141,8 @@ double negative_log_likelihood(const Hyperparameters& values, const Observations
     signal_variance += term.variance;
   }
   double noise = 0;
-  for (int row = 0; row < data.rows(); ++row) noise += 2 * process.noise_variance * weights(row, row);
+  for (int row = 0; row < data.rows(); ++row)
+    noise += 2 * process.noise_variance * weights(row, row) / data.repeats_of(row);
   // On its floor, the noise follows the signal and not its own parameter.
   const bool on_floor = process.noise_variance > values.noise_std * values.noise_std;
 

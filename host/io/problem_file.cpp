@@ -48,11 +48,13 @@ KernelTerm read_term(const TomlValue& table) {
   if (const auto value = table.find("signal_std")) term.signal_std = value->number();
   if (const auto value = table.find("alpha")) term.alpha = value->number();
   if (const auto value = table.find("periods")) term.periods = value->numbers();
+  if (const auto value = table.find("centres")) term.centres = value->numbers();
   return term;
 }
 
 Gp read_gp(const TomlValue& table) {
-  const std::vector<std::string> term_keys = {"features", "kernel", "lengthscales", "signal_std", "alpha", "periods"};
+  const std::vector<std::string> term_keys = {"features", "kernel",  "lengthscales", "signal_std",
+                                              "alpha",    "periods", "centres"};
   std::vector<std::string> keys = term_keys;
   keys.emplace_back("terms");
   table.allow_only(keys);
@@ -70,7 +72,8 @@ Gp read_gp(const TomlValue& table) {
   for (const TomlValue& element : terms->elements()) {
     element.allow_only(term_keys);
     KernelTerm& term = gp.terms.emplace_back(read_term(element));
-    if (!features || element.find("features")) term.features = element.require("features", "[\"x\"]").texts();
+    if ((!features && term.kernel != "constant") || element.find("features"))
+      term.features = element.require("features", "[\"x\"]").texts();
     for (const std::string& name : term.features) {
       if (!features && std::ranges::find(gp.features, name) == gp.features.end()) gp.features.push_back(name);
     }

@@ -2,6 +2,7 @@
 
 #include <limits>
 
+#include "host/lowrank/overstatement.hpp"
 #include "host/model/pivots.hpp"
 #include "host/numeric/statistics.hpp"
 
@@ -18,6 +19,9 @@ constexpr int kErrorSamples = 32;
 constexpr int kCorners = 4;
 constexpr int kLeastProbes = 600;
 constexpr int kMaxRounds = 12;
+constexpr int kAdaptingProbes = 48;
+/// Under other kernels, a step outside its box keeps its row only if it adds this many times what a box leaves.
+constexpr double kAdaptedTolerance = 3;
 /// Half a box, in distances between the deciles: 4.5 standard deviations of a normal.
 constexpr double kBoxReach = 1.75;
 /// Half a box, in lengthscales at most. A few probes cannot vouch for a wider one.
@@ -70,18 +74,38 @@ std::shared_ptr<const Basis> trusting(const Plan& plan, Basis basis) {
   return std::make_shared<Basis>(std::move(basis));
 }
 
+const model::Process& process_of(const Plan& plan, const model::Processes& plant, int gp) {
+  return plant.empty() ? plan.process(gp) : *plant[gp];
+}
+
+/// Up to `count` points, each in another box.
+Matrix points_in_boxes(const std::vector<double>& boxes, int width, int count) {
+  numeric::Random random(0, 0);
+  std::vector<double> points;
+  for (const int step : random.choose(count, static_cast<int>(boxes.size()) / (2 * width))) {
+    const double* box = kernels::strided(boxes.data(), step, kernels::Offset{2} * width);
+    for (int feature = 0; feature < width && box[0] <= box[width]; ++feature) {
+      points.push_back(std::lerp(box[feature], box[width + feature], random.uniform()));
+    }
+  }
+  return Matrix::from_rows(points, width);
+}
+
 class GpBasisBuilder {
  public:
-  GpBasisBuilder(const Plan& plan, int gp, const BasisOptions& options)
-      : kernel_(plan.process(gp).kernel),
+  GpBasisBuilder(const Plan& plan, const model::Process& process, int gp, const BasisOptions& options)
+      : kernel_(process.kernel),
         steps_(plan.step_count()),
         width_(plan.gps[gp].features),
         random_(0, gp),
-        basis_{.noise_variance = std::max(kBasisNoiseShare * options.tolerance * plan.process(gp).noise_variance,
-                                          plan.process(gp).least_variance)},
-        pivots_(plan.process(gp), basis_.noise_variance, options.max_points) {
+        wanted_(options.loose_tolerance.value_or(step_tolerance(plan)) * process.noise_variance),
+        basis_{.noise_variance = std::max(kBasisNoiseShare * wanted_, process.least_variance)},
+        pivots_(process, basis_.noise_variance, options.max_points) {
     basis_.tolerance = basis_.noise_variance / kBasisNoiseShare;
     basis_.boxes.resize(std::size_t{2} * steps_ * width_);
+    // Near the noise floor, rounding keeps the basis from being as fine as it should. What that can add up
+    // to over all steps goes into each step's noise, which errs towards caution.
+    if (!options.loose_tolerance) basis_.added_noise = std::max(0.0, basis_.tolerance - wanted_) * plan.draw_count();
   }
 
   GpBasis build(const std::vector<Path>& paths) {
@@ -146,6 +170,7 @@ class GpBasisBuilder {
   int steps_;
   int width_;
   numeric::Random random_;
+  double wanted_;
   GpBasis basis_;
   model::PivotSet pivots_;
 };
@@ -155,6 +180,35 @@ class GpBasisBuilder {
 void trace_nominal(backend::CpuBackend& pilot, const backend::CpuBackend::Visitor& visit) {
   pilot.trace({{{.first = sample_number(Stream::kNominal, 0), .count = 1, .basis = trusting(pilot.plan(), {})}}},
               visit);
+}
+
+std::vector<Locations> nominal_paths(backend::CpuBackend& pilot) {
+  const Plan& plan = pilot.plan();
+  std::vector<Locations> paths(plan.tasks.size());
+  trace_nominal(pilot, [&](std::int64_t /*sample*/, const backend::Trace& trace) {
+    for (int task = 0; task < plan.sizes.task_count; ++task) {
+      for (int step = 0; step <= trace.last_step(task); ++step) {
+        const std::vector<double> point = trace.location(task, step);
+        if (std::ranges::all_of(point, kernels::is_tame))
+          paths[task].insert(paths[task].end(), point.begin(), point.end());
+      }
+    }
+  });
+  return paths;
+}
+
+std::shared_ptr<const Basis> adapt_basis(const Plan& plan, Basis basis, const model::Processes& plant) {
+  for (int gp = 0; gp < plan.sizes.gp_count; ++gp) {
+    if (plant[gp] == plan.processes[gp]) continue;
+    const model::Process& process = *plant[gp];
+    GpBasis& own = basis.gps[gp];
+    own.noise_variance =
+        std::max(std::min(own.noise_variance, kBasisNoiseShare * process.noise_variance), process.least_variance);
+    const Matrix probes = points_in_boxes(own.boxes, plan.gps[gp].features, kAdaptingProbes);
+    own.added_noise = numeric::mean(process.observing(own.points, own.noise_variance).predict(probes).variance);
+    own.tolerance = std::max(own.noise_variance / kBasisNoiseShare, kAdaptedTolerance * own.added_noise);
+  }
+  return std::make_shared<Basis>(std::move(basis));
 }
 
 std::shared_ptr<const Basis> build_basis(backend::CpuBackend& pilot, const Locations& design,
@@ -167,25 +221,26 @@ std::shared_ptr<const Basis> build_basis(backend::CpuBackend& pilot, const Locat
         trace_paths(pilot, {.design = design,
                             .first = sample_number(round == 0 ? Stream::kNominal : Stream::kPilot, 0),
                             .count = round == 0 ? 1 : kPilotSamples,
-                            .basis = trusting(plan, basis)});
+                            .basis = trusting(plan, basis),
+                            .plant = options.plant});
     basis.gps.resize(plan.gps.size());
     pilot.threads().for_each(plan.sizes.gp_count, [&](std::int64_t gp, int /*worker*/) {
-      basis.gps[gp] = GpBasisBuilder(plan, static_cast<int>(gp), options).build(paths[gp]);
+      basis.gps[gp] =
+          GpBasisBuilder(plan, process_of(plan, options.plant, static_cast<int>(gp)), static_cast<int>(gp), options)
+              .build(paths[gp]);
     });
   }
   return options.known_to_controller ? trusting(plan, std::move(basis)) : std::make_shared<Basis>(std::move(basis));
 }
 
-VarianceError measure_error(backend::CpuBackend& pilot, const Locations& design,
-                            const std::shared_ptr<const Basis>& basis) {
+VarianceError measure_error(backend::CpuBackend& pilot, backend::Case samples) {
   const Plan& plan = pilot.plan();
-  const auto paths = trace_paths(pilot, {.design = design,
-                                         .first = sample_number(Stream::kPilot, kPilotSamples),
-                                         .count = kErrorSamples,
-                                         .basis = basis});
+  samples.first = sample_number(Stream::kPilot, kPilotSamples);
+  samples.count = kErrorSamples;
+  const auto paths = trace_paths(pilot, samples);
   std::vector<double> errors;
   for (int gp = 0; gp < plan.sizes.gp_count; ++gp) {
-    const GpBasis& own = basis->gps[gp];
+    const GpBasis& own = samples.basis->gps[gp];
     const int width = plan.gps[gp].features;
     std::vector<double> covered;
     for (const Path& path : paths[gp]) {
@@ -197,11 +252,11 @@ VarianceError measure_error(backend::CpuBackend& pilot, const Locations& design,
         if (inside) covered.insert(covered.end(), point, point + width);
       }
     }
-    const model::Process given = plan.process(gp)
-                                     .observing(plan.features(gp, design), plan.process(gp).noise_variance)
+    const model::Process& process = process_of(plan, samples.plant, gp);
+    const model::Process given = process.observing(plan.features(gp, samples.design), process.noise_variance)
                                      .observing(own.points, own.noise_variance);
     for (const double variance : given.predict(Matrix::from_rows(covered, width)).variance) {
-      errors.push_back(variance / given.noise_variance);
+      errors.push_back(variance / (given.noise_variance + own.added_noise));
     }
   }
   return {numeric::mean(errors), errors.empty() ? 0 : std::ranges::max(errors)};

@@ -213,7 +213,10 @@ class SourceReader {
 
 Observations Observations::select(std::span<const int> chosen) const {
   Observations subset{points.select_rows(chosen), {}};
-  for (const int row : chosen) subset.targets.push_back(targets[row]);
+  for (const int row : chosen) {
+    subset.targets.push_back(targets[row]);
+    if (!repeats.empty()) subset.repeats.push_back(repeats[row]);
+  }
   return subset;
 }
 

@@ -18,7 +18,9 @@ struct RowOrigin {
 struct Observations {
   numeric::Matrix points{};  ///< a column for each feature
   std::vector<double> targets{};
+  std::vector<double> repeats{};  ///< how many measurements each target is the mean of; if empty, one
 
+  [[nodiscard]] double repeats_of(int row) const { return repeats.empty() ? 1 : repeats[row]; }
   [[nodiscard]] int rows() const { return points.rows(); }
   [[nodiscard]] Observations select(std::span<const int> chosen) const;
 };

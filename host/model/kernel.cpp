@@ -9,21 +9,26 @@ namespace dsml::model {
 
 using kernels::Family;
 
-std::vector<std::string> family_names() { return {"se", "matern32", "matern52", "rq", "periodic", "linear"}; }
+std::vector<std::string> family_names() {
+  return {"se", "matern32", "matern52", "rq", "periodic", "linear", "constant"};
+}
+
+std::string family_name(const std::string& kernel) { return kernel == "rbf" ? "se" : kernel; }
 
 Kernel Kernel::from(const Gp& gp) {
   Kernel kernel{.features = static_cast<int>(gp.features.size())};
   for (const KernelTerm& given : gp.terms) {
     const std::vector<std::string>& names = given.features.empty() ? gp.features : given.features;
     kernels::Term& term = kernel.terms.emplace_back();
-    term.family = static_cast<Family>(std::max(0, index_of(family_names(), given.kernel)));
-    term.axes = static_cast<int>(names.size());
+    term.family = static_cast<Family>(std::max(0, index_of(family_names(), family_name(given.kernel))));
+    term.axes = term.family == Family::kConstant ? 0 : static_cast<int>(names.size());
     term.variance = given.signal_std.value_or(1) * given.signal_std.value_or(1);
     term.alpha = given.alpha.value_or(1);
     for (int axis = 0; axis < term.axes; ++axis) {
       term.feature[axis] = index_of(gp.features, names[axis]);
       term.scale[axis] = given.lengthscales.empty() ? 1 : 1 / given.lengthscales[axis];
       term.frequency[axis] = given.periods.empty() ? 1 : kernels::kPi / given.periods[axis];
+      term.centre[axis] = given.centres.empty() ? 0 : given.centres[axis];
     }
   }
   return kernel;

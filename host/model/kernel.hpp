@@ -13,6 +13,8 @@ using numeric::Matrix;
 
 /// In the order of kernels::Family.
 std::vector<std::string> family_names();
+/// The one of those that a problem's `kernel` stands for, or "auto".
+std::string family_name(const std::string& kernel);
 
 struct Kernel {
   std::vector<kernels::Term> terms{};

@@ -65,6 +65,8 @@ struct Plan {
   void shorten(int horizon);
   /// Steps of all tasks, each task counted as horizon + 1.
   [[nodiscard]] int step_count() const { return tasks.back().first_step + tasks.back().horizon + 1; }
+  /// How often a sample draws each GP's g.
+  [[nodiscard]] int draw_count() const { return step_count() - sizes.task_count; }
 };
 
 /// Throws InputError if there is no task or a task's expression is wrong. In Dynamics::kTruth,

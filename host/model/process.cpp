@@ -19,7 +19,11 @@ Process Process::condition(Kernel kernel, double noise_std, Observations data) {
   Process process{.kernel = std::move(kernel), .least_variance = floor * floor, .data = std::move(data)};
   while (true) {
     process.noise_variance = std::max(noise_std * noise_std, process.least_variance);
-    process.factor = process.kernel.among(process.data.points, process.noise_variance);
+    process.factor = process.kernel.among(process.data.points, 0);
+    for (int row = 0; row < process.data.rows(); ++row) {
+      process.factor(row, row) +=
+          std::max(process.noise_variance / process.data.repeats_of(row), process.least_variance);
+    }
     if (numeric::cholesky(process.factor)) break;
     if (!std::isfinite(process.noise_variance)) {
       throw InputError("model", "the covariance of the data overflows", "change the units of the problem");
@@ -97,6 +101,19 @@ Prediction Process::predict(const Matrix& points) const {
     }
   }
   return prediction;
+}
+
+std::vector<double> Process::means(const Matrix& points) const {
+  const numeric::SimdAlgebra algebra = numeric::simd_algebra();
+  Matrix weights = innovations;
+  numeric::solve_lower_transposed(factor, weights);
+  Matrix room(data.rows(), 1);
+  std::vector<double> values(points.rows());
+  for (int row = 0; row < points.rows(); ++row) {
+    values[row] = algebra.expand(kernel.view(), points.row(row).data(), data.points.points(), data.rows(), room.data(),
+                                 weights.data());
+  }
+  return values;
 }
 
 double Process::negative_log_likelihood() const {

@@ -43,6 +43,8 @@ struct Process {
   /// L^-1 k(data, points): a column for each point.
   [[nodiscard]] Matrix whiten(const Matrix& points) const;
   [[nodiscard]] Prediction predict(const Matrix& points) const;
+  /// Without the variances, which cost far more.
+  [[nodiscard]] std::vector<double> means(const Matrix& points) const;
   [[nodiscard]] double negative_log_likelihood() const;
 };
 

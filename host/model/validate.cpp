@@ -101,7 +101,7 @@ class Validator {
 
   void check_term(const std::string& key, const KernelTerm& term, const Gp& gp) const {
     Names kernels = family_names();
-    kernels.emplace_back("auto");
+    kernels.insert(kernels.end(), {"rbf", "auto"});
     one_of(key + ".kernel", term.kernel, kernels, "kernel");
     check_features(key + ".features", term.features, gp.features);
     const std::size_t features = term.features.empty() ? gp.features.size() : term.features.size();
@@ -113,6 +113,13 @@ class Validator {
             "remove it, or set kernel = \"rq\"");
     require(term.periods.empty() || term.kernel == "periodic", key + ".periods", "only the periodic kernel has periods",
             "remove them, or set kernel = \"periodic\"");
+    require(term.lengthscales.empty() || term.kernel != "constant", key + ".lengthscales",
+            "the constant kernel has no lengthscales", "give it signal_std alone");
+    if (term.centres.empty()) return;
+    require(term.kernel == "linear", key + ".centres", "only the linear kernel has centres",
+            "remove them, or set kernel = \"linear\"");
+    require(term.centres.size() == features && std::ranges::all_of(term.centres, kernels::is_tame), key + ".centres",
+            fmt::format("there must be a finite number for each of the {} features", features), "give one for each");
   }
 
   void check_state(int index) const {

@@ -31,7 +31,14 @@ bool cholesky(Output matrix) {
 
 void solve(Input factor, bool transposed, Output right) {
   auto mapped = view(right);
-  solve_in_place(view(factor), transposed, mapped);
+  const Constant lower = view(factor);
+  if (right.columns > 1) {
+    solve_in_place(lower, transposed, mapped);
+  } else if (transposed) {
+    lower.triangularView<Eigen::Lower>().transpose().solveInPlace(mapped.col(0));
+  } else {
+    lower.triangularView<Eigen::Lower>().solveInPlace(mapped.col(0));
+  }
 }
 
 void invert(Input factor, Output inverse) {

@@ -108,25 +108,26 @@ HWY_INLINE void radial_term(const kernels::Term& term, const CovarianceCall& cal
   radial_tail<kFamily, kUse, kCount>(term, call, first, (call.count - first + kLanes - 1) / kLanes, weighted);
 }
 
-/// to += factor * (from - centre). Subtracting first keeps the digits of features far from zero.
-HWY_INLINE void add_centred(double factor, const double* from, double centre, int count, double* to) {
-  for (int first = 0; first < count; first += kLanes) {
-    store(hn::MulAdd(splat(factor), hn::Sub(load(from + first), splat(centre)), load(to + first)), count - first,
-          to + first);
-  }
-}
-
+/// Distances from the centre come first, which keeps the digits of features far from zero.
 inline void add_affine_term(const kernels::Term& term, const CovarianceCall& call) {
-  for (int first = 0; term.family == Family::kConstant && first < call.count; first += kLanes) {
-    store(hn::Add(splat(term.variance), load(call.values + first)), call.count - first, call.values + first);
+  const int count = call.count;
+  const auto add = [count](double* to, const auto& part) HWY_ATTR {
+    int first = 0;
+    for (; first + kLanes <= count; first += kLanes) store(part(first, load(to + first)), kLanes, to + first);
+    if (first < count) store(part(first, load(to + first)), count - first, to + first);
+  };
+  if (term.family == Family::kConstant) {
+    add(call.values,
+        [offset = term.variance](int /*first*/, Vector sum) HWY_ATTR { return hn::Add(sum, splat(offset)); });
   }
   for (int axis = 0; axis < term.axes; ++axis) {
     const int feature = term.feature[axis];
-    const double weight = term.slope_variance(axis);
-    const double centre = term.centre[axis];
-    const double* rows = call.rows.along(feature);
-    add_centred(weight * (call.point[feature] - centre), rows, centre, call.count, call.values);
-    if (call.slope_stride != 0) add_centred(weight, rows, centre, call.count, call.slopes(feature));
+    const auto times = [rows = call.rows.along(feature), centre = term.centre[axis]](double factor) HWY_ATTR {
+      return [=](int first, Vector sum)
+                 HWY_ATTR { return hn::MulAdd(splat(factor), hn::Sub(load(rows + first), splat(centre)), sum); };
+    };
+    add(call.values, times(term.slope_variance(axis) * (call.point[feature] - term.centre[axis])));
+    if (call.slope_stride != 0) add(call.slopes(feature), times(term.slope_variance(axis)));
   }
 }
 

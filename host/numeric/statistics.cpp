@@ -7,6 +7,11 @@
 #include <numeric>
 
 namespace dsml::numeric {
+namespace {
+
+double worth(Share share, std::int64_t count) { return static_cast<double>(count) / share.dependence; }
+
+}  // namespace
 
 double quantile(std::vector<double> values, double level) {
   const double position = level * static_cast<double>(values.size() - 1);
@@ -27,19 +32,28 @@ double standard_deviation(std::span<const double> values) {
   return values.empty() ? 0 : std::sqrt(sum / static_cast<double>(values.size()));
 }
 
-double lower_bound(std::int64_t successes, std::int64_t samples, double risk) {
-  if (successes == 0) return 0;
-  return boost::math::ibeta_inv(static_cast<double>(successes), static_cast<double>(samples - successes + 1), risk);
+double log_sum_exp(std::span<const double> logarithms) {
+  const double peak = std::ranges::max(logarithms);
+  double sum = 0;
+  for (const double logarithm : logarithms) sum += std::exp(logarithm - peak);
+  return peak + std::log(sum);
 }
 
-double upper_bound(std::int64_t successes, std::int64_t samples, double risk) {
-  return 1 - lower_bound(samples - successes, samples, risk);
+double lower_bound(Share share, double risk) {
+  if (share.successes == 0) return 0;
+  return boost::math::ibeta_inv(worth(share, share.successes), worth(share, share.samples - share.successes) + 1, risk);
 }
 
-double risk_of_lower_bound(std::int64_t successes, std::int64_t samples, double bound) {
-  if (successes == 0) return 0;
-  return boost::math::ibeta(static_cast<double>(successes), static_cast<double>(samples - successes + 1), bound);
+double upper_bound(Share share, double risk) {
+  return 1 - lower_bound({share.samples - share.successes, share.samples, share.dependence}, risk);
 }
+
+double risk_of_lower_bound(Share share, double bound) {
+  if (share.successes == 0) return 0;
+  return boost::math::ibeta(worth(share, share.successes), worth(share, share.samples - share.successes) + 1, bound);
+}
+
+double normal_tail(double threshold) { return std::erfc(threshold / std::numbers::sqrt2) / 2; }
 
 double normal_threshold(double risk) { return std::numbers::sqrt2 * boost::math::erfc_inv(2 * risk); }
 

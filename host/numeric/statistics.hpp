@@ -15,15 +15,27 @@ double quantile(std::vector<double> values, double level);
 double mean(std::span<const double> values);
 double standard_deviation(std::span<const double> values);
 
+/// `logarithms` is not empty.
+double log_sum_exp(std::span<const double> logarithms);
+
+/// Successes among samples, which count as fewer if they are not independent.
+struct Share {
+  std::int64_t successes;
+  std::int64_t samples;
+  double dependence = 1;  ///< how many samples are worth one independent one
+};
+
 /// Clopper and Pearson's bounds: each is wrong with probability at most `risk`.
-double lower_bound(std::int64_t successes, std::int64_t samples, double risk);
-double upper_bound(std::int64_t successes, std::int64_t samples, double risk);
+double lower_bound(Share share, double risk);
+double upper_bound(Share share, double risk);
 
 /// The `risk` at which lower_bound is `bound`.
-double risk_of_lower_bound(std::int64_t successes, std::int64_t samples, double bound);
+double risk_of_lower_bound(Share share, double bound);
 
 /// The value that a standard normal exceeds with probability `risk`.
 double normal_threshold(double risk);
+/// Its inverse.
+double normal_tail(double threshold);
 
 /// 0, 1, ..., count - 1.
 std::vector<int> indices(int count);

@@ -5,11 +5,25 @@
 
 #include <algorithm>
 #include <cmath>
+#include <sstream>
 
 #include "host/io/records.hpp"
+#include "host/numeric/statistics.hpp"
 
 namespace dsml::report {
 namespace {
+
+/// Without a comma, quote or semicolon, so that it survives any spreadsheet.
+constexpr std::string_view kRefitNote = "The most valuable rows come first. Refitting part-way may save the rest.";
+
+std::vector<std::string> sorted_lines(std::string text) {
+  if (const std::size_t note = text.find(kRefitNote); note != std::string::npos) text.erase(note, kRefitNote.size());
+  std::vector<std::string> lines;
+  std::istringstream stream(text);
+  for (std::string line; std::getline(stream, line);) lines.push_back(line);
+  std::ranges::sort(lines);
+  return lines;
+}
 
 std::string text_cell(const std::string& text) {
   // A leading apostrophe stops a spreadsheet from running the cell as a formula.
@@ -28,8 +42,27 @@ std::string locations_csv(const Design& design) {
   return csv;
 }
 
-std::string worksheet_csv(const model::Plant& plant, const Design& design) {
+Design most_valuable_first(const Selection& selection) {
+  const std::vector<std::vector<double>>& points = selection.design.points;
+  std::vector<int> order = numeric::indices(static_cast<int>(points.size()));
+  if (selection.without_point.size() == order.size()) {
+    std::ranges::stable_sort(order, {}, [&](int point) { return selection.without_point[point].probability; });
+  }
+  Design ordered{selection.design.features};
+  for (const int point : order) ordered.points.push_back(points[point]);
+  return ordered;
+}
+
+bool is_worksheet_of(std::string text, const model::Plant& plant, const Design& design) {
+  const std::vector<std::string> lines = sorted_lines(std::move(text));
+  return lines == sorted_lines(worksheet_csv(plant, design, false)) ||
+         lines == sorted_lines(worksheet_csv(plant, design, true));
+}
+
+std::string worksheet_csv(const model::Plant& plant, const Design& design, bool advises_refit) {
   std::vector<std::string> headers = plant.recorded();
+  // No variable can have this name.
+  if (advises_refit) headers.emplace_back("dsml advice");
   for (const int state : plant.gp_states()) headers.push_back(plant.variables()[state] + "_next");
   std::string csv = fmt::format("{}\n", fmt::join(headers, ","));
   for (const std::vector<double>& point : design.points) {
@@ -41,6 +74,7 @@ std::string worksheet_csv(const model::Plant& plant, const Design& design) {
       const double free = start.contains(name) ? start.at(name).first : 0;
       cells.push_back(fmt::format("{}", column < 0 ? free : point[column]));
     }
+    if (advises_refit && &point == design.points.data()) cells.emplace_back(kRefitNote);
     cells.resize(headers.size());
     csv += fmt::format("{}\n", fmt::join(cells, ","));
   }

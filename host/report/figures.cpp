@@ -1,6 +1,7 @@
 #include "host/report/figures.hpp"
 
 #include "host/numeric/statistics.hpp"
+#include "host/plausible/band.hpp"
 #include "host/search/sample_source.hpp"
 
 namespace dsml::report {
@@ -11,6 +12,11 @@ constexpr int kMostSteps = 120;
 constexpr int kMostDots = 600;
 constexpr int kMapCells = 48;
 constexpr int kCurveCells = 200;
+constexpr int kSliceCells = 80;
+constexpr std::size_t kMostSlices = 12;
+constexpr int kFigureKernels = 48;
+/// The width of a normal's central 95%, in standard deviations.
+constexpr double kBandWidth = 3.92;
 constexpr std::array kLevels = {0.01, 0.25, 0.5, 0.75, 0.99};
 
 int step_stride(const kernels::TaskPlan& task) { return (task.horizon + kMostSteps - 1) / kMostSteps; }
@@ -30,8 +36,8 @@ Band summarise(const numeric::Matrix& values, int stride) {
 }
 
 /// For each task, the bands of its variables and then of its constraints.
-std::vector<std::vector<Band>> trace_bands(backend::CpuBackend& cpu, const model::Locations& design) {
-  const model::Plan& plan = cpu.plan();
+std::vector<std::vector<Band>> trace_bands(search::SampleSource& source, const model::Locations& design) {
+  const model::Plan& plan = source.plan();
   const kernels::PlanView view = plan.view();
   const int variables = view.state_count + view.input_count;
   // For each task and quantity, a row for each sample and a column for each step shown.
@@ -42,10 +48,8 @@ std::vector<std::vector<Band>> trace_bands(backend::CpuBackend& cpu, const model
                         numeric::Matrix(kSamples, (task.horizon / step_stride(task)) + 1));
   }
 
-  std::uint64_t next_sample = 0;
-  search::SampleSource source(cpu, cpu, Sampler::kAuto, next_sample);
   source.focus(design);
-  source.trace(design, source.fresh(kSamples), [&](std::int64_t sample, const backend::Trace& trace) {
+  source.trace(design, {0, kSamples}, [&](std::int64_t sample, const backend::Trace& trace) {
     for (int task = 0; task < view.task_count; ++task) {
       for (int quantity = 0; quantity < std::ssize(values[task]); ++quantity) {
         numeric::Matrix& matrix = values[task][quantity];
@@ -68,18 +72,20 @@ std::vector<std::vector<Band>> trace_bands(backend::CpuBackend& cpu, const model
 
 class Mapper {
  public:
-  Mapper(const model::Plant& plant, const model::Dataset& dataset, backend::CpuBackend& cpu,
+  Mapper(const model::Plant& plant, const model::Dataset& dataset, const search::Sampling& sampling,
          const model::Locations& design)
-      : plant_(plant), dataset_(dataset), plan_(cpu.plan()), design_(design), paths_(plan_.tasks.size()) {
-    lowrank::trace_nominal(cpu, [&](std::int64_t /*sample*/, const backend::Trace& trace) {
-      for (int task = 0; task < plan_.sizes.task_count; ++task) {
-        for (int step = 0; step <= trace.last_step(task); step += step_stride(plan_.tasks[task])) {
-          for (const std::string& name : plant.coordinates()) {
-            paths_[task].push_back(trace.variable(task, step, model::index_of(plant.variables(), name)));
-          }
-        }
+      : plant_(plant),
+        dataset_(dataset),
+        plan_(sampling.plan()),
+        design_(design),
+        bands_(sampling.kernels, plan_.processes, kFigureKernels, sampling.pilot.threads()) {
+    for (const model::Locations& path : lowrank::nominal_paths(sampling.pilot)) {
+      const int stride = step_stride(plan_.tasks[paths_.size()]);
+      model::Locations& shown = paths_.emplace_back();
+      for (int step = 0; step < plan_.point_count(path); step += stride) {
+        std::ranges::copy(plan_.point(path, step), std::back_inserter(shown));
       }
-    });
+    }
     for (int coordinate = 0; coordinate < plan_.sizes.coordinate_count; ++coordinate) {
       std::vector<double> visited;
       for (const model::Locations& path : paths_) {
@@ -93,11 +99,7 @@ class Mapper {
     Map result{.cells = axes.size() == 1 ? kCurveCells : kMapCells};
     for (const int axis : axes) {
       result.names.push_back(plant_.coordinates()[axis]);
-      Bounds bounds = plant_.goal().bounds.at(result.names.back());
-      if (bounds.low == bounds.high) {
-        bounds = {bounds.low - plan_.coordinate_scales[axis], bounds.high + plan_.coordinate_scales[axis]};
-      }
-      result.bounds.push_back(bounds);
+      result.bounds.push_back(extent(axis));
     }
     add_uncertainty(axes, result);
     result.data = pair_up(data_column(axes.front()), data_column(axes.back()));
@@ -108,7 +110,32 @@ class Mapper {
     return result;
   }
 
+  [[nodiscard]] Slice slice(int gp, int feature) const {
+    const int axis = plan_.gps[gp].coordinate[feature];
+    std::vector<double> positions;
+    model::Locations line;
+    for (int cell = 0; cell < kSliceCells; ++cell) {
+      std::vector<double> point = centre_;
+      point[axis] = positions.emplace_back(std::lerp(extent(axis).low, extent(axis).high, cell / (kSliceCells - 1.0)));
+      line.insert(line.end(), point.begin(), point.end());
+    }
+    const numeric::Matrix points = plan_.features(gp, line);
+    const plausible::Band band = bands_.at(gp, points);
+    return {plant_.variables()[plan_.gps[gp].state],
+            plant_.coordinates()[axis],
+            positions,
+            plan_.process(gp).means(points),
+            band.lower,
+            band.upper};
+  }
+
  private:
+  [[nodiscard]] Bounds extent(int axis) const {
+    const Bounds bounds = plant_.goal().bounds.at(plant_.coordinates()[axis]);
+    const double margin = bounds.low == bounds.high ? plan_.coordinate_scales[axis] : 0;
+    return {bounds.low - margin, bounds.high + margin};
+  }
+
   static std::vector<XY> pair_up(const std::vector<double>& x, const std::vector<double>& y) {
     std::vector<XY> points(x.size());
     for (std::size_t index = 0; index < x.size(); ++index) points[index] = {x[index], y[index]};
@@ -147,10 +174,10 @@ class Mapper {
       grid.insert(grid.end(), point.begin(), point.end());
     }
     for (int gp = 0; gp < plan_.sizes.gp_count; ++gp) {
-      const std::vector<double> variances = plan_.process(gp).predict(plan_.features(gp, grid)).variance;
-      for (std::size_t cell = 0; cell < variances.size(); ++cell) {
-        map.uncertainty[cell] =
-            std::max(map.uncertainty[cell], std::sqrt(variances[cell] / plan_.process(gp).noise_variance));
+      const plausible::Band band = bands_.at(gp, plan_.features(gp, grid));
+      const double unit = kBandWidth * std::sqrt(plan_.process(gp).noise_variance);
+      for (std::size_t cell = 0; cell < band.lower.size(); ++cell) {
+        map.uncertainty[cell] = std::max(map.uncertainty[cell], (band.upper[cell] - band.lower[cell]) / unit);
       }
     }
   }
@@ -159,6 +186,7 @@ class Mapper {
   const model::Dataset& dataset_;
   const model::Plan& plan_;
   const model::Locations& design_;
+  plausible::BandFinder bands_;
   std::vector<model::Locations> paths_;
   std::vector<double> centre_;  ///< where the features that a map does not show are held
 };
@@ -176,15 +204,23 @@ std::vector<std::vector<int>> choose_axes(int features) {
 
 }  // namespace
 
-Figures gather_figures(const model::Plant& plant, const model::Dataset& dataset, backend::CpuBackend& cpu,
+Figures gather_figures(const model::Plant& plant, const model::Dataset& dataset, const search::Sampling& sampling,
                        const model::Locations& design) {
-  const int features = cpu.plan().sizes.coordinate_count;
+  const model::Plan& plan = sampling.plan();
+  const int features = plan.sizes.coordinate_count;
   Figures figures{kSamples, features > 2};
-  const Mapper mapper(plant, dataset, cpu, design);
+  const Mapper mapper(plant, dataset, sampling, design);
   for (const std::vector<int>& axes : choose_axes(features)) figures.maps.push_back(mapper.map(axes));
+  for (int gp = 0; gp < plan.sizes.gp_count; ++gp) {
+    for (int feature = 0; feature < plan.gps[gp].features && figures.slices.size() < kMostSlices; ++feature) {
+      figures.slices.push_back(mapper.slice(gp, feature));
+    }
+  }
 
-  const std::vector<std::vector<Band>> before = trace_bands(cpu, {});
-  const std::vector<std::vector<Band>> after = design.empty() ? before : trace_bands(cpu, design);
+  std::uint64_t unused = 0;
+  search::SampleSource source(sampling, plant.goal().delta, unused);
+  const std::vector<std::vector<Band>> before = trace_bands(source, {});
+  const std::vector<std::vector<Band>> after = design.empty() ? before : trace_bands(source, design);
   for (std::size_t index = 0; index < before.size(); ++index) {
     const Task& task = plant.problem().tasks[index];
     std::size_t quantity = 0;

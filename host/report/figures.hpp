@@ -5,8 +5,8 @@
 #include <string>
 #include <vector>
 
-#include "host/backend/cpu/backend.hpp"
 #include "host/model/dataset.hpp"
+#include "host/search/sampling.hpp"
 
 namespace dsml::report {
 
@@ -29,22 +29,34 @@ struct Course {
 struct Map {
   std::vector<std::string> names{};
   std::vector<Bounds> bounds{};
-  int cells = 0;                      ///< along each axis
-  std::vector<double> uncertainty{};  ///< before measuring, the largest std of g over the noise std; x varies fastest
+  int cells = 0;  ///< along each axis
+  std::vector<double>
+      uncertainty{};  ///< before measuring, the largest spread of g over the noise std; x varies fastest
   std::vector<XY> data{};
   std::vector<std::vector<XY>> paths{};  ///< the nominal rollout of each task
   std::vector<XY> locations{};
+};
+
+/// One state's g along one feature, before measuring, with the others where the tasks mostly have them.
+struct Slice {
+  std::string state;
+  std::string feature;
+  std::vector<double> positions;
+  std::vector<double> mean;  ///< the controller's
+  std::vector<double> lower;
+  std::vector<double> upper;
 };
 
 struct Figures {
   int samples = 0;
   bool maps_are_slices = false;
   std::vector<Map> maps{};
+  std::vector<Slice> slices{};
   std::vector<Course> constraints{};
   std::vector<Course> variables{};
 };
 
-Figures gather_figures(const model::Plant& plant, const model::Dataset& dataset, backend::CpuBackend& cpu,
+Figures gather_figures(const model::Plant& plant, const model::Dataset& dataset, const search::Sampling& sampling,
                        const model::Locations& design);
 
 }  // namespace dsml::report

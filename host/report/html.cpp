@@ -48,11 +48,14 @@ std::string task_style(std::size_t task) { return fmt::format("t{}", task % kTas
 
 std::string answer(const Selection& selection) {
   const bool certified = selection.status == Status::kCertified;
-  std::string html = fmt::format(R"(<section class="answer {}">)", certified ? "certified" : "") +
-                     element("h1", headline(selection)) + element("p", selection.reason) +
-                     element("p", "Success under the model: " + estimate_text(selection.certificate, certified) + ".") +
-                     element("p", lowrank_caveat(selection.certificate)) +
-                     table(location_rows(selection.design, selection.without_point)) + "</section>\n";
+  std::string html =
+      fmt::format(R"(<section class="answer {}">)", certified && selection.run.warnings.empty() ? "certified" : "") +
+      element("h1", headline(selection)) + element("p", selection.reason) +
+      element("p", "Success under the model: " + estimate_text(selection.certificate, certified) + ".") +
+      element("p", selection.certificate.samples > 0 ? assumption(selection.certificate.kernels) : "") +
+      element("p", lowrank_caveat(selection.certificate)) +
+      table(location_rows(selection.design, selection.without_point)) + element("p", refit_advice(selection), "soft") +
+      "</section>\n";
   for (const std::string& warning : selection.run.warnings) html += element("p", "Warning. " + warning, "warning");
   return html;
 }
@@ -92,7 +95,7 @@ std::string map_figure(const Map& map, double factor) {
   chart.dots(map.data, 1.6, "data");
   for (std::size_t task = 0; task < map.paths.size(); ++task) {
     chart.line(map.paths[task], task_style(task));
-    chart.dots({map.paths[task].back()}, 3, task_style(task));
+    if (!map.paths[task].empty()) chart.dots({map.paths[task].back()}, 3, task_style(task));
   }
   chart.markers(map.locations);
   return figure(fmt::format("Locations over {} and {}", map.names[0], map.names[1]), chart);
@@ -202,7 +205,33 @@ std::string courses(const char* title, const std::vector<Course>& list, int samp
   return html + charts(drawn);
 }
 
-std::string model_section(const Selection& selection) {
+std::string slice_figures(const std::vector<Slice>& slices, const Selection& selection) {
+  if (slices.empty()) return "";
+  std::string drawn;
+  for (const Slice& slice : slices) {
+    const Bounds range{std::min(std::ranges::min(slice.lower), std::ranges::min(slice.mean)),
+                       std::max(std::ranges::max(slice.upper), std::ranges::max(slice.mean))};
+    const double margin = 0.05 * (range.high - range.low);
+    Chart chart({slice.feature, {slice.positions.front(), slice.positions.back()}},
+                {"g", {range.low - margin, range.high + margin}});
+    chart.area(slice.positions, slice.lower, slice.upper, "after");
+    std::vector<XY> mean;
+    mean.reserve(slice.mean.size());
+    for (std::size_t index = 0; index < slice.mean.size(); ++index)
+      mean.push_back({slice.positions[index], slice.mean[index]});
+    chart.line(mean, "after");
+    drawn += figure(fmt::format("g of {} along {}", slice.state, slice.feature), chart);
+  }
+  return element("p",
+                 fmt::format("Before measuring: the controller's mean of g, and the central 95% of g {}. Other "
+                             "features are at their median over the tasks.",
+                             selection.certificate.kernels == "plausible" ? "over the kernels that the data allows"
+                                                                          : "under its one kernel"),
+                 "soft") +
+         charts(drawn);
+}
+
+std::string model_section(const Selection& selection, const Figures& figures) {
   std::string html =
       "<h2>The model</h2>" +
       element("p",
@@ -210,10 +239,10 @@ std::string model_section(const Selection& selection) {
               "from all the others: "
               "about 95% should fall within their interval, and consecutive residuals should be uncorrelated.",
               "soft") +
-      table(check_rows(selection.model));
+      table(check_rows(selection.model)) + slice_figures(figures.slices, selection);
   for (const std::string& note : selection.run.notes) html += element("p", note, "soft");
   return html + R"(<details><summary>Hyperparameters, worst rows and runners-up</summary><div class="scroll">)" +
-         element("pre", to_text(Fit{{}, selection.model})) + "</div></details>";
+         element("pre", states_toml(selection.model)) + "</div></details>";
 }
 
 }  // namespace
@@ -226,7 +255,7 @@ std::string render_html(const Problem& problem, const Selection& selection, cons
         element("p", "If the controller knew g: " + estimate_text(selection.diagnosis->estimate, false) + ".", "soft");
   }
   body += courses("Constraints over time", figures.constraints, figures.samples, true) +
-          courses("Trajectories", figures.variables, figures.samples, false) + model_section(selection);
+          courses("Trajectories", figures.variables, figures.samples, false) + model_section(selection, figures);
   body += element("p",
                   fmt::format("{}dsml {}, seed {}, back end {}.", problem.file.empty() ? "" : problem.file + ", ",
                               version(), selection.run.seed, selection.run.backend.used),

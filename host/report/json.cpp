@@ -58,7 +58,8 @@ Json encode_brief(const Estimate& estimate) {
           {"lower", estimate.lower},
           {"upper", estimate.upper},
           {"samples", estimate.samples},
-          {"sampler", estimate.sampler}};
+          {"sampler", estimate.sampler},
+          {"kernels", estimate.kernels.empty() ? Json() : Json(estimate.kernels)}};
 }
 
 Json encode_estimate(const Estimate& estimate) {
@@ -67,18 +68,25 @@ Json encode_estimate(const Estimate& estimate) {
                  {"successes", estimate.successes},
                  {"diverged", estimate.diverged},
                  {"abandoned", estimate.abandoned}});
-  if (estimate.lowrank_error) object["lowrank_error"] = encode_error(*estimate.lowrank_error);
+  if (estimate.samples > 0) object["assumption"] = report::assumption(estimate.kernels);
+  if (estimate.lowrank_error) {
+    object["lowrank_error"] = encode_error(*estimate.lowrank_error);
+    object["overstatement"] = estimate.overstatement;
+  }
   object["tasks"] = list(estimate.tasks, encode_task);
   return object;
 }
 
 Json encode_term(const KernelTerm& term) {
+  if (term.kernel == "constant")
+    return {{"features", term.features}, {"kernel", term.kernel}, {"signal_std", or_null(term.signal_std)}};
   Json object = {{"features", term.features},
                  {"kernel", term.kernel},
                  {"lengthscales", term.lengthscales},
                  {"signal_std", or_null(term.signal_std)}};
   if (term.alpha) object["alpha"] = *term.alpha;
   if (!term.periods.empty()) object["periods"] = term.periods;
+  if (!term.centres.empty()) object["centres"] = term.centres;
   return object;
 }
 
@@ -103,6 +111,12 @@ Json encode_state(const StateModel& state) {
     object["checks"] = {{"coverage", state.checks->coverage},
                         {"worst", list(state.checks->worst, encode)},
                         {"autocorrelation", or_null(state.checks->autocorrelation)}};
+  }
+  if (state.plausible) {
+    object["plausible"] = {{"controller", encode_gp(state.plausible->controller)},
+                           {"noise_std", state.plausible->noise_std},
+                           {"chains", state.plausible->chains},
+                           {"r_hat", state.plausible->r_hat}};
   }
   if (state.inducing_points > 0) {
     object["inducing"] = {{"points", state.inducing_points}, {"error", encode_error(state.inducing_error)}};
@@ -137,9 +151,10 @@ std::string to_json(const Fit& result) { return finish(result.run, {{"states", l
 
 std::string to_json(const Prediction& result) {
   const auto encode = [](const StatePrediction& state) {
-    return Json{{"name", state.name}, {"mean", state.mean}, {"std", state.std}};
+    return Json{
+        {"name", state.name}, {"mean", state.mean}, {"std", state.std}, {"lower", state.lower}, {"upper", state.upper}};
   };
-  return finish(result.run, {{"states", list(result.states, encode)}});
+  return finish(result.run, {{"kernels", result.kernels}, {"states", list(result.states, encode)}});
 }
 
 std::string to_json(const Evaluation& result) {

@@ -45,8 +45,9 @@ Rows check_rows(const std::vector<StateModel>& model) {
   Rows rows = {{"state", "kernel", "rows", "95% coverage", "worst residual", "autocorrelation"}};
   for (const StateModel& state : model) {
     if (!state.gp) continue;
+    const char* origin = state.plausible ? ", for the controller" : ", fitted";
     std::vector<std::string> row = {state.name,
-                                    fitting::describe_kernel(*state.gp) + (state.fitted ? ", fitted" : ""),
+                                    fitting::describe_kernel(*state.gp) + (state.fitted ? origin : ""),
                                     std::to_string(state.rows),
                                     "-",
                                     "-",

@@ -4,7 +4,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <span>
 
 #include "dsml/dsml.hpp"
 #include "host/backend/job_layout.hpp"
@@ -60,31 +59,6 @@ std::string names(const std::vector<std::string>& list) {
   return list.empty() ? "none" : fmt::format("{}", fmt::join(list, ", "));
 }
 
-std::string state_toml(const StateModel& state) {
-  std::string text =
-      fmt::format("\n[[state]]\nname = \"{}\"\nknown = {}\n", state.name, report::toml_string(state.known));
-  if (state.truth) text += fmt::format("truth = {}\n", report::toml_string(*state.truth));
-  text += fmt::format("noise_std = {}\n", state.noise_std);
-  if (!state.gp) return text;
-  text += fmt::format("gp = {}\n# {} rows, negative log marginal likelihood {:.4f}\n", report::gp_toml(*state.gp),
-                      state.rows, state.nlml);
-  if (state.checks) {
-    text += fmt::format("# left-out rows within their 95% interval: {:.0f}%\n", 100 * state.checks->coverage);
-    for (const Residual& residual :
-         std::span(state.checks->worst).first(std::min<std::size_t>(3, state.checks->worst.size()))) {
-      text += fmt::format("# residual of {:+.1f} std at {}\n", residual.deviations, printable(residual.where));
-    }
-    if (state.checks->autocorrelation) {
-      text += fmt::format("# autocorrelation of residuals: {:+.2f}\n", *state.checks->autocorrelation);
-    }
-  }
-  for (std::size_t place = 1; place < state.ranking.size(); ++place) {
-    text += fmt::format("# runner-up, {:.1f} nats behind: {}\n", state.ranking[place].score - state.ranking[0].score,
-                        state.ranking[place].kernel);
-  }
-  return text;
-}
-
 }  // namespace
 
 std::string to_text(const Inspection& result) {
@@ -97,9 +71,12 @@ std::string to_text(const Inspection& result) {
 }
 
 std::string to_text(const Fit& result) {
-  std::string text = "# These replace the [[state]] tables of the problem file.\n";
-  for (const StateModel& state : result.states) text += state_toml(state);
-  return text;
+  const char* header =
+      std::ranges::any_of(result.states, &StateModel::fitted)
+          ? "# The most likely values. Do not paste them into the problem file unless you know them to be right:\n"
+            "# dsml takes what the file gives as certain, and allows for other kernels only in what it leaves out.\n"
+          : "# The model, as the problem file gives it.\n";
+  return header + report::states_toml(result.states);
 }
 
 std::string to_text(const Prediction& result) {
@@ -110,6 +87,13 @@ std::string to_text(const Prediction& result) {
       table.points[row].insert(table.points[row].end(), {state.mean[row], state.std[row]});
     }
   }
+  for (const StatePrediction& state : result.states) {
+    if (state.lower.size() != table.points.size()) continue;
+    table.features.insert(table.features.end(), {"lower_" + state.name, "upper_" + state.name});
+    for (std::size_t row = 0; row < table.points.size(); ++row) {
+      table.points[row].insert(table.points[row].end(), {state.lower[row], state.upper[row]});
+    }
+  }
   return report::locations_csv(table);
 }
 
@@ -118,6 +102,7 @@ std::string to_text(const Evaluation& result) {
   std::string text = fmt::format("Success {} with {} new measurement{}: {}\n",
                                  result.on_truth ? "on the true plant" : "under the model", count,
                                  count == 1 ? "" : "s", report::estimate_text(result.estimate, false));
+  text += line(report::assumption(result.estimate.kernels));
   if (result.target) text += fmt::format("The target is {:.10g}.\n", *result.target);
   return text + line(report::lowrank_caveat(result.estimate)) + table(report::task_rows(result.estimate)) +
          model_section(result.model, result.run) + backend_line(result.run);
@@ -149,8 +134,10 @@ std::string to_text(const Rollouts& result) {
 std::string to_text(const Selection& result) {
   std::string text = line(report::headline(result)) + line(result.reason) +
                      table(report::location_rows(result.design, result.without_point));
+  if (report::is_worth_refitting(result)) text += "\n" + line(report::refit_advice(result));
   text += "\nSuccess under the model: " +
           line(report::estimate_text(result.certificate, result.status == Status::kCertified));
+  if (result.certificate.samples > 0) text += line(report::assumption(result.certificate.kernels));
   text += line(report::lowrank_caveat(result.certificate));
   if (result.diagnosis) {
     text += "If the controller knew g: " + line(report::estimate_text(result.diagnosis->estimate, false));
@@ -165,8 +152,10 @@ std::string to_text(const Comparison& result) {
     rows.push_back({method.name, method.n ? std::to_string(*method.n) : fmt::format("more than {}", result.max_points),
                     report::probability_text(method.certificate.probability, method.certificate.samples)});
   }
-  return fmt::format("Measurements that each method needs for a certificate of {:.10g} under the model:\n{}{}",
-                     result.target, table(rows), backend_line(result.run));
+  return fmt::format("Measurements that each method needs for a certificate of {:.10g} under the model:\n{}\n{}{}",
+                     result.target, table(rows),
+                     result.methods.empty() ? "" : line(report::assumption(result.methods[0].certificate.kernels)),
+                     backend_line(result.run));
 }
 
 std::string to_text(const Campaign& result) {
@@ -177,7 +166,7 @@ std::string to_text(const Campaign& result) {
   }
   return fmt::format("Campaign ended as {} after {} measurement(s) in {} round(s).\n",
                      report::status_name(result.status), result.measured.points.size(), result.rounds.size()) +
-         line(result.reason) + table(rows) +
+         line(result.reason) + line(report::assumption(result.certificate.kernels)) + table(rows) +
          "\nSuccess on the true plant: " + line(report::estimate_text(result.simulated, false)) +
          table(report::task_rows(result.simulated)) + model_section(result.model, result.run) +
          backend_line(result.run);

@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <span>
 
 namespace dsml::report {
 namespace {
@@ -20,12 +21,44 @@ std::string names_toml(const std::vector<std::string>& names) {
 }
 
 std::string term_toml(const KernelTerm& term) {
-  std::string text =
-      fmt::format("features = {}, kernel = \"{}\", lengthscales = [{}], signal_std = {}", names_toml(term.features),
-                  term.kernel, fmt::join(term.lengthscales, ", "), term.signal_std.value_or(1));
+  std::string text = fmt::format("features = {}, kernel = \"{}\"", names_toml(term.features), term.kernel);
+  if (!term.lengthscales.empty()) text += fmt::format(", lengthscales = [{}]", fmt::join(term.lengthscales, ", "));
+  text += fmt::format(", signal_std = {}", term.signal_std.value_or(1));
+  if (!term.centres.empty()) text += fmt::format(", centres = [{}]", fmt::join(term.centres, ", "));
   if (term.alpha) text += fmt::format(", alpha = {}", *term.alpha);
   if (!term.periods.empty()) text += fmt::format(", periods = [{}]", fmt::join(term.periods, ", "));
   return "{ " + text + " }";
+}
+
+std::string state_toml(const StateModel& state) {
+  std::string text = fmt::format("\n[[state]]\nname = \"{}\"\nknown = {}\n", state.name, toml_string(state.known));
+  if (state.truth) text += fmt::format("truth = {}\n", toml_string(*state.truth));
+  text += fmt::format("noise_std = {}\n", state.noise_std);
+  if (!state.gp) return text;
+  text += fmt::format("gp = {}\n# {} rows, negative log marginal likelihood {:.4f}\n", gp_toml(*state.gp), state.rows,
+                      state.nlml);
+  if (state.checks) {
+    text += fmt::format("# left-out rows within their 95% interval: {:.0f}%\n", 100 * state.checks->coverage);
+    for (const Residual& residual :
+         std::span(state.checks->worst).first(std::min<std::size_t>(3, state.checks->worst.size()))) {
+      text += fmt::format("# residual of {:+.1f} std at {}\n", residual.deviations, printable(residual.where));
+    }
+    if (state.checks->autocorrelation) {
+      text += fmt::format("# autocorrelation of residuals: {:+.2f}\n", *state.checks->autocorrelation);
+    }
+  }
+  for (std::size_t place = 1; place < state.ranking.size(); ++place) {
+    text += fmt::format("# runner-up, {:.1f} nats behind: {}\n", state.ranking[place].score - state.ranking[0].score,
+                        state.ranking[place].kernel);
+  }
+  if (!state.plausible) return text;
+  std::string controller = gp_toml(state.plausible->controller);
+  for (std::size_t end = 0; (end = controller.find('\n', end)) != std::string::npos; ++end)
+    controller.insert(end + 1, "# ");
+  return text + fmt::format(
+                    "# {} chains drew the plausible kernels, with R-hat {:.2f}. Controllers use noise_std = {} and\n# "
+                    "gp = {}\n",
+                    state.plausible->chains, state.plausible->r_hat, state.plausible->noise_std, controller);
 }
 
 }  // namespace
@@ -39,8 +72,10 @@ std::string headline(const Selection& selection) {
   constexpr std::array kLeads = {"Certified", "Unreachable; best design", "Not certified; best design",
                                  "Interrupted; best design", "Not certified"};
   const std::size_t count = selection.design.points.size();
-  return fmt::format("{}: {} measurement{}", kLeads[static_cast<int>(selection.status)],
-                     count == 0 ? "no new" : std::to_string(count), count == 1 ? "" : "s");
+  const std::size_t warnings = selection.run.warnings.size();
+  const std::string doubt = warnings == 0 ? "" : fmt::format(", with {} warning{}", warnings, warnings == 1 ? "" : "s");
+  return fmt::format("{}: {} measurement{}{}", kLeads[static_cast<int>(selection.status)],
+                     count == 0 ? "no new" : std::to_string(count), count == 1 ? "" : "s", doubt);
 }
 
 std::string probability_text(double probability, std::int64_t samples) {
@@ -58,12 +93,32 @@ std::string estimate_text(const Estimate& estimate, bool is_certificate) {
                      estimate.samples, is_certificate ? "fresh " + estimate.sampler : estimate.sampler);
 }
 
+const char* assumption(const std::string& kernels) {
+  if (kernels == "plausible")
+    return "This is averaged over the kernels that the data allows, for whatever the file leaves out.";
+  if (kernels == "fitted")
+    return "This is under the one kernel that fits the data best, and ignores others that fit nearly as well.";
+  if (kernels == "given")
+    return "This is under the kernel that the file gives, and holds on the plant only if that kernel is right.";
+  return "This is on the plant that the file gives as `truth`.";
+}
+
+bool is_worth_refitting(const Selection& selection) {
+  return selection.design.points.size() > 1 && std::ranges::any_of(selection.model, &StateModel::fitted);
+}
+
+std::string refit_advice(const Selection& selection) {
+  return is_worth_refitting(selection) ? "The worksheet has the most valuable point first. Refitting part-way may save "
+                                         "the rest: add its filled rows to data.files and select again."
+                                       : "";
+}
+
 std::string lowrank_caveat(const Estimate& estimate) {
   if (!estimate.lowrank_error) return "";
   return fmt::format(
       "This figure is from the low-rank sampler, as asked. On test rollouts it neglected {:.2g} of the noise variance "
-      "on average, and {:.2g} at most.",
-      estimate.lowrank_error->mean, estimate.lowrank_error->largest);
+      "on average, and {:.2g} at most. It can overstate success by {:.2g} at most, which the lower bound allows for.",
+      estimate.lowrank_error->mean, estimate.lowrank_error->largest, estimate.overstatement);
 }
 
 std::string toml_string(const std::string& text) {
@@ -81,6 +136,12 @@ std::string gp_toml(const Gp& gp) {
   std::string text = fmt::format("{{ features = {}, terms = [\n", names_toml(gp.features));
   for (const KernelTerm& term : gp.terms) text += "  " + term_toml(term) + ",\n";
   return text + "] }";
+}
+
+std::string states_toml(const std::vector<StateModel>& states) {
+  std::string text;
+  for (const StateModel& state : states) text += state_toml(state);
+  return text;
 }
 
 std::string printable(std::string text) {

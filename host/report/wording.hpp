@@ -18,6 +18,14 @@ std::string probability_text(double probability, std::int64_t samples);
 /// The estimate, its bounds and its samples. Bounds are rounded outwards.
 std::string estimate_text(const Estimate& estimate, bool is_certificate);
 
+/// What a probability is under, in one sentence. `kernels` is as in Estimate.
+const char* assumption(const std::string& kernels);
+
+/// True if the design has points that a refit after the first few might save.
+bool is_worth_refitting(const Selection& selection);
+/// Empty unless it is.
+std::string refit_advice(const Selection& selection);
+
 /// Empty unless the estimate has a measured low-rank error.
 std::string lowrank_caveat(const Estimate& estimate);
 
@@ -25,6 +33,9 @@ std::string toml_string(const std::string& text);
 
 /// As the value of a `gp` key of a problem file.
 std::string gp_toml(const Gp& gp);
+
+/// As [[state]] tables, with what is known of each fit in comments.
+std::string states_toml(const std::vector<StateModel>& states);
 
 /// Without control characters, which could forge a line of output or steer a terminal.
 std::string printable(std::string text);

@@ -93,24 +93,23 @@ Locations baseline_design(Baseline baseline, int count, backend::CpuBackend& pil
   return join(points);
 }
 
-BaselineOutcome run_baseline(Baseline baseline, backend::Backend& backend, backend::CpuBackend& pilot,
-                             const Region& region, const DesignGoal& goal, const Options& options) {
+Verdict run_baseline(Baseline baseline, const Sampling& sampling, const Region& region, const DesignGoal& goal,
+                     const Options& options) {
+  backend::CpuBackend& pilot = sampling.pilot;
   const Plan& plan = pilot.plan();
   const int most = plan.gps.empty() ? 0 : goal.max_points;
-  const Target target = make_target(goal, sample_cost(plan, 0), options.effort);
+  const Target target = make_target(goal, sampling, options.effort);
   std::uint64_t next_sample = 0;
-  SampleSource source(backend, pilot, options.sampler, next_sample);
+  SampleSource source(sampling, goal.delta, next_sample);
   const Locations longest = baseline_design(baseline, most, pilot, region, options.seed);
   for (int count = 0, attempts = 0;; ++count) {
     Locations design(longest.begin(), longest.begin() + (std::ptrdiff_t{count} * plan.sizes.coordinate_count));
     if (baseline == Baseline::kSpaceFilling) design = baseline_design(baseline, count, pilot, region, options.seed);
     if (count % kRefocusEvery == 0) source.focus(design);
-    BaselineOutcome outcome{false, screen(source, design, target), 0};
+    Verdict outcome{false, screen(source, design, target), 0};
     if (options.progress) options.progress({baseline_name(baseline), count, outcome.scored.tally.probability()});
     if (is_promising(outcome.scored, target)) {
-      const backend::Case request = certificate_case(pilot, design, options.sampler);
-      const Verdict verdict = certify(backend, request, target, attempts++, trials_of(outcome.scored.tally));
-      outcome = {verdict.certified, {design, verdict.tally, request.basis != nullptr}, verdict.risk};
+      outcome = certify(sampling, design, target, attempts++, outcome.scored.share());
     }
     if (outcome.certified || count == most) return outcome;
   }

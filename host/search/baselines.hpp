@@ -18,14 +18,8 @@ const char* baseline_name(Baseline baseline);
 Locations baseline_design(Baseline baseline, int count, backend::CpuBackend& pilot, const Region& region,
                           std::uint64_t seed);
 
-struct BaselineOutcome {
-  bool certified;
-  ScoredDesign scored;  ///< the smallest certified design, or the largest tried
-  double risk;
-};
-
-/// Tries N = 0, 1, ... up to design.max_points.
-BaselineOutcome run_baseline(Baseline baseline, backend::Backend& backend, backend::CpuBackend& pilot,
-                             const Region& region, const DesignGoal& goal, const Options& options);
+/// Tries N = 0, 1, ... up to design.max_points. Gives the smallest certified design, or the largest tried.
+Verdict run_baseline(Baseline baseline, const Sampling& sampling, const Region& region, const DesignGoal& goal,
+                     const Options& options);
 
 }  // namespace dsml::search

@@ -3,7 +3,8 @@
 #include <algorithm>
 #include <numeric>
 
-#include "host/numeric/statistics.hpp"
+#include "host/lowrank/overstatement.hpp"
+#include "host/search/reported_samples.hpp"
 
 namespace dsml::search {
 namespace {
@@ -12,11 +13,11 @@ namespace {
 constexpr double kFirstAttemptShare = 0.8;
 /// Each look adds at least this share of the samples so far, to keep the batches worth sharing out.
 constexpr double kLeastGrowth = 0.04;
-/// Each attempt has its own 2^40 sample numbers.
-constexpr unsigned kAttemptShift = 40;
 constexpr double kMostPerAttempt = 1e12;
 /// An attempt may draw this many times the samples that show one expected failure at the target,
 constexpr double kFailuresPerAttempt = 200;
+/// or fewer where each few of them need a new kernel,
+constexpr double kGroupedFailuresPerAttempt = 100;
 /// or as many as this many operations buy, up to a count.
 constexpr double kAffordableCost = 3e11;
 constexpr double kMostAffordable = 4e5;
@@ -30,14 +31,21 @@ double attempt_risk(double confidence, int attempt) {
          (attempt == 0 ? kFirstAttemptShare : (1 - kFirstAttemptShare) / (attempt * (attempt + 1.0)));
 }
 
-/// The samples at which the evidence would suffice if none failed from now on, or `last`.
+/// The samples, in whole groups, at which the evidence would suffice if none failed from now on, or `last`.
 std::int64_t soonest_end(const Evidence& evidence, double delta, double risk, Trials trials, std::int64_t last) {
-  std::int64_t too_few = trials.samples;
-  while (last - too_few > 1) {
-    const std::int64_t middle = std::midpoint(too_few, last);
-    (evidence.against(delta, {trials.failures, middle}) > -std::log(risk) ? last : too_few) = middle;
+  std::int64_t too_few = trials.samples / trials.group_size;
+  std::int64_t enough = last / trials.group_size;
+  while (enough - too_few > 1) {
+    const std::int64_t middle = std::midpoint(too_few, enough);
+    trials.samples = middle * trials.group_size;
+    (evidence.against(delta, trials) > -std::log(risk) ? enough : too_few) = middle;
   }
-  return last;
+  return enough * trials.group_size;
+}
+
+/// Of as many samples as are worth one independent one.
+double independent_cost(const Sampling& sampling) {
+  return typical_dependence(sampling.group_size()) * sampling.reported_cost(0);
 }
 
 }  // namespace
@@ -47,39 +55,51 @@ double Target::certifiable_failure() const {
   return std::max(delta / 2, delta - std::sqrt(2 * nats * delta * (1 - delta) / static_cast<double>(max_samples)));
 }
 
-Target make_target(const DesignGoal& goal, double cost, double effort) {
+Target make_target(const DesignGoal& goal, const Sampling& sampling, double effort) {
+  const double failures = sampling.kernels == nullptr ? kFailuresPerAttempt : kGroupedFailuresPerAttempt;
   const double samples =
-      effort * std::max(kFailuresPerAttempt / goal.delta, std::min(kAffordableCost / cost, kMostAffordable));
-  return {goal.delta, goal.confidence, static_cast<std::int64_t>(std::clamp(samples, 100.0, kMostPerAttempt))};
+      effort * std::max(failures / goal.delta, std::min(kAffordableCost / independent_cost(sampling), kMostAffordable));
+  return {sampling.choice == Sampler::kLowRank ? lowrank::safe_failure(goal.delta) : goal.delta, goal.confidence,
+          static_cast<std::int64_t>(std::clamp(samples, 100.0, kMostPerAttempt))};
 }
 
-Verdict certify(backend::Backend& backend, backend::Case request, const Target& target, int attempt, Trials screening,
-                const std::function<void(const backend::Tally&)>& on_look) {
+double typical_certificate_cost(const Target& target, const Sampling& sampling) {
+  const double nats_per_sample = target.delta * (1 - std::numbers::ln2) / 2;
+  return (kPriceOfDoubt - std::log(attempt_risk(target.confidence, 0))) / nats_per_sample * independent_cost(sampling);
+}
+
+Verdict certify(const Sampling& sampling, const Locations& design, const Target& target, int attempt,
+                numeric::Share screening, const std::function<void(const Tally&)>& on_look) {
   const double risk = attempt_risk(target.confidence, attempt);
-  const Evidence evidence(target.delta, (target.delta - target.certifiable_failure()) / 2, screening);
-  const auto most = static_cast<std::int64_t>(kMostPerAttempt);
-  // However low the effort, a design that hardly ever fails must be able to pass.
-  const std::int64_t last =
-      std::clamp(4 * soonest_end(evidence, target.delta, risk, {}, most), std::min(target.max_samples, most), most);
-  const std::uint64_t first =
-      kernels::sample_number(kernels::Stream::kCertificate, static_cast<std::uint64_t>(attempt) << kAttemptShift);
-  const auto draw_after = [&](Trials done) {
-    const auto least = static_cast<std::int64_t>((1 + kLeastGrowth) * static_cast<double>(done.samples));
-    request.first = first + done.samples;
-    request.count = std::clamp(least, soonest_end(evidence, target.delta, risk, done, last), last) - done.samples;
-    return backend.run({{request}})[0];
+  const int size = sampling.group_size();
+  const auto in_groups = [size](double samples) { return static_cast<std::int64_t>(samples / size) * size; };
+  const auto independent = [&](std::int64_t count) {
+    return std::llround(static_cast<double>(count) / screening.dependence);
   };
-  Verdict verdict{false, draw_after({}), 0};
-  for (backend::Tally& tally = verdict.tally;; tally.add(draw_after(trials_of(tally)))) {
+  const Evidence evidence(target.delta, (target.delta - target.certifiable_failure()) / 2,
+                          {independent(screening.samples - screening.successes), independent(screening.samples)},
+                          typical_dependence(size) / size);
+  const std::int64_t most = in_groups(kMostPerAttempt);
+  const std::int64_t allowed = in_groups(typical_dependence(size) * static_cast<double>(target.max_samples));
+  // However low the effort, a design that hardly ever fails must be able to pass.
+  const std::int64_t last = std::clamp(4 * soonest_end(evidence, target.delta, risk, {.group_size = size}, most),
+                                       std::min(allowed, most), most);
+
+  ReportedSamples samples(sampling, design, kernels::Stream::kCertificate, attempt);
+  const auto& [tally, trials] = samples.outcome();
+  while (true) {
+    const std::int64_t least = in_groups((1 + kLeastGrowth) * static_cast<double>(trials.samples));
+    samples.extend_to(std::clamp(least, soonest_end(evidence, target.delta, risk, trials, last), last));
     if (on_look) on_look(tally);
 
-    verdict.risk = numeric::risk_of_lower_bound(tally.successes(), tally.samples(),
-                                                1 - evidence.highest_rate(trials_of(tally), risk));
-    verdict.certified = numeric::lower_bound(tally.successes(), tally.samples(), verdict.risk) > 1 - target.delta;
-    const double futility_risk = kFutilityRisk * static_cast<double>(tally.samples()) / static_cast<double>(last);
-    const bool futile =
-        numeric::upper_bound(tally.successes(), tally.samples(), futility_risk) < 1 - target.certifiable_failure();
-    if (verdict.certified || futile || tally.samples() == last) return verdict;
+    const numeric::Share share = trials.share();
+    const double level = numeric::risk_of_lower_bound(share, 1 - evidence.highest_rate(trials, risk));
+    const bool certified = numeric::lower_bound(share, level) > 1 - target.delta;
+    const double futility_risk = kFutilityRisk * static_cast<double>(trials.samples) / static_cast<double>(last);
+    const bool futile = numeric::upper_bound(share, futility_risk) < 1 - target.certifiable_failure();
+    if (certified || futile || trials.samples == last) {
+      return {certified, {design, tally, sampling.choice == Sampler::kLowRank, share.dependence}, level};
+    }
   }
 }
 

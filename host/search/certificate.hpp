@@ -6,34 +6,35 @@
 
 #include <functional>
 
-#include "host/backend/backend.hpp"
-#include "host/search/evidence.hpp"
+#include "host/search/sampling.hpp"
+#include "host/search/state.hpp"
 
 namespace dsml::search {
 
 struct Target {
-  double delta;
+  double delta;  ///< that the samples must show: for low rank, a little less than the problem's
   double confidence;
-  std::int64_t max_samples;  ///< of one attempt
+  std::int64_t max_samples;  ///< of one attempt, counted as independent ones
 
   /// The highest failure rate that an attempt is likely to certify.
   [[nodiscard]] double certifiable_failure() const;
 };
 
-/// `cost` is sample_cost: cheap samples buy a finer margin, and so at times a point fewer.
-Target make_target(const DesignGoal& goal, double cost, double effort);
+/// Cheap samples buy a finer margin, and so at times a point fewer.
+Target make_target(const DesignGoal& goal, const Sampling& sampling, double effort);
 
-inline Trials trials_of(const backend::Tally& tally) { return {tally.samples() - tally.successes(), tally.samples()}; }
+/// A rough count of the operations of an attempt at a design that fails half as often as it may.
+double typical_certificate_cost(const Target& target, const Sampling& sampling);
 
 struct Verdict {
   bool certified;
-  backend::Tally tally;
-  /// The level at which Clopper and Pearson's lower bound on `tally` is the one that holds over all looks.
+  ScoredDesign scored;
+  /// The level at which Clopper and Pearson's lower bound on its share is the one that holds over all looks.
   double risk;
 };
 
-/// `request` gives the design and the sampler. `screening` affects how soon it ends, not its risk.
-Verdict certify(backend::Backend& backend, backend::Case request, const Target& target, int attempt, Trials screening,
-                const std::function<void(const backend::Tally&)>& on_look = {});
+/// `screening` affects how soon it ends, not its risk.
+Verdict certify(const Sampling& sampling, const Locations& design, const Target& target, int attempt,
+                numeric::Share screening, const std::function<void(const Tally&)>& on_look = {});
 
 }  // namespace dsml::search

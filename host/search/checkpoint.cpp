@@ -37,6 +37,7 @@ void add_state(Hash& hash, const State& state) {
     hash.add_all(term.periods);
     add_optional(hash, term.signal_std);
     add_optional(hash, term.alpha);
+    if (!term.centres.empty()) hash.add_all(term.centres);
   }
 }
 
@@ -54,12 +55,15 @@ void add_task(Hash& hash, const Task& task) {
 }
 
 json encode(const ScoredDesign& scored) {
-  return {{"design", scored.design}, {"counts", scored.tally.counts()}, {"lowrank", scored.low_rank}};
+  return {{"design", scored.design},
+          {"counts", scored.tally.counts()},
+          {"lowrank", scored.low_rank},
+          {"dependence", scored.dependence}};
 }
 
 ScoredDesign decode(const json& stored, const model::Plan& plan) {
   ScoredDesign scored{stored.at("design").get<model::Locations>(), backend::Tally(plan),
-                      stored.at("lowrank").get<bool>()};
+                      stored.at("lowrank").get<bool>(), stored.value("dependence", 1.0)};
   scored.tally.counts() = stored.at("counts").get<std::vector<kernels::Count>>();
   return scored;
 }
@@ -95,7 +99,7 @@ std::string fingerprint(const model::Plant& plant, const model::Dataset& dataset
   return fmt::format("{:016x}", hash.value());
 }
 
-void save_checkpoint(const std::filesystem::path& path, const std::string& fingerprint, const SearchState& state) {
+void save_checkpoint(const std::filesystem::path& path, const CheckpointKey& key, const SearchState& state) {
   json stored = {{"phase", kPhases[static_cast<int>(state.phase)]},
                  {"stage", state.stage},
                  {"next_sample", state.next_sample},
@@ -106,19 +110,19 @@ void save_checkpoint(const std::filesystem::path& path, const std::string& finge
                  {"fewest_to_try", state.fewest_to_try},
                  {"certified", state.certified ? encode(*state.certified) : json()},
                  {"certified_risk", state.certified_risk},
-                 {"unreachable", state.unreachable}};
+                 {"unreachable", state.unreachable},
+                 {"kernels", key.kernels}};
   for (const auto& entry : state.best) stored["best"].push_back(encode(entry.second));
   const json file = {{"format", kFormat},
                      {"version", DSML_VERSION},
-                     {"fingerprint", fingerprint},
+                     {"fingerprint", key.fingerprint},
                      {"checksum", checksum(stored)},
                      {"state", stored}};
   if (path.has_parent_path()) io::make_folder(path.parent_path());
   io::write_atomically(path, file.dump() + "\n");
 }
 
-SearchState load_checkpoint(const std::filesystem::path& path, const std::string& fingerprint,
-                            const model::Plan& plan) {
+SearchState load_checkpoint(const std::filesystem::path& path, const CheckpointKey& key, const model::Plan& plan) {
   const auto refuse = [&](const std::string& why, const std::string& remedy) {
     return InputError(path.string(), why, remedy + "start again without --resume");
   };
@@ -127,7 +131,7 @@ SearchState load_checkpoint(const std::filesystem::path& path, const std::string
     if (file.at("format") != kFormat) {
       throw refuse("the checkpoint has a format that this dsml does not know", "upgrade dsml, or ");
     }
-    if (file.at("fingerprint") != fingerprint) {
+    if (file.at("fingerprint") != key.fingerprint) {
       throw refuse(
           "the checkpoint is from a different problem: the problem, its data, or --seed, --effort, --sampler or --stop "
           "has changed",
@@ -152,7 +156,12 @@ SearchState load_checkpoint(const std::filesystem::path& path, const std::string
       state.best.emplace(plan.point_count(scored.design), scored);
     }
     if (!stored.at("certified").is_null()) state.certified = decode(stored.at("certified"), plan);
-    return state;
+
+    const bool names_kernels = stored.contains("kernels");
+    const bool has_same_kernels = names_kernels ? stored.at("kernels") == key.kernels : key.kernels != "plausible";
+    if (has_same_kernels && (names_kernels || !state.certified || !state.certified->low_rank)) return state;
+    const ScoredDesign* best = state.leading();
+    return {.inherited = best == nullptr ? std::nullopt : std::optional(best->design)};
   } catch (const json::exception&) {
     throw refuse("the checkpoint is damaged", "");
   }

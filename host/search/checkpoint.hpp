@@ -15,9 +15,15 @@ namespace dsml::search {
 std::string fingerprint(const model::Plant& plant, const model::Dataset& dataset, const Region& region,
                         const Options& options);
 
-void save_checkpoint(const std::filesystem::path& path, const std::string& fingerprint, const SearchState& state);
+struct CheckpointKey {
+  std::string fingerprint;
+  std::string kernels;  ///< as in Estimate
+};
 
-/// Throws InputError if the file is damaged or its fingerprint is another.
-SearchState load_checkpoint(const std::filesystem::path& path, const std::string& fingerprint, const model::Plan& plan);
+void save_checkpoint(const std::filesystem::path& path, const CheckpointKey& key, const SearchState& state);
+
+/// Throws InputError if the file is damaged or its fingerprint is another. Of a search under other kernels,
+/// or one whose low-rank certificate had no bound on its error, only the best design is kept.
+SearchState load_checkpoint(const std::filesystem::path& path, const CheckpointKey& key, const model::Plan& plan);
 
 }  // namespace dsml::search

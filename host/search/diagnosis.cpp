@@ -13,15 +13,14 @@ constexpr double kCeilingTolerance = 0.1;
 
 }  // namespace
 
-bool Ceiling::is_clearly_below(double target) const {
-  return numeric::upper_bound(tally.successes(), tally.samples(), kRisk) < target;
-}
+bool Ceiling::is_clearly_below(double target) const { return numeric::upper_bound(scored.share(), kRisk) < target; }
 
-bool Ceiling::is_clearly_above(double target) const {
-  return numeric::lower_bound(tally.successes(), tally.samples(), kRisk) > target;
-}
+bool Ceiling::is_clearly_above(double target) const { return numeric::lower_bound(scored.share(), kRisk) > target; }
 
-Ceiling estimate_ceiling(backend::CpuBackend& pilot, std::int64_t samples) {
+Ceiling estimate_ceiling(const Sampling& sampling, double delta, std::int64_t samples) {
+  backend::CpuBackend& pilot = sampling.pilot;
+  std::uint64_t unused = 0;
+  SampleSource source(sampling, delta, unused);
   const kernels::PlanView plan = pilot.plan().view();
   const backend::Case request{.first = kernels::sample_number(kernels::Stream::kPilot, 1U << 24U),
                               .count = samples,
@@ -30,20 +29,23 @@ Ceiling estimate_ceiling(backend::CpuBackend& pilot, std::int64_t samples) {
   for (const kernels::TaskPlan& task : pilot.plan().tasks) {
     for (int constraint = 0; constraint < task.constraint_count; ++constraint) failures.emplace_back(task.horizon + 1);
   }
-  Ceiling ceiling{pilot.trace({{request}}, [&](std::int64_t /*sample*/, const backend::Trace& trace) {
-    for (int index = 0; index < plan.task_count; ++index) {
-      const kernels::TaskPlan& task = plan.tasks[index];
-      for (int constraint = 0; constraint < task.constraint_count; ++constraint) {
-        for (int step = 0; step <= task.horizon; ++step) {
-          const bool held = step <= trace.last_step(index) && trace.constraint(index, step, constraint) <= 0;
-          if (!held && plan.is_checked(task, constraint, step)) ++failures[task.first_constraint + constraint][step];
+  const std::vector<Tally> tallies =
+      pilot.trace({source.spread_over_pool(request)}, [&](std::int64_t /*sample*/, const backend::Trace& trace) {
+        for (int index = 0; index < plan.task_count; ++index) {
+          const kernels::TaskPlan& task = plan.tasks[index];
+          for (int constraint = 0; constraint < task.constraint_count; ++constraint) {
+            for (int step = 0; step <= task.horizon; ++step) {
+              const bool held = step <= trace.last_step(index) && trace.constraint(index, step, constraint) <= 0;
+              if (!held && plan.is_checked(task, constraint, step))
+                ++failures[task.first_constraint + constraint][step];
+            }
+          }
         }
-      }
-    }
-  })[0]};
+      });
+  Ceiling ceiling{{{}, backend::total(tallies), true, source.dependence()}};
 
   const int worst = std::ranges::min(numeric::indices(plan.constraint_count), {},
-                                     [&](int index) { return ceiling.tally.constraint_probability(index); });
+                                     [&](int index) { return ceiling.scored.tally.constraint_probability(index); });
   while (worst >= plan.tasks[ceiling.task].first_constraint + plan.tasks[ceiling.task].constraint_count) ++ceiling.task;
   ceiling.constraint = worst - plan.tasks[ceiling.task].first_constraint;
   const std::vector<int> counts(failures[worst].begin(), failures[worst].end());

@@ -1,12 +1,13 @@
 // What the tasks reach when the controller knows g: about the most that measurements can give.
 #pragma once
 
-#include "host/lowrank/basis.hpp"
+#include "host/search/sample_source.hpp"
+#include "host/search/state.hpp"
 
 namespace dsml::search {
 
 struct Ceiling {
-  backend::Tally tally;
+  ScoredDesign scored;
   int task = 0;        ///< with the constraint that fails most often
   int constraint = 0;  ///< within that task
   int first_step = 0;  ///< of those at which it fails at least a quarter as often as at its worst
@@ -17,6 +18,6 @@ struct Ceiling {
   [[nodiscard]] bool is_clearly_above(double target) const;
 };
 
-Ceiling estimate_ceiling(backend::CpuBackend& pilot, std::int64_t samples);
+Ceiling estimate_ceiling(const Sampling& sampling, double delta, std::int64_t samples);
 
 }  // namespace dsml::search

@@ -50,14 +50,8 @@ Trouble examine(const Plan& plan, const backend::Trace& trace) {
 
 void Spots::add(const Plan& plan, const backend::Trace& trace, int task, int step) {
   features.resize(plan.gps.size());
-  Point visited(plan.sizes.coordinate_count);
-  for (int gp = 0; gp < plan.sizes.gp_count; ++gp) {
-    const Point own = trace.features(task, step, gp);
-    if (!std::ranges::all_of(own, kernels::is_tame)) return;
-    for (int feature = 0; feature < std::ssize(own); ++feature) {
-      visited[plan.gps[gp].coordinate[feature]] = own[feature];
-    }
-  }
+  const Point visited = trace.location(task, step);
+  if (!std::ranges::all_of(visited, kernels::is_tame)) return;
   Point asked = visited;
   for (int gp = 0; gp < plan.sizes.gp_count; ++gp) {
     const Point own = trace.features(task, step, gp);

@@ -1,26 +1,11 @@
 // The search's source of samples: hands out fresh ones, by whichever sampler is cheaper.
+//
+// Under plausible kernels they go round a pool of kernels, a few samples to each.
 #pragma once
 
-#include "dsml/options.hpp"
-#include "host/lowrank/basis.hpp"
+#include "host/search/sampling.hpp"
 
 namespace dsml::search {
-
-using backend::Basis;
-using backend::Locations;
-using backend::Plan;
-using backend::Request;
-using backend::Tally;
-
-/// T n^2 + n T^2 + T^3 / 3 for each GP, with n shared rows and T steps: an exact sample's solves.
-double nominal_flops(const Plan& plan, int design_points);
-
-/// A rough count of one sample's operations. The search budgets by this and never by the clock,
-/// so that its result depends on nothing but the seed.
-double sample_cost(const Plan& plan, int design_points, const Basis* basis = nullptr, double exact_steps = 0);
-
-/// For a figure that is reported: exact, unless the user asked for the low-rank sampler.
-backend::Case certificate_case(backend::CpuBackend& pilot, const Locations& design, Sampler choice);
 
 /// Some of the search's samples. Designs that are run on the same ones differ by little but their own effect.
 struct Samples {
@@ -30,12 +15,12 @@ struct Samples {
 
 class SampleSource {
  public:
-  /// `next_sample` counts the samples handed out, and is part of the checkpoint.
-  SampleSource(backend::Backend& backend, backend::CpuBackend& pilot, Sampler choice, std::uint64_t& next_sample)
-      : backend_(backend), pilot_(pilot), choice_(choice), next_sample_(next_sample) {}
+  /// `next_sample` counts the samples handed out, and is part of the checkpoint. The pool is large enough
+  /// to show a failure rate of `delta`.
+  SampleSource(const Sampling& sampling, double delta, std::uint64_t& next_sample);
 
-  /// Chooses the sampler, and its basis, for designs like this one.
-  void focus(const Locations& design);
+  /// Chooses the sampler, and its basis, for designs like this one. Pools of different numbers share no kernel.
+  void focus(const Locations& design, int pool = 0);
 
   /// Samples that no earlier request used.
   Samples fresh(std::int64_t count);
@@ -47,20 +32,34 @@ class SampleSource {
   }
   void trace(const Locations& design, Samples samples, const backend::CpuBackend::Visitor& visit);
 
-  [[nodiscard]] const Plan& plan() const { return pilot_.plan(); }
-  [[nodiscard]] backend::CpuBackend& pilot() const { return pilot_; }
+  /// `samples` under the pool's kernels, as if they started at `position` of the search's stream.
+  std::vector<backend::Case> spread_over_pool(const backend::Case& samples, std::int64_t position = 0);
+
+  [[nodiscard]] const Sampling& sampling() const { return sampling_; }
+  [[nodiscard]] const Plan& plan() const { return sampling_.plan(); }
+  [[nodiscard]] backend::CpuBackend& pilot() const { return sampling_.pilot; }
   [[nodiscard]] double cost() const { return cost_; }
   [[nodiscard]] bool is_low_rank() const { return basis_ != nullptr; }
+  /// As in numeric::Share.
+  [[nodiscard]] double dependence() const {
+    return sampling_.kernels == nullptr ? 1 : typical_dependence(group_size());
+  }
 
  private:
-  std::vector<backend::Case> cases(const Locations& design, Samples samples);
+  [[nodiscard]] int group_size() const;
+  std::vector<backend::Case> cases(const Locations& design, Samples samples,
+                                   kernels::Stream stream = kernels::Stream::kSearch);
 
-  backend::Backend& backend_;
-  backend::CpuBackend& pilot_;
-  Sampler choice_;
+  Sampling sampling_;
   std::uint64_t& next_sample_;
   std::shared_ptr<const Basis> basis_;
   double cost_ = 1;
+
+  int pool_size_ = 0;
+  int pool_number_ = 0;
+  std::optional<plausible::KernelStream> stream_;
+  std::vector<model::Processes> pool_;                    ///< as far as it has been needed
+  std::vector<std::shared_ptr<const Basis>> pool_bases_;  ///< `basis_` under each kernel, or null until needed
 };
 
 }  // namespace dsml::search

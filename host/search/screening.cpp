@@ -15,16 +15,15 @@ constexpr double kRoughFailures = 4;
 }  // namespace
 
 bool is_settled(const ScoredDesign& scored, const Target& target) {
-  const Tally& tally = scored.tally;
   const double needed = 1 - target.certifiable_failure();
-  return static_cast<double>(tally.samples()) >=
+  return static_cast<double>(scored.tally.samples()) / scored.dependence >=
              std::max(kSampleShare * static_cast<double>(target.max_samples), 10 / target.delta) ||
-         numeric::upper_bound(tally.successes(), tally.samples(), kRejectRisk) < needed ||
-         numeric::lower_bound(tally.successes(), tally.samples(), kAcceptRisk) > needed;
+         numeric::upper_bound(scored.share(), kRejectRisk) < needed ||
+         numeric::lower_bound(scored.share(), kAcceptRisk) > needed;
 }
 
 ScoredDesign screen(SampleSource& source, const Locations& design, const Target& target, ScreeningDepth depth) {
-  ScoredDesign scored{design, source.run(design, source.fresh(kFirstBatch)), source.is_low_rank()};
+  ScoredDesign scored{design, source.run(design, source.fresh(kFirstBatch)), source.is_low_rank(), source.dependence()};
   const auto samples = [&] { return scored.tally.samples(); };
   while (!is_settled(scored, target) &&
          (depth == ScreeningDepth::kThorough || static_cast<double>(samples()) * target.delta < kRoughFailures)) {

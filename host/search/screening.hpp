@@ -7,13 +7,6 @@
 
 namespace dsml::search {
 
-inline double failure_rate(const ScoredDesign& scored) { return 1 - scored.tally.probability(); }
-
-/// The loss tells designs apart where no sample, or every sample, succeeds.
-inline bool is_better(const ScoredDesign& a, const ScoredDesign& b) {
-  return std::pair{failure_rate(a), a.tally.loss()} < std::pair{failure_rate(b), b.tally.loss()};
-}
-
 enum class ScreeningDepth : std::uint8_t { kRough, kThorough };
 
 /// Draws fresh samples until the answer is settled or, for a rough one, a few failures are due.

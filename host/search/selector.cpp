@@ -9,6 +9,7 @@ namespace {
 constexpr double kBatchCost = 1.3e8;
 constexpr double kSmallestBatch = 32;
 constexpr double kLargestBatch = 128;
+constexpr double kLargestPlanningBatch = 48;
 /// Failure rates in multiples of delta: below the first, more work on the same N can pay; below the
 /// second, none is needed.
 constexpr double kWithinReach = 2;
@@ -17,24 +18,28 @@ constexpr double kComfortable = 0.25;
 constexpr double kPatience = 3;
 /// From here on, N grows by a quarter at a time.
 constexpr int kManyPoints = 8;
+/// Stages over which progress is judged.
+constexpr std::size_t kShortStall = 2;
+constexpr std::size_t kLongStall = 4;
 constexpr std::int64_t kFirstCeilingSamples = 256;
 
 }  // namespace
 
-Selector::Selector(backend::Backend& backend, backend::CpuBackend& pilot, const Region& region, const DesignGoal& goal,
-                   const Options& options, SearchState& state, SelectorHooks hooks)
-    : backend_(backend),
-      goal_(goal),
+Selector::Selector(const Sampling& sampling, const Region& region, const DesignGoal& goal, const Options& options,
+                   SearchState& state, SelectorHooks hooks)
+    : goal_(goal),
       options_(options),
       state_(state),
       hooks_(std::move(hooks)),
-      source_(backend, pilot, options.sampler, state.next_sample),
+      source_(sampling, goal.delta, state.next_sample),
       editor_(source_, region, {options.seed, 0}),
-      target_(make_target(goal, sample_cost(pilot.plan(), 0), options.effort)) {}
+      target_(make_target(goal, sampling, options.effort)) {}
 
 void Selector::run() {
   while (state_.phase != Phase::kDone) {
-    if (options_.stop == StopRule::kPaper) {
+    if (state_.inherited) {
+      take_over(*state_.inherited);
+    } else if (options_.stop == StopRule::kPaper) {
       grow_as_in_paper();
     } else if (state_.phase == Phase::kGrow) {
       grow();
@@ -55,11 +60,13 @@ void Selector::report(const char* activity, int count, std::optional<double> pro
 /// A stage depends on nothing but the state, so a resumed run goes the same way.
 void Selector::start_stage(const Locations& design) {
   editor_.random() = {options_.seed, static_cast<std::uint64_t>(state_.stage)};
-  source_.focus(design);
+  // A failed certificate shows that the search's kernels were too kind.
+  source_.focus(design, state_.attempts - (state_.certified ? 1 : 0));
 }
 
 std::int64_t Selector::samples(double share) const {
-  const double batch = std::clamp(kBatchCost / source_.cost(), kSmallestBatch, kLargestBatch);
+  const double batch = std::clamp(kBatchCost / source_.cost(), kSmallestBatch,
+                                  hooks_.plans_only ? kLargestPlanningBatch : kLargestBatch);
   return std::max<std::int64_t>(8, std::llround(share * batch * std::sqrt(options_.effort)));
 }
 
@@ -70,7 +77,7 @@ bool Selector::is_within(const ScoredDesign& scored, double factor) const {
 }
 
 bool Selector::may_be_within(const ScoredDesign& scored, double factor) const {
-  return 1 - numeric::upper_bound(scored.tally.successes(), scored.tally.samples(), 0.15) <= factor * goal_.delta;
+  return 1 - numeric::upper_bound(scored.share(), 0.15) <= factor * goal_.delta;
 }
 
 ScoredDesign Selector::judge(const Locations& design, const char* activity, ScreeningDepth depth) {
@@ -112,7 +119,8 @@ void Selector::improve(Locations design, bool is_last_chance) {
   // Beside an exact certificate, a low-rank polish costs too little to skip on a rough estimate.
   const bool is_good_enough = is_within(scored, kComfortable) && !source_.is_low_rank();
   if (design.empty() || is_hurried() || !may_be_within(scored, reach) || is_good_enough) {
-    if (!is_settled(scored, target_)) judge(design, "searching", ScreeningDepth::kThorough);
+    const bool needs_verdict = design.empty() || !hooks_.plans_only;
+    if (needs_verdict && !is_settled(scored, target_)) judge(design, "searching", ScreeningDepth::kThorough);
     return;
   }
   // Worth it for a design that passes too: a wider margin makes the certificate much cheaper.
@@ -143,6 +151,15 @@ void Selector::accept(int count) {
   state_.promising.push_back(count);
   // Against a clock, a certificate in hand comes first.
   state_.phase = options_.time_limit ? Phase::kCertify : Phase::kShrink;
+  if (hooks_.plans_only && count > 0) state_.phase = Phase::kDone;
+}
+
+void Selector::take_over(const Locations& design) {
+  start_stage(design);
+  improve(design, false);
+  const int count = points(design);
+  state_.inherited.reset();
+  conclude_growth(count);
 }
 
 void Selector::grow() {
@@ -159,7 +176,12 @@ void Selector::grow() {
   }
   const int count = points(design);
   improve(design, count >= goal_.max_points);
-  if (is_promising(state_.best.at(count), target_)) {
+  conclude_growth(count);
+}
+
+void Selector::conclude_growth(int count) {
+  const ScoredDesign& best = state_.best.at(count);
+  if (is_promising(best, target_) || (hooks_.plans_only && count > 0 && is_within(best, 1))) {
     accept(count);
   } else {
     record_failure(count);
@@ -170,32 +192,34 @@ void Selector::record_failure(int count) {
   state_.grown.push_back(count);
   state_.phase = Phase::kGrow;
   const bool is_last = count >= goal_.max_points || source_.plan().gps.empty();
-  ceiling();
-  if (source_.plan().gps.empty() || has_stopped_helping()) {
-    state_.unreachable = ceiling(true).is_clearly_below(1 - goal_.delta);
+  if (source_.plan().gps.empty() || has_stopped_helping(kShortStall)) {
+    // Some plausible plants may be beyond any controller. A refit can rule those out, but no larger design can.
+    const bool waits_for_refit = source_.sampling().kernels != nullptr && has_stopped_helping(kLongStall);
+    state_.unreachable = waits_for_refit ? !ceiling(true).is_clearly_above(1 - target_.certifiable_failure())
+                                         : ceiling(true).is_clearly_below(1 - goal_.delta);
   }
   if (is_last || state_.unreachable) state_.phase = Phase::kDone;
 }
 
-bool Selector::has_stopped_helping() {
-  if (state_.grown.size() < 3) return false;
+bool Selector::has_stopped_helping(std::size_t stages) {
+  if (state_.grown.size() <= stages) return false;
   const Tally& now = state_.best.at(state_.grown.back()).tally;
-  const Tally& before = state_.best.at(state_.grown[state_.grown.size() - 3]).tally;
+  const Tally& before = state_.best.at(state_.grown[state_.grown.size() - 1 - stages]).tally;
   const bool probability_stalled =
       now.probability() - before.probability() < 0.15 * (1 - goal_.delta - before.probability());
   // While no sample succeeds, only the loss shows progress.
-  const Tally& best_case = ceiling().tally;
+  const Tally& best_case = ceiling().scored.tally;
   const bool at_ceiling = now.probability() > best_case.probability() - 0.05;
   return probability_stalled && (at_ceiling || before.loss() - now.loss() < 0.05 * (before.loss() - best_case.loss()));
 }
 
 const Ceiling& Selector::ceiling(bool sure) {
-  if (!ceiling_) ceiling_ = estimate_ceiling(source_.pilot(), kFirstCeilingSamples);
+  if (!ceiling_) ceiling_ = estimate_ceiling(source_.sampling(), goal_.delta, kFirstCeilingSamples);
   if (!sure || ceiling_->is_clearly_below(1 - goal_.delta) || ceiling_->is_clearly_above(1 - goal_.delta)) {
     return *ceiling_;
   }
   if (!sure_ceiling_) {
-    sure_ceiling_ = estimate_ceiling(source_.pilot(),
+    sure_ceiling_ = estimate_ceiling(source_.sampling(), goal_.delta,
                                      std::clamp<std::int64_t>(target_.max_samples / 4, kFirstCeilingSamples, 100'000));
   }
   return *sure_ceiling_;
@@ -235,13 +259,12 @@ void Selector::shrink() {
 void Selector::certify_smallest() {
   const int count = state_.promising.back();
   const ScoredDesign candidate = state_.best.at(count);
-  const backend::Case request = certificate_case(source_.pilot(), candidate.design, options_.sampler);
   report("certifying", count);
-  const Verdict verdict = certify(backend_, request, target_, state_.attempts, trials_of(candidate.tally),
+  const Verdict verdict = certify(source_.sampling(), candidate.design, target_, state_.attempts, candidate.share(),
                                   [&](const Tally& tally) { report("certifying", count, tally.probability()); });
   ++state_.attempts;
   state_.promising.pop_back();
-  const ScoredDesign& scored = state_.best.at(count) = {candidate.design, verdict.tally, request.basis != nullptr};
+  const ScoredDesign& scored = state_.best.at(count) = verdict.scored;
   if (verdict.certified) {
     state_.certified = scored;
     state_.certified_risk = verdict.risk;
@@ -267,7 +290,7 @@ void Selector::grow_as_in_paper() {
   }
   const int count = points(design);
   const Tally tally = source_.run(design, fixed);
-  state_.best.insert_or_assign(count, ScoredDesign{design, tally, source_.is_low_rank()});
+  state_.best.insert_or_assign(count, ScoredDesign{design, tally, source_.is_low_rank(), source_.dependence()});
   report("searching", count, tally.probability());
   // In counts, so that rounding cannot pass 99 of 100 as above 0.99.
   if (static_cast<double>(tally.samples() - tally.successes()) < (goal_.delta * kPaperSamples) - 1e-9) {
@@ -289,7 +312,7 @@ std::vector<ScoredDesign> Selector::leave_each_out(const Locations& design) {
   const Samples common = source_.fresh(std::max<std::int64_t>(200, samples(std::min(16.0, 80.0 / count))));
   std::vector<ScoredDesign> outcomes;
   for (const Tally& tally : source_.run_each(smaller, common)) {
-    outcomes.push_back({smaller[outcomes.size()], tally, source_.is_low_rank()});
+    outcomes.push_back({smaller[outcomes.size()], tally, source_.is_low_rank(), source_.dependence()});
   }
   return outcomes;
 }

@@ -17,12 +17,15 @@ struct SelectorHooks {
   std::function<void(const SearchState&)> checkpoint{};
   /// True once time is short, which puts a certificate before saving a point.
   std::function<bool()> hurried{};
+  /// For a caller that will measure a little and come back: only the empty design is worth a certificate,
+  /// and any other is merely a plan, which need be neither polished nor small.
+  bool plans_only = false;
 };
 
 class Selector {
  public:
-  Selector(backend::Backend& backend, backend::CpuBackend& pilot, const Region& region, const DesignGoal& goal,
-           const Options& options, SearchState& state, SelectorHooks hooks);
+  Selector(const Sampling& sampling, const Region& region, const DesignGoal& goal, const Options& options,
+           SearchState& state, SelectorHooks hooks);
 
   /// Works on `state` until its phase is kDone. If it throws Cancelled, `state` has the best so far.
   void run();
@@ -30,10 +33,14 @@ class Selector {
   /// Estimated on first use, and again with more samples if `sure` and the first was inconclusive.
   const Ceiling& ceiling(bool sure = false);
 
+  /// The indices of the points, from the one that the loss would miss least.
+  std::vector<int> rank(const Locations& design);
+
   /// The probability without each point, on common samples.
   std::vector<ScoredDesign> leave_each_out(const Locations& design);
 
  private:
+  void take_over(const Locations& design);
   void grow();
   void grow_as_in_paper();
   void shrink();
@@ -44,19 +51,18 @@ class Selector {
   void improve(Locations design, bool is_last_chance);
   Locations polish(const Locations& design);
   Locations relocate(const Locations& design, const std::vector<int>& ranking, int attempt);
-  std::vector<int> rank(const Locations& design);
+  void conclude_growth(int count);
   void accept(int count);
   void record_failure(int count);
-  [[nodiscard]] bool has_stopped_helping();
+  [[nodiscard]] bool has_stopped_helping(std::size_t stages);
   [[nodiscard]] bool is_within(const ScoredDesign& scored, double factor) const;
   [[nodiscard]] bool may_be_within(const ScoredDesign& scored, double factor) const;
-  [[nodiscard]] bool is_hurried() const { return hooks_.hurried && hooks_.hurried(); }
+  [[nodiscard]] bool is_hurried() const { return hooks_.plans_only || (hooks_.hurried && hooks_.hurried()); }
   [[nodiscard]] std::int64_t samples(double share) const;
   [[nodiscard]] Ascent quick_ascent() const;
   [[nodiscard]] int points(const Locations& design) const { return source_.plan().point_count(design); }
   void report(const char* activity, int count, std::optional<double> probability = {}) const;
 
-  backend::Backend& backend_;
   const DesignGoal& goal_;
   const Options& options_;
   SearchState& state_;

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "host/backend/backend.hpp"
+#include "host/numeric/statistics.hpp"
 
 namespace dsml::search {
 
@@ -15,7 +16,17 @@ struct ScoredDesign {
   model::Locations design;
   backend::Tally tally;
   bool low_rank = false;
+  double dependence = 1;  ///< as in numeric::Share
+
+  [[nodiscard]] numeric::Share share() const { return {tally.successes(), tally.samples(), dependence}; }
 };
+
+inline double failure_rate(const ScoredDesign& scored) { return 1 - scored.tally.probability(); }
+
+/// The loss tells designs apart where no sample, or every sample, succeeds.
+inline bool is_better(const ScoredDesign& a, const ScoredDesign& b) {
+  return std::pair{failure_rate(a), a.tally.loss()} < std::pair{failure_rate(b), b.tally.loss()};
+}
 
 enum class Phase : std::uint8_t { kGrow, kShrink, kCertify, kDone };
 
@@ -32,6 +43,20 @@ struct SearchState {
   std::optional<ScoredDesign> certified{};
   double certified_risk = 0;
   bool unreachable = false;
+
+  /// Where a search under another model had got to. It is a start, and nothing that was said of it holds.
+  std::optional<model::Locations> inherited{};
+
+  /// The design to report if the search ended now. Null if it has scored none.
+  [[nodiscard]] const ScoredDesign* leading() const {
+    if (certified) return &*certified;
+    if (!promising.empty()) return &best.at(promising.back());
+    const ScoredDesign* found = nullptr;
+    for (const auto& [count, scored] : best) {
+      if (found == nullptr || is_better(scored, *found)) found = &scored;
+    }
+    return found;
+  }
 };
 
 }  // namespace dsml::search

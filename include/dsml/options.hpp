@@ -22,9 +22,16 @@ enum class StopRule : std::uint8_t {
   kPaper,  ///< stop when the 100 samples that the search optimised on pass; certifies nothing
 };
 
+/// Where g is drawn from, for whatever the problem leaves out of its model.
+enum class ModelChoice : std::uint8_t {
+  kPlausible,  ///< all the kernels that the data allows
+  kFitted,     ///< the most likely one alone
+};
+
 /// As the command line spells them, in the order of their enumerations.
 inline constexpr std::array kBackendNames = {"auto", "cpu", "cuda"};
 inline constexpr std::array kSamplerNames = {"auto", "exact", "lowrank"};
+inline constexpr std::array kModelNames = {"plausible", "fitted"};
 
 struct Progress {
   std::string stage;
@@ -66,11 +73,15 @@ struct Options {
   std::filesystem::path checkpoint{};  ///< written after each N; empty for none
   bool resume = false;
 
-  int batch = 0;  ///< measurements of `campaign` between refits; 0: each whole design
+  int batch = 1;  ///< measurements of `campaign` between refits; 0: each whole design
 
-  /// Both are called only on the calling thread.
+  /// These two and `notice` are called only on the calling thread.
   std::function<void(const Progress&)> progress{};
   std::function<bool()> cancelled{};
+
+  ModelChoice model = ModelChoice::kPlausible;
+  /// Gets a note that cannot wait for the result, which has it too.
+  std::function<void(const std::string&)> notice{};
 };
 
 }  // namespace dsml

@@ -21,6 +21,7 @@ struct KernelTerm {
   std::vector<std::string> features{};  ///< empty: all features of the GP
   std::optional<double> alpha{};        ///< rq only
   std::vector<double> periods{};        ///< periodic only
+  std::vector<double> centres{};        ///< linear only: where the term is zero; never fitted, and by default 0
 };
 
 struct Gp {

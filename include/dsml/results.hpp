@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
 #include <optional>
 #include <string>
 #include <vector>
@@ -9,6 +10,11 @@
 #include "dsml/problem.hpp"
 
 namespace dsml {
+
+namespace api {
+/// The work behind a result's model, kept so that its report and its replay need not repeat it.
+struct PreparedModel;
+}  // namespace api
 
 struct BackendChoice {
   std::string requested;
@@ -49,11 +55,19 @@ struct VarianceError {
   double largest = 0;
 };
 
+/// How the kernels that the data allows were found, and what a controller should make of them.
+struct PlausibleModel {
+  Gp controller{};  ///< can learn any of them
+  double noise_std = 0;
+  int chains = 0;
+  double r_hat = 1;  ///< how far the chains disagree; 1 if not at all
+};
+
 struct StateModel {
   std::string name;
   std::string known{};
   std::optional<std::string> truth{};
-  std::optional<Gp> gp{};  ///< with every value filled in
+  std::optional<Gp> gp{};  ///< with every value filled in: the controller's, but from `fit` the most likely
   double noise_std = 0;
   double nlml = 0;  ///< negative log marginal likelihood
   int rows = 0;
@@ -62,6 +76,7 @@ struct StateModel {
   std::optional<ModelChecks> checks{};
   int inducing_points = 0;  ///< that stand for a large log; 0 if every row is used as it is
   VarianceError inducing_error{};
+  std::optional<PlausibleModel> plausible{};
 };
 
 struct Inspection {
@@ -83,12 +98,16 @@ struct StatePrediction {
   std::string name;
   std::vector<double> mean{};
   std::vector<double> std{};  ///< of g, without noise
+  // The central 95% of g, over the plausible kernels. `mean` and `std` are the controller's.
+  std::vector<double> lower{};
+  std::vector<double> upper{};
 };
 
 struct Prediction {
   RunInfo run{};
   Design at{};
   std::vector<StatePrediction> states{};  ///< those with a GP
+  std::string kernels{};                  ///< as in Estimate
 };
 
 struct ConstraintOutcome {
@@ -115,6 +134,9 @@ struct Estimate {
   std::string sampler{};
   std::optional<VarianceError> lowrank_error{};
   std::vector<TaskOutcome> tasks{};
+  std::string kernels{};  ///< what it is under: "given", "fitted" or "plausible"; empty on the true plant
+  /// The most by which the low-rank sampler can have overstated success. `lower` allows for it.
+  double overstatement = 0;
 };
 
 struct Evaluation {
@@ -124,6 +146,7 @@ struct Evaluation {
   Design design{};
   Estimate estimate{};
   std::vector<StateModel> model{};
+  std::shared_ptr<const api::PreparedModel> prepared{};
 };
 
 struct TaskRollout {
@@ -176,6 +199,7 @@ struct Selection {
   std::vector<Estimate> without_point{};
   std::optional<Diagnosis> diagnosis{};
   std::vector<StateModel> model{};
+  std::shared_ptr<const api::PreparedModel> prepared{};
 };
 
 struct MethodResult {

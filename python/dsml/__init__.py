@@ -39,6 +39,7 @@ class Options(TypedDict, total=False):
     samples: int
     effort: float
     time_limit: float
+    model: Literal["plausible", "fitted"]
 
 
 def select(
@@ -69,11 +70,11 @@ def fit(problem: Problem, *, data: Data = None, **options: Unpack[Options]) -> R
 
 
 def predict(problem: Problem, at: Points, *, data: Data = None, **options: Unpack[Options]) -> Result:
-    """Gives the posterior "mean" and "std" of each state's g, as arrays."""
+    """Gives arrays for each state's g: the controller's "mean" and "std", and the 95% band "lower" and "upper"."""
     loaded = _problem(problem, data)
     result = _result(_core.predict(loaded, _design(loaded, at), _options(options)))
     for state in result["states"]:
-        state.update(mean=np.array(state["mean"]), std=np.array(state["std"]))
+        state.update({name: np.array(state[name]) for name in ("mean", "std", "lower", "upper")})
     return result
 
 
@@ -150,4 +151,5 @@ def _options(options: Options) -> _core.Options:
         options.get("samples", 10_000),
         options.get("effort", 1.0),
         options.get("time_limit"),
+        _choice("model", options.get("model", "plausible"), _core.MODELS),
     )

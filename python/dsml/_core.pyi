@@ -2,6 +2,7 @@ from os import PathLike
 
 BACKENDS: list[str]
 SAMPLERS: list[str]
+MODELS: list[str]
 
 class Error(RuntimeError): ...
 class InputError(Error, ValueError): ...
@@ -23,6 +24,7 @@ class Options:
         samples: int,
         effort: float,
         time_limit: float | None,
+        model: int,
         /,
     ) -> None: ...
 

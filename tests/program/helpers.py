@@ -19,6 +19,8 @@ needs_nvcc = pytest.mark.skipif(not (BUILD / "lib" / "libdsml_cuda.so").exists()
 
 
 def case(name):
+    if name in ("paper", "demo"):
+        return ROOT / "examples" / "paper" / ("se.toml" if name == "paper" else "problem.toml")
     for folder in (ROOT / "examples", ROOT / "tests" / "cases", SHARED / "cases"):
         if (folder / name / "problem.toml").exists():
             return folder / name / "problem.toml"
@@ -33,7 +35,7 @@ def edited(folder, name, *changes):
     """A copy of a case in `folder`, with each (old, new) replaced."""
     shutil.copytree(case(name).parent, folder, dirs_exist_ok=True)
     path = folder / "problem.toml"
-    text = path.read_text()
+    text = case(name).read_text()
     for old, new in changes:
         assert old in text
         text = text.replace(old, new)

@@ -22,6 +22,8 @@ MISTAKES = [
     ("signal_std = 15.861", "signal_std = nan", "not a finite number"),
     ("[0.417, 12.822]", "[0.417]", "1 values for 2 feature"),
     ("[0.417, 12.822]", "[0.417, -1]", "not positive"),
+    ('"se", lengthscales = [0.417', '"constant", lengthscales = [0.417', "has no lengthscales"),
+    ("signal_std = 15.861", "signal_std = 15.861, centres = [0, 0]", "only the linear kernel"),
     ("prior.csv", "absent.csv", "cannot open"),
     ("x2 = [-3, 3]", "x2 = [3, -3]", "reversed"),
     (", x2 = [-3, 3]", "", "no bounds for the feature 'x2'"),

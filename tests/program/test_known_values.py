@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from helpers import case, design, edited, four_errors, result
+from helpers import case, design, edited, four_errors, result, write_table
 
 KNOWN = [
     ("one_step", "design.csv", 0.876968, math.inf, [], 400_000),
@@ -40,6 +40,37 @@ def test_lowrank_matches_exact(name):
     )
     assert exact > 0
     assert abs(exact - lowrank) <= four_errors(exact, 10_000, 10_000)
+
+
+@pytest.mark.parametrize(("kept", "limit"), [(1, 1.05), (0.995, 0.3)])
+def test_lowrank_allows_for_what_a_slow_plant_collects(tmp_path, kept, limit):
+    """A bias that 200 rows pin down far below the noise, and that adds up over 1,000 steps."""
+    write_table(tmp_path / "log.csv", "x,u,x_next", [(0, 0, 0)] * 200)
+    (tmp_path / "p.toml").write_text(f"""
+inputs = ["u"]
+data.files = ["log.csv"]
+design = {{ delta = 0.01, bounds.u = [-1, 1], max_points = 1 }}
+[[state]]
+name = "x"
+known = "{kept}*x + u"
+noise_std = 0.01
+gp = {{ features = ["u"], kernel = "se", lengthscales = [10], signal_std = 0.1 }}
+[[task]]
+name = "hold"
+horizon = 1000
+initial.x = 0
+control.u = "-mean_x(0)"
+require = ["abs(x)*if(t >= 1000, 1, 0) <= {limit}"]
+""")
+    powers = [kept**step for step in range(1000)]
+    spread = 0.01 * math.sqrt(sum(powers) ** 2 / 200 + sum(power**2 for power in powers))
+    expected = math.erf(limit / spread / 2**0.5)
+    found = result("evaluate", tmp_path / "p.toml", "--sampler", "lowrank", "--samples", 4000)
+    assert abs(found["probability"] - expected) <= four_errors(expected, 4000)
+    assert 0 < found["overstatement"] < 0.01
+    assert (
+        result("select", tmp_path / "p.toml", "--sampler", "lowrank", cwd=tmp_path, status=3)["status"] != "certified"
+    )
 
 
 def test_simulate_in_closed_form(tmp_path):

@@ -69,6 +69,19 @@ def test_a_lowrank_certificate_says_so(tmp_path):
     )
 
 
+def test_a_slow_certificate_is_announced_once_with_the_way_out(tmp_path):
+    problem = edited(tmp_path, "paper", ("delta = 0.01", "delta = 0.0001"))
+    with subprocess.Popen(
+        [PROGRAM, "select", problem], cwd=tmp_path, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
+    ) as process:
+        notice = process.stderr.readline()
+        assert process.poll() is None
+        process.terminate()
+        assert "minutes of one core" in notice
+        assert "--sampler lowrank" in notice
+        assert notice not in process.stderr.read()
+
+
 def test_too_much_noise_is_unreachable(tmp_path):
     problem = edited(tmp_path, "paper", ("noise_std = 0.01", "noise_std = 0.1"))
     found = result("select", problem, cwd=tmp_path, status=3)

@@ -12,9 +12,8 @@ bool has_shared_data() { return std::filesystem::exists(source("../shared/data/p
 
 Problem load_case(const std::string& name, int horizon) {
   std::string folder = "tests/cases/";
-  if (name == "paper") folder = "examples/";
   if (name == "pendulum") folder = "../shared/cases/";
-  Problem problem = load_problem(source(folder + name + "/problem.toml"));
+  Problem problem = load_problem(source(name == "paper" ? "examples/paper/se.toml" : folder + name + "/problem.toml"));
   for (Task& task : problem.tasks) task.horizon = std::min(task.horizon, horizon);
   return problem;
 }

@@ -5,6 +5,7 @@
 
 #include "host/api/synthetic.hpp"
 #include "host/lowrank/basis.hpp"
+#include "host/lowrank/overstatement.hpp"
 #include "host/numeric/statistics.hpp"
 #include "tests/support/reference.hpp"
 
@@ -273,11 +274,11 @@ TEST(LowRank, NeglectsLittleVariance) {
   for (const char* name : {"paper", "tank"}) {
     const Engine engine(load_case(name));
     CpuBackend cpu(engine.plan, kSeed, {2});
-    const VarianceError error =
-        lowrank::measure_error(cpu, engine.some_design(2), lowrank::build_basis(cpu, engine.some_design(2), {}));
+    const VarianceError error = lowrank::measure_error(
+        cpu, {.design = engine.some_design(2), .basis = lowrank::build_basis(cpu, engine.some_design(2), {})});
     EXPECT_GT(error.mean, 0) << name;
-    EXPECT_LT(error.mean, lowrank::kLowRankTolerance) << name;
-    EXPECT_LT(error.largest, 5 * lowrank::kLowRankTolerance) << name;
+    EXPECT_LT(error.mean, lowrank::step_tolerance(engine.plan)) << name;
+    EXPECT_LT(error.largest, 5 * lowrank::step_tolerance(engine.plan)) << name;
   }
 }
 

@@ -7,6 +7,7 @@
 
 #include "host/numeric/statistics.hpp"
 #include "host/search/certificate.hpp"
+#include "host/search/evidence.hpp"
 #include "tests/support/helpers.hpp"
 
 namespace dsml::test {
@@ -30,7 +31,7 @@ int count_certificates(double probability, int seeds) {
     backend::CpuBackend cpu(engine.plan, seed, {});
     bool certified = false;
     for (int attempt = 0; attempt < 10 && !certified; ++attempt) {
-      certified = search::certify(cpu, {}, {0.1, 0.9, 1500}, attempt, {30, 1000}).certified;
+      certified = search::certify({cpu, cpu, Sampler::kExact}, {}, {0.1, 0.9, 1500}, attempt, {970, 1000}).certified;
     }
     certificates += certified ? 1 : 0;
   }
@@ -97,24 +98,63 @@ TEST(Evidence, HoldsItsRiskUnderEveryLookWhateverCameEarlier) {
   }
 }
 
+/// Of 2,000 sequences of groups, how many ever exclude `rate`. A group's failure rate is 0 or `bad_rate`.
+int exclusions(double rate, double true_rate, double bad_rate, int size) {
+  const search::Evidence evidence(rate, rate / 10, {25, 1000}, search::typical_dependence(size) / size);
+  numeric::Random random(1, 0);
+  int count = 0;
+  for (int sequence = 0; sequence < 2000; ++sequence) {
+    search::Trials trials{.group_size = size};
+    bool is_excluded = false;
+    for (int group = 1; group <= 300 && !is_excluded; ++group) {
+      const bool is_bad = random.uniform() * bad_rate < true_rate;
+      int failures = 0;
+      for (int sample = 0; is_bad && sample < size; ++sample) failures += random.uniform() < bad_rate ? 1 : 0;
+      trials.add(failures, size);
+      is_excluded = group % 10 == 0 && evidence.against(rate, trials) >= -std::log(0.1);
+    }
+    count += is_excluded ? 1 : 0;
+  }
+  return count;
+}
+
+TEST(Evidence, HoldsItsRiskHoweverFailuresClusterInKernels) {
+  const double allowed = 200 + (4 * std::sqrt(2000 * 0.1 * 0.9));
+  EXPECT_LE(exclusions(0.05, 0.05, 1, 16), allowed);
+  EXPECT_GT(exclusions(0.05, 0.05, 1, 16), 50) << "the test never got near the limit";
+  EXPECT_LE(exclusions(0.05, 0.05, 0.3, 16), allowed);
+  EXPECT_GT(exclusions(0.05, 0.015, 0.3, 16), 1950);
+}
+
+TEST(Evidence, CountsSamplesAsFewerWhereTheirGroupsAgree) {
+  search::Trials clustered{.group_size = 10};
+  search::Trials scattered{.group_size = 10};
+  for (int group = 0; group < 1000; ++group) {
+    clustered.add(group % 10 == 0 ? 10 : 0, 10);
+    scattered.add(1, 10);
+  }
+  EXPECT_NEAR(clustered.share().dependence, 10, 1e-9);
+  EXPECT_EQ(scattered.share().dependence, 1);
+}
+
 TEST(Evidence, BoundsNoTighterThanASingleLook) {
   const search::Evidence evidence(0.01, 0.001, {20, 4000});
-  for (const search::Trials trials :
+  for (const search::Trials& trials :
        {search::Trials{0, 1}, {0, 400}, {19, 3400}, {500, 1000}, {7, 7}, {9'000'000, 1'000'000'000}}) {
     const std::int64_t successes = trials.samples - trials.failures;
     const double lower = 1 - evidence.highest_rate(trials, 0.04);
-    EXPECT_LE(lower, numeric::lower_bound(successes, trials.samples, 0.04));
-    const double risk = numeric::risk_of_lower_bound(successes, trials.samples, lower);
+    EXPECT_LE(lower, numeric::lower_bound({successes, trials.samples}, 0.04));
+    const double risk = numeric::risk_of_lower_bound({successes, trials.samples}, lower);
     if (risk > 0) {
-      EXPECT_NEAR(numeric::lower_bound(successes, trials.samples, risk), lower, 1e-12);
+      EXPECT_NEAR(numeric::lower_bound({successes, trials.samples}, risk), lower, 1e-12);
     }
   }
 }
 
 TEST(Certificate, BoundsAreClopperAndPearsons) {
-  EXPECT_NEAR(numeric::lower_bound(299, 299, 0.05), std::pow(0.05, 1 / 299.0), 1e-12);
-  EXPECT_NEAR(numeric::lower_bound(5, 10, 0.025), 0.187086, 1e-6);
-  EXPECT_NEAR(numeric::upper_bound(0, 10, 0.025), 0.308497, 1e-6);
+  EXPECT_NEAR(numeric::lower_bound({299, 299}, 0.05), std::pow(0.05, 1 / 299.0), 1e-12);
+  EXPECT_NEAR(numeric::lower_bound({5, 10}, 0.025), 0.187086, 1e-6);
+  EXPECT_NEAR(numeric::upper_bound({0, 10}, 0.025), 0.308497, 1e-6);
 }
 
 TEST(Select, TwoRunsInOneProcessDoNotDisturbEachOther) {

@@ -26,6 +26,7 @@ class CpuBackend : public Backend {
   std::vector<Tally> trace(const Request& request, const Visitor& visit);
 
   [[nodiscard]] const Plan& plan() const { return plan_; }
+  [[nodiscard]] std::uint64_t seed() const { return seed_; }
   [[nodiscard]] const numeric::Threads& threads() const { return threads_; }
 
   [[nodiscard]] std::int64_t bytes_needed(const Request& request) override;

@@ -45,6 +45,17 @@ class Trace {
     return gather(task, step, gp, plan_.feature_registers(plan_.tasks[task], gp));
   }
 
+  /// The features of all GPs, as a design point.
+  [[nodiscard]] std::vector<double> location(int task, int step) const {
+    std::vector<double> point(plan_.coordinate_count);
+    for (int gp = 0; gp < plan_.gp_count; ++gp) {
+      const std::vector<double> own = features(task, step, gp);
+      for (std::size_t feature = 0; feature < own.size(); ++feature)
+        point[plan_.gps[gp].coordinate[feature]] = own[feature];
+    }
+    return point;
+  }
+
   /// Where the task asks for a GP's mean or standard deviation.
   [[nodiscard]] std::vector<std::vector<double>> queries(int task, int step, int gp) const {
     std::vector<std::vector<double>> points;

@@ -1,0 +1,179 @@
+#include "host/api/prepared_model.hpp"
+
+#include <fmt/format.h>
+#include <fmt/ranges.h>
+
+#include "host/api/session.hpp"
+#include "host/expr/names.hpp"
+#include "host/fitting/coverage.hpp"
+
+namespace dsml::api {
+namespace {
+
+/// Where the plant will go: design.bounds, or where they give no width, the log and the tasks.
+class ReachFinder {
+ public:
+  ReachFinder(const model::Plant& plant, const PreparedModel& model) : plant_(plant), model_(model) {}
+
+  std::vector<Bounds> of(int gp) {
+    std::vector<Bounds> reach;
+    for (const std::string& name : plant_.gp(plant_.gp_states()[gp]).features) {
+      const Bounds given = plant_.problem().design ? plant_.goal().bounds.at(name) : Bounds{};
+      reach.push_back(given.high > given.low
+                          ? given
+                          : hull(name, model_.dataset.gps[gp].points.column(static_cast<int>(reach.size()))));
+    }
+    return reach;
+  }
+
+ private:
+  Bounds hull(const std::string& name, std::span<const double> logged) {
+    std::vector<double> values(logged.begin(), logged.end());
+    const std::size_t width = plant_.coordinates().size();
+    for (const model::Locations& path : paths()) {
+      for (std::size_t index = model::index_of(plant_.coordinates(), name); index < path.size(); index += width) {
+        values.push_back(path[index]);
+      }
+    }
+    const auto [low, high] = std::ranges::minmax(values);
+    if (high - low > 1e-14 * std::fabs(high)) return {low, high};
+    const double guess = high == 0 ? 1 : std::fabs(high);
+    return {low - guess, high + guess};
+  }
+
+  const std::vector<model::Locations>& paths() {
+    if (paths_) return *paths_;
+    paths_.emplace();
+    try {
+      const model::Plan plan = model::make_plan(plant_, model_.controller.processes, model::Dynamics::kModel);
+      backend::CpuBackend pilot(plan, 0, {});
+      *paths_ = lowrank::nominal_paths(pilot);
+    } catch (const InputError&) {  // NOLINT(bugprone-empty-catch): `fit` and `predict` need no sound tasks
+    }
+    return *paths_;
+  }
+
+  const model::Plant& plant_;
+  const PreparedModel& model_;
+  std::optional<std::vector<model::Locations>> paths_;
+};
+
+void draw_kernels(const model::Plant& plant, const Options& options, fitting::Checking checking, PreparedModel& model) {
+  const numeric::Threads threads = make_threads(options);
+  ReachFinder reach(plant, model);
+  fitting::FittedModel& fitted = model.controller;
+  plausible::PlausibleKernels& kernels = model.plausible.emplace();
+  std::vector<std::optional<fitting::Hyperparameters>> controllers;
+  for (int gp = 0; gp < std::ssize(plant.gp_states()); ++gp) {
+    const int index = plant.gp_states()[gp];
+    StateModel& state = fitted.states[index];
+    std::optional<plausible::KernelPosterior>& posterior = kernels.posteriors.emplace_back();
+    controllers.emplace_back();
+    if (!state.fitted || !state.gp) continue;
+    if (options.progress) options.progress({"drawing kernels for " + state.name});
+    const plausible::GpEvidence evidence{{plant.gp(index), plant.problem().states[index].noise_std},
+                                         model.dataset.gps[gp],
+                                         reach.of(gp),
+                                         {*state.gp, state.noise_std},
+                                         *fitted.processes[gp]};
+    const plausible::KernelPosterior& found = posterior.emplace(evidence, options.seed, gp, threads);
+    controllers.back() = found.controller();
+    const double disagreement = found.mixing().disagreement;
+    state.plausible = {found.controller().gp, found.controller().noise_std,
+                       static_cast<int>(found.warm_states().size()), disagreement};
+    if (disagreement <= plausible::kMostDisagreement) continue;
+    fitted.warnings.push_back(fmt::format(
+        "{}: the chains that draw its kernels have not mixed (R-hat {:.2f}), so some kernels may have too much or too "
+        "little weight. Try: another --seed, to see whether the result holds; fewer features; or naming the kernel.",
+        state.name, disagreement));
+  }
+  fitting::adopt_kernels(fitted, plant, model.dataset, controllers, options.seed, threads, checking);
+  kernels.fixed = fitted.processes;
+}
+
+/// Under plausible kernels, what the log cannot show is allowed for. Under one fitted kernel it is not.
+void tell(const std::string& finding, bool is_danger, const char* remedy, std::vector<std::string>& warnings,
+          std::vector<std::string>& notes) {
+  if (is_danger) {
+    warnings.push_back(fmt::format(
+        "{}, and one fitted kernel can be sure and wrong there. Try: {}, or --model plausible.", finding, remedy));
+  } else {
+    notes.push_back(finding);
+  }
+}
+
+void tell_of_entanglement(const model::Plant& plant, PreparedModel& model) {
+  for (int gp = 0; gp < std::ssize(plant.gp_states()); ++gp) {
+    const int index = plant.gp_states()[gp];
+    const StateModel& state = model.controller.states[index];
+    const auto names = fitting::find_entangled_features(plant.gp(index).features, model.dataset.gps[gp].points);
+    if (!names) continue;
+    tell(fmt::format("{}: {} move together in the log, as they do under feedback, so it cannot tell their effects "
+                     "apart or show g where they differ",
+                     state.name, *names),
+         state.fitted && !model.plausible, "logging data in which they vary on their own", model.controller.warnings,
+         model.notes);
+  }
+}
+
+bool belongs_to(const PreparedModel& model, const model::Plant& plant) {
+  const auto features = [](const auto& state) { return state.gp ? state.gp->features : std::vector<std::string>{}; };
+  return std::ranges::equal(model.controller.states, plant.problem().states, {}, features, features);
+}
+
+}  // namespace
+
+std::string kernels_in_use(const model::Plant& plant, const model::Dataset& dataset, ModelChoice choice) {
+  return fitting::states_to_fit(plant, dataset).empty() ? "given" : kModelNames[static_cast<int>(choice)];
+}
+
+SharedModel prepare_model(const model::Plant& plant, model::Dataset dataset, const Options& options,
+                          fitting::Checking checking, std::optional<fitting::FittedModel> fit) {
+  using fitting::Checking;
+  const std::string under = kernels_in_use(plant, dataset, options.model);
+  const bool draws = under == "plausible";
+  if (!fit) {
+    fit = fit_model(plant, dataset, options.seed, make_threads(options),
+                    draws && checking == Checking::kOn ? Checking::kAsStart : checking);
+  }
+  auto model = std::make_shared<PreparedModel>(PreparedModel{std::move(dataset), std::move(*fit), {}, under});
+  if (draws) draw_kernels(plant, options, checking, *model);
+  model->notes = fitting::notes_on(model->dataset, model->controller.states);
+  tell_of_entanglement(plant, *model);
+  return model;
+}
+
+SharedModel recall_model(const model::Plant& plant, const SharedModel& kept, const std::vector<StateModel>& states,
+                         Options options) {
+  if (kept && belongs_to(*kept, plant)) return kept;
+  options.model = ModelChoice::kPlausible;
+  const bool was_plausible =
+      std::ranges::any_of(states, [](const StateModel& state) { return state.plausible.has_value(); });
+  const model::Plant source(was_plausible ? plant.problem() : fitting::with_model(plant.problem(), states));
+  return prepare_model(source, model::load_dataset(source), options, fitting::Checking::kOff);
+}
+
+void tell_of_gaps(const model::Plant& plant, const PreparedModel& model, const model::Plan& plan,
+                  const std::vector<model::Locations>& paths, const model::Locations& design, RunInfo& run) {
+  for (int task = 0; task < std::ssize(paths); ++task) {
+    for (int gp = 0; gp < plan.sizes.gp_count; ++gp) {
+      const numeric::Matrix& logged = model.dataset.gps[gp].points;
+      const numeric::Matrix path = plan.features(gp, paths[task]);
+      const std::optional<int> row = fitting::find_uncovered_row(logged, path);
+      if (!row) continue;
+      const int state = plant.gp_states()[gp];
+      std::vector<std::string> values;
+      for (const std::string& name : plant.gp(state).features) {
+        values.push_back(fmt::format("{} = {:.3g}", name, path(*row, static_cast<int>(values.size()))));
+      }
+      const bool is_guessed = model.controller.states[state].fitted && !model.plausible &&
+                              fitting::find_uncovered_row(logged.stacked_on(plan.features(gp, design)), path);
+      tell(fmt::format("task {} runs where the log has nothing, such as at {}",
+                       expr::quote(plant.problem().tasks[task].name), fmt::join(values, ", ")),
+           is_guessed, "measuring there", run.warnings, run.notes);
+      break;
+    }
+  }
+}
+
+}  // namespace dsml::api

@@ -1,0 +1,46 @@
+// What samples are drawn with, and what they cost.
+#pragma once
+
+#include "dsml/options.hpp"
+#include "host/lowrank/basis.hpp"
+#include "host/plausible/kernel_stream.hpp"
+
+namespace dsml::search {
+
+using backend::Basis;
+using backend::Locations;
+using backend::Plan;
+using backend::Request;
+using backend::Tally;
+
+/// T n^2 + n T^2 + T^3 / 3 for each GP, with n shared rows and T steps: an exact sample's solves.
+double nominal_flops(const Plan& plan, int design_points);
+
+/// The correlation between the outcomes of two samples under one kernel that budgets reckon with.
+inline constexpr double kTypicalCorrelation = 0.25;
+
+/// How many samples are then worth one independent one, if they share kernels in groups of `size`.
+constexpr double typical_dependence(int size) { return 1 + ((size - 1) * kTypicalCorrelation); }
+
+struct Sampling {
+  backend::Backend& backend;
+  backend::CpuBackend& pilot;  ///< this process's CPU, which traces rollouts
+  Sampler choice;
+  const plausible::PlausibleKernels* kernels = nullptr;  ///< null if g has the controller's kernel
+
+  [[nodiscard]] const Plan& plan() const { return pilot.plan(); }
+
+  /// A rough count of one sample's operations. The search budgets by this and never by the clock,
+  /// so that its result depends on nothing but the seed.
+  [[nodiscard]] double sample_cost(int design_points, const Basis* basis = nullptr, double exact_steps = 0) const;
+
+  /// How many of the samples behind a reported figure share a kernel.
+  [[nodiscard]] int group_size() const;
+  /// Of one of those samples, with its part of the kernel.
+  [[nodiscard]] double reported_cost(int design_points) const;
+};
+
+/// Cuts `samples`, which start at `position` of their stream, wherever that passes a multiple of `size`.
+std::vector<backend::Case> split_into_groups(const backend::Case& samples, std::int64_t position, int size);
+
+}  // namespace dsml::search
