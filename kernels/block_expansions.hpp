@@ -20,20 +20,20 @@ class BlockExpansions {
   /// Answers a mean_. If the query serves the draw, it also sets GpView::path_value.
   DSML_HD void find_means(const Tile<1>& tile, int task, const Query& query) const {
     const GpView gp = tile.first.gp(query.gp);
-    const Scratch scratch = tile.first.scratch();
     const Operands point{tile.first.task(task).registers(), query.sources};
-    double* covariances = scratch.columns(1)[0];
-    double mean = NAN;
-    if (!query.serves_draw(gp.shared)) {
-      mean = believe(algebra_, gp, scratch, Op::kMean, point, covariances);
-    } else if (expand_path(gp, scratch, point, task)) {
-      mean = algebra_.dot(covariances, gp.controller_weights(), gp.shared.controller.rows);
-    }
-    deliver(algebra_, tile.first, task, query, mean);
+    const Scratch scratch = tile.first.scratch();
+    const bool serves_draw = query.serves_draw(gp.shared);
+    const Pair sums = expand(gp, scratch, point, serves_draw ? gp.shared.plant : gp.shared.controller,
+                             serves_draw ? gp.path_weights() : gp.controller_weights(), gp.shared.controller.rows);
+    if (serves_draw && algebra_.rank() == 0) gp.path_value(task) = sums.first;
+    deliver(algebra_, tile.first, task, query, sums.second);
   }
 
-  DSML_HD void find_path_values(const Tile<1>& tile, int gp, int task) const {
-    expand_path(tile.first.gp(gp), tile.first.scratch(), tile.first.task(task).features(gp), task);
+  DSML_HD void find_path_values(const Tile<1>& tile, int index, int task) const {
+    const GpView gp = tile.first.gp(index);
+    const Pair sums =
+        expand(gp, tile.first.scratch(), tile.first.task(task).features(index), gp.shared.plant, gp.path_weights(), 0);
+    if (algebra_.rank() == 0) gp.path_value(task) = sums.first;
   }
 
   DSML_HD static void begin_adjoint(const Tile<1>& /*tile*/, int /*gp*/) {}
@@ -52,14 +52,12 @@ class BlockExpansions {
   DSML_HD static void end_adjoint(const Tile<1>& /*tile*/, int /*gp*/) {}
 
  private:
-  /// Leaves the covariances in the first column. False if the point has diverged.
-  DSML_HD bool expand_path(const GpView& gp, Scratch scratch, Operands point, int task) const {
-    if (!load_point(algebra_, point, gp.plan.features, scratch)) return false;
-    const SharedRows& plant = gp.shared.plant;
-    const double value = algebra_.expand(plant.kernel, scratch.point(), plant.points, plant.rows, scratch.columns(1)[0],
-                                         gp.path_weights());
-    if (algebra_.rank() == 0) gp.path_value(task) = value;
-    return true;
+  /// With `weights`, and with the controller's on its `known` rows. NaN if the point has diverged.
+  [[nodiscard]] DSML_HD Pair expand(const GpView& gp, Scratch scratch, Operands point, const SharedRows& rows,
+                                    const double* weights, int known) const {
+    if (!load_point(algebra_, point, gp.plan.features, scratch)) return {NAN, NAN};
+    return algebra_.expand_twice(rows.kernel, scratch.point(), rows.points, rows.rows, weights, gp.controller_weights(),
+                                 known);
   }
 
   Algebra algebra_;

@@ -1,4 +1,4 @@
-// Covariance functions and their slopes, one pair of points at a time.
+// Covariance functions and their slopes, between one point and a few others at a time.
 #pragma once
 
 #include "portable.hpp"
@@ -23,7 +23,7 @@ struct Term {
   double frequency[kMaxFeatures] = {};  ///< pi / period; periodic only
   double centre[kMaxFeatures] = {};     ///< where the function is zero; linear only
 
-  /// What a linear term multiplies the product of two points' distances from its centre by.
+  /// The variance over the squared lengthscale: for a linear term, that of its slope.
   [[nodiscard]] DSML_HD double slope_variance(int axis) const { return variance * scale[axis] * scale[axis]; }
 };
 
@@ -48,84 +48,236 @@ struct Profile {
   double decay;
 };
 
-DSML_HD inline Profile profile(const Term& term, double squared) {
-  switch (term.family) {
-    case Family::kMatern32: {
-      const double root = std::sqrt(3 * squared);
-      const double tail = std::exp(-root);
-      return {(1 + root) * tail, 3 * tail};
-    }
-    case Family::kMatern52: {
-      const double root = std::sqrt(5 * squared);
-      const double tail = std::exp(-root);
-      return {(1 + root + (root * root / 3)) * tail, 5 * (1 + root) * tail / 3};
-    }
-    case Family::kRq: {
-      const double excess = squared / (2 * term.alpha);
-      const double value = std::exp(-term.alpha * std::log1p(excess));
-      return {value, value / (1 + excess)};
-    }
-    default: {
-      const double value = std::exp(-squared / 2);
-      return {value, value};
-    }
+DSML_DEVICE_NOINLINE DSML_HD inline Profile rational_profile(double alpha, double squared) {
+  const double excess = squared / (2 * alpha);
+  const double value = decayed(alpha * std::log1p(excess));
+  return {value, value / (1 + excess)};
+}
+
+template <Family kFamily>
+DSML_HD Profile profile(const Term& term, double squared) {
+  if constexpr (kFamily == Family::kMatern32) {
+    const double root = std::sqrt(3 * squared);
+    const double tail = decayed(root);
+    return {(1 + root) * tail, 3 * tail};
+  } else if constexpr (kFamily == Family::kMatern52) {
+    const double root = std::sqrt(5 * squared);
+    const double tail = decayed(root);
+    return {(1 + root + (root * root * (1.0 / 3))) * tail, (5.0 / 3) * (1 + root) * tail};
+  } else if constexpr (kFamily == Family::kRq) {
+    return rational_profile(term.alpha, squared);
+  } else {
+    const double value = decayed(squared / 2);
+    return {value, value};
   }
 }
 
 /// The periodic kernel measures distance along the chord, so its lengthscale keeps its units.
-DSML_HD inline double scaled_distance(const Term& term, int axis, double difference) {
-  if (term.family == Family::kPeriodic) {
-    difference = std::sin(term.frequency[axis] * difference) / term.frequency[axis];
-  }
-  return difference * term.scale[axis];
+DSML_DEVICE_NOINLINE DSML_HD inline double chord(double frequency, double difference) {
+#ifdef __CUDA_ARCH__
+  // sin has a path for huge arguments, whose registers every caller would have to leave free.
+  return sinpi(frequency * difference * (1 / kPi)) / frequency;
+#else
+  return std::sin(frequency * difference) / frequency;
+#endif
 }
 
-/// Half the derivative of the squared scaled distance.
-DSML_HD inline double distance_slope(const Term& term, int axis, double difference) {
-  if (term.family == Family::kPeriodic) {
-    difference = std::sin(2 * term.frequency[axis] * difference) / (2 * term.frequency[axis]);
-  }
-  return difference * term.scale[axis] * term.scale[axis];
-}
+/// The rows `first`, `first + step` and so on that lie below `end`, of which there is at least one. Working
+/// on kRows at once, whether or not all exist, lets a GPU overlap their loads and their arithmetic.
+template <int kRows>
+struct RowSet {
+  int first;
+  int step;
+  int end;
 
-/// k(point, first row of `other`). Unless `slopes` is null, it receives dk/dpoint, with
-/// features `slope_stride` apart.
-DSML_DEVICE_NOINLINE DSML_HD inline double covariance(Covariance kernel, const double* point, Points other,
-                                                      double* slopes = nullptr, int slope_stride = 1) {
-  for (int feature = 0; slopes != nullptr && feature < kernel.features; ++feature) {
-    *strided(slopes, feature, slope_stride) = 0;
+  [[nodiscard]] DSML_HD bool has(int index) const { return first + (index * step) < end; }
+  /// One that does not exist reads as the first.
+  DSML_HD int operator[](int index) const { return has(index) ? first + (index * step) : first; }
+};
+
+template <int kRows>
+struct RowValues {
+  double at[kRows];
+
+  /// Zero for a row that does not exist. The set may be empty.
+  DSML_HD static RowValues or_zero(const double* from, RowSet<kRows> rows) {
+    RowValues values;
+    DSML_DEVICE_UNROLL
+    for (int index = 0; index < kRows; ++index) values.at[index] = rows.has(index) ? from[rows[index]] : 0;
+    return values;
   }
-  double total = 0;
-  for (int index = 0; index < kernel.term_count; ++index) {
-    const Term& term = kernel.terms[index];
-    if (is_affine(term.family)) {
-      if (term.family == Family::kConstant) total += term.variance;
-      DSML_DEVICE_NO_UNROLL
-      for (int axis = 0; axis < term.axes; ++axis) {
-        const int feature = term.feature[axis];
-        const double slope = term.slope_variance(axis) * (*other.along(feature) - term.centre[axis]);
-        total += slope * (point[feature] - term.centre[axis]);
-        if (slopes != nullptr) *strided(slopes, feature, slope_stride) += slope;
-      }
-      continue;
+
+  [[nodiscard]] DSML_HD double dot(const RowValues& other) const {
+    double sum = 0;
+    DSML_DEVICE_UNROLL
+    for (int index = 0; index < kRows; ++index) sum += at[index] * other.at[index];
+    return sum;
+  }
+};
+
+/// Where dk/dpoint goes, if anywhere: a vector over the rows for each feature.
+struct Slopes {
+  double* data = nullptr;
+  int stride = 0;
+
+  template <int kRows>
+  DSML_HD void add(int feature, RowSet<kRows> rows, const RowValues<kRows>& parts) const {
+    double* along = strided(data, feature, stride);
+    RowValues<kRows> sums;
+    DSML_DEVICE_UNROLL
+    for (int index = 0; index < kRows; ++index) sums.at[index] = along[rows[index]] + parts.at[index];
+    DSML_DEVICE_UNROLL
+    for (int index = kRows - 1; index >= 0; --index) along[rows[index]] = sums.at[index];
+  }
+};
+
+namespace detail {
+
+/// One term's part of k(point, row) for a RowSet.
+template <int kRows>
+struct TermRows {
+  const Term& term;
+  const double* point;
+  Points others;
+  RowSet<kRows> rows;
+
+  /// `from` minus each row's coordinate.
+  [[nodiscard]] DSML_HD RowValues<kRows> differences(int axis, double from) const {
+    const double* along = others.along(term.feature[axis]);
+    RowValues<kRows> result;
+    DSML_DEVICE_UNROLL
+    for (int index = 0; index < kRows; ++index) result.at[index] = from - along[rows[index]];
+    return result;
+  }
+
+  /// From the point. A periodic term takes its chord at `harmonic` times its frequency.
+  [[nodiscard]] DSML_HD RowValues<kRows> distances(int axis, int harmonic) const {
+    RowValues<kRows> result = differences(axis, point[term.feature[axis]]);
+    if (term.family != Family::kPeriodic) return result;
+    DSML_DEVICE_UNROLL
+    for (double& value : result.at) value = chord(harmonic * term.frequency[axis], value);
+    return result;
+  }
+
+  DSML_HD void add_squares(int axis, const RowValues<kRows>& along, RowValues<kRows>& sums) const {
+    const double scale = term.scale[axis];
+    DSML_DEVICE_UNROLL
+    for (int index = 0; index < kRows; ++index) sums.at[index] += (along.at[index] * scale) * (along.at[index] * scale);
+  }
+
+  /// Two axes at a time where it can, so that their loads overlap.
+  [[nodiscard]] DSML_HD RowValues<kRows> squared_distances() const {
+    RowValues<kRows> sums{};
+    const int paired = term.family == Family::kPeriodic ? 0 : term.axes & ~1;
+    DSML_DEVICE_NO_UNROLL
+    for (int axis = 0; axis < paired; axis += 2) {
+      add_squares(axis, differences(axis, point[term.feature[axis]]), sums);
+      add_squares(axis + 1, differences(axis + 1, point[term.feature[axis + 1]]), sums);
     }
-    double squared = 0;
+    DSML_DEVICE_NO_UNROLL
+    for (int axis = paired; axis < term.axes; ++axis) add_squares(axis, distances(axis, 1), sums);
+    return sums;
+  }
+
+  DSML_HD void add_affine(RowValues<kRows>& values, Slopes slopes) const {
+    DSML_DEVICE_UNROLL
+    for (double& value : values.at) value += term.family == Family::kConstant ? term.variance : 0;
     DSML_DEVICE_NO_UNROLL
     for (int axis = 0; axis < term.axes; ++axis) {
-      const int feature = term.feature[axis];
-      const double distance = scaled_distance(term, axis, point[feature] - *other.along(feature));
-      squared += distance * distance;
-    }
-    const Profile shape = profile(term, squared);
-    total += term.variance * shape.value;
-    DSML_DEVICE_NO_UNROLL
-    for (int axis = 0; slopes != nullptr && axis < term.axes; ++axis) {
-      const int feature = term.feature[axis];
-      *strided(slopes, feature, slope_stride) -=
-          term.variance * shape.decay * distance_slope(term, axis, point[feature] - *other.along(feature));
+      RowValues<kRows> parts = differences(axis, term.centre[axis]);
+      DSML_DEVICE_UNROLL
+      for (int index = 0; index < kRows; ++index) {
+        parts.at[index] *= -term.slope_variance(axis);
+        values.at[index] += parts.at[index] * (point[term.feature[axis]] - term.centre[axis]);
+      }
+      if (slopes.data != nullptr) slopes.add(term.feature[axis], rows, parts);
     }
   }
-  return total;
+
+  /// Adds the values, and leaves the decays in place of the squared distances.
+  template <Family kFamily>
+  DSML_HD void add_profiles(RowValues<kRows>& squared, RowValues<kRows>& values) const {
+    DSML_DEVICE_UNROLL
+    for (int index = 0; index < kRows; ++index) {
+      const Profile shape = profile<kFamily>(term, squared.at[index]);
+      values.at[index] += term.variance * shape.value;
+      squared.at[index] = shape.decay;
+    }
+  }
+
+  DSML_HD void add_radial(RowValues<kRows>& values, Slopes slopes) const {
+    RowValues<kRows> work = squared_distances();
+    if (term.family == Family::kSe || term.family == Family::kPeriodic) {
+      add_profiles<Family::kSe>(work, values);
+    } else if (term.family == Family::kMatern52) {
+      add_profiles<Family::kMatern52>(work, values);
+    } else if (term.family == Family::kMatern32) {
+      add_profiles<Family::kMatern32>(work, values);
+    } else {
+      add_profiles<Family::kRq>(work, values);
+    }
+    DSML_DEVICE_NO_UNROLL
+    for (int axis = 0; slopes.data != nullptr && axis < term.axes; ++axis) {
+      RowValues<kRows> parts = distances(axis, 2);
+      DSML_DEVICE_UNROLL
+      for (int index = 0; index < kRows; ++index) parts.at[index] *= -term.slope_variance(axis) * work.at[index];
+      slopes.add(term.feature[axis], rows, parts);
+    }
+  }
+
+  DSML_HD void add(RowValues<kRows>& values, Slopes slopes = {}) const {
+    if (is_affine(term.family)) {
+      add_affine(values, slopes);
+    } else {
+      add_radial(values, slopes);
+    }
+  }
+};
+
+}  // namespace detail
+
+/// k(point, row) for some rows of `others`.
+template <int kRows>
+DSML_DEVICE_NOINLINE DSML_HD RowValues<kRows> covariances_with(Covariance kernel, const double* point, Points others,
+                                                               RowSet<kRows> rows, Slopes slopes = {}) {
+  DSML_DEVICE_NO_UNROLL
+  for (int feature = 0; slopes.data != nullptr && feature < kernel.features; ++feature) {
+    DSML_DEVICE_UNROLL
+    for (int index = 0; index < kRows; ++index) strided(slopes.data, feature, slopes.stride)[rows[index]] = 0;
+  }
+  RowValues<kRows> values{};
+  DSML_DEVICE_NO_UNROLL
+  for (int index = 0; index < kernel.term_count; ++index) {
+    detail::TermRows<kRows>{kernel.terms[index], point, others, rows}.add(values, slopes);
+  }
+  return values;
+}
+
+/// The sums of weights[i] k(point, row i), and of the same with `other_weights` over the rows below `few`. They
+/// run over `start` and every later set of the same step.
+template <int kRows>
+DSML_DEVICE_NOINLINE DSML_HD Pair weigh_covariances(Covariance kernel, const double* point, Points others,
+                                                    RowSet<kRows> start, const double* weights,
+                                                    const double* other_weights, int few) {
+  Pair sums{0, 0};
+  DSML_DEVICE_NO_UNROLL
+  for (const Term* term = kernel.terms; term < kernel.terms + kernel.term_count; ++term) {
+    DSML_DEVICE_NO_UNROLL
+    for (RowSet<kRows> rows = start; rows.first < rows.end; rows.first += kRows * rows.step) {
+      // The weights are on their way while the covariances are worked out.
+      const auto all = RowValues<kRows>::or_zero(weights, rows);
+      const auto some = RowValues<kRows>::or_zero(other_weights, {rows.first, rows.step, few});
+      RowValues<kRows> values{};
+      detail::TermRows<kRows>{*term, point, others, rows}.add(values);
+      sums = {sums.first + values.dot(all), sums.second + values.dot(some)};
+    }
+  }
+  return sums;
+}
+
+/// k(point, first row of `other`).
+DSML_HD inline double covariance(Covariance kernel, const double* point, Points other) {
+  return covariances_with<1>(kernel, point, other, {0, 1, 1}).at[0];
 }
 
 DSML_HD inline double prior_variance(Covariance kernel, const double* point) {

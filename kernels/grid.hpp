@@ -18,7 +18,8 @@ struct Launch {
   int shared_bytes;  ///< dynamic
 };
 
-/// The sample kernel is compiled for at most this many lanes and this many registers a lane.
+/// The exact kernel is compiled for at most this many lanes, and the low-rank one for one warp. Both have at
+/// most this many registers a lane.
 inline constexpr int kMaxLanes = 256;
 inline constexpr int kRegistersPerLane = 128;
 
@@ -43,18 +44,52 @@ struct SampleRange {
   }
 };
 
+/// What a block keeps in shared memory, after the algebra's own and the Scratch's header.
+struct SharedParts {
+  bool near;  ///< with the marks
+  bool columns;
+};
+
+/// Offsets into a block's shared memory, in doubles.
+struct SharedLayout {
+  Offset header;
+  Offset columns;
+  Offset near;
+  Offset marks;
+  Offset size;
+
+  DSML_HD SharedLayout(const Layout& layout, int lanes, SharedParts parts)
+      : header(algebra_scratch_size(lanes)),
+        columns(header + kScratchHeader),
+        near(columns + (parts.columns ? layout.columns_size : 0)),
+        marks(near + (parts.near ? layout.near_size : 0)),
+        size(marks + (parts.near ? (layout.mark_count + 1) / 2 : 0)) {}
+
+  [[nodiscard]] DSML_HD Offset bytes() const { return size * Offset{sizeof(double)}; }
+};
+
 struct SampleArguments {
   Job job;
   SampleRange samples;
-  Count* tallies;  ///< one for each sample
-  // One stretch for each block.
+  SharedParts parts;
+  Count* tallies;  ///< one for each sample, zero at the start
+  // One stretch for each block, of those that are not in shared memory.
   double* memory;
-  double* hot;  ///< null if the Scratch is in shared memory
+  double* columns;
   int* marks;
 };
 
-DSML_HD constexpr Offset sample_shared_bytes(int lanes, Offset hot_size) {
-  return (algebra_scratch_size(lanes) + hot_size) * Offset{sizeof(double)};
+template <class Block>
+DSML_HD Workspace find_workspace(const Block& block, const SampleArguments& call) {
+  const Layout& layout = call.job.layout;
+  const SharedLayout at(layout, block.size(), call.parts);
+  double* shared = block.shared();
+  double* memory = strided(call.memory, block.index(), layout.size);
+  return {memory, call.parts.near ? shared + at.near : memory,
+          call.parts.near ? static_cast<int*>(static_cast<void*>(shared + at.marks))
+                          : strided(call.marks, block.index(), layout.mark_count),
+          shared + at.header,
+          call.parts.columns ? shared + at.columns : strided(call.columns, block.index(), layout.columns_size)};
 }
 
 /// One block is one sample at a time; blocks stride over the samples.
@@ -62,16 +97,12 @@ template <Method kMethod, class Calls, class Block>
 DSML_HD void sample_kernel(const Block& block, const SampleArguments& call) {
   const Layout& layout = call.job.layout;
   const BlockAlgebra<Block, Calls> algebra(block, block.shared());
-  const Workspace space{strided(call.memory, block.index(), layout.size),
-                        call.hot == nullptr ? block.shared() + algebra_scratch_size(block.size())
-                                            : strided(call.hot, block.index(), layout.hot_size),
-                        strided(call.marks, block.index(), layout.mark_count)};
+  const Workspace space = find_workspace(block, call);
   for (int index = block.index(); index < call.samples.count; index += block.count()) {
     const Offset position = call.samples.first + index;
     const Case& own = call.samples.case_at(position);
     const Tile<1> tile{{call.job, own, space, own.first + (position - own.begin)}};
     Count* tally = strided(call.tallies, index, layout.tally_size);
-    for (int slot = block.rank(); slot < layout.tally_size; slot += block.size()) tally[slot] = 0;
     if constexpr (kMethod == Method::kExact) {
       run_tile(ExactSampler(algebra), tile, tally);
     } else {

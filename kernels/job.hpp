@@ -78,17 +78,20 @@ struct Layout {
   int column_stride;
   int group;  ///< how many tasks share a pass over a factor
 
+  // In Workspace::near.
   Offset registers;
   Offset next;
-  Offset normals;
   Offset softmax;
-  Offset tape;
   Offset violation;
   Offset adjoints;
+  Offset near_size;
+
+  Offset normals;
+  Offset tape;
   Offset gradient;
   Offset size;
 
-  Offset hot_size;  ///< of the Scratch: shared memory on a GPU if it fits
+  Offset columns_size;
   int mark_count;
   int tally_size;
   const GpLayout* gps;

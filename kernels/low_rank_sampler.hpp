@@ -40,10 +40,27 @@ class LowRankSampler {
 
   template <class Tile>
   DSML_HD void draw(const Tile& tile, int gp, int step) const {
-    for (int task = 0; task < tile.job().plan.task_count; ++task) {
-      if (!tile.may_reach(task, step + 1)) continue;
-      if (!is_served_by_query(tile, task, gp)) expansions_.find_path_values(tile, gp, task);
-      draw_task(tile, gp, task, step);
+    const int tasks = tile.job().plan.task_count;
+    bool all_served = true;
+    for (int task = algebra_.rank(); task < tasks; task += algebra_.size()) {
+      all_served = all_served && is_served_by_query(tile, task, gp);
+    }
+    if (!algebra_.all(all_served)) {
+      for (int task = 0; task < tasks; ++task) {
+        if (tile.may_reach(task, step + 1) && !is_served_by_query(tile, task, gp))
+          expansions_.find_path_values(tile, gp, task);
+      }
+      algebra_.barrier();
+    }
+    bool all_covered = true;
+    for (int task = algebra_.rank(); task < tasks; task += algebra_.size()) {
+      all_covered = draw_if_covered(tile, gp, task, step) && all_covered;
+    }
+    if (algebra_.all(all_covered)) return;
+    for (const Sample sample : tile) {
+      for (int task = 0; task < tasks; ++task) {
+        if (sample.task(task).has_strayed() != 0) draw_exactly(algebra_, sample, gp, task, step);
+      }
     }
   }
 
@@ -79,8 +96,9 @@ class LowRankSampler {
   }
 
  private:
+  /// For one lane. False if some sample has strayed.
   template <class Tile>
-  DSML_HD void draw_task(const Tile& tile, int gp, int task, int step) const {
+  DSML_HD static bool draw_if_covered(const Tile& tile, int gp, int task, int step) {
     const PlanView& plan = tile.job().plan;
     const Coverage& coverage = tile.shared(gp).coverage;
     const int features = plan.gps[gp].features;
@@ -88,30 +106,37 @@ class LowRankSampler {
     const double noise = std::sqrt(coverage.step_noise);
     const double* box = strided(coverage.boxes, plan.tasks[task].first_step + step, Offset{2} * features);
     const int* sources = plan.feature_registers(plan.tasks[task], gp);
+    bool all_covered = true;
     for (const Sample sample : tile) {
       const TaskView view = sample.task(task);
+      view.has_strayed() = 0;
       if (!view.moves_at(step)) continue;
+      const double draw = sample.gp(gp).path_value(task) + (noise * view.normal(state, step));
       const Operands point{view.registers(), sources};
-      bool is_covered = true;
+      int inside = 0;
+      DSML_DEVICE_NO_UNROLL
       for (int feature = 0; feature < features; ++feature) {
-        is_covered = is_covered && point[feature] >= box[feature] && point[feature] <= box[features + feature];
+        inside += int{point[feature] >= box[feature]} + int{point[feature] <= box[features + feature]};
       }
-      if (!is_covered) {
-        draw_exactly(sample, gp, task, step);
-      } else if (algebra_.rank() == 0) {
-        view.next()[state] += sample.gp(gp).path_value(task) + (noise * view.normal(state, step));
+      if (inside == 2 * features) {
+        view.next()[state] += draw;
+      } else {
+        view.has_strayed() = 1;
+        all_covered = false;
       }
     }
+    return all_covered;
   }
 
-  DSML_HD void draw_exactly(const Sample& sample, int gp, int task, int step) const {
+  DSML_DEVICE_NOINLINE DSML_HD static void draw_exactly(const Algebra algebra, const Sample sample, int gp, int task,
+                                                        int step) {
     const Coverage& coverage = sample.of.gps[gp].coverage;
     const TaskView view = sample.task(task);
-    find_shared_covariances(algebra_, sample, gp, task);
-    if (algebra_.rank() == 0) sample.scratch().members[0] = task;
-    const NewRows<Algebra> row(algebra_, sample, gp, 1, 0);
+    find_shared_covariances(algebra, sample, gp, task);
+    if (algebra.rank() == 0) sample.scratch().members[0] = task;
+    const NewRows<Algebra> row(algebra, sample, gp, 1, 0);
     double& variance = sample.scratch().sums()[0];
-    if (algebra_.rank() == 0) {
+    if (algebra.rank() == 0) {
       const int state = sample.job.plan.gps[gp].state;
       const Conditional g = row.finish(0);
       // The row takes in only a sliver of w, so that it settles g near it, as a basis row does.
@@ -123,15 +148,15 @@ class LowRankSampler {
       variance = g.variance;
       ++sample.exact_steps();
     }
-    algebra_.barrier();
+    algebra.barrier();
     const bool matters = variance > coverage.tolerance;
     if (matters && row.fit()) {
       row.keep();
-    } else if (matters && algebra_.rank() == 0) {
+    } else if (matters && algebra.rank() == 0) {
       view.last_step() = step;
       view.mishap() = kOutOfRows;
     }
-    algebra_.barrier();
+    algebra.barrier();
   }
 
   Algebra algebra_;

@@ -3,6 +3,7 @@
 
 #include <cmath>
 #include <cstdint>
+#include <cstring>
 #include <numbers>
 
 #ifdef __CUDACC__
@@ -26,6 +27,11 @@ namespace dsml::kernels {
 
 using Offset = std::int64_t;
 
+struct Pair {
+  double first;
+  double second;
+};
+
 inline constexpr double kPi = std::numbers::pi;
 
 /// Past this a squared distance could overflow, so the rollout counts as diverged.
@@ -33,6 +39,28 @@ inline constexpr double kDivergence = 1e100;
 
 /// False for NaN too.
 DSML_HD inline bool is_tame(double value) { return std::fabs(value) <= kDivergence; }
+
+/// exp(-x) for x >= 0, to about one unit in the last place, and never below 1e-304. It has no branch, so a
+/// GPU can overlap several; the library's exp has one for arguments that cannot occur here.
+DSML_HD inline double decayed(double x) {
+  constexpr double kRounder = 0x1.8p52;
+  constexpr double kLn2High = 0x1.62e42fee00000p-1;
+  constexpr double kLn2Low = 0x1.a39ef35793c76p-33;
+  x = x > 700 ? 700 : x;
+  const double shifted = kRounder - (x * std::numbers::log2e);
+  const double power = shifted - kRounder;
+  const double rest = (-x - (power * kLn2High)) - (power * kLn2Low);
+  double series = 1.0 / 479001600;
+  double coefficient = series;
+  DSML_DEVICE_UNROLL
+  for (int order = 12; order > 0; --order) series = (series * rest) + (order == 1 ? 1 : coefficient *= order);
+  std::uint64_t bits = 0;
+  std::memcpy(&bits, &shifted, sizeof bits);
+  bits = (bits + 1023) << 52U;
+  double scale = 0;
+  std::memcpy(&scale, &bits, sizeof scale);
+  return series * scale;
+}
 
 template <class T>
 DSML_HD constexpr T smaller(T a, T b) {

@@ -17,11 +17,6 @@ DSML_HD constexpr std::uint64_t sample_number(Stream stream, std::uint64_t index
 
 enum class Purpose : std::uint8_t { kMeasurement, kBasis, kInitialState, kStep, kResidual, kChoice };
 
-struct Pair {
-  double first;
-  double second;
-};
-
 /// The pairs of normals that one task and slot have at `count` steps in a row.
 struct NormalRun {
   Purpose purpose;

@@ -141,7 +141,7 @@ DSML_HD void run_programs(const Sampler& sampler, const Tile& tile, int step) {
 }
 
 template <class Algebra>
-DSML_HD void draw_noise_window(const Algebra& algebra, const Sample& sample, int step) {
+DSML_DEVICE_NOINLINE DSML_HD void draw_noise_window(const Algebra algebra, const Sample sample, int step) {
   const PlanView& plan = sample.job.plan;
   for (int index = 0; index < plan.task_count; ++index) {
     const TaskView task = sample.task(index);
@@ -154,7 +154,7 @@ DSML_HD void draw_noise_window(const Algebra& algebra, const Sample& sample, int
 }
 
 template <class Sampler, class Tile>
-DSML_HD void begin_rollouts(const Sampler& sampler, const Tile& tile) {
+DSML_DEVICE_NOINLINE DSML_HD void begin_rollouts(const Sampler sampler, const Tile tile) {
   const auto& algebra = sampler.algebra();
   const PlanView& plan = tile.job().plan;
   for (const Sample sample : tile) {

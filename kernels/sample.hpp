@@ -6,8 +6,8 @@
 
 namespace dsml::kernels {
 
-/// The doubles of Layout::hot_size that come before the columns.
-inline constexpr int kHotHeader = 2 * kMaxFeatures;
+/// A point, and some sums.
+inline constexpr int kScratchHeader = 2 * kMaxFeatures;
 static_assert(kMaxGroup * kGramPitch <= kMaxFeatures);
 
 /// The noise of this many steps is drawn at once, by all lanes.
@@ -20,8 +20,12 @@ inline constexpr int kOutOfRows = 2;
 
 struct Workspace {
   double* memory;
-  double* hot;
+  /// What the expressions work on. It is the start of `memory`, or on a GPU a stand-in for that in shared memory.
+  double* near;
   int* marks;
+  // The Scratch.
+  double* header;
+  double* columns;
 };
 
 /// Where each whole number lies in Workspace::marks.
@@ -30,7 +34,8 @@ struct MarkSlots {
 
   [[nodiscard]] DSML_HD static int last_step(int task) { return task; }
   [[nodiscard]] DSML_HD int mishap(int task) const { return plan.task_count + task; }
-  [[nodiscard]] DSML_HD int violated(int constraint) const { return mishap(plan.task_count) + constraint; }
+  [[nodiscard]] DSML_HD int has_strayed(int task) const { return mishap(plan.task_count) + task; }
+  [[nodiscard]] DSML_HD int violated(int constraint) const { return has_strayed(plan.task_count) + constraint; }
   [[nodiscard]] DSML_HD int own_rows(int gp) const { return violated(plan.constraint_count) + gp; }
   [[nodiscard]] DSML_HD int exact_steps() const { return own_rows(plan.gp_count); }
   [[nodiscard]] DSML_HD int members() const { return exact_steps() + 1; }
@@ -67,7 +72,7 @@ class TaskView {
 
   [[nodiscard]] DSML_HD const TaskPlan& plan() const { return job_.plan.tasks[index_]; }
   [[nodiscard]] DSML_HD double* registers() const {
-    return strided(space_.memory + job_.layout.registers, index_, job_.plan.max_registers);
+    return strided(space_.near + job_.layout.registers, index_, job_.plan.max_registers);
   }
   /// Where the plant evaluates a GP at this step.
   [[nodiscard]] DSML_HD Operands features(int gp) const {
@@ -75,14 +80,14 @@ class TaskView {
   }
   /// The carried values at the next step. On the way back, their adjoints.
   [[nodiscard]] DSML_HD double* next() const {
-    return strided(space_.memory + job_.layout.next, index_, job_.plan.max_carried);
+    return strided(space_.near + job_.layout.next, index_, job_.plan.max_carried);
   }
   [[nodiscard]] DSML_HD double& normal(int state, int step) const {
     const int series = (index_ * round_up(job_.plan.state_count, 2)) + state;
     return strided(space_.memory + job_.layout.normals, series, kNoiseWindow)[step % kNoiseWindow];
   }
   [[nodiscard]] DSML_HD Softmax softmax() const {
-    double* pair = strided(space_.memory + job_.layout.softmax, index_, 2);
+    double* pair = strided(space_.near + job_.layout.softmax, index_, 2);
     return {pair[0], pair[1]};
   }
   /// The registers as a step left them.
@@ -94,6 +99,8 @@ class TaskView {
   [[nodiscard]] DSML_HD int& last_step() const { return space_.marks[MarkSlots::last_step(index_)]; }
   [[nodiscard]] DSML_HD bool moves_at(int step) const { return step < last_step(); }
   [[nodiscard]] DSML_HD int& mishap() const { return space_.marks[MarkSlots{job_.plan}.mishap(index_)]; }
+  /// 1 while its features lie outside their low-rank box.
+  [[nodiscard]] DSML_HD int& has_strayed() const { return space_.marks[MarkSlots{job_.plan}.has_strayed(index_)]; }
   [[nodiscard]] DSML_HD int& violated(int constraint) const {
     return space_.marks[MarkSlots{job_.plan}.violated(plan().first_constraint + constraint)];
   }
@@ -142,32 +149,34 @@ struct GpView {
 /// The derivatives of a sample's loss.
 class AdjointView {
  public:
-  DSML_HD AdjointView(const Job& job, double* memory) : job_(job), memory_(memory) {}
+  DSML_HD AdjointView(const Job& job, Workspace space) : job_(job), memory_(space.memory), near_(space.near) {}
 
   /// With respect to the registers of the step in hand.
-  [[nodiscard]] DSML_HD double* registers() const { return memory_ + job_.layout.adjoints; }
+  [[nodiscard]] DSML_HD double* registers() const { return near_ + job_.layout.adjoints; }
   /// With respect to the design, one point after another.
   [[nodiscard]] DSML_HD double* design() const { return memory_ + job_.layout.gradient; }
   [[nodiscard]] DSML_HD double& location(const GpPlan& gp, int point, int feature) const {
     return strided(design(), point, job_.plan.coordinate_count)[gp.coordinate[feature]];
   }
   /// The smooth_violation at which they are taken.
-  [[nodiscard]] DSML_HD double& violation() const { return memory_[job_.layout.violation]; }
+  [[nodiscard]] DSML_HD double& violation() const { return near_[job_.layout.violation]; }
 
  private:
   const Job& job_;
   double* memory_;
+  double* near_;
 };
 
 /// Room for the operation in hand. Nothing in it outlasts one.
 struct Scratch {
-  double* hot;
+  double* header;
+  double* first_column;
   int column_stride;
   int* members;  ///< the tasks whose rows are being appended
 
-  [[nodiscard]] DSML_HD double* point() const { return hot; }
-  [[nodiscard]] DSML_HD double* sums() const { return hot + kMaxFeatures; }
-  [[nodiscard]] DSML_HD Columns columns(int count) const { return {hot + kHotHeader, column_stride, count}; }
+  [[nodiscard]] DSML_HD double* point() const { return header; }
+  [[nodiscard]] DSML_HD double* sums() const { return header + kMaxFeatures; }
+  [[nodiscard]] DSML_HD Columns columns(int count) const { return {first_column, column_stride, count}; }
 };
 
 struct Sample {
@@ -176,15 +185,16 @@ struct Sample {
   Workspace space;
   std::uint64_t number;
 
+  [[nodiscard]] DSML_HD bool has_gradient() const { return job.wants_gradient && of.design_points > 0; }
   [[nodiscard]] DSML_HD Draws draws() const { return {job.seed, number}; }
   [[nodiscard]] DSML_HD TaskView task(int index) const { return {job, space, index}; }
   [[nodiscard]] DSML_HD GpView gp(int index) const {
     return {job.plan.gps[index], of.gps[index], job.layout.gps[index], space.memory,
             space.marks[MarkSlots{job.plan}.own_rows(index)]};
   }
-  [[nodiscard]] DSML_HD AdjointView adjoints() const { return {job, space.memory}; }
+  [[nodiscard]] DSML_HD AdjointView adjoints() const { return {job, space}; }
   [[nodiscard]] DSML_HD Scratch scratch() const {
-    return {space.hot, job.layout.column_stride, space.marks + MarkSlots{job.plan}.members()};
+    return {space.header, space.columns, job.layout.column_stride, space.marks + MarkSlots{job.plan}.members()};
   }
   /// Those that went through the factor: all of an exact sample's, and a low-rank one's outside their boxes.
   [[nodiscard]] DSML_HD int& exact_steps() const { return space.marks[MarkSlots{job.plan}.exact_steps()]; }
@@ -194,12 +204,11 @@ struct Sample {
 template <class Algebra>
 DSML_HD bool load_point(const Algebra& algebra, Operands point, int features, Scratch scratch) {
   bool tame = true;
-  for (int feature = 0; feature < features; ++feature) tame = tame && is_tame(point[feature]);
   for (int feature = algebra.rank(); feature < features; feature += algebra.size()) {
-    scratch.point()[feature] = point[feature];
+    const double value = scratch.point()[feature] = point[feature];
+    tame = tame && is_tame(value);
   }
-  algebra.barrier();
-  return tame;
+  return algebra.all(tame);
 }
 
 }  // namespace dsml::kernels

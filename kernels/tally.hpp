@@ -45,7 +45,7 @@ inline constexpr double kMishapLoss = 10;
 
 namespace detail {
 
-DSML_DEVICE_NOINLINE DSML_HD inline void count_outcome(const Sample sample, Count* tally) {
+DSML_HD inline void count_outcome(const Sample& sample, Count* tally) {
   const PlanView& plan = sample.job.plan;
   const TallySlots slots{plan.task_count, plan.constraint_count};
   bool all_succeeded = true;
@@ -91,20 +91,21 @@ DSML_HD void count_gradient(const Algebra& algebra, const Sample& sample, Count*
   }
 }
 
+template <class Algebra>
+DSML_DEVICE_NOINLINE DSML_HD void count_sample(const Algebra algebra, const Sample sample, Count* tally) {
+  if (algebra.rank() == 0) count_outcome(sample, tally);
+  if (sample.has_gradient()) count_gradient(algebra, sample, tally);
+  algebra.barrier();
+}
+
 }  // namespace detail
 
 /// Runs the tile's samples and adds them to `tally`, which belongs to this block alone.
 template <class Sampler, class Tile>
 DSML_HD void run_tile(const Sampler& sampler, const Tile& tile, Count* tally) {
-  const auto& algebra = sampler.algebra();
-  const bool has_gradient = tile.job().wants_gradient && tile.first.of.design_points > 0;
   roll_out(sampler, tile);
-  if (has_gradient) run_adjoint(sampler, tile);
-  for (const Sample sample : tile) {
-    if (algebra.rank() == 0) detail::count_outcome(sample, tally);
-    if (has_gradient) detail::count_gradient(algebra, sample, tally);
-  }
-  algebra.barrier();
+  if (tile.first.has_gradient()) run_adjoint(sampler, tile);
+  for (const Sample sample : tile) detail::count_sample(sampler.algebra(), sample, tally);
 }
 
 }  // namespace dsml::kernels

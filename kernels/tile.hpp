@@ -6,7 +6,7 @@
 
 namespace dsml::kernels {
 
-/// Consecutive samples of one case, at most kMost, whose workspaces are evenly spaced and share their hot part.
+/// Consecutive samples of one case, at most kMost, whose workspaces are evenly spaced and share their Scratch.
 template <int kMost>
 struct Tile {
   struct Iterator {
@@ -29,8 +29,9 @@ struct Tile {
   [[nodiscard]] DSML_HD Iterator end() const { return {*this, size()}; }
 
   DSML_HD Sample operator[](int position) const {
-    const Workspace space{strided(first.space.memory, position, copies.spacing), first.space.hot,
-                          strided(first.space.marks, position, mark_spacing)};
+    const Workspace space{strided(first.space.memory, position, copies.spacing),
+                          strided(first.space.near, position, copies.spacing),
+                          strided(first.space.marks, position, mark_spacing), first.space.header, first.space.columns};
     return {first.job, first.of, space, first.number + position};
   }
 

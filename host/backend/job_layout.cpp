@@ -102,7 +102,7 @@ JobLayout lay_out_job(const Plan& plan, const Request& request, std::uint64_t se
   const int groups = (sizes.task_count + kernels::kMaxGroup - 1) / kernels::kMaxGroup;
   // A low-rank step may decide not to keep its row, so it cannot share a pass with others.
   layout.group = shape.is_low_rank() ? 1 : (sizes.task_count + groups - 1) / groups;
-  layout.hot_size = kernels::kHotHeader + (Offset{layout.group} * layout.column_stride);
+  layout.columns_size = Offset{layout.group} * layout.column_stride;
   layout.mark_count = kernels::MarkSlots{sizes}.count();
   const int design_size = shape.design_points * sizes.coordinate_count;
   layout.tally_size = static_cast<int>(Tally(plan, request.gradient ? design_size : 0).counts().size());
@@ -112,10 +112,11 @@ JobLayout lay_out_job(const Plan& plan, const Request& request, std::uint64_t se
   const kernels::TaskPlan& last = plan.tasks.back();
   layout.registers = arena.take(tasks * sizes.max_registers);
   layout.next = arena.take(tasks * sizes.max_carried);
-  layout.normals = arena.take(tasks * round_up(sizes.state_count, 2) * kernels::kNoiseWindow);
   layout.softmax = arena.take(2 * tasks);
   layout.violation = arena.take(1);
   layout.adjoints = arena.take(sizes.max_registers);
+  layout.near_size = arena.size();
+  layout.normals = arena.take(tasks * round_up(sizes.state_count, 2) * kernels::kNoiseWindow);
   layout.gradient = arena.take(design_size);
   layout.tape = arena.take(job.records_tape ? last.tape + (Offset{last.horizon + 1} * last.registers) : 0);
   for (int gp = 0; gp < sizes.gp_count; ++gp) {

@@ -21,7 +21,7 @@ struct JobLayout {
   int design_points;            ///< the most
 
   [[nodiscard]] bool is_low_rank() const { return job.method == kernels::Method::kLowRank; }
-  /// What one thread or block needs for its sample, without the hot vectors.
+  /// What one thread or block needs for its sample, without the Scratch.
   [[nodiscard]] std::int64_t workspace_bytes() const;
 };
 

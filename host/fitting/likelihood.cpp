@@ -39,7 +39,7 @@ void add_axis(const kernels::Term& term, int axis, const Strip& strip, TermGradi
                      (term.family == Family::kLinear ? 2 * (strip.rows[0] - term.centre[axis]) : difference);
       continue;
     }
-    const double distance = kernels::scaled_distance(term, axis, difference);
+    const double distance = kernels::chord(term.frequency[axis], difference) * term.scale[axis];
     const double stretch = strip.weights[row] * strip.values[row] * distance * distance;
     lengthscale += stretch;
     gradient.periods[axis] -= stretch + (strip.weights[row] * strip.slopes[row] * difference);

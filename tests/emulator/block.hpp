@@ -3,13 +3,14 @@
 
 #include <cstdint>
 #include <functional>
+#include <vector>
 
 #include "kernels/grid.hpp"
 
 namespace dsml::test {
 
-/// Between barriers, lanes run one after another in some order, or at once as threads.
-enum class Order : std::uint8_t { kForward, kBackward, kShuffled, kThreads };
+/// Between barriers, lanes run one after another in some order.
+enum class Order : std::uint8_t { kForward, kBackward, kShuffled };
 
 struct Schedule {
   Order order = Order::kForward;
@@ -29,9 +30,16 @@ class EmulatedBlock {
   /// Exactly as large as the launch asked for, and full of NaN at the start.
   [[nodiscard]] double* shared() const;
   void barrier() const;
-  [[nodiscard]] double sum(double value) const;
+  [[nodiscard]] bool all(bool holds) const;
+  [[nodiscard]] double broadcast(double value, int lane) const;
+  [[nodiscard]] double warp_sum(double value) const;
 
  private:
+  /// Lets the other lanes run until each of the `count` from `first` on has `passed` as many as this one.
+  void wait(const std::vector<int>& passed, int first, int count) const;
+  /// The values that the lanes of this warp offer.
+  [[nodiscard]] const double* exchange(double value) const;
+
   BlockState* state_;
   int rank_;
 };

@@ -6,13 +6,6 @@
 #include <cstring>
 #include <span>
 
-#ifdef __SANITIZE_ADDRESS__
-#include <sanitizer/asan_interface.h>
-#else
-#define ASAN_POISON_MEMORY_REGION(start, bytes)
-#define ASAN_UNPOISON_MEMORY_REGION(start, bytes)
-#endif
-
 namespace dsml::test {
 
 using kernels::strided;
@@ -48,7 +41,6 @@ void* EmulatedDevice::allocate(std::int64_t bytes) {
   std::memset(pages, 0xFF, page_bytes);
   mprotect(pages, page_bytes + page, PROT_NONE);
   char* start = pages + page_bytes - bytes;
-  ASAN_POISON_MEMORY_REGION(pages, start - pages);
   memory_[start] = {bytes, pages, page_bytes};
   allocated_bytes += bytes;
   return start;
@@ -57,7 +49,6 @@ void* EmulatedDevice::allocate(std::int64_t bytes) {
 void EmulatedDevice::release(void* memory) noexcept {
   const auto found = memory_.find(static_cast<const char*>(memory));
   if (found == memory_.end()) std::abort();
-  ASAN_UNPOISON_MEMORY_REGION(found->second.pages, found->second.page_bytes);
   munmap(found->second.pages, found->second.page_bytes + sysconf(_SC_PAGESIZE));
   allocated_bytes -= found->second.bytes;
   memory_.erase(found);
@@ -120,8 +111,7 @@ void EmulatedDevice::check_pointers(const kernels::SampleArguments& arguments) c
   const kernels::PlanView& plan = job.plan;
   require_all({plan.gps, plan.tasks, plan.initials, plan.instructions, plan.integers, plan.reals, plan.function_objects,
                job.layout.gps, job.coordinate_scales, arguments.samples.cases, arguments.memory, arguments.marks,
-               arguments.tallies});
-  if (arguments.hot != nullptr) require(arguments.hot);
+               arguments.columns, arguments.tallies});
   const auto require_rows = [&](const kernels::SharedRows& rows) {
     require_all(
         {rows.kernel.terms, rows.points.data, rows.factor, rows.inverse_pivots, rows.targets, rows.innovations});
@@ -155,10 +145,10 @@ void EmulatedDevice::run_samples(const kernels::Launch& launch, const kernels::S
   check_launch(launch);
   check_pointers(arguments);
   kernels::Launch used = launch;
-  if (settings.lanes != 0) {
+  if (settings.lanes != 0 && arguments.job.method == kernels::Method::kExact) {
     used.lanes = settings.lanes;
-    used.shared_bytes +=
-        static_cast<int>(kernels::sample_shared_bytes(used.lanes, 0) - kernels::sample_shared_bytes(launch.lanes, 0));
+    used.shared_bytes =
+        static_cast<int>(kernels::SharedLayout(arguments.job.layout, used.lanes, arguments.parts).bytes());
   }
   const SampleKernel kernel = settings.kernel == nullptr ? run_either_sampler<kernels::NoCalls> : settings.kernel;
   run_grid(used, settings.schedule, [&](const EmulatedBlock& block) { kernel(block, arguments); });

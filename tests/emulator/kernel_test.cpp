@@ -152,17 +152,16 @@ TEST(Emulator, CatchesEveryMissingBarrierOfTheSolve) {
   const auto solve = [&](Schedule schedule) {
     std::vector<double> columns(std::size_t{2} * kRows, 1.0);
     std::vector<double> last(64);
-    barriers = run_grid(
-        {1, 64, static_cast<int>(kernels::sample_shared_bytes(64, 0))}, schedule, [&](const EmulatedBlock& block) {
-          kernels::BlockAlgebra<EmulatedBlock, kernels::NoCalls>(block, block.shared())
-              .solve({entries.data(), nullptr, pivots.data(), 64}, 0, kRows, {columns.data(), kRows, 2});
-          last[block.rank()] = columns[kRows - 1];
-        });
+    barriers = run_grid({1, 64, 8 * kernels::algebra_scratch_size(64)}, schedule, [&](const EmulatedBlock& block) {
+      kernels::BlockAlgebra<EmulatedBlock, kernels::NoCalls>(block, block.shared())
+          .solve({entries.data(), nullptr, pivots.data(), 64}, 0, kRows, {columns.data(), kRows, 2});
+      last[block.rank()] = columns[kRows - 1];
+    });
     columns.insert(columns.end(), last.begin(), last.end());
     return columns;
   };
   const std::vector<double> expected = solve({});
-  ASSERT_GT(barriers, 40);
+  ASSERT_EQ(barriers, 3);
   for (int dropped = 0; dropped < barriers; ++dropped) {
     EXPECT_TRUE(std::ranges::any_of(kOrders, [&](Order order) { return solve({order, dropped}) != expected; }))
         << "barrier " << dropped;

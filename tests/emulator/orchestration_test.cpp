@@ -53,7 +53,7 @@ TEST_F(Orchestration, BatchesAndPlacementChangeNothing) {
   EXPECT_EQ(device->sample_launches, 1);
   EXPECT_EQ(run({}).counts(), expected.counts());
   EXPECT_EQ(device->sample_launches, 2);
-  EXPECT_EQ(run({.multiprocessors = 5, .shared_bytes = 12'000, .memory_bytes = 50'000}).counts(), expected.counts());
+  EXPECT_EQ(run({.multiprocessors = 5, .shared_bytes = 1600, .memory_bytes = 50'000}).counts(), expected.counts());
   EXPECT_GT(device->sample_launches, 2);
   EXPECT_EQ(device->allocated_bytes, 0);
 }
@@ -156,7 +156,7 @@ TEST(LaunchPlan, FitsTwoBlocksOfThePapersCaseOnAnSm80) {
   const backend::LaunchPlan plan = plan_launch(
       lay_out_job(engine.plan, with_gradient({.design = engine.some_design(5)}), 1), 100'000, a100(), {40LL << 30, 0});
   EXPECT_GE(plan.blocks_per_multiprocessor, 2);
-  EXPECT_TRUE(plan.hot_is_shared);
+  EXPECT_TRUE(plan.parts.columns && plan.parts.near);
   EXPECT_EQ(plan.launch.blocks, 108 * plan.blocks_per_multiprocessor);
   std::cout << plan.launch.lanes << " lanes, " << plan.launch.shared_bytes << " bytes shared, " << plan.bytes
             << " bytes in all\n";
@@ -166,7 +166,7 @@ TEST(LaunchPlan, AdaptsToLongHorizonsAndNamesTheBytesItLacks) {
   const Engine engine(api::synthetic_problem({2, 3, 3000, 10, false}));
   const backend::JobLayout shape = backend::lay_out_job(engine.plan, plain({}), 1);
   const backend::LaunchPlan plan = plan_launch(shape, 1000, a100(), {8LL << 30, 0});
-  EXPECT_FALSE(plan.hot_is_shared);
+  EXPECT_FALSE(plan.parts.columns);
   EXPECT_LT(plan.bytes, 8LL << 30);
   EXPECT_GT(plan.launch.blocks, 4);
   const std::string message = failure([&] { plan_launch(shape, 1000, a100(), {100 << 20, 0}); });

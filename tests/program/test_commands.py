@@ -64,10 +64,11 @@ def test_register_budget(tmp_path):
     report = execute(*command, "-o", tmp_path / "samples.cubin").stderr
     spills = re.findall(r"(\d+) bytes spill", report)
     assert set(spills) == {"0"}
-    registers, static_shared = map(int, re.search(r"Used (\d+) registers.* (\d+) bytes smem", report).groups())
+    registers = [int(count) for count in re.findall(r"Used (\d+) registers", report)]
     # What the launch planner counts on; LaunchPlan's tests then show two blocks on an SM.
-    assert registers <= 128
-    assert static_shared <= 128
+    assert len(registers) == 2
+    assert max(registers) <= 128
+    assert "bytes smem" not in report
 
 
 def test_gpu_tests_can_be_made_to_fail():

@@ -54,12 +54,13 @@ TEST(Likelihood, GradientMatchesDifferencesForEveryKernel) {
 }
 
 TEST(Checks, SeldomWarnOfTheTrueModel) {
+  const Options one_kernel{.model = ModelChoice::kFitted};
   int given = 0;
   int fitted = 0;
   for (std::uint64_t seed = 0; seed < 40; ++seed) {
     const model::Observations data = draw_data(smooth(), 0.05, 100, seed);
-    given += fit(regression(data, smooth(), 0.05)).run.warnings.empty() ? 0 : 1;
-    fitted += fit(regression(data, {{"a", "b"}, {{"se"}}}, {})).run.warnings.empty() ? 0 : 1;
+    given += fit(regression(data, smooth(), 0.05), one_kernel).run.warnings.empty() ? 0 : 1;
+    fitted += fit(regression(data, {{"a", "b"}, {{"se"}}}, {}), one_kernel).run.warnings.empty() ? 0 : 1;
   }
   EXPECT_LE(given, 4);
   EXPECT_LE(fitted, 4);

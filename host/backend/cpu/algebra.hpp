@@ -20,6 +20,7 @@ struct CpuAlgebra : numeric::SimdAlgebra, SamplerSimd {
   static constexpr int rank() { return 0; }
   static constexpr int size() { return 1; }
   static void barrier() {}
+  static bool all(bool holds) { return holds; }
   static void copy(const double* from, int count, double* to) { std::copy_n(from, count, to); }
   [[nodiscard]] kernels::HostCalls calls() const { return user_calls; }
 

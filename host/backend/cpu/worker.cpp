@@ -17,7 +17,7 @@ constexpr Offset kOwnPerShared = 5;
 Offset workspace_spacing(const kernels::Layout& layout) { return layout.size | numeric::kPadding; }
 
 Offset worker_doubles(const kernels::Layout& layout, int tile_size) {
-  return (tile_size * workspace_spacing(layout)) + layout.hot_size + numeric::kPadding;
+  return (tile_size * workspace_spacing(layout)) + kernels::kScratchHeader + layout.columns_size + numeric::kPadding;
 }
 
 }  // namespace
@@ -52,7 +52,8 @@ void CpuWorker::lay_out(const CpuJob& work) {
   double* memory = memory_.reserve(worker_doubles(layout, work.tile_size),
                                    work.shape.is_low_rank() ? Touch::kSparsely : Touch::kDensely);
   marks_.resize((Offset{work.tile_size} * layout.mark_count) + (2 * kMarkPadding));
-  first_space_ = {memory, memory + (work.tile_size * workspace_spacing(layout)), &marks_[kMarkPadding]};
+  double* scratch = memory + (work.tile_size * workspace_spacing(layout));
+  first_space_ = {memory, memory, &marks_[kMarkPadding], scratch, scratch + kernels::kScratchHeader};
   lanes_.resize(work.shape.is_low_rank() ? work.shape.gps.size() : 0);
   for (int gp = 0; gp < std::ssize(lanes_); ++gp) lanes_[gp].resize(work.shape, gp);
   is_laid_out_ = true;

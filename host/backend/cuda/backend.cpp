@@ -57,7 +57,7 @@ DeviceJob DeviceBackend::place(const Request& job, const JobLayout& shape, const
     samples.samples = {placed.cases(), static_cast<int>(job.cases.size()), 0, 0};
     samples.tallies = work_.take<kernels::Count>(std::int64_t{layout.tally_size} * planned.batch);
     samples.marks = work_.take<int>(layout.mark_count * blocks);
-    samples.hot = planned.hot_is_shared ? nullptr : work_.take<double>(layout.hot_size * blocks);
+    samples.columns = work_.take<double>(planned.parts.columns ? 0 : layout.columns_size * blocks);
     samples.memory = work_.take<double>(layout.size * blocks);
     if (!inputs_.has_overflowed() && !work_.has_overflowed()) return placed;
     for (DeviceArena* arena : {&inputs_, &work_}) {
@@ -71,6 +71,7 @@ std::vector<Tally> DeviceBackend::run_job(const Request& job) {
   const LaunchPlan planned = plan_job(job, shape);
   kernels::SampleArguments call{};
   call.job = shape.job;
+  call.parts = planned.parts;
   call.job.plan = plan_view_;
   call.job.coordinate_scales = coordinate_scales_;
   const std::int64_t samples = job.samples();
@@ -83,6 +84,8 @@ std::vector<Tally> DeviceBackend::run_job(const Request& job) {
       if (range.first > 0) device_->finish();
       if (cancelled_ && cancelled_()) throw Cancelled();
       range.count = static_cast<int>(std::min<std::int64_t>(planned.batch, samples - range.first));
+      device_->fill_zero(call.tallies,
+                         std::int64_t{sizeof(kernels::Count)} * shape.job.layout.tally_size * range.count);
       device_->run_samples(planned.launch, call, plan_.functions.launch);
       device_->sum_tallies(range, call.tallies, shape.job.layout.tally_size, placed.totals());
     }

@@ -17,7 +17,9 @@ struct DeviceProperties {
   int blocks_per_multiprocessor;
   int registers_per_multiprocessor;
   int shared_per_multiprocessor;
-  int shared_per_block;  ///< the most that a kernel may opt in to
+  int shared_per_block;         ///< the most that a kernel may opt in to
+  bool has_watchdog = false;    ///< it drives a display, whose driver ends a long launch
+  double bytes_per_second = 0;  ///< the peak of its memory; 0 if unknown
 };
 
 /// The matrices of `count` kernels::Extension of one size. All the arrays are in device memory.

@@ -3,25 +3,31 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <bit>
 
 namespace dsml::backend {
 namespace {
 
 constexpr std::int64_t kDouble = sizeof(double);
-/// The driver's kilobyte for each block, and the kernel's static shared memory.
-constexpr int kSharedOverhead = 1024 + 128;
+/// The driver takes this for each block.
+constexpr int kSharedOverhead = 1024;
+/// More would crowd the factors and points out of the cache, which shares the same memory.
+constexpr std::int64_t kMostNearBytes = 6 << 10;
 /// The rest is for cuBLAS, cuSOLVER, other kernels that stay on the device, and room to grow.
 constexpr double kUsableShare = 0.75;
-/// A launch reads about this many factor entries for each block, so that it ends within a second
-/// or so and an interrupt is heard.
-constexpr double kEntriesPerLaunch = 1e8;
+/// A launch reads about this many factor entries for each multiprocessor, so that it ends within a second
+/// or so and an interrupt is heard. Under a watchdog it reads a tenth of that.
+constexpr double kEntriesPerLaunch = 1e9;
+constexpr double kWatchedShare = 0.1;
 constexpr double kMostRounds = 64;
+/// A warp is given this many of a factor's final rows. Wider blocks finish a sample sooner, but wait more.
+constexpr int kRowsPerWarp = 112;
 
-/// A low-rank step is one short dot product, which more lanes would only slow with barriers.
 int choose_lanes(const JobLayout& shape) {
-  if (shape.is_low_rank()) return 64;
-  const int rows = shape.job.layout.column_stride;
-  return std::clamp(kernels::round_up(rows / 2, kernels::kPanel), kernels::kPanel, kernels::kMaxLanes);
+  if (shape.is_low_rank()) return kernels::kWarp;
+  const auto warps =
+      std::bit_ceil(static_cast<unsigned>((shape.job.layout.column_stride + kRowsPerWarp - 1) / kRowsPerWarp));
+  return std::min(static_cast<int>(warps) * kernels::kWarp, kernels::kMaxLanes);
 }
 
 int resident_blocks(const DeviceProperties& device, int lanes, std::int64_t shared_bytes) {
@@ -47,9 +53,15 @@ LaunchPlan plan_launch(const JobLayout& shape, std::int64_t samples, const Devic
   const kernels::Layout& layout = shape.job.layout;
   LaunchPlan plan{};
   const int lanes = choose_lanes(shape);
-  // A second resident block hides the first one's barriers, which is worth more than shared columns.
-  plan.hot_is_shared = resident_blocks(device, lanes, kernels::sample_shared_bytes(lanes, layout.hot_size)) >= 2;
-  const std::int64_t shared_bytes = kernels::sample_shared_bytes(lanes, plan.hot_is_shared ? layout.hot_size : 0);
+  const auto bytes_with = [&](kernels::SharedParts parts) {
+    return kernels::SharedLayout(layout, lanes, parts).bytes();
+  };
+  plan.parts.near = bytes_with({true, false}) - bytes_with({}) <= kMostNearBytes &&
+                    resident_blocks(device, lanes, bytes_with({true, false})) > 0;
+  // A second resident block hides the first one's barriers, which is worth more than shared columns. A
+  // low-rank sample seldom needs its column at all.
+  plan.parts.columns = !shape.is_low_rank() && resident_blocks(device, lanes, bytes_with({plan.parts.near, true})) >= 2;
+  const std::int64_t shared_bytes = bytes_with(plan.parts);
   plan.blocks_per_multiprocessor = resident_blocks(device, lanes, shared_bytes);
   if (plan.blocks_per_multiprocessor == 0) {
     throw Error(fmt::format("{} cannot run a block of {} lanes with {} bytes of shared memory", device.name, lanes,
@@ -57,7 +69,7 @@ LaunchPlan plan_launch(const JobLayout& shape, std::int64_t samples, const Devic
   }
 
   const std::int64_t per_sample = layout.tally_size * std::int64_t{sizeof(kernels::Count)};
-  const std::int64_t per_block = shape.workspace_bytes() + (plan.hot_is_shared ? 0 : layout.hot_size * kDouble);
+  const std::int64_t per_block = shape.workspace_bytes() + (plan.parts.columns ? 0 : layout.columns_size * kDouble);
   const std::int64_t room =
       static_cast<std::int64_t>(kUsableShare * static_cast<double>(memory.available)) - memory.shared_rows;
   if (room < per_block + per_sample) {
@@ -69,10 +81,13 @@ LaunchPlan plan_launch(const JobLayout& shape, std::int64_t samples, const Devic
                     needed, describe_bytes(needed), device.name, describe_bytes(memory.available)));
   }
   samples = std::max<std::int64_t>(1, samples);
-  const std::int64_t blocks = std::min({samples, std::int64_t{device.multiprocessors} * plan.blocks_per_multiprocessor,
-                                        room / (per_block + per_sample)});
-  const auto rounds =
-      static_cast<std::int64_t>(std::clamp(kEntriesPerLaunch / entries_per_sample(shape), 1.0, kMostRounds));
+  const double each = kEntriesPerLaunch * (device.has_watchdog ? kWatchedShare : 1) / entries_per_sample(shape);
+  // Under a watchdog, fewer blocks on a multiprocessor are the last way to shorten a launch.
+  const double resident = device.has_watchdog ? std::clamp<double>(each, 1, plan.blocks_per_multiprocessor)
+                                              : plan.blocks_per_multiprocessor;
+  const std::int64_t blocks = std::min(
+      {samples, device.multiprocessors * static_cast<std::int64_t>(resident), room / (per_block + per_sample)});
+  const auto rounds = static_cast<std::int64_t>(std::clamp(each / resident, 1.0, kMostRounds));
   plan.batch = static_cast<int>(
       std::min(samples, blocks * std::min(rounds, (room - (blocks * per_block)) / (blocks * per_sample))));
   plan.launch = {static_cast<int>(blocks), lanes, static_cast<int>(shared_bytes)};

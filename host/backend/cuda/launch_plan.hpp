@@ -8,7 +8,7 @@ namespace dsml::backend {
 
 struct LaunchPlan {
   kernels::Launch launch;
-  bool hot_is_shared;
+  kernels::SharedParts parts;
   int blocks_per_multiprocessor;
   int batch;           ///< samples in one launch
   std::int64_t bytes;  ///< of device memory
