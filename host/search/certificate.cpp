@@ -87,8 +87,10 @@ Verdict certify(const Sampling& sampling, const Locations& design, const Target&
 
   ReportedSamples samples(sampling, design, kernels::Stream::kCertificate, attempt);
   const auto& [tally, trials] = samples.outcome();
+  const auto free_samples = static_cast<double>(sampling.free_samples(sampling.sample_cost(0)));
   while (true) {
-    const std::int64_t least = in_groups((1 + kLeastGrowth) * static_cast<double>(trials.samples));
+    const auto done = static_cast<double>(trials.samples);
+    const std::int64_t least = in_groups(done + std::max(kLeastGrowth * done, free_samples));
     samples.extend_to(std::clamp(least, soonest_end(evidence, target.delta, risk, trials, last), last));
     if (on_look) on_look(tally);
 

@@ -16,7 +16,7 @@ using numeric::Hash;
 
 constexpr int kFormat = 1;
 constexpr std::uintmax_t kMaxBytes = 256U << 20U;
-constexpr std::array kPhases = {"grow", "shrink", "certify", "done"};
+constexpr std::array kPhases = {"grow", "shrink", "certify", "done", "retry"};
 
 void add_optional(Hash& hash, std::optional<double> value) { hash.add(value.value_or(-1)); }
 
@@ -108,6 +108,7 @@ void save_checkpoint(const std::filesystem::path& path, const CheckpointKey& key
                  {"grown", state.grown},
                  {"promising", state.promising},
                  {"fewest_to_try", state.fewest_to_try},
+                 {"retried", state.retried},
                  {"certified", state.certified ? encode(*state.certified) : json()},
                  {"certified_risk", state.certified_risk},
                  {"unreachable", state.unreachable},
@@ -149,6 +150,7 @@ SearchState load_checkpoint(const std::filesystem::path& path, const CheckpointK
     stored.at("grown").get_to(state.grown);
     stored.at("promising").get_to(state.promising);
     stored.at("fewest_to_try").get_to(state.fewest_to_try);
+    state.retried = stored.value("retried", std::vector<int>{});
     stored.at("certified_risk").get_to(state.certified_risk);
     stored.at("unreachable").get_to(state.unreachable);
     for (const json& entry : stored.at("best")) {

@@ -19,6 +19,13 @@ constexpr double kResolution = 1e-3;
 
 }  // namespace
 
+std::vector<Point> split(const model::Locations& design, int coordinates) {
+  std::vector<Point> points;
+  for (auto first = design.begin(); first != design.end(); first += coordinates)
+    points.emplace_back(first, first + coordinates);
+  return points;
+}
+
 model::Locations join(const std::vector<Point>& points) {
   model::Locations design;
   for (const Point& point : points) design.insert(design.end(), point.begin(), point.end());
@@ -159,6 +166,12 @@ const Point& Region::closest(const std::vector<Point>& points, const Point& targ
 }
 
 Point Region::snap(const Point& point) const { return candidates_.empty() ? point : closest(candidates_, point); }
+
+model::Locations Region::tidy_all(const model::Locations& design) const {
+  std::vector<Point> points = split(design, static_cast<int>(bounds_.size()));
+  for (Point& point : points) point = tidy(point);
+  return join(points);
+}
 
 Point Region::tidy(const Point& point) const {
   if (!candidates_.empty()) return point;

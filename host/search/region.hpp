@@ -14,6 +14,7 @@ namespace dsml::search {
 using Point = std::vector<double>;
 
 model::Locations join(const std::vector<Point>& points);
+std::vector<Point> split(const model::Locations& design, int coordinates);
 
 class Region {
  public:
@@ -33,6 +34,7 @@ class Region {
   [[nodiscard]] Point nearest(const Point& target) const { return snap(project(target, closest(anchors_, target))); }
   /// Rounds an allowed point to digits that someone can set on a rig, if it stays allowed.
   [[nodiscard]] Point tidy(const Point& point) const;
+  [[nodiscard]] model::Locations tidy_all(const model::Locations& design) const;
 
   /// Uniform over the region, or over the candidates.
   [[nodiscard]] Point random_point(numeric::Random& random) const;

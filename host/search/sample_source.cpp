@@ -24,7 +24,6 @@ constexpr double kPoolBytes = 4e8;
 /// Samples under one kernel: a full tile if they are cheap beside the case's own rows, else few.
 constexpr int kCheapGroup = 8;
 constexpr int kDearGroup = 2;
-constexpr double kDearSample = 1e7;
 
 }  // namespace
 
@@ -44,7 +43,15 @@ void SampleSource::focus(const Locations& design, int pool) {
   if (sampling_.kernels != nullptr && std::exchange(pool_number_, pool) != pool) {
     stream_.emplace(*sampling_.kernels, kernels::Stream::kSearch, pool);
     pool_.clear();
+    focus_.reset();
   }
+  if (focus_ == design) return;
+  focus_.reset();
+  choose_sampler(design);
+  focus_ = design;
+}
+
+void SampleSource::choose_sampler(const Locations& design) {
   const int points = plan().point_count(design);
   const Sampler choice = sampling_.choice;
   basis_.reset();
@@ -117,6 +124,11 @@ std::vector<Tally> SampleSource::run_each(const std::vector<Locations>& designs,
     totals.push_back(backend::total(std::span(tallies).subspan(index * each, each)));
   }
   return totals;
+}
+
+std::vector<Tally> SampleSource::run_round(const std::vector<Locations>& designs, std::int64_t least, bool gradient) {
+  const std::int64_t free_each = sampling_.free_samples(cost_) / std::max<std::int64_t>(1, std::ssize(designs));
+  return run_each(designs, fresh(std::max(least, free_each)), gradient);
 }
 
 void SampleSource::trace(const Locations& design, Samples samples, const backend::CpuBackend::Visitor& visit) {

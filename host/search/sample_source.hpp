@@ -27,6 +27,8 @@ class SampleSource {
 
   /// All the designs go to the back end in one request.
   std::vector<Tally> run_each(const std::vector<Locations>& designs, Samples samples, bool gradient = false);
+  /// On fresh samples: `least` for each design, or more where they come free.
+  std::vector<Tally> run_round(const std::vector<Locations>& designs, std::int64_t least, bool gradient = false);
   Tally run(const Locations& design, Samples samples, bool gradient = false) {
     return run_each({design}, samples, gradient)[0];
   }
@@ -46,6 +48,7 @@ class SampleSource {
   }
 
  private:
+  void choose_sampler(const Locations& design);
   [[nodiscard]] int group_size() const;
   std::vector<backend::Case> cases(const Locations& design, Samples samples,
                                    kernels::Stream stream = kernels::Stream::kSearch);
@@ -54,6 +57,7 @@ class SampleSource {
   std::uint64_t& next_sample_;
   std::shared_ptr<const Basis> basis_;
   double cost_ = 1;
+  std::optional<Locations> focus_;
 
   int pool_size_ = 0;
   int pool_number_ = 0;

@@ -11,6 +11,10 @@ constexpr double kFeatureCost = 4;
 constexpr double kInstructionCost = 50;
 constexpr double kStepCost = 1500;
 
+/// At a GPU's default width, these about fill a device of a hundred multiprocessors.
+constexpr int kCheapPerWidth = 104;
+constexpr int kDearPerWidth = 26;
+
 constexpr double kSmallestGroup = 4;
 constexpr double kLargestGroup = 32;
 /// Each kernel needs a basis too.
@@ -51,6 +55,10 @@ double Sampling::sample_cost(int design_points, const Basis* basis, double exact
     if (basis != nullptr) cost += 2 * rows * rows * (3 + (exact_steps / plan().sizes.gp_count));
   }
   return cost;
+}
+
+std::int64_t Sampling::free_samples(double cost) const {
+  return width == 1 ? 0 : std::int64_t{width} * (cost < kDearSample ? kCheapPerWidth : kDearPerWidth);
 }
 
 int Sampling::group_size() const {

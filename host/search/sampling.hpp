@@ -22,17 +22,24 @@ inline constexpr double kTypicalCorrelation = 0.25;
 /// How many samples are then worth one independent one, if they share kernels in groups of `size`.
 constexpr double typical_dependence(int size) { return 1 + ((size - 1) * kTypicalCorrelation); }
 
+/// Beyond this many operations a sample takes several warps of a GPU, and more than a case's own rows.
+inline constexpr double kDearSample = 1e7;
+
 struct Sampling {
   backend::Backend& backend;
   backend::CpuBackend& pilot;  ///< this process's CPU, which traces rollouts
   Sampler choice;
   const plausible::PlausibleKernels* kernels = nullptr;  ///< null if g has the controller's kernel
+  int width = 1;                                         ///< as Options::width
 
   [[nodiscard]] const Plan& plan() const { return pilot.plan(); }
 
   /// A rough count of one sample's operations. The search budgets by this and never by the clock,
   /// so that its result depends on nothing but the seed.
   [[nodiscard]] double sample_cost(int design_points, const Basis* basis = nullptr, double exact_steps = 0) const;
+
+  /// How many samples of this cost a request holds for about the time of one. None at width 1.
+  [[nodiscard]] std::int64_t free_samples(double cost) const;
 
   /// How many of the samples behind a reported figure share a kernel.
   [[nodiscard]] int group_size() const;

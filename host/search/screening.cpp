@@ -23,11 +23,11 @@ bool is_settled(const ScoredDesign& scored, const Target& target) {
 }
 
 ScoredDesign screen(SampleSource& source, const Locations& design, const Target& target, ScreeningDepth depth) {
-  ScoredDesign scored{design, source.run(design, source.fresh(kFirstBatch)), source.is_low_rank(), source.dependence()};
+  ScoredDesign scored{design, source.run_round({design}, kFirstBatch)[0], source.is_low_rank(), source.dependence()};
   const auto samples = [&] { return scored.tally.samples(); };
   while (!is_settled(scored, target) &&
          (depth == ScreeningDepth::kThorough || static_cast<double>(samples()) * target.delta < kRoughFailures)) {
-    scored.tally.add(source.run(design, source.fresh(samples() / 2)));
+    scored.tally.add(source.run_round({design}, samples() / 2)[0]);
   }
   return scored;
 }

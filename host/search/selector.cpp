@@ -5,17 +5,15 @@
 namespace dsml::search {
 namespace {
 
-/// A batch is as many samples as this many operations buy, within limits.
-constexpr double kBatchCost = 1.3e8;
-constexpr double kSmallestBatch = 32;
-constexpr double kLargestBatch = 128;
-constexpr double kLargestPlanningBatch = 48;
-/// Failure rates in multiples of delta: below the first, more work on the same N can pay; below the
-/// second, none is needed.
-constexpr double kWithinReach = 2;
+/// Failure rates in multiples of delta: below the first a polish can pay for a design that has hardly climbed,
+/// and below the second more work can for one that has. Below the third none is needed.
+constexpr double kWorthAPolish = 8;
+constexpr double kWorthRivals = 3;
 constexpr double kComfortable = 0.25;
-/// Relocations in a row that may fail.
-constexpr double kPatience = 3;
+/// A rival is polished if its loss is at most the first times the leader's, and must then come below the second.
+constexpr double kCloseLoss = 1.04;
+constexpr double kGainingLoss = 0.99;
+constexpr int kMostGenerations = 4;
 /// From here on, N grows by a quarter at a time.
 constexpr int kManyPoints = 8;
 /// Stages over which progress is judged.
@@ -27,13 +25,15 @@ constexpr std::int64_t kFirstCeilingSamples = 256;
 
 Selector::Selector(const Sampling& sampling, const Region& region, const DesignGoal& goal, const Options& options,
                    SearchState& state, SelectorHooks hooks)
-    : goal_(goal),
+    : region_(region),
+      goal_(goal),
       options_(options),
       state_(state),
       hooks_(std::move(hooks)),
       source_(sampling, goal.delta, state.next_sample),
       editor_(source_, region, {options.seed, 0}),
-      target_(make_target(goal, sampling, options.effort)) {}
+      target_(make_target(goal, sampling, options.effort)),
+      pace_(source_, target_, options.effort, hooks_.plans_only) {}
 
 void Selector::run() {
   while (state_.phase != Phase::kDone) {
@@ -45,6 +45,8 @@ void Selector::run() {
       grow();
     } else if (state_.phase == Phase::kShrink) {
       shrink();
+    } else if (state_.phase == Phase::kRetry) {
+      retry();
     } else {
       certify_smallest();
     }
@@ -64,14 +66,6 @@ void Selector::start_stage(const Locations& design) {
   source_.focus(design, state_.attempts - (state_.certified ? 1 : 0));
 }
 
-std::int64_t Selector::samples(double share) const {
-  const double batch = std::clamp(kBatchCost / source_.cost(), kSmallestBatch,
-                                  hooks_.plans_only ? kLargestPlanningBatch : kLargestBatch);
-  return std::max<std::int64_t>(8, std::llround(share * batch * std::sqrt(options_.effort)));
-}
-
-Ascent Selector::quick_ascent() const { return {12, samples(1), 0.3, 0.08}; }
-
 bool Selector::is_within(const ScoredDesign& scored, double factor) const {
   return failure_rate(scored) <= factor * goal_.delta;
 }
@@ -81,7 +75,7 @@ bool Selector::may_be_within(const ScoredDesign& scored, double factor) const {
 }
 
 ScoredDesign Selector::judge(const Locations& design, const char* activity, ScreeningDepth depth) {
-  ScoredDesign scored = screen(source_, editor_.tidy(design), target_, depth);
+  ScoredDesign scored = screen(source_, region_.tidy_all(design), target_, depth);
   // A rough estimate can be lucky, so it must not keep out a careful one.
   const auto [entry, added] = state_.best.try_emplace(points(design), scored);
   if (!added && (is_better(scored, entry->second) ||
@@ -92,59 +86,65 @@ ScoredDesign Selector::judge(const Locations& design, const char* activity, Scre
   return scored;
 }
 
-/// The last few failures are rare, so this takes larger batches and shorter steps.
-Locations Selector::polish(const Locations& design) {
-  const double rarity = std::clamp(std::sqrt(0.01 / goal_.delta), 1.0, 10.0);
-  return editor_.ascend(design, {16, samples(2 * rarity), 0.1, 0.025});
+Locations Selector::race(const std::vector<Locations>& starts, const Ascent& ascent) {
+  return search::race(source_, region_, starts, ascent);
 }
 
-/// A try for a better local optimum: moves points of little use elsewhere, or starts afresh.
-Locations Selector::relocate(const Locations& design, const std::vector<int>& ranking, int attempt) {
-  const int count = points(design);
-  report("trying other places", count);
-  if (attempt % 4 == 2) {
-    return editor_.ascend(editor_.ascend(editor_.restart(count, samples(4)), quick_ascent()), quick_ascent());
-  }
-  const int moved = std::max(1, count / kManyPoints);
-  const int skipped = std::min(count - moved, ((attempt - (attempt + 1) / 4) * moved) % count);
-  return editor_.ascend(
-      editor_.add_points(editor_.without(design, std::span(ranking).subspan(skipped, moved)), moved, samples(4)),
-      quick_ascent());
-}
-
-/// Works on a design for as long as there is a fair chance of getting it over the target.
-void Selector::improve(Locations design, bool is_last_chance) {
-  const double reach = kWithinReach * std::sqrt(options_.effort) * (is_last_chance ? 2 : 1);
-  ScoredDesign scored = judge(design, "searching", ScreeningDepth::kRough);
+bool Selector::refine(const Locations& design, double reach) {
+  const ScoredDesign scored = judge(design, "searching", ScreeningDepth::kRough);
   // Beside an exact certificate, a low-rank polish costs too little to skip on a rough estimate.
   const bool is_good_enough = is_within(scored, kComfortable) && !source_.is_low_rank();
   if (design.empty() || is_hurried() || !may_be_within(scored, reach) || is_good_enough) {
     const bool needs_verdict = design.empty() || !hooks_.plans_only;
     if (needs_verdict && !is_settled(scored, target_)) judge(design, "searching", ScreeningDepth::kThorough);
-    return;
+    return false;
   }
-  // Worth it for a design that passes too: a wider margin makes the certificate much cheaper.
-  design = polish(design);
-  scored = judge(design, "polishing", ScreeningDepth::kThorough);
-  std::vector<int> ranking;
-  const auto patience = static_cast<int>(std::ceil(kPatience * std::sqrt(options_.effort)));
-  for (int misses = 0, moves = 0; misses < patience && moves < 2 * patience; ++moves) {
-    if (is_promising(state_.best.at(points(design)), target_) || !may_be_within(scored, reach) || is_hurried()) return;
-    if (ranking.empty()) ranking = rank(design);
-    const Locations trial = relocate(design, ranking, misses++);
-    // The trial is not polished yet, so it may be a little behind and still be the better start.
-    if (!editor_.is_no_worse(trial, design, samples(12))) continue;
-    const Locations polished = polish(trial);
-    if (editor_.best_of({design, polished}, samples(12)) == design) continue;
-    design = polished;
-    scored = judge(design, "polishing", ScreeningDepth::kThorough);
-    ranking.clear();
-    misses = 0;
+  const ScoredDesign polished = judge(race({design}, pace_.polish()), "polishing", ScreeningDepth::kThorough);
+  // However well its few samples went, the design before the polish is unlikely to be the better.
+  if (ScoredDesign& best = state_.best.at(points(design)); best.design == scored.design) best = polished;
+  return true;
+}
+
+/// Each moves points of little use elsewhere, but for a quarter that start afresh.
+std::vector<Locations> Selector::rivals(const Locations& design) {
+  const int count = points(design);
+  const int wanted = pace_.contenders(4);
+  const int moved = std::max(1, count / kManyPoints);
+  const int moves = wanted - (wanted / 4);
+  const int groups = std::min(moves, count / moved);
+  const std::vector<int> ranking = rank(design);
+  std::vector<Locations> starts = editor_.fresh_starts(count, wanted / 4, pace_.samples(4));
+  for (int group = 0; group < groups; ++group) {
+    const int kept = (moves + group) / groups;
+    const Locations rest = editor_.without(design, std::span(ranking).subspan(std::ptrdiff_t{group} * moved, moved));
+    std::ranges::copy(
+        editor_.best_of(editor_.extensions(rest, moved, kept + 3, pace_.samples(4)), kept, pace_.samples(2)),
+        std::back_inserter(starts));
   }
+  return starts;
+}
+
+bool Selector::challenge(int count) {
+  bool has_gained = false;
+  for (int generation = 0; generation < kMostGenerations && count > 0 && !is_hurried(); ++generation) {
+    const Locations leader = state_.best.at(count).design;
+    const auto is_ahead = [&](const Locations& rival, double share) {
+      const std::vector<double> losses = editor_.losses({rival, leader}, pace_.samples(12));
+      return losses[0] <= share * losses[1];
+    };
+    report("trying other places", count);
+    Locations rival = race(rivals(leader), pace_.climb());
+    if (!is_ahead(rival, kCloseLoss)) break;
+    rival = race({rival}, pace_.polish());
+    if (!is_ahead(rival, kGainingLoss)) break;
+    has_gained = true;
+    if (is_promising(state_.best.at(count) = judge(rival, "polishing", ScreeningDepth::kThorough), target_)) break;
+  }
+  return has_gained;
 }
 
 std::vector<int> Selector::rank(const Locations& design) {
-  return editor_.rank_points(design, samples(points(design) < kManyPoints ? 3 : 1.5));
+  return editor_.rank_points(design, pace_.samples(points(design) < kManyPoints ? 3 : 1.5));
 }
 
 void Selector::accept(int count) {
@@ -156,7 +156,7 @@ void Selector::accept(int count) {
 
 void Selector::take_over(const Locations& design) {
   start_stage(design);
-  improve(design, false);
+  refine(design, kWorthAPolish);
   const int count = points(design);
   state_.inherited.reset();
   conclude_growth(count);
@@ -170,12 +170,15 @@ void Selector::grow() {
     const int added =
         std::min(goal_.max_points - points(design), points(design) < kManyPoints ? 1 : points(design) / 4);
     report("placing a point", points(design) + added);
-    design = editor_.add_points(design, added, samples(3));
-    const Locations moved = editor_.ascend(design, quick_ascent());
-    design = editor_.best_of({moved, design}, samples(2));
+    const std::vector<Locations> trials = editor_.extensions(design, added, pace_.designs(4), pace_.samples(3));
+    // Later stages move these points again, and shrinking gives each N that may do its real chance.
+    const bool is_last_word = is_hurried() || points(design) + added >= goal_.max_points;
+    design = race(editor_.best_of(trials, pace_.designs(1), pace_.samples(is_last_word ? 3 : 2)),
+                  is_last_word ? pace_.climb() : pace_.glance());
   }
   const int count = points(design);
-  improve(design, count >= goal_.max_points);
+  if (refine(design, kWorthAPolish) && count >= goal_.max_points && !is_promising(state_.best.at(count), target_))
+    challenge(count);
   conclude_growth(count);
 }
 
@@ -241,12 +244,16 @@ void Selector::shrink() {
   report("trying fewer points", count);
   start_stage(larger);
   const std::vector<int> ranking = rank(larger);
-  const Locations pruned =
-      editor_.ascend(editor_.without(larger, std::span(ranking).first(points(larger) - count)), quick_ascent());
-  // Growing has already done what it could with the design it had at this N.
-  if (!state_.best.contains(count) || editor_.best_of({state_.best.at(count).design, pruned}, samples(8)) == pruned) {
-    improve(pruned, false);
+  const int dropped = points(larger) - count;
+  std::vector<Locations> starts;
+  if (state_.best.contains(count)) starts.push_back(state_.best.at(count).design);
+  for (int first = 0; first < pace_.contenders(2) && first + dropped <= points(larger); ++first) {
+    starts.push_back(editor_.without(larger, std::span(ranking).subspan(first, dropped)));
   }
+  const double reach = kWorthRivals * std::sqrt(options_.effort);
+  refine(race(starts, pace_.climb()), reach);
+  const ScoredDesign& found = state_.best.at(count);
+  if (!is_promising(found, target_) && may_be_within(found, reach)) challenge(count);
 
   if (is_promising(state_.best.at(count), target_)) {
     accept(count);
@@ -263,15 +270,45 @@ void Selector::certify_smallest() {
   const Verdict verdict = certify(source_.sampling(), candidate.design, target_, state_.attempts, candidate.share(),
                                   [&](const Tally& tally) { report("certifying", count, tally.probability()); });
   ++state_.attempts;
-  state_.promising.pop_back();
   const ScoredDesign& scored = state_.best.at(count) = verdict.scored;
   if (verdict.certified) {
     state_.certified = scored;
     state_.certified_risk = verdict.risk;
     state_.promising.clear();
     state_.phase = Phase::kShrink;
-    return;
+  } else if (count > 0 && !is_hurried() && std::ranges::count(state_.retried, count) == 0) {
+    state_.promising.pop_back();
+    state_.retried.push_back(count);
+    state_.phase = Phase::kRetry;
+  } else {
+    state_.promising.pop_back();
+    give_up_certificate(count);
   }
+}
+
+/// Another attempt needs a design that is better than the one that failed, and not only luckier.
+void Selector::retry() {
+  const int count = state_.retried.back();
+  const Locations failed = state_.best.at(count).design;
+  report("trying again", count);
+  start_stage(failed);
+  const Locations polished = race({failed}, pace_.polish());
+  const std::vector<double> losses = editor_.losses({polished, failed}, pace_.samples(24));
+  if (losses[0] <= kGainingLoss * losses[1]) {
+    state_.best.at(count) = judge(polished, "polishing", ScreeningDepth::kThorough);
+  }
+  const auto is_worth_attempt = [&] {
+    return state_.best.at(count).design != failed && is_promising(state_.best.at(count), target_);
+  };
+  if (is_worth_attempt() || (challenge(count) && is_worth_attempt())) {
+    state_.promising.push_back(count);
+    state_.phase = Phase::kCertify;
+  } else {
+    give_up_certificate(count);
+  }
+}
+
+void Selector::give_up_certificate(int count) {
   state_.fewest_to_try = count + 1;
   if (!state_.promising.empty() || state_.certified) {
     state_.phase = Phase::kShrink;
@@ -286,7 +323,8 @@ void Selector::grow_as_in_paper() {
   start_stage(design);
   const Samples fixed = source_.fresh(kPaperSamples);
   if (!state_.grown.empty()) {
-    design = editor_.ascend_on(editor_.add_points(design, 1, kPaperSamples), fixed, {30, kPaperSamples, 0.3, 0.03});
+    design = editor_.best_of(editor_.extensions(design, 1, 4, kPaperSamples), 1, kPaperSamples)[0];
+    design = climb_on(source_, region_, design, fixed, {30, kPaperSamples, 0.3, 0.03});
   }
   const int count = points(design);
   const Tally tally = source_.run(design, fixed);
@@ -309,7 +347,7 @@ std::vector<ScoredDesign> Selector::leave_each_out(const Locations& design) {
   std::vector<Locations> smaller;
   smaller.reserve(count);
   for (int index = 0; index < count; ++index) smaller.push_back(editor_.without(design, {&index, 1}));
-  const Samples common = source_.fresh(std::max<std::int64_t>(200, samples(std::min(16.0, 80.0 / count))));
+  const Samples common = source_.fresh(std::max<std::int64_t>(200, pace_.samples(std::min(8.0, 40.0 / count))));
   std::vector<ScoredDesign> outcomes;
   for (const Tally& tally : source_.run_each(smaller, common)) {
     outcomes.push_back({smaller[outcomes.size()], tally, source_.is_low_rank(), source_.dependence()});

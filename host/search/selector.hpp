@@ -1,10 +1,11 @@
-// The outer loop: grow N until a design looks good, try for fewer points, then certify.
+// The outer loop: grow N quickly until a design looks good, race populations for fewer points, then certify.
 #pragma once
 
 #include <functional>
 
 #include "host/search/design_editor.hpp"
 #include "host/search/diagnosis.hpp"
+#include "host/search/pace.hpp"
 #include "host/search/screening.hpp"
 
 namespace dsml::search {
@@ -45,12 +46,17 @@ class Selector {
   void grow_as_in_paper();
   void shrink();
   void certify_smallest();
+  void retry();
 
   void start_stage(const Locations& design);
   ScoredDesign judge(const Locations& design, const char* activity, ScreeningDepth depth);
-  void improve(Locations design, bool is_last_chance);
-  Locations polish(const Locations& design);
-  Locations relocate(const Locations& design, const std::vector<int>& ranking, int attempt);
+  /// Polishes a design that may fail at most `reach` times as often as allowed. False if it does not.
+  bool refine(const Locations& design, double reach);
+  /// Races rivals against the best design of `count` points, for as long as they gain on it. False if none did.
+  bool challenge(int count);
+  std::vector<Locations> rivals(const Locations& design);
+  Locations race(const std::vector<Locations>& starts, const Ascent& ascent);
+  void give_up_certificate(int count);
   void conclude_growth(int count);
   void accept(int count);
   void record_failure(int count);
@@ -58,11 +64,10 @@ class Selector {
   [[nodiscard]] bool is_within(const ScoredDesign& scored, double factor) const;
   [[nodiscard]] bool may_be_within(const ScoredDesign& scored, double factor) const;
   [[nodiscard]] bool is_hurried() const { return hooks_.plans_only || (hooks_.hurried && hooks_.hurried()); }
-  [[nodiscard]] std::int64_t samples(double share) const;
-  [[nodiscard]] Ascent quick_ascent() const;
   [[nodiscard]] int points(const Locations& design) const { return source_.plan().point_count(design); }
   void report(const char* activity, int count, std::optional<double> probability = {}) const;
 
+  const Region& region_;
   const DesignGoal& goal_;
   const Options& options_;
   SearchState& state_;
@@ -70,6 +75,7 @@ class Selector {
   SampleSource source_;
   DesignEditor editor_;
   Target target_;
+  Pace pace_;
   std::optional<Ceiling> ceiling_;
   std::optional<Ceiling> sure_ceiling_;
 };

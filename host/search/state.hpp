@@ -28,7 +28,7 @@ inline bool is_better(const ScoredDesign& a, const ScoredDesign& b) {
   return std::pair{failure_rate(a), a.tally.loss()} < std::pair{failure_rate(b), b.tally.loss()};
 }
 
-enum class Phase : std::uint8_t { kGrow, kShrink, kCertify, kDone };
+enum class Phase : std::uint8_t { kGrow, kShrink, kCertify, kDone, kRetry };
 
 struct SearchState {
   Phase phase = Phase::kGrow;
@@ -40,6 +40,7 @@ struct SearchState {
   std::vector<int> grown{};            ///< the numbers of points that growing has tried and failed with
   std::vector<int> promising{};        ///< those that passed screening and await a certificate, largest first
   int fewest_to_try = 1;               ///< shrinking below this has already failed
+  std::vector<int> retried{};          ///< those that have had more work after a failed certificate
   std::optional<ScoredDesign> certified{};
   double certified_risk = 0;
   bool unreachable = false;

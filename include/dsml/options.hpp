@@ -82,6 +82,9 @@ struct Options {
   ModelChoice model = ModelChoice::kPlausible;
   /// Gets a note that cannot wait for the result, which has it too.
   std::function<void(const std::string&)> notice{};
+
+  /// How much `select` does at once, to take fewer rounds. 0: 1 on a CPU and 16 on a GPU.
+  int width = 0;
 };
 
 }  // namespace dsml
