@@ -27,10 +27,10 @@ class Run:
     megabytes: float
 
 
-def run(*words: object, launcher: Sequence[str] = ()) -> Run:
+def run(*words: object, launcher: Sequence[str] = (), program: Path = PROGRAM) -> Run:
     """Runs dsml in a scratch folder, with its wall time and peak memory."""
     with tempfile.TemporaryDirectory() as folder:
-        command = ["time", "-q", "-f", "%M", "-o", "peak", *launcher, str(PROGRAM), *map(str, words), "--json"]
+        command = ["time", "-q", "-f", "%M", "-o", "peak", *launcher, str(program), *map(str, words), "--json"]
         start = time.perf_counter()
         done = subprocess.run(command, capture_output=True, text=True, cwd=folder, check=False)
         seconds = time.perf_counter() - start

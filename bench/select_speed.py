@@ -1,42 +1,32 @@
-"""How long `select` takes on the paper's example, with DGEMM's rate on the same two cores between the runs."""
+"""How long `select` takes on the paper's example, in turn with another build of dsml if one is named.
+
+Usage: select_speed.py [OTHER_PROGRAM]
+"""
 
 import statistics
-import time
+import sys
+from pathlib import Path
 
-import numpy as np
-from threadpoolctl import threadpool_limits
-
-from common import PAPER, print_header, print_row, run
+from common import PAPER, PROGRAM, print_header, print_row, run
 
 SEEDS = range(1, 16)
-THREADS = 2
-SIZE = 1024
-
-
-def gflops_per_core() -> float:
-    """Sustained for a second, as `select` is, and not the best moment."""
-    matrix = np.full((SIZE, SIZE), 0.5)
-    product = np.empty_like(matrix)
-    count, start = 0, time.perf_counter()
-    with threadpool_limits(THREADS):
-        while (seconds := time.perf_counter() - start) < 1:
-            np.matmul(matrix, matrix, out=product)
-            count += 1
-    # OpenBLAS's threads spin for a while after their work.
-    time.sleep(0.3)
-    return 2 * SIZE**3 * count / seconds / THREADS / 1e9
 
 
 def main() -> None:
-    print_header("seed", "status", "N", "certificate samples", "seconds", "DGEMM GFLOP/s a core")
-    times, rates = [], []
+    programs = [PROGRAM, *(Path(word).resolve() for word in sys.argv[1:])]
+    print_header("seed", *(f"{program}: status, N, certificate samples, seconds" for program in programs))
+    times = []
     for seed in SEEDS:
-        rates.append(gflops_per_core())
-        done = run("select", PAPER, "--model", "fitted", "--seed", seed, "--threads", THREADS)
-        times.append(done.seconds)
-        outcome = (done.result["status"], done.result["n"], done.result["certificate"]["samples"])
-        print_row(seed, *outcome, f"{done.seconds:.1f}", f"{rates[-1]:.1f}")
-    print(f"\nMedian: {statistics.median(times):.1f} s, on cores that did {statistics.median(rates):.1f} GFLOP/s.")
+        flags = ("--seed", seed, "--threads", 2, "--backend", "cpu")
+        runs = [run("select", PAPER, *flags, program=program) for program in programs]
+        times.append([done.seconds for done in runs])
+        outcomes = [(done.result, done.seconds) for done in runs]
+        print_row(
+            seed,
+            *(f"{one['status']}, {one['n']}, {one['certificate']['samples']}, {time:.1f}" for one, time in outcomes),
+        )
+    for name, summary in (("median", statistics.median), ("longest", max)):
+        print_row(name, *(f"{summary(column):.1f}" for column in zip(*times, strict=True)))
 
 
 if __name__ == "__main__":

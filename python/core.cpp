@@ -63,7 +63,7 @@ PYBIND11_MODULE(_core, module) {
   py::class_<Design>(module, "Design").def(py::init<std::vector<std::string>, std::vector<std::vector<double>>>());
   py::class_<Options>(module, "Options")
       .def(py::init([](std::uint64_t seed, int threads, int backend, int sampler, std::optional<int> device,
-                       std::int64_t samples, double effort, std::optional<double> time_limit, int model) {
+                       std::int64_t samples, double effort, std::optional<double> time_limit, int model, int width) {
         return Options{.seed = seed,
                        .threads = threads,
                        .backend = static_cast<Backend>(backend),
@@ -72,7 +72,8 @@ PYBIND11_MODULE(_core, module) {
                        .samples = samples,
                        .effort = effort,
                        .time_limit = time_limit,
-                       .model = static_cast<ModelChoice>(model)};
+                       .model = static_cast<ModelChoice>(model),
+                       .width = width};
       }));
   module.def("load_problem", load_problem);
   module.def("parse_problem", [](const std::string& toml) { return parse_problem(toml); });

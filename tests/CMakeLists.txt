@@ -17,7 +17,10 @@ target_link_libraries(dsml_emulator PRIVATE dsml_test_settings)
 file(GLOB unit_tests CONFIGURE_DEPENDS unit/*_test.cpp)
 add_executable(dsml_tests ${unit_tests} emulator/kernel_test.cpp emulator/orchestration_test.cpp)
 target_link_libraries(dsml_tests PRIVATE dsml_emulator dsml_test_support)
-gtest_discover_tests(dsml_tests DISCOVERY_MODE PRE_TEST PROPERTIES TIMEOUT 600)
+gtest_discover_tests(dsml_tests TEST_FILTER -Gpu.* DISCOVERY_MODE PRE_TEST PROPERTIES TIMEOUT 600)
+# The shell reads the launcher when the test runs, so that changing it needs no new configuration.
+add_test(NAME Gpu COMMAND sh -c "exec $DSML_GPU_LAUNCHER \"$0\" '--gtest_filter=Gpu.*'" $<TARGET_FILE:dsml_tests>)
+set_tests_properties(Gpu PROPERTIES TIMEOUT 600 COST 1000 SKIP_REGULAR_EXPRESSION "\\[  SKIPPED \\]")
 
 # The tests' own code takes far longer to compile than to run.
 target_compile_options(dsml_tests PRIVATE -O0)

@@ -2,10 +2,10 @@
 
 #include <chrono>
 #include <fstream>
+#include <utility>
 
 #include "host/api/session.hpp"
 #include "host/api/synthetic.hpp"
-#include "host/backend/choice.hpp"
 #include "host/io/text.hpp"
 #include "host/numeric/simd.hpp"
 
@@ -15,6 +15,7 @@ namespace {
 constexpr double kLeastSeconds = 0.5;
 constexpr int kProbePoints = 5;
 constexpr int kTimedKernels = 16;
+constexpr double kSelectSeconds = 120;
 
 std::string cpu_name() {
   std::ifstream info("/proc/cpuinfo");
@@ -22,6 +23,10 @@ std::string cpu_name() {
     if (line.starts_with("model name")) return std::string(io::trim(line.substr(line.find(':') + 1)));
   }
   return "CPU";
+}
+
+double seconds_since(std::chrono::steady_clock::time_point start) {
+  return std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
 }
 
 /// Grows the request until it runs long enough to time. The short runs warm up caches and clocks.
@@ -39,7 +44,7 @@ void measure(backend::Backend& backend, const std::vector<backend::Case>& groups
     }
     const auto start = std::chrono::steady_clock::now();
     backend.run(request);
-    const double seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
+    const double seconds = seconds_since(start);
     timing.samples_per_second = static_cast<double>(count) / seconds;
     if (seconds >= kLeastSeconds) break;
     count *= static_cast<std::int64_t>(std::clamp(std::ceil(1.2 * kLeastSeconds / seconds), 2.0, 8.0));
@@ -47,16 +52,18 @@ void measure(backend::Backend& backend, const std::vector<backend::Case>& groups
   timing.memory_bytes = backend.bytes_needed(request);
 }
 
-}  // namespace
+/// Each pass over a factor serves a group of tasks, and reads all of the sample's own rows so far.
+double own_factor_bytes(const model::Plan& plan, const model::Locations& design) {
+  const backend::JobLayout shape = backend::lay_out_job(plan, {{{.design = design}}}, 0);
+  const double own = plan.draw_count();
+  double entries = 0;
+  for (const int shared : shape.plant_rows)
+    entries += own * own * ((shared / 2.0) + (own / 6)) / shape.job.layout.group;
+  return entries * sizeof(double);
+}
 
-Benchmark bench(const std::optional<Problem>& problem, const Design& design, const Options& options) {
-  const model::Plant plant(problem ? *problem : api::synthetic_problem({2, 3, 100, 100, false}));
-  backend::ProcessGroup alone(nullptr);
-  api::Session session(plant, api::prepare_unchecked(plant, options), options, alone);
-  const model::Locations locations =
-      design.points.empty() ? backend::probe_design(session.cpu(), kProbePoints) : api::to_locations(plant, design);
-  Benchmark result{session.run(), search::nominal_flops(session.plan(), session.plan().point_count(locations))};
-
+void time_samplers(api::Session& session, const model::Locations& locations, const Options& options,
+                   Benchmark& result) {
   std::vector<std::pair<backend::Backend*, Timing>> backends = {
       {&session.cpu(),
        {"cpu",
@@ -82,9 +89,45 @@ Benchmark bench(const std::optional<Problem>& problem, const Design& design, con
         timing.gradient = gradient;
         measure(*backend, groups, timing);
         if (sampler == Sampler::kExact) timing.gflops = timing.samples_per_second * result.flops_per_sample / 1e9;
+        if (sampler == Sampler::kExact && backend == session.device()) {
+          timing.roofline_share = timing.samples_per_second * own_factor_bytes(session.plan(), locations) /
+                                  session.device()->properties().bytes_per_second;
+        }
         result.timings.push_back(timing);
       }
     }
+  }
+}
+
+SelectTiming time_select(const Problem& problem, Options options, Backend backend) {
+  options.backend = backend;
+  options.communicator = nullptr;
+  // A time limit would change the order of the search.
+  const double limit = std::exchange(options.time_limit, std::nullopt).value_or(kSelectSeconds);
+  const auto start = std::chrono::steady_clock::now();
+  const std::function<bool()> cancelled = options.cancelled ? options.cancelled : [] { return false; };
+  options.cancelled = [&] { return cancelled() || seconds_since(start) > limit; };
+  const Selection found = select(problem, options);
+  if (cancelled()) throw Cancelled();
+  return {backend::name_of(backend), seconds_since(start),
+          found.status == Status::kInterrupted ? Status::kLimit : found.status,
+          static_cast<int>(found.design.points.size())};
+}
+
+}  // namespace
+
+Benchmark bench(const std::optional<Problem>& problem, const Design& design, const Options& options) {
+  const model::Plant plant(problem ? *problem : api::synthetic_problem({2, 3, 100, 100, false}));
+  backend::ProcessGroup alone(nullptr);
+  api::Session session(plant, api::prepare_unchecked(plant, options), options, alone, api::Use::kTiming);
+  const model::Locations locations =
+      design.points.empty() ? backend::probe_design(session.cpu(), kProbePoints) : api::to_locations(plant, design);
+  Benchmark result{session.run(), search::nominal_flops(session.plan(), session.plan().point_count(locations))};
+
+  time_samplers(session, locations, options, result);
+  if (session.device() == nullptr || !plant.problem().design) return result;
+  for (const Backend backend : {Backend::kCuda, Backend::kCpu}) {
+    result.selections.push_back(time_select(plant.problem(), options, backend));
   }
   return result;
 }

@@ -67,11 +67,13 @@ int choice(const std::string& name, const std::string& text, std::span<const cha
 
 dsml::Options with_option(dsml::Options options, const std::string& name, const std::string& value) {
   choice("option", name,
-         std::array{"seed", "threads", "samples", "effort", "time-limit", "backend", "device", "sampler", "model"});
+         std::array{"seed", "threads", "samples", "effort", "time-limit", "backend", "device", "sampler", "model",
+                    "width"});
   if (name == "seed") options.seed = number<std::uint64_t>(name, value);
   if (name == "threads") options.threads = number<int>(name, value);
   if (name == "samples") options.samples = number<std::int64_t>(name, value);
   if (name == "effort") options.effort = number<double>(name, value);
+  if (name == "width") options.width = number<int>(name, value);
   if (name == "time-limit") options.time_limit = number<double>(name, value);
   if (name == "device") options.device = number<int>(name, value);
   if (name == "backend") options.backend = static_cast<dsml::Backend>(choice(name, value, dsml::kBackendNames));

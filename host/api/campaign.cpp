@@ -104,7 +104,7 @@ Campaign play(const Problem& problem, const Options& options, backend::ProcessGr
   result.measured = api::to_design(plant, measured);
 
   if (!last_model) return result;
-  api::Session session(plant, last_model, options, group, model::Dynamics::kTruth);
+  api::Session session(plant, last_model, options, group, api::Use::kEvaluation, model::Dynamics::kTruth);
   result.simulated = session.evaluate({}, options.samples);
   return result;
 }

@@ -14,7 +14,7 @@ Comparison compare(const Problem& problem, const Options& options) {
     Comparison result{ours.run, ours.target, goal.max_points, {{"dsml", {}, ours.design, ours.certificate}}};
     if (ours.status == Status::kCertified) result.methods[0].n = static_cast<int>(ours.design.points.size());
 
-    api::Session session(plant, ours.prepared, options, group);
+    api::Session session(plant, ours.prepared, options, group, api::Use::kSearch);
     const search::Region region(plant, session.plan().coordinate_scales);
     using search::Baseline;
     for (const Baseline baseline :

@@ -21,7 +21,7 @@ Evaluation evaluate_in(model::Dynamics dynamics, const Problem& problem, const D
     api::check_tasks(plant, dynamics, !locations.empty());
     const api::SharedModel model =
         api::prepare_model(plant, model::load_dataset(plant), options, fitting::Checking::kOn);
-    api::Session session(plant, model, options, group, dynamics, !locations.empty());
+    api::Session session(plant, model, options, group, api::Use::kEvaluation, dynamics, !locations.empty());
     Evaluation result{session.run(),
                       dynamics == model::Dynamics::kTruth,
                       {},
@@ -68,7 +68,8 @@ Rollouts replay(const Problem& problem, const Evaluation& evaluation, std::int64
   const model::Locations locations = api::to_locations(plant, evaluation.design);
   backend::ProcessGroup alone(nullptr);
   api::Session session(plant, api::recall_model(plant, evaluation.prepared, evaluation.model, local), local, alone,
-                       evaluation.on_truth ? model::Dynamics::kTruth : model::Dynamics::kModel, !locations.empty());
+                       api::Use::kEvaluation, evaluation.on_truth ? model::Dynamics::kTruth : model::Dynamics::kModel,
+                       !locations.empty());
   const model::Plan& plan = session.plan();
   if (static_cast<double>(count) * plan.step_count() * static_cast<double>(plant.variables().size() + 4) >
       kMaxReplayedValues) {

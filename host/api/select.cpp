@@ -19,8 +19,7 @@ constexpr double kLastEstimateCost = 4e10;
 /// A quick plan has this many points more than will be measured, so that those make sense together with later ones.
 constexpr int kLookAhead = 2;
 constexpr double kAsGoodRisk = 0.1;
-/// What one core does in a minute, roughly, and how many minutes of that are worth a notice.
-constexpr double kCostPerCoreMinute = 1.2e12;
+/// Of one core, which are worth a notice.
 constexpr double kLongCertificateMinutes = 2;
 
 class SelectionRun {
@@ -70,7 +69,7 @@ class SelectionRun {
     if (options_.progress) options_.progress({"preparing the model"});
     result_.prepared = prepare_model(plant_, dataset_, options_, fitting::Checking::kOn);
     result_.model = result_.prepared->controller.states;
-    Session& session = session_.emplace(plant_, result_.prepared, options_, group_);
+    Session& session = session_.emplace(plant_, result_.prepared, options_, group_, Use::kSearch);
     region.rescale(plant_, session.plan().coordinate_scales);
     result_.run = session.run();
     result_.run.notes.insert(result_.run.notes.end(), region.notes().begin(), region.notes().end());
@@ -122,7 +121,7 @@ class SelectionRun {
       return;
     const search::Sampling sampling = session.sampling();
     const double minutes =
-        typical_certificate_cost(make_target(goal_, sampling, options_.effort), sampling) / kCostPerCoreMinute;
+        typical_certificate_cost(make_target(goal_, sampling, options_.effort), sampling) / (60 * backend::kCoreSpeed);
     if (minutes < kLongCertificateMinutes) return;
     result_.run.notes.push_back(
         fmt::format("an exact certificate for {} steps at delta = {:.10g} takes roughly {:.0f} minutes of one core. "

@@ -21,15 +21,20 @@ constexpr double kDeviations = 5;
 class SelfTester {
  public:
   SelfTester(const Options& options, const backend::DeviceOpener& open) : options_(options) {
+    make_threads(options);
     options_.backend = Backend::kCpu;
     result_.run = {options.seed, {backend::name_of(options.backend), "cpu", "as requested"}};
     if (options.backend == Backend::kCpu) return;
     try {
-      device_ = open(options);
-      result_.run.backend = {result_.run.backend.requested, "cuda", "a device was found", device_->properties().name};
+      const std::shared_ptr<backend::Device> device = open(options);
+      const std::string name = device->properties().name;
+      device->start();
+      device_ = device;
+      result_.run.backend = {result_.run.backend.requested, "cuda", "a device was found", name};
     } catch (const Error& error) {
       if (options.backend == Backend::kCuda) throw Error(fmt::format("cannot use the CUDA back end: {}", error.what()));
       result_.run.backend.reason = error.what();
+      if (backend::is_gpu_fault(error, options)) record("opening the GPU", error.what());
     }
   }
 
@@ -69,7 +74,7 @@ class SelfTester {
     if (!problem.file.empty() ||
         !std::ranges::all_of(problem.states, [](const State& state) { return state.truth.has_value(); }))
       return;
-    Session truth(plant, fitted, options_, alone, model::Dynamics::kTruth);
+    Session truth(plant, fitted, options_, alone, Use::kEvaluation, model::Dynamics::kTruth);
     compare(name + ": CUDA against CPU, on the truth", truth, {{{.design = design, .count = count}}});
   }
 

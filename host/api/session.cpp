@@ -4,10 +4,10 @@
 
 #include <thread>
 
-#include "host/backend/choice.hpp"
 #include "host/backend/cuda/loader.hpp"
 #include "host/expr/names.hpp"
 #include "host/lowrank/overstatement.hpp"
+#include "host/search/certificate.hpp"
 #include "host/search/margins.hpp"
 
 namespace dsml::api {
@@ -16,6 +16,11 @@ namespace {
 constexpr int kMaxThreads = 4096;
 constexpr std::int64_t kMaxSamples = 1'000'000'000'000;
 constexpr double kMaxEffort = 1000;
+constexpr int kMaxWidth = 1024;
+constexpr int kGpuWidth = 16;
+/// A typical search, in the samples and the rounds of the certificate's sampler that would take as long.
+constexpr double kSearchSamples = 10'000;
+constexpr double kSearchRounds = 50;
 /// Large requests go in parts, so that progress can be shown.
 constexpr double kCostPerPart = 2e10;
 
@@ -37,6 +42,8 @@ numeric::Threads make_threads(const Options& options) {
   require(options.samples >= 1 && options.samples <= kMaxSamples, "--samples", fmt::format("1 to {}", kMaxSamples));
   require(options.effort > 0 && options.effort <= kMaxEffort, "--effort",
           fmt::format("more than 0 and at most {}", kMaxEffort));
+  require(options.width >= 0 && options.width <= kMaxWidth, "--width",
+          fmt::format("1 to {}, or 0 to leave it to the back end", kMaxWidth));
   require(options.time_limit.value_or(1) > 0, "--time-limit", "a positive number of seconds");
   require(options.device.value_or(0) >= 0, "--device", "the number of a GPU, from 0");
   require(options.batch >= 0, "--batch", "1 or more, or 0 for whole designs");
@@ -93,7 +100,7 @@ SharedModel prepare_unchecked(const model::Plant& plant, const Options& options)
 }
 
 Session::Session(const model::Plant& plant, SharedModel model, const Options& options, backend::ProcessGroup& group,
-                 model::Dynamics dynamics, bool measures)
+                 Use use, model::Dynamics dynamics, bool measures)
     : plant_(plant),
       options_(options),
       group_(group),
@@ -101,15 +108,29 @@ Session::Session(const model::Plant& plant, SharedModel model, const Options& op
       plan_(calibrated_plan(plant, *model_, dynamics, measures)),
       run_{options.seed, {}, model_->controller.warnings, model_->notes},
       cpu_(plan_, options.seed, make_threads(options)),
-      device_(backend::choose_device(cpu_, options, backend::open_cuda_device, run_)),
-      shared_(device_ ? *device_ : cpu_, device_ != nullptr, group) {
+      device_(backend::choose_device(cpu_, options, backend::open_cuda_device, workload(use), run_)),
+      shared_(device_ ? static_cast<backend::Backend&>(*device_) : cpu_, device_ != nullptr, group),
+      width_(options.width) {
+  backend::tell_of_fallbacks(group, run_);
+  if (group.any(device_ != nullptr) && width_ == 0) width_ = kGpuWidth;
   // Refuses now, and not after the search, a problem whose exact samples do not fit.
   if (options.sampler != Sampler::kLowRank) static_cast<void>(shared_.bytes_needed({{backend::Case{}}}));
 }
 
+std::optional<backend::Workload> Session::workload(Use use) {
+  if (use == Use::kTiming) return std::nullopt;
+  const search::Sampling local{cpu_, cpu_, options_.sampler, model_->kernels()};
+  const backend::Basis empty{std::vector<backend::GpBasis>(plan_.gps.size())};
+  const bool has_factor = plan_.sizes.draws_unknown && options_.sampler != Sampler::kLowRank;
+  const double cost = local.sample_cost(0, has_factor ? nullptr : &empty);
+  if (use == Use::kEvaluation) return {{static_cast<double>(options_.samples) / group_.size(), 1, cost}};
+  const double certificate = typical_certificate_cost(make_target(plant_.goal(), local, options_.effort), local);
+  return {{((certificate / local.reported_cost(0)) + kSearchSamples) / group_.size(), kSearchRounds, cost}};
+}
+
 search::Sampling Session::sampling() {
   if (!plan_.sizes.draws_unknown) return {shared_, cpu_, Sampler::kExact};
-  return {shared_, cpu_, options_.sampler, model_->kernels()};
+  return {shared_, cpu_, options_.sampler, model_->kernels(), std::max(1, width_)};
 }
 
 Estimate Session::estimate(const search::ScoredDesign& scored, std::optional<double> risk) const {

@@ -6,6 +6,7 @@
 
 #include "dsml/dsml.hpp"
 #include "host/api/prepared_model.hpp"
+#include "host/backend/choice.hpp"
 #include "host/backend/mpi/backend.hpp"
 #include "host/search/reported_samples.hpp"
 #include "host/search/state.hpp"
@@ -37,11 +38,14 @@ Design to_design(const model::Plant& plant, const model::Locations& locations);
 /// Reads the data too, and leaves out the model checks: for runs that report none.
 SharedModel prepare_unchecked(const model::Plant& plant, const Options& options);
 
+/// What a session will be used for, which decides whether a GPU pays.
+enum class Use : std::uint8_t { kEvaluation, kSearch, kTiming };
+
 class Session {
  public:
   /// All the arguments but `model` must outlive the session.
   Session(const model::Plant& plant, SharedModel model, const Options& options, backend::ProcessGroup& group,
-          model::Dynamics dynamics = model::Dynamics::kModel, bool measures = true);
+          Use use = Use::kEvaluation, model::Dynamics dynamics = model::Dynamics::kModel, bool measures = true);
 
   [[nodiscard]] const model::Plant& plant() const { return plant_; }
   [[nodiscard]] const model::Plan& plan() const { return plan_; }
@@ -50,7 +54,7 @@ class Session {
   /// This process's CPU, which also traces rollouts.
   [[nodiscard]] backend::CpuBackend& cpu() { return cpu_; }
   /// Null unless a GPU is in use.
-  [[nodiscard]] backend::Backend* device() const { return device_.get(); }
+  [[nodiscard]] backend::DeviceBackend* device() const { return device_.get(); }
   /// On whichever was chosen, over all ranks.
   [[nodiscard]] search::Sampling sampling();
 
@@ -64,6 +68,8 @@ class Session {
   void comment_on(const model::Locations& design, const Estimate& estimate, RunInfo& run);
 
  private:
+  [[nodiscard]] std::optional<backend::Workload> workload(Use use);
+
   const model::Plant& plant_;
   const Options& options_;
   backend::ProcessGroup& group_;
@@ -71,8 +77,9 @@ class Session {
   model::Plan plan_;
   RunInfo run_;
   backend::CpuBackend cpu_;
-  std::unique_ptr<backend::Backend> device_;
+  std::unique_ptr<backend::DeviceBackend> device_;
   backend::MpiBackend shared_;
+  int width_;
 };
 
 }  // namespace dsml::api

@@ -43,9 +43,11 @@ class Parser {
     add("init", "Write a commented problem file", "problem.toml --from log.csv",
         "File to write (default problem.toml), or a table to start from")
         .add_option("--from", arguments_.design, "Table whose header names the states and inputs");
-    add("bench", "Time each back end", "--json", "Problem file (default: a synthetic problem)")
-        .add_option("--design", arguments_.design, "Table of measurement locations");
-    add("selftest", "Compare the back ends", "--backend cuda", "Problem file (default: synthetic problems)");
+    CLI::App& bench = add("bench", "Time each back end", "--json", "Problem file (default: a synthetic problem)");
+    bench.add_option("--design", arguments_.design, "Table of measurement locations");
+    add_optional(bench, "--time-limit", arguments_.options.time_limit, "Seconds for each whole select (default 120)");
+    add("selftest", "Compare the back ends", "--backend cuda", "Problem file (default: synthetic problems)")
+        .add_option("--samples", arguments_.options.samples, "The most samples of each check (default 1009)");
   }
 
   std::variant<Arguments, ExitStatus> parse(int count, const char* const* words, bool speaks) {
@@ -111,6 +113,7 @@ class Parser {
     campaign.add_option("--samples", options.samples, "Samples of the last simulation (default 10000)");
     for (CLI::App* command : {&select, &compare, &campaign}) {
       command->add_option("--effort", options.effort, "Scales the work spent on saving a point (default 1)");
+      command->add_option("--width", options.width, "How much the search does at once (default 1, or 16 on a GPU)");
     }
   }
 

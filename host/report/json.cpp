@@ -233,9 +233,18 @@ std::string to_json(const Benchmark& result) {
                 {"gradient", timing.gradient},
                 {"samples_per_second", timing.samples_per_second},
                 {"gflops", or_null(timing.gflops)},
-                {"memory_bytes", timing.memory_bytes}};
+                {"memory_bytes", timing.memory_bytes},
+                {"roofline_share", or_null(timing.roofline_share)}};
   };
-  return finish(result.run, {{"flops_per_sample", result.flops_per_sample}, {"timings", list(result.timings, encode)}});
+  const auto encode_select = [](const SelectTiming& timing) {
+    return Json{{"backend", timing.backend},
+                {"seconds", timing.seconds},
+                {"status", report::status_name(timing.status)},
+                {"n", timing.points}};
+  };
+  return finish(result.run, {{"flops_per_sample", result.flops_per_sample},
+                             {"timings", list(result.timings, encode)},
+                             {"selections", list(result.selections, encode_select)}});
 }
 
 std::string to_json(const SelfTest& result) {

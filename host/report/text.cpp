@@ -173,15 +173,21 @@ std::string to_text(const Campaign& result) {
 }
 
 std::string to_text(const Benchmark& result) {
-  Rows rows = {{"back end", "sampler", "gradient", "samples/s", "GFLOP/s", "memory", "hardware"}};
+  Rows rows = {{"back end", "sampler", "gradient", "samples/s", "GFLOP/s", "of roofline", "memory", "hardware"}};
   for (const Timing& timing : result.timings) {
     rows.push_back({timing.backend, timing.sampler, timing.gradient ? "yes" : "no",
                     fmt::format("{:.0f}", timing.samples_per_second),
                     timing.gflops ? fmt::format("{:.1f}", *timing.gflops) : "-",
+                    timing.roofline_share ? fmt::format("{:.0f}%", 100 * *timing.roofline_share) : "-",
                     backend::describe_bytes(timing.memory_bytes), timing.hardware});
   }
-  return fmt::format("An exact sample counts as {:.3g} MFLOP, with or without its gradient.\n{}{}",
-                     result.flops_per_sample / 1e6, table(rows), backend_line(result.run));
+  std::string selections;
+  for (const SelectTiming& timing : result.selections) {
+    selections += fmt::format("A whole select on {} took {:.2f} s, and ended {} with {} point(s).\n", timing.backend,
+                              timing.seconds, report::status_name(timing.status), timing.points);
+  }
+  return fmt::format("An exact sample counts as {:.3g} MFLOP, with or without its gradient.\n{}{}{}",
+                     result.flops_per_sample / 1e6, table(rows), selections, backend_line(result.run));
 }
 
 std::string to_text(const SelfTest& result) {

@@ -31,7 +31,8 @@ dsml_context* dsml_context_create(void);
 void dsml_context_destroy(dsml_context* context);
 /* The message of the last call that failed; valid until the next call with this context. */
 const char* dsml_error_message(const dsml_context* context);
-/* Names and values as on the command line: seed, threads, samples, effort, time-limit, backend, device, sampler. */
+/* Names and values as on the command line: seed, threads, samples, effort, width, time-limit, backend, device,
+   sampler, model. */
 int dsml_set_option(dsml_context* context, const char* name, const char* value);
 /* Called now and then on the calling thread; anything but 0 ends the run. */
 void dsml_set_cancel_callback(dsml_context* context, int (*cancelled)(void* user), void* user);

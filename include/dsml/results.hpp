@@ -242,12 +242,23 @@ struct Timing {
   double samples_per_second = 0;
   std::optional<double> gflops{};  ///< on the nominal count; the exact sampler only
   std::int64_t memory_bytes = 0;
+  /// Of the rate at which a GPU's memory could supply the samples' own factors; the exact sampler only.
+  std::optional<double> roofline_share{};
+};
+
+/// A whole `select`, with its fit and the start of the back end.
+struct SelectTiming {
+  std::string backend;
+  double seconds = 0;
+  Status status = Status::kLimit;
+  int points = 0;
 };
 
 struct Benchmark {
   RunInfo run{};
   double flops_per_sample = 0;
   std::vector<Timing> timings{};
+  std::vector<SelectTiming> selections{};  ///< only where there is a GPU, and the problem has a design goal
 };
 
 struct SelfCheck {

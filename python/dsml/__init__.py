@@ -38,6 +38,7 @@ class Options(TypedDict, total=False):
     device: int
     samples: int
     effort: float
+    width: int
     time_limit: float
     model: Literal["plausible", "fitted"]
 
@@ -152,4 +153,5 @@ def _options(options: Options) -> _core.Options:
         options.get("effort", 1.0),
         options.get("time_limit"),
         _choice("model", options.get("model", "plausible"), _core.MODELS),
+        options.get("width", 0),
     )

@@ -25,6 +25,7 @@ class Options:
         effort: float,
         time_limit: float | None,
         model: int,
+        width: int,
         /,
     ) -> None: ...
 

@@ -27,8 +27,16 @@ class EmulatedDevice::Access {
 };
 
 backend::DeviceProperties EmulatedDevice::properties() {
-  return {"the emulator",       settings.multiprocessors, 2048, 2, 65536, settings.shared_bytes + 1024,
-          settings.shared_bytes};
+  return {"the emulator",
+          settings.multiprocessors,
+          2048,
+          2,
+          65536,
+          settings.shared_bytes + 1024,
+          settings.shared_bytes,
+          false,
+          1.5e12,
+          settings.flops};
 }
 
 void* EmulatedDevice::allocate(std::int64_t bytes) {
@@ -151,7 +159,8 @@ void EmulatedDevice::run_samples(const kernels::Launch& launch, const kernels::S
         static_cast<int>(kernels::SharedLayout(arguments.job.layout, used.lanes, arguments.parts).bytes());
   }
   const SampleKernel kernel = settings.kernel == nullptr ? run_either_sampler<kernels::NoCalls> : settings.kernel;
-  run_grid(used, settings.schedule, [&](const EmulatedBlock& block) { kernel(block, arguments); });
+  shapes.push_back({arguments.job.method, {used.lanes, arguments.parts}});
+  barriers = run_grid(used, settings.schedule, [&](const EmulatedBlock& block) { kernel(block, arguments); });
   ++sample_launches;
 }
 

@@ -3,7 +3,7 @@
 
 #include <map>
 
-#include "host/backend/cuda/device.hpp"
+#include "host/backend/cuda/launch_plan.hpp"
 #include "tests/emulator/block.hpp"
 
 namespace dsml::test {
@@ -27,9 +27,11 @@ class EmulatedDevice : public backend::Device {
     int multiprocessors = 1;
     int shared_bytes = 100 << 10;
     std::int64_t memory_bytes = 1 << 30;
+    double flops = 1e13;
     SampleKernel kernel = nullptr;  ///< for a problem with functions in C++
 
-    // Faults: the number of the call that fails, from 0.
+    // Faults. A number is that of the call that fails, from 0.
+    bool is_busy = false;
     int failing_allocation = -1;
     int failing_launch = -1;
     int failing_factorisation = -1;
@@ -39,6 +41,9 @@ class EmulatedDevice : public backend::Device {
   explicit EmulatedDevice(Settings given) : settings(given) {}
 
   backend::DeviceProperties properties() override;
+  void start() override {
+    if (settings.is_busy) throw Error("the device is busy");
+  }
   std::int64_t free_bytes() override { return settings.memory_bytes - allocated_bytes; }
   void* allocate(std::int64_t bytes) override;
   void release(void* memory) noexcept override;
@@ -60,6 +65,8 @@ class EmulatedDevice : public backend::Device {
   int launches = 0;
   int sample_launches = 0;
   int factorisations = 0;
+  int barriers = 0;  ///< of the last block of samples
+  std::vector<std::pair<kernels::Method, backend::BlockShape>> shapes;
   std::int64_t allocated_bytes = 0;
   std::int64_t uploaded_bytes = 0;
 

@@ -2,7 +2,7 @@
 #include <hwy/targets.h>
 
 #include "host/api/synthetic.hpp"
-#include "host/backend/choice.hpp"
+#include "host/backend/agreement.hpp"
 #include "host/backend/cuda/backend.hpp"
 #include "host/lowrank/basis.hpp"
 #include "tests/consumer/network.hpp"
@@ -141,6 +141,14 @@ TEST(Kernels, RunTheConsumersNetworkAsTheSameExpressionWould) {
   expect_same_as_cpu(engine, request, run_either_sampler<detail::PackCalls<consumer::Network, consumer::Plant>>);
   EXPECT_TRUE(matches_reference(Engine(consumer::network_problem_as_text()), request, kKernelSeed,
                                 totals(backend::CpuBackend(engine.plan, kKernelSeed, {}), request)));
+}
+
+TEST(Kernels, AnExactSampleOfThePapersCasePassesFewBarriers) {
+  const Engine engine(load_case("paper"));
+  const auto device = emulator(0, Order::kForward);
+  totals(DeviceBackend(engine.plan, kKernelSeed, device), plain({.design = engine.some_design(5), .count = 1}));
+  EXPECT_GT(device->barriers, 1000);
+  EXPECT_LE(device->barriers, 8000);
 }
 
 TEST(Emulator, CatchesEveryMissingBarrierOfTheSolve) {

@@ -33,11 +33,12 @@ class Orchestration : public testing::Test {
     return totals(DeviceBackend(engine.plan, 1, device), request);
   }
 
-  std::unique_ptr<backend::Backend> choose(Backend choice, const Settings& settings) {
+  std::unique_ptr<backend::Backend> choose(Backend choice, const Settings& settings,
+                                           std::optional<backend::Workload> work = {}) {
     info = {};
     return backend::choose_device(
         cpu, {.backend = choice},
-        [&](const Options& /*options*/) { return std::make_shared<EmulatedDevice>(settings); }, info);
+        [&](const Options& /*options*/) { return std::make_shared<EmulatedDevice>(settings); }, work, info);
   }
 
   Engine engine{load_case("tank", 6)};
@@ -132,13 +133,47 @@ TEST_F(Orchestration, ASoundDeviceIsChosen) {
 TEST_F(Orchestration, AFaultyDeviceMakesAutoFallBackAndCudaFail) {
   const std::vector<std::pair<Settings, std::string>> faults = {{{.solve_error = 1e-3}, "disagrees with the CPU"},
                                                                 {{.failing_launch = 2}, "launch failed"},
-                                                                {{.memory_bytes = 12'000}, " bytes"}};
+                                                                {{.memory_bytes = 12'000}, " bytes"},
+                                                                {{.is_busy = true}, "busy"}};
   for (const auto& fault : faults) {
     EXPECT_EQ(choose(Backend::kAuto, fault.first), nullptr);
     EXPECT_EQ(info.backend.used, "cpu");
     EXPECT_TRUE(contains(info.warnings.at(0), fault.second));
     EXPECT_TRUE(contains(failure([&] { choose(Backend::kCuda, fault.first); }), fault.second));
   }
+}
+
+TEST_F(Orchestration, AutoTakesTheGpuOnlyWhereItIsFaster) {
+  const backend::Workload large{1e5, 1, 5e7};
+  EXPECT_NE(choose(Backend::kAuto, {}, large), nullptr);
+  EXPECT_EQ(choose(Backend::kAuto, {.flops = 3e10}, large), nullptr);
+  // Too little to be worth the start, and then one long sample.
+  for (const backend::Workload work : {backend::Workload{1e4, 1, 1e5}, {1, 1, 1e12}}) {
+    EXPECT_EQ(choose(Backend::kAuto, {.is_busy = true}, work), nullptr);
+    EXPECT_TRUE(contains(info.backend.reason, "likely to finish"));
+    EXPECT_TRUE(info.warnings.empty());
+    EXPECT_NE(choose(Backend::kCuda, {}, work), nullptr);
+  }
+}
+
+TEST(StartUpCheck, TakesThePathsOfTheWholePlanWithEachSamplerThatMayRun) {
+  const Engine engine(api::synthetic_problem({2, 2, 3000, 5, false}));
+  const backend::CpuBackend cpu(engine.plan, 1, {});
+  for (const Sampler sampler : {Sampler::kExact, Sampler::kAuto}) {
+    const auto device = std::make_shared<EmulatedDevice>(Settings{});
+    EXPECT_EQ(backend::probe_device(cpu, sampler, device), "");
+    ASSERT_EQ(device->shapes.size(), sampler == Sampler::kExact ? 1U : 2U);
+    EXPECT_EQ(device->shapes[0].second.lanes, kernels::kMaxLanes);
+    EXPECT_FALSE(device->shapes[0].second.parts.columns);
+    EXPECT_EQ(device->shapes.back().first == kernels::Method::kLowRank, sampler == Sampler::kAuto);
+  }
+}
+
+TEST(SelfTest, FailsADeviceThatCannotBeOpened) {
+  const SelfTest result = api::run_selftest(
+      {}, {}, [](const Options& /*options*/) { return std::make_shared<EmulatedDevice>(Settings{.is_busy = true}); });
+  EXPECT_FALSE(result.passed);
+  EXPECT_TRUE(contains(result.checks.at(0).detail, "busy"));
 }
 
 TEST(SelfTest, PassesASoundDeviceAndFailsAFaultyOne) {
@@ -160,6 +195,18 @@ TEST(LaunchPlan, FitsTwoBlocksOfThePapersCaseOnAnSm80) {
   EXPECT_EQ(plan.launch.blocks, 108 * plan.blocks_per_multiprocessor);
   std::cout << plan.launch.lanes << " lanes, " << plan.launch.shared_bytes << " bytes shared, " << plan.bytes
             << " bytes in all\n";
+}
+
+TEST(LaunchPlan, KeepsLaunchesShortUnderAWatchdog) {
+  const Engine engine(load_case("paper"));
+  const backend::JobLayout shape = backend::lay_out_job(engine.plan, plain({}), 1);
+  backend::DeviceProperties watched = a100();
+  watched.has_watchdog = true;
+  EXPECT_LT(5 * plan_launch(shape, 1'000'000, watched, {40LL << 30, 0}).batch,
+            plan_launch(shape, 1'000'000, a100(), {40LL << 30, 0}).batch);
+  const Engine longer(api::synthetic_problem({2, 3, 3000, 10, false}));
+  EXPECT_TRUE(contains(
+      failure([&] { plan_launch(lay_out_job(longer.plan, plain({}), 1), 1, watched, {40LL << 30, 0}); }), "watchdog"));
 }
 
 TEST(LaunchPlan, AdaptsToLongHorizonsAndNamesTheBytesItLacks) {

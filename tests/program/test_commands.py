@@ -71,10 +71,9 @@ def test_register_budget(tmp_path):
     assert "bytes smem" not in report
 
 
-def test_gpu_tests_can_be_made_to_fail():
-    done = execute(
-        BUILD / "bin/dsml_tests", "--gtest_filter=Gpu.Passes*", status=1, env=NO_GPU["env"] | {"DSML_REQUIRE_GPU": "1"}
-    )
+@pytest.mark.parametrize("setting", [{"DSML_REQUIRE_GPU": "1"}, {"DSML_GPU_LAUNCHER": "env"}])
+def test_gpu_tests_can_be_made_to_fail(setting):
+    done = execute(BUILD / "bin/dsml_tests", "--gtest_filter=Gpu.Passes*", status=1, env=NO_GPU["env"] | setting)
     assert "no GPU" in done.stdout
 
 

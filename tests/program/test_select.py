@@ -28,10 +28,11 @@ def test_certifies_the_best_known_size(tmp_path, name, most):
     assert again["upper"] > found["target"]
 
 
-def test_threads_change_nothing(tmp_path):
+@pytest.mark.parametrize("width", [1, 3])
+def test_threads_change_nothing(tmp_path, width):
     problem = edited(tmp_path, "paper", ("horizon = 100", "horizon = 30"), ("delta = 0.01", "delta = 0.2"))
     outputs = {
-        run("select", problem, "--json", "--effort", 0.1, "--threads", count, cwd=tmp_path).stdout
+        run("select", problem, "--json", "--effort", 0.1, "--width", width, "--threads", count, cwd=tmp_path).stdout
         for count in (1, 2, 5)
     }
     assert len(outputs) == 1

@@ -1,4 +1,5 @@
-// Tests that need a GPU. They skip without one, unless DSML_REQUIRE_GPU=1 makes that a failure.
+// Tests that need a GPU. They skip without one, unless DSML_REQUIRE_GPU=1 or DSML_GPU_LAUNCHER makes that a
+// failure. They are small, since the launcher may be one that runs the module on the CPU.
 #include <cstdlib>
 
 #include "host/api/synthetic.hpp"
@@ -9,14 +10,19 @@
 namespace dsml::test {
 namespace {
 
+std::string setting(const char* name) {
+  const char* value = std::getenv(name);
+  return value == nullptr ? "" : value;
+}
+
 class Gpu : public testing::Test {
  protected:
   void SetUp() override {
     try {
       device = backend::open_cuda_device({});
     } catch (const Error& error) {
-      const char* required = std::getenv("DSML_REQUIRE_GPU");
-      if (required != nullptr && std::string(required) == "1") FAIL() << "no GPU: " << error.what();
+      if (setting("DSML_REQUIRE_GPU") == "1" || !setting("DSML_GPU_LAUNCHER").empty())
+        FAIL() << "no GPU: " << error.what();
       GTEST_SKIP() << "no GPU: " << error.what();
     }
   }
@@ -35,21 +41,37 @@ TEST_F(Gpu, MatchesTheDenseReference) {
 }
 
 TEST_F(Gpu, PassesTheSelfTest) {
-  const SelfTest result = selftest({}, {.backend = Backend::kCuda});
+  const SelfTest result = selftest({}, {.backend = Backend::kCuda, .samples = 1});
   EXPECT_TRUE(result.passed) << to_text(result);
 }
 
-TEST_F(Gpu, CertifiesThePapersCase) {
-  const Selection result = select(load_case("paper"), {.backend = Backend::kCuda});
-  EXPECT_EQ(result.status, Status::kCertified);
-  EXPECT_EQ(result.run.backend.used, "cuda");
-  EXPECT_LE(result.design.points.size(), 6U);
+TEST_F(Gpu, CertifiesTheDesignThatTheCpuDoes) {
+  const auto select_on = [](Backend backend) {
+    return select(load_case("one_step"), {.backend = backend, .effort = 0.1, .width = 2});
+  };
+  const Selection found = select_on(Backend::kCuda);
+  const Selection expected = select_on(Backend::kCpu);
+  EXPECT_EQ(found.status, Status::kCertified);
+  EXPECT_EQ(found.run.backend.used, "cuda");
+  EXPECT_FALSE(found.design.points.empty());
+  EXPECT_EQ(found.design.points, expected.design.points);
+  EXPECT_EQ(found.certificate.samples, expected.certificate.samples);
+  EXPECT_EQ(found.certificate.successes, expected.certificate.successes);
+}
+
+TEST_F(Gpu, IsTimedWithBothSamplersAndAWholeSelect) {
+  const Benchmark result = bench(load_case("one_step"), {}, {.backend = Backend::kCuda, .time_limit = 0.1});
+  EXPECT_EQ(std::ranges::count(result.timings, "cuda", &Timing::backend), 4);
+  EXPECT_EQ(std::ranges::count_if(result.timings, [](const Timing& row) { return row.roofline_share > 0; }), 2);
+  ASSERT_EQ(result.selections.size(), 2U);
+  EXPECT_EQ(result.selections[0].backend, "cuda");
+  EXPECT_TRUE(contains(to_json(result), "\"selections\""));
 }
 
 TEST(CudaModule, LoadsAndReportsADeviceThatIsNotThere) {
   if (!DSML_HAS_CUDA) GTEST_SKIP() << "built without the CUDA toolkit";
   try {
-    backend::open_cuda_module(999, nullptr);
+    backend::open_cuda_module(999, nullptr)->start();
     FAIL() << "device 999 was opened";
   } catch (const Error& error) {
     EXPECT_TRUE(contains(error.what(), "etDevice failed: "));

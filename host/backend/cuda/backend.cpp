@@ -27,6 +27,7 @@ DeviceBackend::DeviceBackend(const Plan& plan, std::uint64_t seed, std::shared_p
       store_(*device_),
       inputs_(*device_),
       work_(*device_) {
+  device_->start();
   const auto upload = [&](const auto& values) { return plan_buffers_.emplace_back(*device_).assign(values); };
   plan_view_ = plan.view(upload);
   coordinate_scales_ = upload(plan.coordinate_scales);
@@ -36,7 +37,9 @@ DeviceBackend::DeviceBackend(const Plan& plan, std::uint64_t seed, std::shared_p
 LaunchPlan DeviceBackend::plan_job(const Request& job, const JobLayout& shape) const {
   std::int64_t rows_bytes = 0;
   for (const Case& own : job.cases) rows_bytes += shared_bytes(plan_, own);
-  return plan_launch(shape, job.samples(), properties_, {available_bytes_, rows_bytes});
+  std::optional<BlockShape> block;
+  if (rehearsed_ != nullptr) block = choose_block_shape(lay_out_job(*rehearsed_, job, seed_), properties_);
+  return plan_launch(shape, job.samples(), properties_, {available_bytes_, rows_bytes}, block);
 }
 
 std::int64_t DeviceBackend::bytes_needed(const Request& request) {

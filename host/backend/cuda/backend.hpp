@@ -18,6 +18,11 @@ class DeviceBackend : public Backend {
   std::vector<Tally> run(const Request& request) override;
   [[nodiscard]] std::int64_t bytes_needed(const Request& request) override;
 
+  [[nodiscard]] const DeviceProperties& properties() const { return properties_; }
+
+  /// Shapes its blocks as it would for `larger`, so that a short trial takes the same paths.
+  void rehearse(const Plan& larger) { rehearsed_ = &larger; }
+
  private:
   [[nodiscard]] LaunchPlan plan_job(const Request& job, const JobLayout& shape) const;
   std::vector<Tally> run_job(const Request& job);
@@ -26,6 +31,7 @@ class DeviceBackend : public Backend {
                   kernels::SampleArguments& samples);
 
   const Plan& plan_;
+  const Plan* rehearsed_ = nullptr;
   std::uint64_t seed_;
   std::shared_ptr<Device> device_;
   std::function<bool()> cancelled_;

@@ -19,7 +19,8 @@ struct DeviceProperties {
   int shared_per_multiprocessor;
   int shared_per_block;         ///< the most that a kernel may opt in to
   bool has_watchdog = false;    ///< it drives a display, whose driver ends a long launch
-  double bytes_per_second = 0;  ///< the peak of its memory; 0 if unknown
+  double bytes_per_second = 0;  ///< the peak of its memory
+  double flops = 0;             ///< the peak in double precision
 };
 
 /// The matrices of `count` kernels::Extension of one size. All the arrays are in device memory.
@@ -41,7 +42,10 @@ class Device {
   Device& operator=(const Device&) = delete;
   virtual ~Device() = default;
 
+  /// This alone is quick, and leaves the device untouched.
   [[nodiscard]] virtual DeviceProperties properties() = 0;
+  /// Comes before all that follows. Calling it again does nothing.
+  virtual void start() = 0;
   [[nodiscard]] virtual std::int64_t free_bytes() = 0;
 
   /// Null if the memory has run out.
@@ -69,4 +73,5 @@ class Device {
 }  // namespace dsml::backend
 
 /// The CUDA module's one symbol. `version` must be its own, since the two sides share struct layouts.
-extern "C" DSML_EXPORT dsml::backend::Device* dsml_open_cuda_device(int index, void* stream, const char* version);
+extern "C" DSML_EXPORT dsml::backend::Device* dsml_open_cuda_device(int index, void* stream, const char* version,
+                                                                    bool has_watchdog);

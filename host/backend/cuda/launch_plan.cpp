@@ -19,6 +19,8 @@ constexpr double kUsableShare = 0.75;
 /// or so and an interrupt is heard. Under a watchdog it reads a tenth of that.
 constexpr double kEntriesPerLaunch = 1e9;
 constexpr double kWatchedShare = 0.1;
+/// One block takes a second or two over this many, which is all that a watchdog allows.
+constexpr double kMostWatchedEntries = 1e9;
 constexpr double kMostRounds = 64;
 /// A warp is given this many of a factor's final rows. Wider blocks finish a sample sooner, but wait more.
 constexpr int kRowsPerWarp = 112;
@@ -48,20 +50,25 @@ double entries_per_sample(const JobLayout& shape) {
 
 }  // namespace
 
-LaunchPlan plan_launch(const JobLayout& shape, std::int64_t samples, const DeviceProperties& device,
-                       DeviceMemory memory) {
-  const kernels::Layout& layout = shape.job.layout;
-  LaunchPlan plan{};
+BlockShape choose_block_shape(const JobLayout& shape, const DeviceProperties& device) {
   const int lanes = choose_lanes(shape);
   const auto bytes_with = [&](kernels::SharedParts parts) {
-    return kernels::SharedLayout(layout, lanes, parts).bytes();
+    return kernels::SharedLayout(shape.job.layout, lanes, parts).bytes();
   };
-  plan.parts.near = bytes_with({true, false}) - bytes_with({}) <= kMostNearBytes &&
+  const bool near = bytes_with({true, false}) - bytes_with({}) <= kMostNearBytes &&
                     resident_blocks(device, lanes, bytes_with({true, false})) > 0;
   // A second resident block hides the first one's barriers, which is worth more than shared columns. A
   // low-rank sample seldom needs its column at all.
-  plan.parts.columns = !shape.is_low_rank() && resident_blocks(device, lanes, bytes_with({plan.parts.near, true})) >= 2;
-  const std::int64_t shared_bytes = bytes_with(plan.parts);
+  return {lanes, {near, !shape.is_low_rank() && resident_blocks(device, lanes, bytes_with({near, true})) >= 2}};
+}
+
+LaunchPlan plan_launch(const JobLayout& shape, std::int64_t samples, const DeviceProperties& device,
+                       DeviceMemory memory, std::optional<BlockShape> block) {
+  const kernels::Layout& layout = shape.job.layout;
+  const auto [lanes, parts] = block.value_or(choose_block_shape(shape, device));
+  LaunchPlan plan{};
+  plan.parts = parts;
+  const std::int64_t shared_bytes = kernels::SharedLayout(layout, lanes, parts).bytes();
   plan.blocks_per_multiprocessor = resident_blocks(device, lanes, shared_bytes);
   if (plan.blocks_per_multiprocessor == 0) {
     throw Error(fmt::format("{} cannot run a block of {} lanes with {} bytes of shared memory", device.name, lanes,
@@ -79,6 +86,12 @@ LaunchPlan plan_launch(const JobLayout& shape, std::int64_t samples, const Devic
         fmt::format("the problem needs {} bytes ({}) on {}, which has {} free; use --sampler lowrank, shorter horizons "
                     "or --backend cpu",
                     needed, describe_bytes(needed), device.name, describe_bytes(memory.available)));
+  }
+  if (device.has_watchdog && entries_per_sample(shape) > kMostWatchedEntries) {
+    throw Error(
+        fmt::format("{} drives a display, whose watchdog would end even one sample; use --sampler lowrank, "
+                    "another --device or --backend cpu",
+                    device.name));
   }
   samples = std::max<std::int64_t>(1, samples);
   const double each = kEntriesPerLaunch * (device.has_watchdog ? kWatchedShare : 1) / entries_per_sample(shape);

@@ -1,6 +1,8 @@
 // Chooses how to lay a job over a device, from nothing but numbers.
 #pragma once
 
+#include <optional>
+
 #include "host/backend/cuda/device.hpp"
 #include "host/backend/job_layout.hpp"
 
@@ -19,8 +21,16 @@ struct DeviceMemory {
   std::int64_t shared_rows;  ///< the part of it that the job's cases take
 };
 
+/// What decides the paths through the sample kernel.
+struct BlockShape {
+  int lanes;
+  kernels::SharedParts parts;
+};
+
+BlockShape choose_block_shape(const JobLayout& shape, const DeviceProperties& device);
+
 /// Throws Error, with the bytes needed, if not even one block fits.
 LaunchPlan plan_launch(const JobLayout& shape, std::int64_t samples, const DeviceProperties& device,
-                       DeviceMemory memory);
+                       DeviceMemory memory, std::optional<BlockShape> block = {});
 
 }  // namespace dsml::backend

@@ -12,6 +12,8 @@ constexpr std::size_t kLongestMessage = 2048;
 constexpr std::uint64_t kStepMask = (std::uint64_t{1} << 40U) - 1;
 constexpr std::uint64_t kEndStep = 1;
 constexpr std::uint64_t kFlagStep = 2;
+constexpr std::uint64_t kGatherStep = 3;
+constexpr std::size_t kLongestGathered = 400;
 
 }  // namespace
 
@@ -70,6 +72,17 @@ void ProcessGroup::together(const std::function<void()>& work) {
 }
 
 bool ProcessGroup::any(bool flag) { return communicator_ == nullptr ? flag : vote(Outcome::kFine, kFlagStep, flag); }
+
+std::vector<std::string> ProcessGroup::gather(const std::string& text) {
+  std::vector<std::int64_t> letters(size() * kLongestGathered);
+  std::copy_n(text.begin(), std::min(text.size(), kLongestGathered), &letters[rank() * kLongestGathered]);
+  sum(kGatherStep, letters);
+  std::vector<std::string> texts(size());
+  for (std::size_t index = 0; index < letters.size(); ++index) {
+    if (letters[index] != 0) texts[index / kLongestGathered] += static_cast<char>(letters[index]);
+  }
+  return texts;
+}
 
 void ProcessGroup::sum(std::uint64_t step, std::vector<std::int64_t>& values) {
   if (communicator_ == nullptr) return;

@@ -29,6 +29,9 @@ class ProcessGroup {
   /// True if `flag` is true on any rank.
   bool any(bool flag);
 
+  /// Every rank's text, cut to a few hundred bytes.
+  std::vector<std::string> gather(const std::string& text);
+
   /// Throws unless every rank is at the same `step`.
   void sum(std::uint64_t step, std::vector<std::int64_t>& values);
 

@@ -42,24 +42,32 @@ struct Destroy {
 template <class Handle, auto kDestroy>
 using Owned = std::unique_ptr<std::remove_pointer_t<Handle>, Destroy<kDestroy>>;
 
-/// Makes a device current, and gives the calling thread back the one it had.
-class CurrentDevice {
- public:
-  explicit CurrentDevice(int index) {
-    check(cudaGetDevice(&previous_), "cudaGetDevice");
-    check(cudaSetDevice(index), "cudaSetDevice");
-  }
-  CurrentDevice(const CurrentDevice&) = delete;
-  CurrentDevice& operator=(const CurrentDevice&) = delete;
-  ~CurrentDevice() { Destroy<cudaSetDevice>{}(previous_); }
-
- private:
-  int previous_ = 0;
-};
-
 class CudaDevice final : public Device {
  public:
-  CudaDevice(int index, cudaStream_t stream) : current_(index), index_(index), stream_(stream) {
+  CudaDevice(int index, cudaStream_t stream, bool has_watchdog)
+      : index_(index), has_watchdog_(has_watchdog), stream_(stream) {}
+
+  DeviceProperties properties() override {
+    cudaDeviceProp device{};
+    check(cudaGetDeviceProperties(&device, index_), "cudaGetDeviceProperties");
+    // Clocks are in kilohertz. A multiprocessor has 64 lanes in single precision up to the A100, and then 128.
+    const double single_lanes = device.major * 10 + device.minor <= 80 ? 64 : 128;
+    return {device.name,
+            device.multiProcessorCount,
+            device.maxThreadsPerMultiProcessor,
+            device.maxBlocksPerMultiProcessor,
+            device.regsPerMultiprocessor,
+            static_cast<int>(device.sharedMemPerMultiprocessor),
+            static_cast<int>(device.sharedMemPerBlockOptin),
+            has_watchdog_,
+            2e3 * attribute(cudaDevAttrMemoryClockRate) * device.memoryBusWidth / 8,
+            2e3 * attribute(cudaDevAttrClockRate) * device.multiProcessorCount * single_lanes /
+                attribute(cudaDevAttrSingleToDoublePrecisionPerfRatio)};
+  }
+
+  void start() override {
+    if (solver_) return;
+    check(cudaSetDevice(index_), "cudaSetDevice");
     if (stream_ == nullptr) {
       check(cudaStreamCreateWithFlags(&stream_, cudaStreamNonBlocking), "cudaStreamCreateWithFlags");
       own_stream_.reset(stream_);
@@ -72,18 +80,6 @@ class CudaDevice final : public Device {
     check(cusolverDnCreate(&solver), "cusolverDnCreate");
     solver_.reset(solver);
     check(cusolverDnSetStream(solver, stream_), "cusolverDnSetStream");
-  }
-
-  DeviceProperties properties() override {
-    cudaDeviceProp device{};
-    check(cudaGetDeviceProperties(&device, index_), "cudaGetDeviceProperties");
-    return {device.name,
-            device.multiProcessorCount,
-            device.maxThreadsPerMultiProcessor,
-            device.maxBlocksPerMultiProcessor,
-            device.regsPerMultiprocessor,
-            static_cast<int>(device.sharedMemPerMultiprocessor),
-            static_cast<int>(device.sharedMemPerBlockOptin)};
   }
 
   std::int64_t free_bytes() override {
@@ -155,8 +151,14 @@ class CudaDevice final : public Device {
   }
 
  private:
-  CurrentDevice current_;
+  [[nodiscard]] double attribute(cudaDeviceAttr which) const {
+    int value = 0;
+    check(cudaDeviceGetAttribute(&value, which, index_), "cudaDeviceGetAttribute");
+    return value;
+  }
+
   int index_;
+  bool has_watchdog_;
   cudaStream_t stream_;
   Owned<cudaStream_t, cudaStreamDestroy> own_stream_;
   Owned<cublasHandle_t, cublasDestroy> blas_;
@@ -166,9 +168,9 @@ class CudaDevice final : public Device {
 }  // namespace
 }  // namespace dsml::backend
 
-dsml::backend::Device* dsml_open_cuda_device(int index, void* stream, const char* version) {
+dsml::backend::Device* dsml_open_cuda_device(int index, void* stream, const char* version, bool has_watchdog) {
   if (std::strcmp(version, DSML_VERSION) != 0) {
     throw dsml::Error(std::string("the CUDA module is from dsml " DSML_VERSION ", not ") + version);
   }
-  return new dsml::backend::CudaDevice(index, static_cast<cudaStream_t>(stream));
+  return new dsml::backend::CudaDevice(index, static_cast<cudaStream_t>(stream), has_watchdog);
 }

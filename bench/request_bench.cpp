@@ -1,0 +1,53 @@
+// Records the requests of a whole search, at a GPU's width but on the CPU, as a JSON line each.
+// Usage: dsml_requests PROBLEM SEED WIDTH
+#include <fmt/format.h>
+
+#include <iostream>
+
+#include "host/api/session.hpp"
+#include "host/search/selector.hpp"
+
+namespace {
+
+using namespace dsml;
+
+class Recorder : public backend::Backend {
+ public:
+  explicit Recorder(backend::Backend& inner) : inner_(inner) {}
+
+  std::vector<backend::Tally> run(const backend::Request& request) override {
+    fmt::print(R"({{"sampler": "{}", "gradient": {}, "samples": {}}})"
+               "\n",
+               request.cases.front().basis ? "lowrank" : "exact", request.gradient, request.samples());
+    return inner_.run(request);
+  }
+  std::int64_t bytes_needed(const backend::Request& request) override { return inner_.bytes_needed(request); }
+
+ private:
+  backend::Backend& inner_;
+};
+
+void record(const char* path, const Options& options) {
+  const model::Plant plant(load_problem(path));
+  backend::ProcessGroup alone(nullptr);
+  api::Session session(plant, api::prepare_unchecked(plant, options), options, alone);
+  Recorder recorder(session.cpu());
+  const search::Region region(plant, session.plan().coordinate_scales);
+  search::SearchState state;
+  search::Selector selector({recorder, session.cpu(), options.sampler, session.model().kernels(), options.width},
+                            region, plant.goal(), options, state, {});
+  selector.run();
+  if (!state.certified) throw Error("no design was certified");
+  fmt::print("{{\"points\": {}}}\n", selector.leave_each_out(state.certified->design).size());
+}
+
+}  // namespace
+
+int main(int count, char** words) try {
+  if (count != 4) throw Error("usage: dsml_requests PROBLEM SEED WIDTH");
+  record(words[1], {.seed = std::stoull(words[2]), .backend = Backend::kCpu, .width = std::stoi(words[3])});
+  return 0;
+} catch (const std::exception& error) {
+  std::cerr << error.what() << '\n';
+  return 1;
+}
