@@ -104,7 +104,7 @@ def test_the_moved_program_finds_its_cuda_module(prefix, tmp_path):
     )
     command = [prefix / "bin/dsml", "evaluate", case("tank"), "--backend", "cuda"]
     settings = {"status": 1, "env": {"LD_LIBRARY_PATH": str(tmp_path)}}
-    assert "cudaGetDevice failed" in execute(*command, **settings).stderr
+    assert "cudaGetDeviceProperties failed" in execute(*command, **settings).stderr
     assert "no CUDA device 3" in execute(*command, "--device", 3, **settings).stderr
 
 
