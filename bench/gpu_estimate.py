@@ -53,7 +53,7 @@ def main() -> None:
     print_header("seed", "N", "requests", "samples", "estimated seconds of a whole select's requests")
     prices = []
     for seed in SEEDS:
-        command = [PROGRAM.with_name("dsml_requests"), PAPER, str(seed), str(WIDTH)]
+        command = [str(PROGRAM.with_name("dsml_requests")), str(PAPER), str(seed), str(WIDTH)]
         *requests, end = map(json.loads, subprocess.check_output(command, text=True).splitlines())
         prices.append(sum(speeds[one["sampler"], one["gradient"]].seconds(one["samples"]) for one in requests))
         print_row(seed, end["points"], len(requests), sum(one["samples"] for one in requests), f"{prices[-1]:.2f}")

@@ -16,7 +16,7 @@ def show(label: str, ours: float, other: float, goal: float) -> None:
     print_row(label, f"{ours:.3g}", f"{other:.3g}", f"{ours / other:.2f}", goal)
 
 
-def inline(value: Any) -> str:  # noqa: ANN401
+def inline(value: Any) -> str:
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{key} = {inline(entry)}" for key, entry in value.items()) + " }"
     return "[" + ", ".join(map(inline, value)) + "]" if isinstance(value, list) else json.dumps(value)

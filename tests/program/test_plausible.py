@@ -207,7 +207,8 @@ def test_features_that_feedback_ties_together_are_named(tmp_path):
     write_table(tmp_path / "log.csv", "x,u,w,x_next", rows)
     problem = tmp_path / "p.toml"
     problem.write_text(
-        'inputs = ["u", "w"]\ndata.files = ["log.csv"]\n[[state]]\nname = "x"\nknown = "0"\ngp.features = ["x", "u", "w"]'
+        'inputs = ["u", "w"]\ndata.files = ["log.csv"]\n'
+        '[[state]]\nname = "x"\nknown = "0"\ngp.features = ["x", "u", "w"]'
     )
     assert any("x and u move together" in note for note in result("fit", problem)["notes"])
     assert any("x and u move together" in text for text in result("fit", problem, "--model", "fitted")["warnings"])
@@ -236,7 +237,8 @@ def test_the_constant_kernel_and_rbf(tmp_path):
     write_table(tmp_path / "log.csv", "x,x_next", [(0, 2), (1, 4)])
 
     def mean_and_std(gp):
-        text = f'data.files = ["log.csv"]\n[[state]]\nname = "x"\nknown = "0"\nnoise_std = 1\ngp = {{ features = ["x"], {gp} }}'
+        text = 'data.files = ["log.csv"]\n[[state]]\nname = "x"\nknown = "0"\nnoise_std = 1\n'
+        text += f'gp = {{ features = ["x"], {gp} }}'
         (tmp_path / "p.toml").write_text(text)
         state = result("predict", tmp_path / "p.toml", "--at", write_table(tmp_path / "at.csv", "x", [[3]]))["states"][
             0
