@@ -1,6 +1,7 @@
 # Each target installs what it lacks first. CMake with its presets works on its own too.
 JOBS ?= $(shell nproc)
 WERROR ?= OFF
+UNITY ?= ON
 FUZZ_SECONDS ?= 300
 TOOLS := $(CURDIR)/build/tools
 PEERS := $(CURDIR)/build/peers
@@ -40,7 +41,7 @@ test: dev
 	$(TOOLS)/bin/pytest --numprocesses $(JOBS) --dist loadgroup
 
 lint: $(TOOLS)/ready
-	PATH="$(TOOLS)/bin:$$PATH" .ci/lint $(JOBS)
+	PATH="$(TOOLS)/bin:$$PATH" .ci/lint $(JOBS) $(UNITY)
 
 format: $(TOOLS)/ready
 	git ls-files -co --exclude-standard '*.[ch]pp' '*.[ch]' '*.cu' '*.cuh' | xargs $(TOOLS)/bin/clang-format -i

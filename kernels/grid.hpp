@@ -86,7 +86,7 @@ DSML_HD Workspace find_workspace(const Block& block, const SampleArguments& call
   double* shared = block.shared();
   double* memory = strided(call.memory, block.index(), layout.size);
   return {memory, call.parts.near ? shared + at.near : memory,
-          call.parts.near ? static_cast<int*>(static_cast<void*>(shared + at.marks))
+          call.parts.near ? reinterpret_cast<int*>(shared + at.marks)
                           : strided(call.marks, block.index(), layout.mark_count),
           shared + at.header,
           call.parts.columns ? shared + at.columns : strided(call.columns, block.index(), layout.columns_size)};

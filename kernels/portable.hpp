@@ -44,7 +44,8 @@ DSML_HD inline bool is_tame(double value) { return std::fabs(value) <= kDivergen
 /// GPU can overlap several; the library's exp has one for arguments that cannot occur here.
 DSML_HD inline double decayed(double x) {
   constexpr double kRounder = 0x1.8p52;
-  constexpr double kLn2High = 0x1.62e42fee00000p-1;
+  // The first has so few digits that its product with any power here is exact.
+  constexpr double kLn2High = 0x1.62e42fee00000p-1;  // NOLINT(modernize-use-std-numbers)
   constexpr double kLn2Low = 0x1.a39ef35793c76p-33;
   x = x > 700 ? 700 : x;
   const double shifted = kRounder - (x * std::numbers::log2e);

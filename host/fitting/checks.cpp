@@ -155,7 +155,7 @@ void Checker::check_parameters(const Fitter& fitter, const Structure& structure,
       continue;
     const double value = parameter.get(values);
     const bool is_upper = value > 0.9 * parameter.high * parameter.typical;
-    const bool is_allowed_for = parameter.kind != Kind::kNoise && !(parameter.kind == Kind::kSignal && is_upper);
+    const bool is_allowed_for = parameter.kind != Kind::kNoise && (parameter.kind != Kind::kSignal || !is_upper);
     if (is_start && is_allowed_for) continue;
     if (is_upper || value < 1.1 * parameter.low * parameter.typical) {
       warn(fmt::format("{} ran to its {} bound, {:.3g}", describe(parameter, values), is_upper ? "upper" : "lower",

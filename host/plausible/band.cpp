@@ -26,7 +26,8 @@ double mixture_bound(const std::vector<model::Prediction>& parts, int point, dou
     return (beyond / static_cast<double>(parts.size())) - kTail;
   };
   const auto [low, high] = std::ranges::minmax(bounds);
-  if (!(low < high && surplus(low) > 0 && surplus(high) < 0)) return sign * high;
+  const bool is_bracketed = low < high && surplus(low) > 0 && surplus(high) < 0;
+  if (!is_bracketed) return sign * high;
   // In shares of the bracket, so that the tolerance does not depend on g's offset.
   std::uintmax_t iterations = 50;
   const auto share = boost::math::tools::toms748_solve(

@@ -138,7 +138,8 @@ bool Selector::challenge(int count) {
     rival = race({rival}, pace_.polish());
     if (!is_ahead(rival, kGainingLoss)) break;
     has_gained = true;
-    if (is_promising(state_.best.at(count) = judge(rival, "polishing", ScreeningDepth::kThorough), target_)) break;
+    state_.best.at(count) = judge(rival, "polishing", ScreeningDepth::kThorough);
+    if (is_promising(state_.best.at(count), target_)) break;
   }
   return has_gained;
 }

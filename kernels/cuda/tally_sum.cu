@@ -25,7 +25,7 @@ struct AddCase {
 
   __host__ __device__ Count operator()(int index, Count total) const {
     const Case& own = samples.cases[index / size];
-    const Offset begin = larger<Offset>(own.begin - samples.first, 0);
+    const auto begin = larger<Offset>(own.begin - samples.first, 0);
     const Offset end = larger(begin, smaller<Offset>(own.end - samples.first, samples.count));
     const auto values = thrust::make_transform_iterator(thrust::counting_iterator<Offset>(0),
                                                         SlotOfSample{tallies + (index % size), size});
@@ -39,8 +39,8 @@ struct AddCase {
 cudaError_t launch_tally_sum(const SampleRange& samples, const Count* tallies, int size, Count* totals,
                              cudaStream_t stream) try {
   const thrust::counting_iterator<int> slots(0);
-  thrust::transform(thrust::cuda::par_nosync.on(stream), slots, slots + (samples.case_count * size), totals, totals,
-                    AddCase{samples, tallies, size});
+  thrust::transform(thrust::cuda::par_nosync.on(stream), slots, slots + (Offset{samples.case_count} * size), totals,
+                    totals, AddCase{samples, tallies, size});
   return cudaGetLastError();
 } catch (const thrust::system_error& error) {
   return static_cast<cudaError_t>(error.code().value());

@@ -176,9 +176,10 @@ void EmulatedDevice::sum_tallies(const kernels::SampleRange& samples, const kern
 }
 
 void EmulatedDevice::extend_factors(const backend::ExtensionBatch& batch) {
-  for (const void* pointer :
-       std::initializer_list<const void*>{batch.data_factors, batch.crosses, batch.corners, batch.failures})
-    require(pointer);
+  require(static_cast<const void*>(batch.data_factors));
+  require(static_cast<const void*>(batch.crosses));
+  require(static_cast<const void*>(batch.corners));
+  require(batch.failures);
   const Access access(*this);
   const int known = batch.data_rows;
   for (int index = 0; index < batch.count; ++index) {

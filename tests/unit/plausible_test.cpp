@@ -38,6 +38,12 @@ struct OpenGp {
   model::Process process;
   plausible::GpEvidence evidence;
   plausible::PlausibleKernels kernels;
+
+  [[nodiscard]] const plausible::KernelPosterior& posterior() const {
+    const auto& first = kernels.posteriors[0];
+    if (!first) throw Error("the model is fully given");
+    return *first;
+  }
 };
 
 /// What a kernel says of g far from the log, of the noise, and which family its first term has.
@@ -73,7 +79,7 @@ void expect_chains_match_importance_sampling(const Gp& gp, std::optional<double>
       variance += std::pow(weights[draw] / total * (values[draw][trait] - expected), 2);
     }
     // Each chain's mean is independent of the others'.
-    const auto chains = open.kernels.posteriors[0]->warm_states().size();
+    const auto chains = open.posterior().warm_states().size();
     std::vector<std::vector<double>> by_chain(chains);
     for (std::size_t draw = 0; draw < drawn.size(); ++draw)
       by_chain[draw % chains].push_back(traits(*drawn[draw][0])[trait]);
@@ -154,7 +160,7 @@ TEST(Mixing, ShowsChainsThatDisagreeOrLinger) {
 TEST(Band, HoldsNinetyFivePercentOfTheMixture) {
   const OpenGp open({{"a", "b"}}, {}, bent_log(12, 0.1));
   const numeric::Matrix points = numeric::Matrix::from_rows(std::vector{0.0, 0.0, 1.8, -1.5}, 2);
-  const plausible::KernelPosterior& posterior = open.kernels.posteriors[0].value();
+  const plausible::KernelPosterior& posterior = open.posterior();
   const auto kernels = static_cast<int>(posterior.observed().size());
   const plausible::Band band = plausible::BandFinder(&open.kernels, {nullptr}, kernels, {2}).at(0, points);
   for (int point = 0; point < 2; ++point) {

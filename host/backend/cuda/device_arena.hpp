@@ -25,7 +25,7 @@ class DeviceArena {
   T* take(std::int64_t count) {
     const std::int64_t start = used_;
     used_ += ((count * std::int64_t{sizeof(T)}) + kAlignment) / kAlignment * kAlignment;
-    return has_overflowed() ? nullptr : static_cast<T*>(static_cast<void*>(buffer_.data<char>() + start));
+    return has_overflowed() ? nullptr : reinterpret_cast<T*>(buffer_.data<char>() + start);
   }
 
   /// A copy of `values`, which arrives with the next `send`.

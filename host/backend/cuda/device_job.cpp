@@ -45,8 +45,7 @@ void DeviceJob::place_batch(const std::vector<const RowsRecipe*>& recipes, const
   batch.data_rows = recipes.front()->process->data.rows();
   for (const RowsRecipe* recipe : recipes) batch.width = std::max(batch.width, recipe->added_rows(plan_));
   if (totals_ != nullptr) {
-    batch.failures =
-        static_cast<int*>(static_cast<void*>(totals_ + (std::ssize(job_.cases) * tally_size_))) + order_.size();
+    batch.failures = reinterpret_cast<int*>(totals_ + (std::ssize(job_.cases) * tally_size_)) + order_.size();
   }
   std::vector<const double*> data_factors;
   std::vector<double*> crosses;
