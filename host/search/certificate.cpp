@@ -82,8 +82,12 @@ Verdict certify(const Sampling& sampling, const Locations& design, const Target&
   const std::int64_t most = in_groups(kMostPerAttempt);
   const std::int64_t allowed = in_groups(typical_dependence(size) * static_cast<double>(target.max_samples));
   // However low the effort, a design that hardly ever fails must be able to pass.
-  const std::int64_t last = std::clamp(4 * soonest_end(evidence, target.delta, risk, {.group_size = size}, most),
-                                       std::min(allowed, most), most);
+  const std::int64_t planned = std::clamp(4 * soonest_end(evidence, target.delta, risk, {.group_size = size}, most),
+                                          std::min(allowed, most), most);
+
+  // Going on spends no more risk, so an attempt that is nearly there by then may take as many again.
+  const double nearly_there = target.delta - ((target.delta - target.certifiable_failure()) / std::numbers::sqrt2);
+  std::int64_t last = planned;
 
   ReportedSamples samples(sampling, design, kernels::Stream::kCertificate, attempt);
   const auto& [tally, trials] = samples.outcome();
@@ -99,6 +103,7 @@ Verdict certify(const Sampling& sampling, const Locations& design, const Target&
     const bool certified = numeric::lower_bound(share, level) > 1 - target.delta;
     const double futility_risk = kFutilityRisk * static_cast<double>(trials.samples) / static_cast<double>(last);
     const bool futile = numeric::upper_bound(share, futility_risk) < 1 - target.certifiable_failure();
+    if (trials.samples == planned && 1 - tally.probability() <= nearly_there) last = std::min(2 * planned, most);
     if (certified || futile || trials.samples == last) {
       return {certified, {design, tally, sampling.choice == Sampler::kLowRank, share.dependence}, level};
     }

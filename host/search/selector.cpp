@@ -10,6 +10,7 @@ namespace {
 constexpr double kWorthAPolish = 8;
 constexpr double kWorthRivals = 3;
 constexpr double kComfortable = 0.25;
+constexpr double kRoomToSpare = 0.5;
 /// A rival is polished if its loss is at most the first times the leader's, and must then come below the second.
 constexpr double kCloseLoss = 1.04;
 constexpr double kGainingLoss = 0.99;
@@ -244,6 +245,7 @@ void Selector::shrink() {
   const int count = std::min(points(larger) - 1, (failed + points(larger) + 1) / 2);
   report("trying fewer points", count);
   start_stage(larger);
+  const bool has_room_to_spare = is_within(state_.best.at(points(larger)), kRoomToSpare);
   const std::vector<int> ranking = rank(larger);
   const int dropped = points(larger) - count;
   std::vector<Locations> starts;
@@ -254,7 +256,9 @@ void Selector::shrink() {
   const double reach = kWorthRivals * std::sqrt(options_.effort);
   refine(race(starts, pace_.climb()), reach);
   const ScoredDesign& found = state_.best.at(count);
-  if (!is_promising(found, target_) && may_be_within(found, reach)) challenge(count);
+  // A larger design with room to spare suggests that a better place for one point is all that this one lacks.
+  const double challenge_reach = has_room_to_spare ? std::max(reach, kWorthAPolish) : reach;
+  if (!is_promising(found, target_) && may_be_within(found, challenge_reach)) challenge(count);
 
   if (is_promising(state_.best.at(count), target_)) {
     accept(count);
