@@ -40,20 +40,23 @@ DSML_HD void step_back(const Sampler& sampler, const Tile& tile, int index, int 
   const auto& algebra = sampler.algebra();
   const PlanView& plan = tile.job().plan;
   const TaskPlan& task = plan.tasks[index];
+  const Code code = plan.code(task);
+  const auto run_back = [&](int begin, int end) {
+    if (algebra.rank() == 0) {
+      run_backward(algebra.calls(), code, begin, end, tile.first.task(index).tape(step),
+                   tile.first.adjoints().registers(), tile.copies);
+    }
+    algebra.barrier();
+  };
   if (algebra.rank() == 0) seed_step(tile, index, step);
-  algebra.barrier();
+  run_back(task.first_late, task.instruction_count);
   // While true, each GP's slopes are still those of its draw.
   bool has_draws_slopes = tile.may_reach(index, step + 1);
   for (int gp = 0; has_draws_slopes && gp < plan.gp_count; ++gp) sampler.through_draw(tile, gp, index, step);
 
-  const Code code = plan.code(task);
   for (int segment = task.query_count; segment >= 0; --segment) {
     const int begin = plan.segment_begin(task, segment);
-    if (algebra.rank() == 0) {
-      run_backward(algebra.calls(), code, begin, plan.segment_end(task, segment), tile.first.task(index).tape(step),
-                   tile.first.adjoints().registers(), tile.copies);
-    }
-    algebra.barrier();
+    run_back(begin, plan.segment_end(task, segment));
     if (segment == 0) break;
     const Query query(code, begin - 1);
     const bool has_slopes = has_draws_slopes && query.serves_draw(tile.shared(query.gp));

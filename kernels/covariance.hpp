@@ -20,9 +20,12 @@ struct Term {
   double alpha = 1;  ///< rq only
   int feature[kMaxFeatures] = {};
   double scale[kMaxFeatures] = {};      ///< 1 / lengthscale
-  double frequency[kMaxFeatures] = {};  ///< pi / period; periodic only
+  double frequency[kMaxFeatures] = {};  ///< pi / period along an axis that has one, and else 0
   double centre[kMaxFeatures] = {};     ///< where the function is zero; linear only
+  int times = -1;                       ///< the feature that the term's function is multiplied by, if any
+  bool has_periods = false;
 
+  [[nodiscard]] DSML_HD bool has_gain() const { return times >= 0; }
   /// The variance over the squared lengthscale: for a linear term, that of its slope.
   [[nodiscard]] DSML_HD double slope_variance(int axis) const { return variance * scale[axis] * scale[axis]; }
 };
@@ -72,7 +75,7 @@ DSML_HD Profile profile(const Term& term, double squared) {
   }
 }
 
-/// The periodic kernel measures distance along the chord, so its lengthscale keeps its units.
+/// Along an axis with a period, distance is the chord's. That suits any profile, and lengthscales keep their units.
 DSML_DEVICE_NOINLINE DSML_HD inline double chord(double frequency, double difference) {
 #ifdef __CUDA_ARCH__
   // sin has a path for huge arguments, whose registers every caller would have to leave free.
@@ -150,10 +153,10 @@ struct TermRows {
     return result;
   }
 
-  /// From the point. A periodic term takes its chord at `harmonic` times its frequency.
+  /// From the point. An axis with a period takes its chord at `harmonic` times its frequency.
   [[nodiscard]] DSML_HD RowValues<kRows> distances(int axis, int harmonic) const {
     RowValues<kRows> result = differences(axis, point[term.feature[axis]]);
-    if (term.family != Family::kPeriodic) return result;
+    if (!term.has_periods || term.frequency[axis] == 0) return result;
     DSML_DEVICE_UNROLL
     for (double& value : result.at) value = chord(harmonic * term.frequency[axis], value);
     return result;
@@ -168,7 +171,7 @@ struct TermRows {
   /// Two axes at a time where it can, so that their loads overlap.
   [[nodiscard]] DSML_HD RowValues<kRows> squared_distances() const {
     RowValues<kRows> sums{};
-    const int paired = term.family == Family::kPeriodic ? 0 : term.axes & ~1;
+    const int paired = term.has_periods ? 0 : term.axes & ~1;
     DSML_DEVICE_NO_UNROLL
     for (int axis = 0; axis < paired; axis += 2) {
       add_squares(axis, differences(axis, point[term.feature[axis]]), sums);
@@ -179,7 +182,8 @@ struct TermRows {
     return sums;
   }
 
-  DSML_HD void add_affine(RowValues<kRows>& values, Slopes slopes) const {
+  template <class Sink>
+  DSML_HD void add_affine(RowValues<kRows>& values, Sink slopes) const {
     DSML_DEVICE_UNROLL
     for (double& value : values.at) value += term.family == Family::kConstant ? term.variance : 0;
     DSML_DEVICE_NO_UNROLL
@@ -205,7 +209,8 @@ struct TermRows {
     }
   }
 
-  DSML_HD void add_radial(RowValues<kRows>& values, Slopes slopes) const {
+  template <class Sink>
+  DSML_HD void add_radial(RowValues<kRows>& values, Sink slopes) const {
     RowValues<kRows> work = squared_distances();
     if (term.family == Family::kSe || term.family == Family::kPeriodic) {
       add_profiles<Family::kSe>(work, values);
@@ -225,7 +230,8 @@ struct TermRows {
     }
   }
 
-  DSML_HD void add(RowValues<kRows>& values, Slopes slopes = {}) const {
+  template <class Sink>
+  DSML_HD void add_without_gain(RowValues<kRows>& values, Sink slopes) const {
     if (is_affine(term.family)) {
       add_affine(values, slopes);
     } else {
@@ -233,6 +239,44 @@ struct TermRows {
     }
   }
 };
+
+/// Slopes for one row, times a factor.
+struct ScaledSlopes : Slopes {
+  double factor;
+
+  DSML_HD void add(int feature, RowSet<1> /*row*/, RowValues<1> part) const {
+    *strided(data, feature, stride) += factor * part.at[0];
+  }
+};
+
+/// A term between a point and the first row of `other`, without its gains. One row at a time keeps these rare
+/// terms from taking the others' registers.
+DSML_HD inline double without_gain(const Term& term, const double* point, Points other,
+                                                        ScaledSlopes slopes) {
+  RowValues<1> value{};
+  TermRows<1>{term, point, other, {0, 1, 1}}.add_without_gain(value, slopes);
+  return value.at[0];
+}
+
+template <int kRows>
+DSML_HD void add_term(const TermRows<kRows>& at, RowValues<kRows>& values, Slopes slopes = {}) {
+  if (!at.term.has_gain()) {
+    at.add_without_gain(values, slopes);
+    return;
+  }
+  DSML_DEVICE_NO_UNROLL
+  for (int index = 0; index < kRows; ++index) {
+    const Points other = at.others.from(at.rows[index]);
+    double* own = slopes.data != nullptr && at.rows.has(index) ? slopes.data + at.rows[index] : nullptr;
+    const double gain = at.point[at.term.times];
+    const double other_gain = *other.along(at.term.times);
+    const double slope = other_gain * without_gain(at.term, at.point, other, {{own, slopes.stride}, gain * other_gain});
+    if (own != nullptr) *strided(own, at.term.times, slopes.stride) += slope;
+    // An index that is not a constant would put the values in memory.
+    DSML_DEVICE_UNROLL
+    for (int place = 0; place < kRows; ++place) values.at[place] += place == index ? gain * slope : 0;
+  }
+}
 
 }  // namespace detail
 
@@ -248,7 +292,7 @@ DSML_DEVICE_NOINLINE DSML_HD RowValues<kRows> covariances_with(Covariance kernel
   RowValues<kRows> values{};
   DSML_DEVICE_NO_UNROLL
   for (int index = 0; index < kernel.term_count; ++index) {
-    detail::TermRows<kRows>{kernel.terms[index], point, others, rows}.add(values, slopes);
+    detail::add_term<kRows>({kernel.terms[index], point, others, rows}, values, slopes);
   }
   return values;
 }
@@ -268,7 +312,7 @@ DSML_DEVICE_NOINLINE DSML_HD Pair weigh_covariances(Covariance kernel, const dou
       const auto all = RowValues<kRows>::or_zero(weights, rows);
       const auto some = RowValues<kRows>::or_zero(other_weights, {rows.first, rows.step, few});
       RowValues<kRows> values{};
-      detail::TermRows<kRows>{*term, point, others, rows}.add(values);
+      detail::add_term<kRows>({*term, point, others, rows}, values);
       sums = {sums.first + values.dot(all), sums.second + values.dot(some)};
     }
   }
@@ -284,21 +328,47 @@ DSML_HD inline double prior_variance(Covariance kernel, const double* point) {
   return covariance(kernel, point, {point, 1});
 }
 
-/// dk/da + dk/db along one feature is `weight * (a + b) - shift`. Only linear terms contribute.
+/// dk/da + dk/db along one feature, from the terms with gains. b is the first row of `other`.
+DSML_DEVICE_NOINLINE DSML_HD inline double gains_slope_sum(Covariance kernel, int feature, const double* a,
+                                                           Points other) {
+  const double both = a[feature] + *other.along(feature);
+  double sum = 0;
+  DSML_DEVICE_NO_UNROLL
+  for (const Term* term = kernel.terms; term < kernel.terms + kernel.term_count; ++term) {
+    if (term->times == feature) sum += both * detail::without_gain(*term, a, other, {});
+    DSML_DEVICE_NO_UNROLL
+    for (int axis = 0; term->has_gain() && term->family == Family::kLinear && axis < term->axes; ++axis) {
+      if (term->feature[axis] != feature) continue;
+      sum +=
+          a[term->times] * *other.along(term->times) * term->slope_variance(axis) * (both - (2 * term->centre[axis]));
+    }
+  }
+  return sum;
+}
+
+/// dk/da + dk/db along one feature. Only linear terms and those with gains contribute.
 struct SlopeSum {
+  Covariance kernel;
+  int feature;
+  bool has_gains = false;
   double weight = 0;
   double shift = 0;
 
-  [[nodiscard]] DSML_HD double at(double a, double b) const { return (weight * (a + b)) - shift; }
+  [[nodiscard]] DSML_HD double without_gains(double a, double b) const { return (weight * (a + b)) - shift; }
+  [[nodiscard]] DSML_HD double at(const double* a, Points other) const {
+    return without_gains(a[feature], *other.along(feature)) +
+           (has_gains ? gains_slope_sum(kernel, feature, a, other) : 0);
+  }
 };
 
 DSML_HD inline SlopeSum slope_sum(Covariance kernel, int feature) {
-  SlopeSum sum;
+  SlopeSum sum{kernel, feature};
   DSML_DEVICE_NO_UNROLL
   for (int index = 0; index < kernel.term_count; ++index) {
     const Term& term = kernel.terms[index];
+    sum.has_gains = sum.has_gains || term.has_gain();
     DSML_DEVICE_NO_UNROLL
-    for (int axis = 0; term.family == Family::kLinear && axis < term.axes; ++axis) {
+    for (int axis = 0; term.family == Family::kLinear && !term.has_gain() && axis < term.axes; ++axis) {
       if (term.feature[axis] != feature) continue;
       sum.weight += term.slope_variance(axis);
       sum.shift += 2 * term.slope_variance(axis) * term.centre[axis];

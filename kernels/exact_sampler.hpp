@@ -36,7 +36,7 @@ class ExactSampler {
     }
   }
 
-  /// Adds g + w of one GP to the next state of every task that is still moving.
+  /// Sets TaskView::draw of one GP for every task that is still moving.
   template <class Tile>
   DSML_HD void draw(const Tile& tile, int gp, int step) const {
     for (int task = 0; task < tile.job().plan.task_count; ++task) {
@@ -90,14 +90,14 @@ class ExactSampler {
 
   DSML_HD void draw_members(const Sample& sample, int gp, int step, int members, int solved) const {
     const NewRows<Algebra> rows(algebra_, sample, gp, members, solved);
-    const int state = sample.job.plan.gps[gp].state;
+    const int series = sample.job.plan.gps[gp].part;
     for (int position = 0; algebra_.rank() == 0 && position < members; ++position) {
       const TaskView task = sample.task(sample.scratch().members[position]);
       const Conditional g = rows.finish(position);
       // Conditioning on g + w, not g, keeps every pivot at least the noise.
       const double pivot = std::sqrt(g.variance + sample.of.gps[gp].plant.noise_variance);
-      rows.observe(position, pivot, task.normal(state, step));
-      task.next()[state] += g.mean + (pivot * task.normal(state, step));
+      rows.observe(position, pivot, task.normal(series, step));
+      task.draw(gp) = g.mean + (pivot * task.normal(series, step));
       ++sample.exact_steps();
     }
     algebra_.barrier();

@@ -58,15 +58,16 @@ class GpAdjoint {
       adjoint /= -registers[query.result];
       for (int feature = 0; algebra_.rank() == 0 && feature < gp_.plan.features; ++feature) {
         adjoints_.registers()[query.sources[feature]] -=
-            adjoint * slope_sum(known().kernel, feature).at(point[feature], point[feature]) / 2;
+            adjoint * slope_sum(known().kernel, feature).at(scratch_.point(), {scratch_.point(), 1}) / 2;
       }
     }
     pull_to_point(adjoint, weighted_slopes(weights, known().rows), point);
-    pull_to_design(adjoint, weights, point);
+    pull_to_design(adjoint, weights);
     for (int index = 0; query.op == Op::kStd && index < design_points_; ++index) {
       load_design_point(index);
       differentiate(known());
       add_location_slope(index, -adjoint * weights[known().data_rows + index], weights, known().rows);
+      add_noise_slope(index, -adjoint * weights[known().data_rows + index] * weights[known().data_rows + index] / 2);
     }
   }
 
@@ -85,6 +86,7 @@ class GpAdjoint {
       if (gp_.shared.belief == Belief::kOwnKernel) differentiate(known());
       add_location_slope(index, -target_adjoints[row], weights, known().rows);
       add_location_slope(index, -weights[row], target_adjoints, known().rows);
+      add_noise_slope(index, target_adjoints[row] * ((gp_.path_weights()[plant().data_rows + index] / 2) - weights[row]));
     }
     algebra_.barrier();
   }
@@ -122,13 +124,12 @@ class GpAdjoint {
   }
 
   /// Passes `adjoint` of the same sum on to the design's locations among the controller's rows.
-  DSML_HD void pull_to_design(double adjoint, const double* weights, Operands point) const {
+  DSML_HD void pull_to_design(double adjoint, const double* weights) const {
     for (int feature = 0; feature < gp_.plan.features; ++feature) {
       const SlopeSum both = slope_sum(known().kernel, feature);
-      const double* locations = known().points.along(feature);
       for (int index = algebra_.rank(); index < design_points_; index += algebra_.size()) {
         const int row = known().data_rows + index;
-        const double slope = both.at(locations[row], point[feature]) - slopes(feature)[row];
+        const double slope = both.at(scratch_.point(), known().points.from(row)) - slopes(feature)[row];
         adjoints_.location(gp_.plan, index, feature) += adjoint * weights[row] * slope;
       }
     }
@@ -152,6 +153,13 @@ class GpAdjoint {
     }
   }
 
+  /// Passes `adjoint` of a measurement's variance on to its location.
+  DSML_HD void add_noise_slope(int index, double adjoint) const {
+    if (gp_.shared.noise_slopes != nullptr && algebra_.rank() == 0) {
+      adjoints_.add_to_location(index, adjoint, gp_.shared.noise_slopes);
+    }
+  }
+
   const Algebra& algebra_;
   GpView gp_;
   AdjointView adjoints_;
@@ -166,7 +174,7 @@ DSML_HD void for_each_draw(const Algebra& algebra, const Tile& tile, int gp, int
     const TaskView view = sample.task(task);
     if (!view.moves_at(step)) continue;
     pass(GpAdjoint<Algebra>(algebra, sample, gp), Operands{view.tape(step), view.features(gp).sources},
-         view.next()[tile.job().plan.gps[gp].state]);
+         sample.adjoints().draw(task, gp));
   }
 }
 

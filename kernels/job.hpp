@@ -42,8 +42,11 @@ struct GpCase {
   SharedRows plant;
   SharedRows controller;
   Belief belief;
-  const double* truths;  ///< g at the design, where the tasks run on a known plant
-  Coverage coverage;     ///< for the low-rank sampler
+  /// Where the tasks run on a known plant: g at each design point, then the std of each measurement.
+  const double* truths;
+  /// Of each measurement's variance, laid out as the design is. Null if that is the same everywhere.
+  const double* noise_slopes;
+  Coverage coverage;  ///< for the low-rank sampler
 };
 
 /// A design under a kernel for each GP.

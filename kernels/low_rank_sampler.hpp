@@ -102,7 +102,7 @@ class LowRankSampler {
     const PlanView& plan = tile.job().plan;
     const Coverage& coverage = tile.shared(gp).coverage;
     const int features = plan.gps[gp].features;
-    const int state = plan.gps[gp].state;
+    const int series = plan.gps[gp].part;
     const double noise = std::sqrt(coverage.step_noise);
     const double* box = strided(coverage.boxes, plan.tasks[task].first_step + step, Offset{2} * features);
     const int* sources = plan.feature_registers(plan.tasks[task], gp);
@@ -111,7 +111,7 @@ class LowRankSampler {
       const TaskView view = sample.task(task);
       view.has_strayed() = 0;
       if (!view.moves_at(step)) continue;
-      const double draw = sample.gp(gp).path_value(task) + (noise * view.normal(state, step));
+      const double draw = sample.gp(gp).path_value(task) + (noise * view.normal(series, step));
       const Operands point{view.registers(), sources};
       int inside = 0;
       DSML_DEVICE_NO_UNROLL
@@ -119,7 +119,7 @@ class LowRankSampler {
         inside += int{point[feature] >= box[feature]} + int{point[feature] <= box[features + feature]};
       }
       if (inside == 2 * features) {
-        view.next()[state] += draw;
+        view.draw(gp) = draw;
       } else {
         view.has_strayed() = 1;
         all_covered = false;
@@ -137,14 +137,14 @@ class LowRankSampler {
     const NewRows<Algebra> row(algebra, sample, gp, 1, 0);
     double& variance = sample.scratch().sums()[0];
     if (algebra.rank() == 0) {
-      const int state = sample.job.plan.gps[gp].state;
+      const int series = sample.job.plan.gps[gp].part;
       const Conditional g = row.finish(0);
       // The row takes in only a sliver of w, so that it settles g near it, as a basis row does.
       const double pivot = std::sqrt(g.variance + coverage.basis_noise);
-      const double innovation = sample.draws().normal(Purpose::kResidual, task, step, state);
+      const double innovation = sample.draws().normal(Purpose::kResidual, task, step, series);
       row.observe(0, pivot, innovation);
-      view.next()[state] += g.mean + (pivot * innovation) +
-                            (std::sqrt(coverage.step_noise - coverage.basis_noise) * view.normal(state, step));
+      view.draw(gp) = g.mean + (pivot * innovation) +
+                      (std::sqrt(coverage.step_noise - coverage.basis_noise) * view.normal(series, step));
       variance = g.variance;
       ++sample.exact_steps();
     }

@@ -30,7 +30,7 @@ class Measurements {
 
  private:
   [[nodiscard]] DSML_HD double normal(int point) const {
-    return draws_.normal(Purpose::kMeasurement, 0, point, gp_.plan.state);
+    return draws_.normal(Purpose::kMeasurement, 0, point, gp_.plan.part);
   }
 
   DSML_HD void draw_innovations() const {
@@ -42,17 +42,15 @@ class Measurements {
 
     const int basis_rows = plant.rows - plant.data_rows - points_;
     if (basis_rows == 0) return;
-    // The other normal of each pair belongs to another state.
-    const bool is_first = gp_.plan.state % 2 == 0;
-    algebra_.normals(draws_, {Purpose::kBasis, 0, gp_.plan.state / 2, 0, basis_rows},
+    // The other normal of each pair belongs to another state or unknown.
+    const bool is_first = gp_.plan.part % 2 == 0;
+    algebra_.normals(draws_, {Purpose::kBasis, 0, gp_.plan.part / 2, 0, basis_rows},
                      is_first ? design + points_ : spare_, is_first ? spare_ : design + points_);
   }
 
   /// g + w at a design point: on a drawn plant, its row of L times the innovations.
   [[nodiscard]] DSML_HD double measured(int point) const {
-    if (!draws_unknown_) {
-      return gp_.shared.truths[point] + (std::sqrt(gp_.shared.controller.noise_variance) * normal(point));
-    }
+    if (!draws_unknown_) return gp_.shared.truths[point] + (gp_.shared.truths[points_ + point] * normal(point));
     const SharedRows& plant = gp_.shared.plant;
     const int row = plant.data_rows + point;
     const double* entries = plant.factor + factor_index<Algebra::kPanelHeight>(row, 0);

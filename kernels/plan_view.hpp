@@ -16,25 +16,28 @@ struct Initial {
 };
 
 struct GpPlan {
-  int state;
+  int part;  ///< its place among the states and then the unknowns, which is also its series of normals
   int features;
   int coordinate[kMaxFeatures];  ///< which coordinate of a design point each feature is
 };
 
-/// One task's step. Its registers are [constants | states, memory | values of t alone | results].
+/// One task's step. Its registers are [constants | carried values | noises | draws | values of t alone | results].
 /// Members marked [i] or [r] are offsets into PlanView::integers or PlanView::reals.
 struct TaskPlan {
   int horizon;
   int registers;
   int constant_count;
   int constants;      ///< [r]
-  int carried_count;  ///< states, then memory
+  int carried_count;  ///< states, memory, then the constants that vary
   int first_initial;  ///< into PlanView::initials, one for each carried value
-  int next;           ///< [i] register of each carried value at t + 1, without g and w
+  int next;           ///< [i] register of each carried value at t + 1
+  int first_draw;     ///< register of the first GP's g + w
+  int first_timed;
   int timed_count;
   int timed;  ///< [r] a row for each step
   int first_instruction;
   int instruction_count;
+  int first_late;  ///< the instructions from this one on run after the draws
   int query_count;
   int queries;           ///< [i] the instructions that are queries
   int inputs;            ///< [i] register of each input
@@ -42,11 +45,11 @@ struct TaskPlan {
   int queried_features;  ///< [i] for each GP, 1 if a query asks at exactly its features
   int first_constraint;  ///< among the constraints of all tasks
   int constraint_count;
-  int constraints;        ///< [i] register of each h, which must be <= 0
-  int constraint_starts;  ///< [i] first step at which each is checked
-  int constraint_scales;  ///< [r] 1 / typical margin, a row for each step
-  int first_step;         ///< steps of the tasks before, each counted as horizon + 1
-  Offset tape;            ///< registers of those steps
+  int constraints;         ///< [i] register of each h, which must be <= 0
+  int constraint_windows;  ///< [i] first and last step at which each is checked
+  int constraint_scales;   ///< [r] 1 / typical margin, a row for each step
+  int first_step;          ///< steps of the tasks before, each counted as horizon + 1
+  Offset tape;             ///< registers of those steps
 };
 
 struct PlanView {
@@ -61,7 +64,10 @@ struct PlanView {
   int max_registers;
   int max_carried;
   int max_features;
-  int noise_stds;      ///< [r] for each state; 0 where the GP draws it together with g
+  int series_count;    ///< of normals in a step: one for each state and unknown, then for each noisy sensor
+  int noise_count;     ///< the series that no GP draws together with its g
+  int noise_series;    ///< [i]
+  int noise_stds;      ///< [r]
   bool draws_unknown;  ///< false when the tasks run on a known plant
 
   const GpPlan* gps;
@@ -73,8 +79,7 @@ struct PlanView {
   const double* function_objects;
 
   [[nodiscard]] DSML_HD Code code(const TaskPlan& task) const {
-    return {instructions + task.first_instruction, task.constant_count + task.carried_count + task.timed_count,
-            integers, function_objects};
+    return {instructions + task.first_instruction, task.first_timed + task.timed_count, integers, function_objects};
   }
   [[nodiscard]] DSML_HD const int* feature_registers(const TaskPlan& task, int gp) const {
     return integers + integers[task.features + gp];
@@ -84,10 +89,11 @@ struct PlanView {
     return segment == 0 ? 0 : integers[task.queries + segment - 1] + 1;
   }
   [[nodiscard]] DSML_HD int segment_end(const TaskPlan& task, int segment) const {
-    return segment == task.query_count ? task.instruction_count : integers[task.queries + segment];
+    return segment == task.query_count ? task.first_late : integers[task.queries + segment];
   }
   [[nodiscard]] DSML_HD bool is_checked(const TaskPlan& task, int constraint, int step) const {
-    return step >= integers[task.constraint_starts + constraint];
+    const int* window = strided(integers + task.constraint_windows, constraint, 2);
+    return step >= window[0] && step <= window[1];
   }
   [[nodiscard]] DSML_HD double constraint_scale(const TaskPlan& task, int constraint, int step) const {
     return reals[task.constraint_scales + (step * task.constraint_count) + constraint];

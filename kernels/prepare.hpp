@@ -17,7 +17,7 @@ struct Extension {
   int data_rows;
   int design_rows;
   int basis_rows;
-  double design_noise;
+  const double* design_noises;
   double basis_noise;
   const double* data_factor;
 
@@ -73,7 +73,7 @@ DSML_HD void assemble(const Block& block, const Extension& work, int column) {
   }
   block.barrier();
   double diagonal = 1;
-  if (is_real) diagonal = column < work.design_rows ? work.design_noise : work.basis_noise;
+  if (is_real) diagonal = column < work.design_rows ? work.design_noises[column] : work.basis_noise;
   for (int row = block.rank(); row < work.data_rows + work.width; row += block.size()) {
     const int added = row - work.data_rows;
     const double entry = is_real && row < work.rows() ? covariance(work.kernel, point, points.from(row)) : 0;

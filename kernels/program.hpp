@@ -33,6 +33,7 @@ enum class Op : std::uint8_t {
   kMax,
   kHypot,
   kSelect,  ///< a <= 0 ? b : c
+  kLookup,  ///< in a table. b: where the table lies among Code::objects
   kCall,    ///< of the user's C++. a: the function; b: where the argument registers are listed
   kOutput,  ///< holds the place of a further result of the kCall before it
   // Queries need the whole block, so the interpreter stops before them. a: the GP; b: where the
@@ -55,8 +56,8 @@ struct Instruction {
 struct Code {
   const Instruction* instructions;
   int first_result;
-  const int* lists;     ///< of argument registers
-  const void* objects;  ///< the user's function objects
+  const int* lists;       ///< of argument registers
+  const double* objects;  ///< the user's function objects, then the tables
 };
 
 /// The Calls of a program that has no kCall.
@@ -203,6 +204,27 @@ DSML_HD inline Partials partials(Op op, double a, double b, double result) {
   }
 }
 
+/// The value and the slope at `x` of a table that is laid out as its length, its rising xs and its ys.
+DSML_HD inline Pair look_up(const double* table, double x) {
+  const int count = static_cast<int>(table[0]);
+  const double* xs = table + 1;
+  const double* ys = xs + count;
+  if (x < xs[0]) return {ys[0], 0};
+  if (x >= xs[count - 1]) return {ys[count - 1], 0};
+  if (std::isnan(x)) return {x, x};
+  int low = 0;
+  for (int high = count - 1; high - low > 1;) {
+    const int middle = (low + high) / 2;
+    if (x < xs[middle]) {
+      high = middle;
+    } else {
+      low = middle;
+    }
+  }
+  const double slope = (ys[low + 1] - ys[low]) / (xs[low + 1] - xs[low]);
+  return {ys[low] + (slope * (x - xs[low])), slope};
+}
+
 /// Sets of registers that run the same code: at most kMost of them, `spacing` apart.
 template <int kMost>
 struct Copies {
@@ -221,8 +243,10 @@ DSML_DEVICE_NOINLINE DSML_HD void run_forward(Calls calls, Code code, int begin,
     for (int copy = 0; copy < copies.size(); ++copy) {
       double* registers = strided(first_registers, copy, copies.spacing);
       double* result = registers + code.first_result + index;
-      if (step.op < Op::kCall) {
+      if (step.op < Op::kLookup) {
         *result = apply(step.op, registers[step.a], registers[step.b], registers[step.c]);
+      } else if (step.op == Op::kLookup) {
+        *result = look_up(code.objects + step.b, registers[step.a]).first;
       } else if (step.op == Op::kCall) {
         calls.forward(code.objects, step.a, code.lists + step.b, registers, result);
       }
@@ -246,6 +270,10 @@ DSML_DEVICE_NOINLINE DSML_HD void run_backward(Calls calls, Code code, int begin
       const double adjoint = adjoints[result];
       // Skipping also keeps out the NaN of a branch that was not taken.
       if (adjoint == 0 || step.op >= Op::kCall) continue;
+      if (step.op == Op::kLookup) {
+        adjoints[step.a] += adjoint * look_up(code.objects + step.b, registers[step.a]).second;
+        continue;
+      }
       const Partials slope = partials(step.op, registers[step.a], registers[step.b], registers[result]);
       adjoints[step.a] += adjoint * slope.a;
       adjoints[step.b] += adjoint * slope.b;

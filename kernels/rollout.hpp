@@ -19,6 +19,8 @@ DSML_HD inline void start_task(const PlanView& plan, const TaskView& task, Draws
     if (initial.law == Law::kNormal) draw = draws.normal(Purpose::kInitialState, index, 0, slot);
     registers[shape.constant_count + slot] = initial.centre + (initial.spread * draw);
   }
+  DSML_DEVICE_NO_UNROLL
+  for (int slot = shape.first_draw; slot < shape.first_timed; ++slot) registers[slot] = 0;
   task.last_step() = shape.horizon;
   task.mishap() = kNoMishap;
   task.softmax().peak = 0;
@@ -26,16 +28,31 @@ DSML_HD inline void start_task(const PlanView& plan, const TaskView& task, Draws
   for (int slot = 0; slot < shape.constraint_count; ++slot) task.violated(slot) = 0;
 }
 
+/// Sets the registers of the noises and of what depends on t alone.
+template <class Tile>
+DSML_HD void load_step(const Tile& tile, int index, int step) {
+  const PlanView& plan = tile.job().plan;
+  const TaskPlan& task = plan.tasks[index];
+  DSML_DEVICE_NO_UNROLL
+  for (int slot = 0; slot < plan.noise_count; ++slot) {
+    const int series = plan.integers[plan.noise_series + slot];
+    const double deviation = plan.reals[plan.noise_stds + slot];
+    for (const Sample sample : tile) {
+      const TaskView view = sample.task(index);
+      view.registers()[task.first_draw - plan.noise_count + slot] = deviation * view.normal(series, step);
+    }
+  }
+  for (int slot = 0; slot < task.timed_count; ++slot) {
+    const double value = strided(plan.reals + task.timed, step, task.timed_count)[slot];
+    for (const Sample sample : tile) sample.task(index).registers()[task.first_timed + slot] = value;
+  }
+}
+
 template <class Calls, class Tile>
 DSML_HD void run_segment(Calls calls, const Tile& tile, int index, int step, int segment) {
   const PlanView& plan = tile.job().plan;
   const TaskPlan& task = plan.tasks[index];
-  for (int slot = 0; segment == 0 && slot < task.timed_count; ++slot) {
-    const double value = strided(plan.reals + task.timed, step, task.timed_count)[slot];
-    for (const Sample sample : tile) {
-      sample.task(index).registers()[task.constant_count + task.carried_count + slot] = value;
-    }
-  }
+  if (segment == 0) load_step(tile, index, step);
   run_forward(calls, plan.code(task), plan.segment_begin(task, segment), plan.segment_end(task, segment),
               tile.first.task(index).registers(), tile.copies);
 }
@@ -69,44 +86,40 @@ DSML_HD inline void stop_diverged(const TaskView& task, int step) {
   task.mishap() = kNotFinite;
 }
 
-/// Sets the next values to all but what the GPs add.
 template <class Tile>
-DSML_HD void prepare_move(const Tile& tile, int index, int step) {
+DSML_HD void check_inputs(const Tile& tile, int index, int step) {
   const PlanView& plan = tile.job().plan;
   const TaskPlan& task = plan.tasks[index];
-  for (int input = 0; input < plan.input_count; ++input) {
+  for (int input = 0; step < task.horizon && input < plan.input_count; ++input) {
     const int source = plan.integers[task.inputs + input];
     for (const Sample sample : tile) {
       if (!is_tame(sample.task(index).registers()[source])) stop_diverged(sample.task(index), step);
     }
   }
+}
+
+template <class Tile>
+DSML_HD void record_tape(const Tile& tile, int index, int step) {
+  const int count = tile.job().plan.tasks[index].registers;
+  for (const Sample sample : tile) {
+    double* tape = sample.task(index).tape(step);
+    const double* registers = sample.task(index).registers();
+    for (int slot = 0; slot < count; ++slot) tape[slot] = registers[slot];
+  }
+}
+
+/// Runs the rest of the plant's equations, now that the GPs have drawn, and takes the step.
+template <class Calls, class Tile>
+DSML_HD void move(Calls calls, const Tile& tile, int index, int step) {
+  const PlanView& plan = tile.job().plan;
+  const TaskPlan& task = plan.tasks[index];
+  run_forward(calls, plan.code(task), task.first_late, task.instruction_count, tile.first.task(index).registers(),
+              tile.copies);
+  if (tile.job().records_tape) record_tape(tile, index, step);
   for (int slot = 0; slot < task.carried_count; ++slot) {
     const int source = plan.integers[task.next + slot];
-    const double noise = slot < plan.state_count ? plan.reals[plan.noise_stds + slot] : 0;
-    for (const Sample sample : tile) {
-      const TaskView view = sample.task(index);
-      view.next()[slot] = view.registers()[source] + (noise == 0 ? 0 : noise * view.normal(slot, step));
-    }
+    for (const Sample sample : tile) sample.task(index).next()[slot] = sample.task(index).registers()[source];
   }
-}
-
-template <class Tile>
-DSML_HD void finish_step(const Tile& tile, int index, int step) {
-  const TaskPlan& task = tile.job().plan.tasks[index];
-  judge_constraints(tile, index, step);
-  if (tile.job().records_tape) {
-    for (const Sample sample : tile) {
-      double* tape = sample.task(index).tape(step);
-      const double* registers = sample.task(index).registers();
-      for (int slot = 0; slot < task.registers; ++slot) tape[slot] = registers[slot];
-    }
-  }
-  if (step < task.horizon) prepare_move(tile, index, step);
-}
-
-template <class Tile>
-DSML_HD void move(const Tile& tile, int index, int step) {
-  const TaskPlan& task = tile.job().plan.tasks[index];
   for (int slot = 0; slot < task.carried_count; ++slot) {
     for (const Sample sample : tile) {
       const TaskView view = sample.task(index);
@@ -145,10 +158,10 @@ DSML_DEVICE_NOINLINE DSML_HD void draw_noise_window(const Algebra algebra, const
   const PlanView& plan = sample.job.plan;
   for (int index = 0; index < plan.task_count; ++index) {
     const TaskView task = sample.task(index);
-    const int count = smaller(kNoiseWindow, task.plan().horizon - step);
-    for (int state = 0; count > 0 && state < plan.state_count; state += 2) {
-      algebra.normals(sample.draws(), {Purpose::kStep, index, state / 2, step, count}, &task.normal(state, step),
-                      &task.normal(state + 1, step));
+    const int count = smaller(kNoiseWindow, task.plan().horizon + 1 - step);
+    for (int series = 0; count > 0 && series < plan.series_count; series += 2) {
+      algebra.normals(sample.draws(), {Purpose::kStep, index, series / 2, step, count}, &task.normal(series, step),
+                      &task.normal(series + 1, step));
     }
   }
 }
@@ -182,7 +195,9 @@ DSML_HD void roll_out(const Sampler& sampler, const Tile& tile) {
     }
     detail::run_programs(sampler, tile, step);
     for (int index = algebra.rank(); index < plan.task_count; index += algebra.size()) {
-      if (tile.may_reach(index, step)) detail::finish_step(tile, index, step);
+      if (!tile.may_reach(index, step)) continue;
+      detail::judge_constraints(tile, index, step);
+      detail::check_inputs(tile, index, step);
     }
     algebra.barrier();
     for (int turn = 0; plan.draws_unknown && turn < plan.gp_count; ++turn) {
@@ -190,7 +205,9 @@ DSML_HD void roll_out(const Sampler& sampler, const Tile& tile) {
       sampler.draw(tile, step % 2 == 0 ? turn : plan.gp_count - 1 - turn, step);
     }
     algebra.barrier();
-    for (int index = algebra.rank(); index < plan.task_count; index += algebra.size()) detail::move(tile, index, step);
+    for (int index = algebra.rank(); index < plan.task_count; index += algebra.size()) {
+      if (tile.may_reach(index, step)) detail::move(algebra.calls(), tile, index, step);
+    }
   }
   algebra.barrier();
 }

@@ -82,9 +82,11 @@ class TaskView {
   [[nodiscard]] DSML_HD double* next() const {
     return strided(space_.near + job_.layout.next, index_, job_.plan.max_carried);
   }
-  [[nodiscard]] DSML_HD double& normal(int state, int step) const {
-    const int series = (index_ * round_up(job_.plan.state_count, 2)) + state;
-    return strided(space_.memory + job_.layout.normals, series, kNoiseWindow)[step % kNoiseWindow];
+  /// A GP's g + w at this step.
+  [[nodiscard]] DSML_HD double& draw(int gp) const { return registers()[plan().first_draw + gp]; }
+  [[nodiscard]] DSML_HD double& normal(int series, int step) const {
+    const int row = (index_ * round_up(job_.plan.series_count, 2)) + series;
+    return strided(space_.memory + job_.layout.normals, row, kNoiseWindow)[step % kNoiseWindow];
   }
   [[nodiscard]] DSML_HD Softmax softmax() const {
     double* pair = strided(space_.near + job_.layout.softmax, index_, 2);
@@ -153,10 +155,19 @@ class AdjointView {
 
   /// With respect to the registers of the step in hand.
   [[nodiscard]] DSML_HD double* registers() const { return near_ + job_.layout.adjoints; }
+  [[nodiscard]] DSML_HD double draw(int task, int gp) const {
+    return registers()[job_.plan.tasks[task].first_draw + gp];
+  }
   /// With respect to the design, one point after another.
   [[nodiscard]] DSML_HD double* design() const { return memory_ + job_.layout.gradient; }
   [[nodiscard]] DSML_HD double& location(const GpPlan& gp, int point, int feature) const {
     return strided(design(), point, job_.plan.coordinate_count)[gp.coordinate[feature]];
+  }
+  /// Adds `factor` times that point's part of `slopes`, which is laid out as the design is.
+  DSML_HD void add_to_location(int point, double factor, const double* slopes) const {
+    const int count = job_.plan.coordinate_count;
+    DSML_DEVICE_NO_UNROLL
+    for (int slot = point * count; slot < (point + 1) * count; ++slot) design()[slot] += factor * slopes[slot];
   }
   /// The smooth_violation at which they are taken.
   [[nodiscard]] DSML_HD double& violation() const { return near_[job_.layout.violation]; }

@@ -27,18 +27,21 @@ class Rig {
   Rig(const model::Plant& plant, std::uint64_t seed)
       : plant_(plant), plan_(api::check_tasks(plant, model::Dynamics::kTruth)), random_(seed, kNoiseSequence) {}
 
-  void measure(const model::Locations& locations, const std::vector<StateModel>& model, model::Dataset& dataset) {
-    // Where noise_std is not given, the first estimate of it stands for the true noise.
+  void measure(const model::Locations& locations, const api::PreparedModel& model, model::Dataset& dataset) {
+    // Where noise_std or sensor_std is not given, the first estimate of it stands for the true noise.
     if (noise_stds_.empty()) {
-      for (const int state : plant_.gp_states()) noise_stds_.push_back(model[state].noise_std);
+      for (const int part : plant_.gp_parts()) noise_stds_.push_back(model.controller.states[part].noise_std);
+      sensor_stds_ = model.dataset.sensor_stds;
       dataset.sources.emplace_back("measurement");
     }
+    const model::MeasurementNoise sensors(plant_, model.controller.processes, sensor_stds_);
     for (int gp = 0; gp < plan_.sizes.gp_count; ++gp) {
-      model::Observations& data = dataset.gps[gp];
-      data.points = data.points.stacked_on(plan_.features(gp, locations));
-      for (const double value : plan_.true_values(gp, locations)) {
-        data.targets.push_back(value + (noise_stds_[gp] * random_.normal()));
+      const std::vector<double> added = sensors.variances(gp, locations);
+      std::vector<double> values = plan_.true_values(gp, locations);
+      for (std::size_t point = 0; point < values.size(); ++point) {
+        values[point] += std::hypot(noise_stds_[gp], std::sqrt(added[point])) * random_.normal();
       }
+      dataset.gps[gp].append(plan_.features(gp, locations), values, added);
     }
     for (int point = 0; point < plan_.point_count(locations); ++point) {
       dataset.origins.push_back({static_cast<int>(dataset.sources.size()) - 1, ++count_, false});
@@ -50,6 +53,7 @@ class Rig {
   model::Plan plan_;
   numeric::Random random_;
   std::vector<double> noise_stds_;
+  std::vector<double> sensor_stds_;
   int count_ = 0;
 };
 
@@ -96,7 +100,7 @@ Campaign play(const Problem& problem, const Options& options, backend::ProcessGr
     Design next = report::most_valuable_first(selection);
     next.points.resize(count);
     const model::Locations chosen = api::to_locations(plant, next);
-    rig.measure(chosen, selection.model, dataset);
+    rig.measure(chosen, *selection.prepared, dataset);
     measured.insert(measured.end(), chosen.begin(), chosen.end());
     left -= count;
   }

@@ -80,7 +80,8 @@ Rollouts replay(const Problem& problem, const Evaluation& evaluation, std::int64
 
   Rollouts result{evaluation.run, plant.variables()};
   for (int sample = 0; sample < count; ++sample) {
-    for (const Task& task : problem.tasks) result.rollouts.push_back({first + sample, task.name, false, task.require});
+    for (const Task& task : problem.tasks)
+      result.rollouts.push_back({first + sample, task.name, false, task.require, {}, task.windows});
   }
   search::ReportedSamples samples(session.sampling(), locations, kernels::Stream::kEvaluation);
   samples.trace(first, count, [&](std::int64_t sample, const backend::Trace& trace) {

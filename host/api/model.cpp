@@ -1,8 +1,10 @@
 // The functions that need no samples: check, fit, predict and load_design.
 #include <fmt/format.h>
 
+#include "host/api/plant_checks.hpp"
 #include "host/api/session.hpp"
 #include "host/expr/names.hpp"
+#include "host/fitting/sensors.hpp"
 #include "host/io/table.hpp"
 #include "host/plausible/band.hpp"
 #include "host/search/region.hpp"
@@ -55,6 +57,15 @@ Inspection check(const Problem& problem, const Options& options) {
   result.rows = static_cast<int>(dataset.origins.size());
   result.to_fit = fitting::states_to_fit(plant, dataset);
   result.run.notes = dataset.notes;
+  result.run.warnings = dataset.warnings;
+  if (plant.has_rates() && result.to_fit.empty() && !problem.tasks.empty()) {
+    api::check_integration(plant, *api::prepare_model(plant, dataset, options, fitting::Checking::kOff),
+                           result.run.warnings);
+  }
+  for (const State& state : problem.states) {
+    if (!state.sensor_std && model::index_of(result.to_fit, state.name) < 0) result.to_fit.push_back(state.name);
+  }
+  for (const Unknown& unknown : problem.unknowns) result.unknowns.push_back(unknown.name);
   if (problem.design) {
     const search::Region region(plant, scales);
     result.run.notes.insert(result.run.notes.end(), region.notes().begin(), region.notes().end());
@@ -67,7 +78,8 @@ Inspection check(const Problem& problem, const Options& options) {
 
 Fit fit(const Problem& problem, const Options& options) {
   const model::Plant plant(problem);
-  const model::Dataset dataset = model::load_dataset(plant);
+  const model::Dataset dataset =
+      fitting::allow_for_sensors(plant, model::load_dataset(plant), options.seed, api::make_threads(options));
   const fitting::FittedModel fitted =
       fit_model(plant, dataset, options.seed, api::make_threads(options), fitting::Checking::kOn);
   const api::SharedModel model = api::prepare_model(plant, dataset, options, fitting::Checking::kOff, fitted);
@@ -90,8 +102,8 @@ Prediction predict(const Problem& problem, const Design& at, const Options& opti
   result.run.warnings = model->controller.warnings;
   result.run.notes = model->notes;
   result.run.notes.insert(result.run.notes.end(), at.notes.begin(), at.notes.end());
-  for (std::size_t gp = 0; gp < plant.gp_states().size(); ++gp) {
-    const int state = plant.gp_states()[gp];
+  for (std::size_t gp = 0; gp < plant.gp_parts().size(); ++gp) {
+    const int state = plant.gp_parts()[gp];
     std::vector<double> features;
     for (const std::vector<double>& point : result.at.points) {
       for (const std::string& name : plant.gp(state).features) {
@@ -103,7 +115,7 @@ Prediction predict(const Problem& problem, const Design& at, const Options& opti
     plausible::Band band = bands.at(static_cast<int>(gp), points);
     model::Prediction posterior = process.predict(points);
     for (double& value : posterior.variance) value = std::sqrt(value);
-    result.states.push_back({plant.variables()[state], std::move(posterior.mean), std::move(posterior.variance),
+    result.states.push_back({plant.part(state).name, std::move(posterior.mean), std::move(posterior.variance),
                              std::move(band.lower), std::move(band.upper)});
   }
   return result;

@@ -23,11 +23,11 @@ std::optional<std::string> worksheet_text(const fs::path& path) {
 }
 
 /// A worksheet is the one output that users type into, so anything but a blank one is theirs.
-bool may_replace_worksheet(const fs::path& path) {
+bool may_replace_worksheet(const model::Plant& plant, const fs::path& path) {
   std::error_code ignored;
   if (!fs::exists(path, ignored)) return true;
   const std::optional<std::string> text = worksheet_text(path);
-  return text && report::is_blank_worksheet(*text);
+  return text && report::is_blank_worksheet(*text, plant);
 }
 
 /// A blank worksheet may still have edits in other columns. Unless it is just what the folder's
@@ -70,12 +70,12 @@ std::string render_report(const Problem& problem, const Selection& selection, co
 std::vector<fs::path> write_selection(const Problem& problem, const Selection& selection, const fs::path& directory,
                                       const Options& options) {
   io::make_folder(directory);
+  const model::Plant plant(problem);
   fs::path worksheet = directory / "worksheet.csv";
-  for (int number = 2; !may_replace_worksheet(worksheet); ++number) {
+  for (int number = 2; !may_replace_worksheet(plant, worksheet); ++number) {
     worksheet = directory / fmt::format("worksheet-{}.csv", number);
   }
 
-  const model::Plant plant(problem);
   std::vector<fs::path> paths = {directory / "locations.csv", worksheet, directory / "result.json",
                                  directory / "report.html"};
   if (const auto copy = keep_edits(plant, worksheet, paths[0])) paths.push_back(*copy);

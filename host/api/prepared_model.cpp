@@ -6,6 +6,7 @@
 #include "host/api/session.hpp"
 #include "host/expr/names.hpp"
 #include "host/fitting/coverage.hpp"
+#include "host/fitting/sensors.hpp"
 
 namespace dsml::api {
 namespace {
@@ -17,11 +18,13 @@ class ReachFinder {
 
   std::vector<Bounds> of(int gp) {
     std::vector<Bounds> reach;
-    for (const std::string& name : plant_.gp(plant_.gp_states()[gp]).features) {
+    for (const std::string& name : plant_.gp(plant_.gp_parts()[gp]).features) {
       const Bounds given = plant_.problem().design ? plant_.goal().bounds.at(name) : Bounds{};
       reach.push_back(given.high > given.low
                           ? given
                           : hull(name, model_.dataset.gps[gp].points.column(static_cast<int>(reach.size()))));
+      const std::map<std::string, double>& angles = plant_.gp(plant_.gp_parts()[gp]).angles;
+      if (angles.contains(name)) reach.back().high = std::min(reach.back().high, reach.back().low + angles.at(name));
     }
     return reach;
   }
@@ -45,7 +48,7 @@ class ReachFinder {
     if (paths_) return *paths_;
     paths_.emplace();
     try {
-      const model::Plan plan = model::make_plan(plant_, model_.controller.processes, model::Dynamics::kModel);
+      const model::Plan plan = model_.plan(plant_);
       backend::CpuBackend pilot(plan, 0, {});
       *paths_ = lowrank::nominal_paths(pilot);
     } catch (const InputError&) {  // NOLINT(bugprone-empty-catch): `fit` and `predict` need no sound tasks
@@ -64,14 +67,14 @@ void draw_kernels(const model::Plant& plant, const Options& options, fitting::Ch
   fitting::FittedModel& fitted = model.controller;
   plausible::PlausibleKernels& kernels = model.plausible.emplace();
   std::vector<std::optional<fitting::Hyperparameters>> controllers;
-  for (int gp = 0; gp < std::ssize(plant.gp_states()); ++gp) {
-    const int index = plant.gp_states()[gp];
+  for (int gp = 0; gp < std::ssize(plant.gp_parts()); ++gp) {
+    const int index = plant.gp_parts()[gp];
     StateModel& state = fitted.states[index];
     std::optional<plausible::KernelPosterior>& posterior = kernels.posteriors.emplace_back();
     controllers.emplace_back();
     if (!state.fitted || !state.gp) continue;
     if (options.progress) options.progress({"drawing kernels for " + state.name});
-    const plausible::GpEvidence evidence{{plant.gp(index), plant.problem().states[index].noise_std},
+    const plausible::GpEvidence evidence{{plant.gp(index), plant.part(index).noise_std},
                                          model.dataset.gps[gp],
                                          reach.of(gp),
                                          {*state.gp, state.noise_std},
@@ -103,8 +106,8 @@ void tell(const std::string& finding, bool is_danger, const char* remedy, std::v
 }
 
 void tell_of_entanglement(const model::Plant& plant, PreparedModel& model) {
-  for (int gp = 0; gp < std::ssize(plant.gp_states()); ++gp) {
-    const int index = plant.gp_states()[gp];
+  for (int gp = 0; gp < std::ssize(plant.gp_parts()); ++gp) {
+    const int index = plant.gp_parts()[gp];
     const StateModel& state = model.controller.states[index];
     const auto names = fitting::find_entangled_features(plant.gp(index).features, model.dataset.gps[gp].points);
     if (!names) continue;
@@ -116,9 +119,17 @@ void tell_of_entanglement(const model::Plant& plant, PreparedModel& model) {
   }
 }
 
+model::Locations wrap_angles(const model::Plant& plant, model::Locations locations) {
+  const std::vector<std::string>& names = plant.coordinates();
+  for (std::size_t slot = 0; slot < locations.size(); ++slot) {
+    locations[slot] = plant.wrapped(model::index_of(plant.variables(), names[slot % names.size()]), locations[slot]);
+  }
+  return locations;
+}
+
 bool belongs_to(const PreparedModel& model, const model::Plant& plant) {
   const auto features = [](const auto& state) { return state.gp ? state.gp->features : std::vector<std::string>{}; };
-  return std::ranges::equal(model.controller.states, plant.problem().states, {}, features, features);
+  return std::ranges::equal(model.controller.states, plant.parts(), {}, features, features);
 }
 
 }  // namespace
@@ -133,6 +144,7 @@ SharedModel prepare_model(const model::Plant& plant, model::Dataset dataset, con
   const std::string under = kernels_in_use(plant, dataset, options.model);
   const bool draws = under == "plausible";
   if (!fit) {
+    dataset = fitting::allow_for_sensors(plant, std::move(dataset), options.seed, make_threads(options));
     fit = fit_model(plant, dataset, options.seed, make_threads(options),
                     draws && checking == Checking::kOn ? Checking::kAsStart : checking);
   }
@@ -158,16 +170,17 @@ void tell_of_gaps(const model::Plant& plant, const PreparedModel& model, const m
   for (int task = 0; task < std::ssize(paths); ++task) {
     for (int gp = 0; gp < plan.sizes.gp_count; ++gp) {
       const numeric::Matrix& logged = model.dataset.gps[gp].points;
-      const numeric::Matrix path = plan.features(gp, paths[task]);
+      const numeric::Matrix path = plan.features(gp, wrap_angles(plant, paths[task]));
       const std::optional<int> row = fitting::find_uncovered_row(logged, path);
       if (!row) continue;
-      const int state = plant.gp_states()[gp];
+      const int state = plant.gp_parts()[gp];
       std::vector<std::string> values;
       for (const std::string& name : plant.gp(state).features) {
         values.push_back(fmt::format("{} = {:.3g}", name, path(*row, static_cast<int>(values.size()))));
       }
-      const bool is_guessed = model.controller.states[state].fitted && !model.plausible &&
-                              fitting::find_uncovered_row(logged.stacked_on(plan.features(gp, design)), path);
+      const bool is_guessed =
+          model.controller.states[state].fitted && !model.plausible &&
+          fitting::find_uncovered_row(logged.stacked_on(plan.features(gp, wrap_angles(plant, design))), path);
       tell(fmt::format("task {} runs where the log has nothing, such as at {}",
                        expr::quote(plant.problem().tasks[task].name), fmt::join(values, ", ")),
            is_guessed, "measuring there", run.warnings, run.notes);

@@ -16,6 +16,10 @@ struct PreparedModel {
   std::optional<plausible::PlausibleKernels> plausible{};
 
   [[nodiscard]] const plausible::PlausibleKernels* kernels() const { return plausible ? &*plausible : nullptr; }
+  [[nodiscard]] model::Plan plan(const model::Plant& plant, model::Dynamics dynamics = model::Dynamics::kModel,
+                                 bool measures = true) const {
+    return model::make_plan(plant, controller.processes, dataset.sensor_stds, dynamics, measures);
+  }
 };
 
 using SharedModel = std::shared_ptr<const PreparedModel>;
@@ -23,7 +27,7 @@ using SharedModel = std::shared_ptr<const PreparedModel>;
 /// What Estimate::kernels will be. Throws InputError if the data is too little to fit to.
 std::string kernels_in_use(const model::Plant& plant, const model::Dataset& dataset, ModelChoice choice);
 
-/// `fit` is the most likely model, if the caller has it already.
+/// `fit` is the most likely model, if the caller has it already; `dataset` then allows for its sensors.
 SharedModel prepare_model(const model::Plant& plant, model::Dataset dataset, const Options& options,
                           fitting::Checking checking, std::optional<fitting::FittedModel> fit = {});
 

@@ -4,6 +4,7 @@
 
 #include <thread>
 
+#include "host/api/plant_checks.hpp"
 #include "host/backend/cuda/loader.hpp"
 #include "host/expr/names.hpp"
 #include "host/lowrank/overstatement.hpp"
@@ -26,7 +27,7 @@ constexpr double kCostPerPart = 2e10;
 
 model::Plan calibrated_plan(const model::Plant& plant, const PreparedModel& model, model::Dynamics dynamics,
                             bool measures) {
-  model::Plan plan = model::make_plan(plant, model.controller.processes, dynamics, measures);
+  model::Plan plan = model.plan(plant, dynamics, measures);
   search::calibrate_margins(plan);
   return plan;
 }
@@ -60,10 +61,10 @@ RunInfo host_run(const Options& options) {
 
 model::Plan check_tasks(const model::Plant& plant, model::Dynamics dynamics, bool measures) {
   model::Processes priors;
-  for (const int state : plant.gp_states()) {
+  for (const int state : plant.gp_parts()) {
     priors.push_back(std::make_shared<model::Process>(model::Process{.kernel = model::Kernel::from(plant.gp(state))}));
   }
-  return model::make_plan(plant, priors, dynamics, measures);
+  return model::make_plan(plant, priors, plant.given_sensor_stds(), dynamics, measures);
 }
 
 model::Locations to_locations(const model::Plant& plant, const Design& design) {
@@ -112,6 +113,7 @@ Session::Session(const model::Plant& plant, SharedModel model, const Options& op
       shared_(device_ ? static_cast<backend::Backend&>(*device_) : cpu_, device_ != nullptr, group),
       width_(options.width) {
   backend::tell_of_fallbacks(group, run_);
+  check_integration(plant, *model_, run_.warnings);
   if (group.any(device_ != nullptr) && width_ == 0) width_ = kGpuWidth;
   // Refuses now, and not after the search, a problem whose exact samples do not fit.
   if (options.sampler != Sampler::kLowRank) static_cast<void>(shared_.bytes_needed({{backend::Case{}}}));
@@ -149,8 +151,9 @@ Estimate Session::estimate(const search::ScoredDesign& scored, std::optional<dou
   int constraint = 0;
   for (const Task& task : problem.tasks) {
     TaskOutcome outcome{task.name, tally.task_probability(static_cast<int>(result.tasks.size()))};
-    for (const std::string& text : task.require) {
-      outcome.constraints.push_back({text, tally.constraint_probability(constraint++)});
+    for (int place = 0; place < std::ssize(task.require); ++place) {
+      outcome.constraints.push_back({task.require[place], tally.constraint_probability(constraint++),
+                                     task.windows.contains(place) ? task.windows.at(place) : Window{}});
     }
     result.tasks.push_back(std::move(outcome));
   }
@@ -187,6 +190,7 @@ Estimate Session::evaluate(const model::Locations& design, std::int64_t samples)
 
 void Session::comment_on(const model::Locations& design, const Estimate& estimate, RunInfo& run) {
   if (plan_.sizes.draws_unknown) tell_of_gaps(plant_, *model_, plan_, lowrank::nominal_paths(cpu_), design, run);
+  check_measurements(plant_, *model_, design, run.warnings);
   if (estimate.diverged > 0) {
     run.warnings.push_back(
         fmt::format("{} of {} samples diverged or gave a value that is not finite, and count as failures. "

@@ -116,7 +116,7 @@ JobLayout lay_out_job(const Plan& plan, const Request& request, std::uint64_t se
   layout.violation = arena.take(1);
   layout.adjoints = arena.take(sizes.max_registers);
   layout.near_size = arena.size();
-  layout.normals = arena.take(tasks * round_up(sizes.state_count, 2) * kernels::kNoiseWindow);
+  layout.normals = arena.take(tasks * round_up(sizes.series_count, 2) * kernels::kNoiseWindow);
   layout.gradient = arena.take(design_size);
   layout.tape = arena.take(job.records_tape ? last.tape + (Offset{last.horizon + 1} * last.registers) : 0);
   for (int gp = 0; gp < sizes.gp_count; ++gp) {

@@ -10,10 +10,20 @@ GpRecipe::GpRecipe(const Plan& plan, const Case& own, int gp) {
   controller = {gp, plan.processes[gp], own.design, nullptr};
 }
 
+DesignFacts::DesignFacts(const Plan& plan, const Locations& design, int gp, bool wants_gradient) {
+  if (plan.sensors && wants_gradient) noise_slopes = plan.sensors->slopes(gp, design, plan.coordinate_scales);
+  if (plan.sizes.draws_unknown) return;
+  truths = plan.true_values(gp, design);
+  for (const double variance : plan.measurement_variances(gp, plan.process(gp), design))
+    truths.push_back(std::sqrt(variance));
+}
+
 kernels::GpCase make_gp_case(const Case& own, int gp, const kernels::SharedRows* plant,
-                             const kernels::SharedRows* controller, const double* boxes, const double* truths) {
+                             const kernels::SharedRows* controller, const double* boxes, const double* truths,
+                             const double* noise_slopes) {
   kernels::GpCase result{};
   result.truths = truths;
+  result.noise_slopes = noise_slopes;
   result.belief = controller == nullptr ? kernels::Belief::kPlantsKernel : kernels::Belief::kOwnKernel;
   if (plant != nullptr) result.plant = *plant;
   result.controller = controller == nullptr ? result.plant : *controller;

@@ -28,10 +28,19 @@ struct GpRecipe {
   GpRecipe(const Plan& plan, const Case& own, int gp);
 };
 
-/// Joins the rows that a back end has built to a GpRecipe. `boxes` and `truths` are where its kernels find
-/// GpBasis::boxes and Plan::true_values.
+/// What kernels::GpCase has of a design besides its rows. Each is empty where it is not needed.
+struct DesignFacts {
+  std::vector<double> truths;
+  std::vector<double> noise_slopes;
+
+  DesignFacts(const Plan& plan, const Locations& design, int gp, bool wants_gradient);
+};
+
+/// Joins the rows that a back end has built to a GpRecipe. The last three are where its kernels find
+/// GpBasis::boxes and the DesignFacts.
 kernels::GpCase make_gp_case(const Case& own, int gp, const kernels::SharedRows* plant,
-                             const kernels::SharedRows* controller, const double* boxes, const double* truths);
+                             const kernels::SharedRows* controller, const double* boxes, const double* truths,
+                             const double* noise_slopes);
 
 /// The memory that a case's rows take while they are built and used.
 std::int64_t shared_bytes(const Plan& plan, const Case& own);

@@ -1,4 +1,4 @@
-// One expression of named variables, evaluated on the host.
+// Expressions of named variables, evaluated on the host.
 #pragma once
 
 #include <span>
@@ -9,6 +9,31 @@
 
 namespace dsml::expr {
 
+/// Some vertices of a graph without queries, as a function of its variables.
+class Evaluator {
+ public:
+  Evaluator() = default;
+  Evaluator(const Vocabulary& vocabulary, const Graph& graph, const std::vector<Value>& outputs);
+
+  /// Gives the registers, for the other two.
+  [[nodiscard]] std::vector<double> run(std::span<const double> variables) const;
+  [[nodiscard]] double value(const std::vector<double>& registers, int output) const {
+    return registers[results_[output]];
+  }
+  [[nodiscard]] std::vector<double> gradient(const std::vector<double>& registers, int output) const;
+
+ private:
+  [[nodiscard]] kernels::Code code() const {
+    return {program_.instructions.data(), program_.first_result(), program_.arguments.data(), objects_.data()};
+  }
+
+  kernels::HostCalls calls_{};
+  std::vector<double> objects_;
+  Program program_;
+  std::vector<int> results_;
+};
+
+/// One expression.
 class Formula {
  public:
   enum class Form : std::uint8_t { kExpression, kConstraint };
@@ -17,23 +42,17 @@ class Formula {
   Formula(const Vocabulary& vocabulary, const std::vector<std::string>& variables, const Source& source,
           const std::string& rule, Form form = Form::kExpression);
 
-  [[nodiscard]] double operator()(std::span<const double> variables) const;
-  [[nodiscard]] std::vector<double> gradient(std::span<const double> variables) const;
-  [[nodiscard]] bool mentions(const std::string& variable) const { return mentions_.contains(variable); }
+  [[nodiscard]] double operator()(std::span<const double> variables) const {
+    return evaluator_.value(evaluator_.run(variables), 0);
+  }
+  [[nodiscard]] std::vector<double> gradient(std::span<const double> variables) const {
+    return evaluator_.gradient(evaluator_.run(variables), 0);
+  }
   [[nodiscard]] const Source& source() const { return source_; }
 
  private:
-  [[nodiscard]] std::vector<double> run(std::span<const double> variables) const;
-  [[nodiscard]] kernels::Code code() const {
-    return {program_.instructions.data(), program_.first_result(), program_.arguments.data(), objects_.data()};
-  }
-
   Source source_;
-  kernels::HostCalls calls_;
-  std::vector<double> objects_;
-  Program program_;
-  int result_;
-  std::set<std::string> mentions_;
+  Evaluator evaluator_;
 };
 
 }  // namespace dsml::expr

@@ -7,7 +7,9 @@ namespace dsml::expr {
 
 using kernels::Op;
 
-Graph::Graph(int variable_count) : variable_count_(variable_count), vertices_(variable_count, {Kind::kVarying}) {
+Graph::Graph(int variable_count, int late_count)
+    : variable_count_(variable_count), vertices_(variable_count - late_count, {Kind::kVarying}) {
+  vertices_.resize(variable_count, {Kind::kLate});
   vertices_.push_back({Kind::kTimed});
 }
 
@@ -38,8 +40,17 @@ Value Graph::apply(Op op, Value a, Value b, Value c) {
   return intern({.kind = kind, .op = op, .operands = {a, b, c}});
 }
 
+Value Graph::look_up(const double* objects, int offset, Value x) {
+  objects_ = objects;
+  if (vertices_[x].kind == Kind::kConstant)
+    return constant(kernels::look_up(objects + offset, vertices_[x].number).first);
+  return intern({.kind = vertices_[x].kind, .op = Op::kLookup, .index = offset, .operands = {x}});
+}
+
 Value Graph::query(Op op, int gp, std::vector<Value> arguments) {
-  return intern({.kind = Kind::kVarying, .op = op, .index = gp, .operands = std::move(arguments)});
+  Kind kind = Kind::kVarying;
+  for (const Value argument : arguments) kind = std::max(kind, vertices_[argument].kind);
+  return intern({.kind = kind, .op = op, .index = gp, .operands = std::move(arguments)});
 }
 
 Value Graph::call(int function, int outputs, std::vector<Value> arguments) {
@@ -57,22 +68,35 @@ std::vector<double> Graph::tabulate(const std::vector<Value>& timed, int last_st
       const Vertex& vertex = vertices_[index];
       if (vertex.kind == Kind::kConstant) values[index] = vertex.number;
       if (vertex.kind != Kind::kTimed) continue;
-      values[index] =
-          kernels::apply(vertex.op, values[vertex.operands[0]], values[vertex.operands[1]], values[vertex.operands[2]]);
+      const double first = values[vertex.operands[0]];
+      values[index] = vertex.op == Op::kLookup
+                          ? kernels::look_up(objects_ + vertex.index, first).first
+                          : kernels::apply(vertex.op, first, values[vertex.operands[1]], values[vertex.operands[2]]);
     }
     for (const Value value : timed) table.push_back(values[value]);
   }
   return table;
 }
 
-Program Graph::link(const std::vector<Value>& outputs, int last_step) const {
-  const auto count = static_cast<Value>(vertices_.size());
-  std::vector<bool> needed(count);
+std::vector<bool> Graph::needed_for(const std::vector<Value>& outputs) const {
+  std::vector<bool> needed(vertices_.size());
   for (const Value output : outputs) needed[output] = true;
-  for (Value value = count - 1; value >= 0; --value) {
-    if (!needed[value] || vertices_[value].kind != Kind::kVarying) continue;
+  for (Value value = size() - 1; value >= 0; --value) {
+    if (!needed[value] || vertices_[value].kind < Kind::kVarying) continue;
     for (const Value operand : vertices_[value].operands) needed[operand] = true;
   }
+  return needed;
+}
+
+std::vector<bool> Graph::variables_of(Value value) const {
+  std::vector<bool> needed = needed_for({value});
+  needed.resize(variable_count_);
+  return needed;
+}
+
+Program Graph::link(const std::vector<Value>& outputs, int last_step) const {
+  const Value count = size();
+  std::vector<bool> needed = needed_for(outputs);
   // A call writes all its outputs, so each keeps its register.
   for (Value value = time(); value < count; ++value) {
     if (vertices_[value].op == Op::kOutput) needed[value] = needed[vertices_[value].operands[0]];
@@ -98,11 +122,16 @@ Program Graph::link(const std::vector<Value>& outputs, int last_step) const {
   program.timed_count = static_cast<int>(timed.size());
   program.timed = tabulate(timed, last_step);
 
-  for (const Value value : allocate(Kind::kVarying)) {
+  std::vector<Value> results = allocate(Kind::kVarying);
+  program.first_late = static_cast<int>(results.size());
+  std::ranges::copy(allocate(Kind::kLate), std::back_inserter(results));
+  for (const Value value : results) {
     const Vertex& vertex = vertices_[value];
     const auto operand = [&](int index) { return program.registers[vertex.operands[index]]; };
     if (vertex.op < Op::kCall) {
-      program.instructions.push_back({vertex.op, operand(0), operand(1), operand(2)});
+      program.instructions.push_back(vertex.op == Op::kLookup
+                                         ? kernels::Instruction{vertex.op, operand(0), vertex.index, 0}
+                                         : kernels::Instruction{vertex.op, operand(0), operand(1), operand(2)});
       continue;
     }
     program.instructions.push_back({vertex.op, vertex.index, static_cast<int>(program.arguments.size()), 0});

@@ -20,6 +20,7 @@ struct Program {
   int timed_count = 0;
   std::vector<double> timed;  ///< a row for each step
   std::vector<kernels::Instruction> instructions;
+  int first_late = 0;          ///< the instructions from this one on need a late variable
   std::vector<int> arguments;  ///< of queries and calls, whose `b` points here
   std::vector<int> registers;  ///< of each Value; -1 if the outputs do not need it
 
@@ -30,7 +31,8 @@ struct Program {
 
 class Graph {
  public:
-  explicit Graph(int variable_count);
+  /// The last `late_count` variables get their values only part-way through the program.
+  explicit Graph(int variable_count, int late_count = 0);
 
   [[nodiscard]] static Value variable(int index) { return index; }
   [[nodiscard]] Value time() const { return variable_count_; }
@@ -38,29 +40,37 @@ class Graph {
   Value apply(kernels::Op op, Value a);
   Value apply(kernels::Op op, Value a, Value b);
   Value apply(kernels::Op op, Value a, Value b, Value c);
+  /// The table lies at `offset` among `objects`, which must outlive the graph.
+  Value look_up(const double* objects, int offset, Value x);
   Value query(kernels::Op op, int gp, std::vector<Value> arguments);
   /// The first result of a C++ function; the others are the values that follow it.
   Value call(int function, int outputs, std::vector<Value> arguments);
+
+  [[nodiscard]] int size() const { return static_cast<int>(vertices_.size()); }
+  /// For each variable, whether `value` is computed from it.
+  [[nodiscard]] std::vector<bool> variables_of(Value value) const;
 
   /// Keeps what `outputs` need, and tabulates what depends on time alone for t = 0..last_step.
   [[nodiscard]] Program link(const std::vector<Value>& outputs, int last_step) const;
 
  private:
   /// In order: a result is of the highest kind among its operands.
-  enum class Kind : std::uint8_t { kConstant, kTimed, kVarying };
+  enum class Kind : std::uint8_t { kConstant, kTimed, kVarying, kLate };
 
   struct Vertex {
     Kind kind;
     kernels::Op op = kernels::Op::kAdd;
-    int index = 0;  ///< of a GP, a function, or its output
+    int index = 0;  ///< of a GP, a function or its output; or a table's offset
     std::vector<Value> operands{};
     double number = 0;
   };
 
   Value intern(Vertex vertex);
+  [[nodiscard]] std::vector<bool> needed_for(const std::vector<Value>& outputs) const;
   [[nodiscard]] std::vector<double> tabulate(const std::vector<Value>& timed, int last_step) const;
 
   int variable_count_;
+  const double* objects_ = nullptr;
   std::vector<Vertex> vertices_;
   std::map<std::tuple<kernels::Op, int, std::vector<Value>, std::uint64_t>, Value> known_;
 };

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include <array>
 #include <cctype>
 #include <charconv>
 #include <optional>
@@ -32,18 +33,14 @@ class Parser {
   }
 
   Node whole_expression() {
-    Node node = sum();
-    if (peek() == '<' || peek() == '>') fail("a comparison is not a value", "use if(a <= b, x, y)");
+    Node node = value(disjunction());
     expect_end();
     return node;
   }
 
   Node whole_constraint() {
-    Node node = comparison();
-    if (node.kind == Kind::kLess) fail("constraints are not strict", "write <= or >=");
-    if (peek() == '<' || peek() == '>') {
-      fail("a constraint has one comparison", "write a <= x and x <= b as two constraints");
-    }
+    Node node = condition(disjunction());
+    check_constraint(node);
     expect_end();
     return node;
   }
@@ -77,13 +74,63 @@ class Parser {
     if (!accept(")")) fail("syntax error: expected ')'", "close the bracket, or add the missing operator or comma");
   }
 
+  [[nodiscard]] Node value(Node node) const {
+    if (node.is_condition()) fail("a comparison is not a value", "use if(a <= b, x, y)");
+    return node;
+  }
+
+  Node condition(Node node) {
+    if (node.is_condition()) return node;
+    fail("syntax error: expected a comparison", peek() == '=' ? "write == for equality" : "write a <= b or a >= b");
+  }
+
+  void check_constraint(const Node& node) const {
+    if (node.kind == Kind::kLess) fail("constraints are not strict", "write <= or >=");
+    if (node.kind == Kind::kEqual || node.kind == Kind::kUnequal) {
+      fail("a constraint cannot be an equality", "give it a margin, as in abs(a - b) <= 0.01");
+    }
+    if (node.kind == Kind::kAtMost) return;
+    for (const Node& child : node.children) check_constraint(child);
+  }
+
+  [[nodiscard]] bool continues_name(std::size_t position) const {
+    return position < text_.size() &&
+           (is_identifier(text_.substr(position, 1)) || std::isdigit(static_cast<unsigned char>(text_[position])) != 0);
+  }
+
+  /// Only an operator can stand where this is asked, so `and` and `or` stay free as names.
+  bool accept_word(std::string_view word) {
+    if (peek() == '&' || peek() == '|') fail("syntax error: not an operator", "join conditions with `and` and `or`");
+    return !continues_name(position_ + word.size()) && accept(word);
+  }
+
+  Node junction(Node (Parser::*operand)(), std::string_view word, Kind kind) {
+    Node first = (this->*operand)();
+    if (!accept_word(word)) return first;
+    Node node = combine(kind, condition(std::move(first)), condition((this->*operand)()));
+    while (accept_word(word)) node.children.push_back(condition((this->*operand)()));
+    return node;
+  }
+
+  Node disjunction() { return junction(&Parser::conjunction, "or", Kind::kOr); }
+  Node conjunction() { return junction(&Parser::comparison, "and", Kind::kAnd); }
+
   Node comparison() {
+    constexpr std::array<std::pair<std::string_view, Kind>, 6> kRelations = {{{"<=", Kind::kAtMost},
+                                                                              {">=", Kind::kAtMost},
+                                                                              {"<", Kind::kLess},
+                                                                              {">", Kind::kLess},
+                                                                              {"==", Kind::kEqual},
+                                                                              {"!=", Kind::kUnequal}}};
     Node left = sum();
-    if (accept("<=")) return combine(Kind::kAtMost, std::move(left), sum());
-    if (accept(">=")) return combine(Kind::kAtMost, sum(), std::move(left));
-    if (accept("<")) return combine(Kind::kLess, std::move(left), sum());
-    if (accept(">")) return combine(Kind::kLess, sum(), std::move(left));
-    fail("syntax error: expected a comparison", "write a <= b or a >= b");
+    for (const auto& [token, kind] : kRelations) {
+      if (!accept(token)) continue;
+      Node node = combine(kind, value(std::move(left)), value(sum()));
+      if (token[0] == '>') std::swap(node.children[0], node.children[1]);
+      if (peek() == '<' || peek() == '>') fail("a comparison has two sides", "write a <= x and x <= b");
+      return node;
+    }
+    return left;
   }
 
   Node chain(Node (Parser::*operand)(), char first, Op first_op, char second, Op second_op) {
@@ -98,6 +145,7 @@ class Parser {
       node.children.push_back((this->*operand)());
     }
     if (node.ops.empty()) return std::move(node.children[0]);
+    for (Node& child : node.children) child = value(std::move(child));
     return node;
   }
 
@@ -111,13 +159,13 @@ class Parser {
     Node node;
     if (accept("-")) {
       node.kind = Kind::kNegate;
-      node.children.push_back(signed_power());
+      node.children.push_back(value(signed_power()));
     } else if (accept("+")) {
       node = signed_power();
     } else {
       node = atom();
       if (accept("^")) {
-        node = combine(Kind::kChain, std::move(node), signed_power());
+        node = combine(Kind::kChain, value(std::move(node)), value(signed_power()));
         node.ops.push_back(Op::kPower);
       }
     }
@@ -128,7 +176,7 @@ class Parser {
   Node atom() {
     const char next = peek();
     if (accept("(")) {
-      Node node = sum();
+      Node node = disjunction();
       expect_closing();
       return node;
     }
@@ -149,16 +197,13 @@ class Parser {
 
   Node name_or_call() {
     const std::size_t start = position_;
-    while (position_ < text_.size() && (is_identifier(text_.substr(position_, 1)) ||
-                                        std::isdigit(static_cast<unsigned char>(text_[position_])) != 0)) {
-      ++position_;
-    }
+    while (continues_name(position_)) ++position_;
     Node node{.kind = Kind::kName, .name = std::string(text_.substr(start, position_ - start))};
     if (!accept("(")) return node;
     node.kind = Kind::kCall;
     if (accept(")")) return node;
-    node.children.push_back(node.name == "if" ? comparison() : sum());
-    while (accept(",")) node.children.push_back(sum());
+    node.children.push_back(node.name == "if" ? condition(disjunction()) : value(disjunction()));
+    while (accept(",")) node.children.push_back(value(disjunction()));
     expect_closing();
     return node;
   }

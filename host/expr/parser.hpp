@@ -25,8 +25,13 @@ struct Node {
     kCall,
     kChain,  ///< children[0] ops[0] children[1] ..., from the left; flat, so a long sum is not deep
     kNegate,
+    // The rest are conditions.
     kAtMost,  ///< children[0] <= children[1]; a >= b is stored as b <= a
     kLess,
+    kEqual,
+    kUnequal,
+    kAnd,  ///< of two or more
+    kOr,
   };
 
   Kind kind = Kind::kNumber;
@@ -34,9 +39,11 @@ struct Node {
   std::string name{};
   std::vector<kernels::Op> ops{};
   std::vector<Node> children{};
+
+  [[nodiscard]] bool is_condition() const { return kind >= Kind::kAtMost; }
 };
 
-/// Both throw InputError. A constraint's root is kAtMost.
+/// Both throw InputError. A constraint is a kAtMost, or several joined by kAnd and kOr.
 Node parse_expression(const Source& source);
 Node parse_constraint(const Source& source);
 

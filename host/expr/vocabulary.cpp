@@ -54,7 +54,9 @@ void Vocabulary::define(const std::string& head, const Source& body) {
     reject(head_source, "not a name to define", "write dt = 0.05 or \"tube(t)\" = \"...\"");
   }
   if (is_provided(signature.name) || signature.name == "t") {
-    reject(head_source, quote(signature.name) + " is built in", "choose another name");
+    reject(head_source,
+           quote(signature.name) + (table(signature.name) == nullptr ? " is built in" : " is also a table"),
+           "choose another name");
   }
   Definition definition{std::nullopt, body, parse_expression(body)};
   if (is_function) {
@@ -85,8 +87,20 @@ void Vocabulary::add_functions(const Functions& functions) {
   }
 }
 
+void Vocabulary::add_table(const Source& name, const std::vector<double>& xs, const std::vector<double>& ys) {
+  if (!is_identifier(name.text) || is_provided(name.text)) {
+    throw InputError(name.where, quote(name.text) + " is taken, or cannot be used in an expression",
+                     "choose another name, of letters, digits and _");
+  }
+  std::vector<double>& objects = functions_.objects;
+  tables_[name.text] = static_cast<int>(objects.size());
+  objects.push_back(static_cast<double>(xs.size()));
+  objects.insert(objects.end(), xs.begin(), xs.end());
+  objects.insert(objects.end(), ys.begin(), ys.end());
+}
+
 bool Vocabulary::is_provided(const std::string& name) const {
-  return builtin(name) != nullptr || query(name) != nullptr || output(name) != nullptr;
+  return builtin(name) != nullptr || query(name) != nullptr || output(name) != nullptr || table(name) != nullptr;
 }
 
 void Vocabulary::add_gp(const std::string& state, int gp, const std::vector<std::string>& features) {
@@ -98,6 +112,7 @@ bool Vocabulary::is_variable(const std::string& name) const { return contains(va
 const Definition* Vocabulary::definition(const std::string& name) const { return find(definitions_, name); }
 const Query* Vocabulary::query(const std::string& name) const { return find(queries_, name); }
 const Output* Vocabulary::output(const std::string& name) const { return find(outputs_, name); }
+const int* Vocabulary::table(const std::string& name) const { return find(tables_, name); }
 const Builtin* Vocabulary::builtin(const std::string& name) { return find(builtins(), name); }
 
 void Vocabulary::check_call(const Node& call, const Source& source) const {
@@ -120,6 +135,8 @@ void Vocabulary::check_call(const Node& call, const Source& source) const {
     expect(asked->features, false);
   } else if (const Output* result = output(call.name)) {
     expect(std::vector<std::string>(functions_.signatures[result->function].inputs, "..."), false);
+  } else if (table(call.name) != nullptr) {
+    expect({"x"}, false);
   } else if (const Definition* defined = definition(call.name)) {
     if (!defined->parameters) {
       reject(source, quote(call.name) + " is not a function", "drop the brackets, or multiply with *");
@@ -130,6 +147,7 @@ void Vocabulary::check_call(const Node& call, const Source& source) const {
     known.reserve(queries_.size());
     for (const auto& entry : queries_) known.push_back(entry.first);
     for (const auto& entry : outputs_) known.push_back(entry.first);
+    for (const auto& entry : tables_) known.push_back(entry.first);
     for (const auto& entry : definitions_) {
       if (entry.second.parameters) known.push_back(entry.first);
     }
@@ -151,7 +169,7 @@ void Vocabulary::validate() const {
   Walk walk;
   for (const auto& [name, defined] : definitions_) {
     if (is_variable(name)) {
-      throw InputError(defined.source.where, quote(name) + " is also a state, an input or a memory",
+      throw InputError(defined.source.where, quote(name) + " is also a state, an input, an unknown or a memory",
                        "rename one of them");
     }
     visit_definition(name, walk);

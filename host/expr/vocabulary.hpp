@@ -44,6 +44,8 @@ class Vocabulary {
   /// `head` is "dt" or "tube(t)".
   void define(const std::string& head, const Source& body);
   void add_functions(const Functions& functions);
+  /// Follows add_functions. `xs` rise.
+  void add_table(const Source& name, const std::vector<double>& xs, const std::vector<double>& ys);
   void add_gp(const std::string& state, int gp, const std::vector<std::string>& features);
 
   /// A name that has a value in at least some of the problem's expressions.
@@ -58,9 +60,14 @@ class Vocabulary {
                                 std::vector<std::string> variables) const;
 
   [[nodiscard]] bool is_variable(const std::string& name) const;
+  [[nodiscard]] bool is_taken(const std::string& name) const {
+    return is_variable(name) || is_provided(name) || definition(name) != nullptr;
+  }
   [[nodiscard]] const Definition* definition(const std::string& name) const;
   [[nodiscard]] const Query* query(const std::string& name) const;
   [[nodiscard]] const Output* output(const std::string& name) const;
+  /// Its offset among the objects of `functions`.
+  [[nodiscard]] const int* table(const std::string& name) const;
   [[nodiscard]] const Functions& functions() const { return functions_; }
   [[nodiscard]] static const Builtin* builtin(const std::string& name);
 
@@ -73,6 +80,7 @@ class Vocabulary {
   std::map<std::string, Definition> definitions_;
   std::map<std::string, Query> queries_;
   std::map<std::string, Output> outputs_;
+  std::map<std::string, int> tables_;
   Functions functions_;
   std::vector<std::string> variables_;
 };

@@ -50,7 +50,7 @@ const char* advice_at_bound(const Parameter& parameter, bool is_upper) {
       return is_upper ? "g is close to a polynomial: move its trend into `known`"
                       : "the data shows no such part: remove it, or give signal_std";
     case Kind::kNoise:
-      return "give noise_std from what you know of the sensor";
+      return "give noise_std from what you know of the plant";
     default:
       return "give the value, or use kernel = \"auto\"";
   }
@@ -124,8 +124,8 @@ std::optional<double> Checker::check_autocorrelation(const std::vector<double>& 
                      "them as independent",
                      correlation),
          correlation > 0 ? "add a missing state, such as a lagged column, or use a longer data.step"
-                         : "use a longer data.step, or add a lagged column: at this step, sensor noise outweighs the "
-                           "plant's motion");
+                         : "sensor_std = \"fit\" for each state whose sensor is noisy, since that gives this pattern; "
+                           "or a longer data.step");
   }
   return correlation;
 }
@@ -178,7 +178,7 @@ void Checker::check_parameters(const Fitter& fitter, const Structure& structure,
 void Checker::check_against_rivals(const Fitter& fitter, const Hyperparameters& values, const Observations& data) {
   if (data.rows() < kLeastRivalRows || fitter.scales.target_spread == 0) return;
   const Observations rows = fitter.subset(data, kRivalRows);
-  const Contender rival = best_rival(fitter, values.gp.features, rows);
+  const Contender rival = best_rival(fitter, values.gp, rows);
   const double gap = negative_log_likelihood(values, rows) - rival.score.score;
   if (gap < kDecisiveGap) return;
   warn(fmt::format("a fitted {} explains the data far better than this model, by {:.0f} nats on {} rows, so its error "

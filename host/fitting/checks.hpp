@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "host/fitting/choice.hpp"
+#include "host/model/dataset.hpp"
 
 namespace dsml::fitting {
 

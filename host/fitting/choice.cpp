@@ -81,8 +81,13 @@ class Tournament {
       // Given values describe a distance and a size; these two families would read them otherwise.
       const KernelTerm& given = structure.gp.terms[first];
       if ((family == "linear" || family == "periodic") && (!given.lengthscales.empty() || given.signal_std)) continue;
-      for (std::size_t term = first; term < last; ++term) structure.gp.terms[term].kernel = family;
-      challengers.push_back(std::move(structure));
+      bool has_angle = false;
+      for (KernelTerm& term : std::span(structure.gp.terms).subspan(first, last - first)) {
+        const std::vector<std::string>& names = term.features.empty() ? structure.gp.features : term.features;
+        has_angle = has_angle || model::without_angles(structure.gp, names) != names;
+        term.kernel = family;
+      }
+      if (family != "linear" || !has_angle) challengers.push_back(std::move(structure));
     }
     return challenge(incumbent, std::move(challengers));
   }
@@ -107,8 +112,11 @@ class Tournament {
           incumbent.structure.gp.terms[0].kernel != "linear")
         continue;
       if (incumbent.structure.gp.terms.size() == 1 && incumbent.structure.gp.terms[0].kernel == family) continue;
+      KernelTerm term{.kernel = family, .features = features};
+      if (term.kernel == "linear") term.features = model::without_angles(incumbent.structure.gp, features);
+      if (term.features.empty()) continue;
       challengers.push_back(incumbent.structure);
-      challengers.back().gp.terms.push_back({.kernel = family, .features = features});
+      challengers.back().gp.terms.push_back(std::move(term));
     }
     challenge(incumbent, std::move(challengers));
   }
@@ -138,7 +146,7 @@ Structure simplest(Structure structure) {
 bool is_free_choice(const Gp& gp) {
   const KernelTerm& only = gp.terms[0];
   return gp.terms.size() == 1 && only.kernel == "auto" && only.lengthscales.empty() && !only.signal_std &&
-         only.features.empty();
+         only.features.empty() && only.times.empty();
 }
 
 std::vector<Contender> rank_kernels(const Fitter& fitter, const Structure& given, const Observations& data) {
@@ -189,10 +197,12 @@ std::vector<Contender> rank_on_whole_log(const Fitter& fitter, std::vector<Conte
   return ranking;
 }
 
-Contender best_rival(const Fitter& fitter, const std::vector<std::string>& features, const Observations& data) {
-  const auto single = [&](const char* family) { return Structure{{features, {{.kernel = family}}}, std::nullopt}; };
+Contender best_rival(const Fitter& fitter, const Gp& gp, const Observations& data) {
+  const auto single = [&](const char* family) {
+    return Structure{{gp.features, {{.kernel = family}}, gp.angles}, std::nullopt};
+  };
   std::vector<Contender> rivals;
-  for (const Structure& structure : {single("se"), single("matern32"), per_feature_sum(single("se"), features)}) {
+  for (const Structure& structure : {single("se"), single("matern32"), per_feature_sum(single("se"), gp.features)}) {
     rivals.push_back(fit_contender(fitter, structure, data, kLaterStarts, nullptr));
   }
   return std::ranges::min(rivals, {}, [](const Contender& contender) { return contender.score.score; });

@@ -28,6 +28,6 @@ std::vector<Contender> rank_on_whole_log(const Fitter& fitter, std::vector<Conte
                                          const model::Process& leader);
 
 /// The best of a few plain kernels with everything fitted, to hold a user's model against.
-Contender best_rival(const Fitter& fitter, const std::vector<std::string>& features, const Observations& data);
+Contender best_rival(const Fitter& fitter, const Gp& gp, const Observations& data);
 
 }  // namespace dsml::fitting

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "host/numeric/banded.hpp"
+#include "host/numeric/dense.hpp"
 #include "host/numeric/statistics.hpp"
 
 namespace dsml::fitting {
@@ -50,6 +52,44 @@ struct Cell {
   double middle = 0;
 };
 
+/// With noise that differs between rows or links them, a plain mean is biased and wasteful. This sets the cells'
+/// mean residuals by generalised least squares instead, with the covariance that goes with that.
+void weigh_cells(const model::Observations& data, const std::vector<Cell>& cells, const std::vector<double>& fitted,
+                 double noise_variance, model::Observations& result) {
+  constexpr int kChunk = 1024;
+  const auto count = static_cast<int>(cells.size());
+  std::vector<int> cell_of(data.rows());
+  for (int cell = 0; cell < count; ++cell) {
+    for (const int row : cells[cell].rows) cell_of[row] = cell;
+  }
+  // The last row of these sums is for the residuals.
+  Matrix sums(count + 1, count + 1);
+  for (int first = 0; first < data.rows(); first += kChunk) {
+    const model::Observations chunk = data.stretch(first, kChunk);
+    Matrix columns(count + 1, chunk.rows());
+    for (int row = 0; row < chunk.rows(); ++row) {
+      columns(cell_of[first + row], row) = 1;
+      columns(count, row) = chunk.targets[row] - fitted[first + row];
+    }
+    numeric::solve_band(chunk.noise.factor_with(std::vector(chunk.rows(), noise_variance)), columns);
+    numeric::add_row_gram(1, columns, sums);
+  }
+  Matrix precision(count, count);
+  Matrix means(count, 1);
+  for (int cell = 0; cell < count; ++cell) {
+    std::ranges::copy(sums.column(cell).first(count), precision.column(cell).begin());
+    means(cell, 0) = sums(count, cell);
+  }
+  if (!numeric::cholesky(precision)) throw Error("the cells of the data are degenerate");
+  numeric::solve_lower(precision, means);
+  numeric::solve_lower_transposed(precision, means);
+  result.noise.covariance = numeric::inverse_from_factor(precision);
+  for (int cell = 0; cell < count; ++cell) {
+    result.targets[cell] += means(cell, 0);
+    result.noise.covariance(cell, cell) -= noise_variance / result.repeats[cell];
+  }
+}
+
 }  // namespace
 
 CondensedLog condense(const model::Observations& data, const model::Process& pilot, int most_cells) {
@@ -68,18 +108,20 @@ CondensedLog condense(const model::Observations& data, const model::Process& pil
   }
 
   const std::vector<double> fitted = pilot.means(data.points);
-  CondensedLog log{.cells = {}, .scatter_rows = data.rows() - static_cast<int>(cells.size())};
+  const bool is_plain = data.noise.variances.empty();
+  CondensedLog log{.cells = {}, .scatter_rows = is_plain ? data.rows() - static_cast<int>(cells.size()) : 0};
   std::vector<int> central;
   for (const Cell& cell : cells) {
     std::vector<double> residuals;
     for (const int row : cell.rows) residuals.push_back(data.targets[row] - fitted[row]);
     const auto count = static_cast<double>(residuals.size());
     central.push_back(cell.central_row(points));
-    log.cells.targets.push_back(fitted[central.back()] + numeric::mean(residuals));
+    log.cells.targets.push_back(fitted[central.back()] + (is_plain ? numeric::mean(residuals) : 0));
     log.cells.repeats.push_back(count);
-    log.scatter += count * std::pow(numeric::standard_deviation(residuals), 2);
+    if (is_plain) log.scatter += count * std::pow(numeric::standard_deviation(residuals), 2);
   }
   log.cells.points = data.points.select_rows(central);
+  if (!is_plain) weigh_cells(data, cells, fitted, pilot.noise_variance, log.cells);
   return log;
 }
 

@@ -2,8 +2,9 @@
 #pragma once
 
 #include <optional>
+#include <string>
 
-#include "host/model/dataset.hpp"
+#include "host/numeric/matrix.hpp"
 
 namespace dsml::fitting {
 

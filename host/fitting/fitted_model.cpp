@@ -59,9 +59,9 @@ class StateFitter {
               numeric::Threads threads)
       : dataset_(dataset),
         data_(dataset.gps[gp]),
-        state_(plant.problem().states[plant.gp_states()[gp]]),
-        where_(plant.where(fmt::format("state[{}].gp", plant.gp_states()[gp]))),
-        given_{plant.gp(plant.gp_states()[gp]), state_.noise_std},
+        state_(plant.part(plant.gp_parts()[gp])),
+        where_(plant.where(plant.part_key(plant.gp_parts()[gp]) + ".gp")),
+        given_{plant.gp(plant.gp_parts()[gp]), state_.noise_std},
         structure_(simplest(given_)),
         fitter_{measure_scales(data_, bound_widths(plant, given_.gp)), seed, std::move(threads)} {}
 
@@ -98,6 +98,12 @@ class StateFitter {
     return std::make_shared<model::Process>(std::move(summary.process));
   }
 
+  std::shared_ptr<model::Process> run_pilot() {
+    given_ = structure_;
+    StateModel unused;
+    return std::make_shared<model::Process>(std::move(fit(unused).summary.process));
+  }
+
   /// Throws if it does and the data is too little.
   [[nodiscard]] bool needs_fitting() const {
     const std::set<std::string> missing = missing_keys(structure_);
@@ -105,7 +111,7 @@ class StateFitter {
     DataScales varied = fitter_.scales;
     for (FeatureScale& feature : varied.features) feature.is_constant = false;
     const auto needed = std::ssize(free_parameters(structure_, varied).parameters) + 1;
-    const std::string remedy = fmt::format("give {} for this state", fmt::join(missing, ", "));
+    const std::string remedy = fmt::format("give {} for it", fmt::join(missing, ", "));
     if (data_.rows() < needed) {
       throw InputError(where_,
                        fmt::format("too few rows to fit the model of '{}': there are {}, and it needs at least {}",
@@ -174,7 +180,7 @@ class StateFitter {
 template <class Work>
 void for_each_gp(const model::Plant& plant, const model::Dataset& dataset, std::uint64_t seed,
                  const numeric::Threads& threads, std::vector<std::string>& warnings, const Work& work) {
-  const auto count = static_cast<int>(plant.gp_states().size());
+  const auto count = static_cast<int>(plant.gp_parts().size());
   std::vector<std::vector<std::string>> found(count);
   std::atomic<bool> stopping = false;
   threads.for_each(count, [&](std::int64_t gp, int worker) {
@@ -193,16 +199,35 @@ void for_each_gp(const model::Plant& plant, const model::Dataset& dataset, std::
 
 FittedModel fit_model(const model::Plant& plant, const model::Dataset& dataset, std::uint64_t seed,
                       const numeric::Threads& threads, Checking checking) {
-  FittedModel fitted{model::Processes(plant.gp_states().size()), {}, {}};
-  for (const State& state : plant.problem().states) {
-    fitted.states.push_back(
-        {.name = state.name, .known = state.known, .truth = state.truth, .noise_std = state.noise_std.value_or(0)});
+  FittedModel fitted{model::Processes(plant.gp_parts().size()), {}, dataset.warnings};
+  for (int index = 0; index < plant.part_count(); ++index) {
+    const State& part = plant.part(index);
+    const bool is_unknown = index >= plant.state_count();
+    fitted.states.push_back({.name = part.name,
+                             .known = part.known,
+                             .truth = part.truth,
+                             .noise_std = part.noise_std.value_or(0),
+                             .rate = part.rate,
+                             .sensor_std = is_unknown ? 0 : dataset.sensor_stds[index],
+                             .period = part.period,
+                             .is_unknown = is_unknown});
   }
   for_each_gp(plant, dataset, seed, threads, fitted.warnings,
               [&](std::int64_t gp, StateFitter& fitter, std::vector<std::string>& warnings) {
-                fitted.processes[gp] = fitter.run(checking, fitted.states[plant.gp_states()[gp]], warnings);
+                fitted.processes[gp] = fitter.run(checking, fitted.states[plant.gp_parts()[gp]], warnings);
               });
   return fitted;
+}
+
+model::Processes fit_pilot(const model::Plant& plant, const model::Dataset& dataset, std::uint64_t seed,
+                           const numeric::Threads& threads) {
+  model::Processes processes(plant.gp_parts().size());
+  std::vector<std::string> unused;
+  for_each_gp(plant, dataset, seed, threads, unused,
+              [&](std::int64_t gp, StateFitter& fitter, std::vector<std::string>& /*warnings*/) {
+                processes[gp] = fitter.run_pilot();
+              });
+  return processes;
 }
 
 void adopt_kernels(FittedModel& fitted, const model::Plant& plant, const model::Dataset& dataset,
@@ -213,7 +238,7 @@ void adopt_kernels(FittedModel& fitted, const model::Plant& plant, const model::
                 const std::optional<Hyperparameters>& values = controllers[gp];
                 if (!values) return;
                 fitted.processes[gp] =
-                    fitter.finish({*values, dataset.gps[gp]}, checking, fitted.states[plant.gp_states()[gp]], warnings);
+                    fitter.finish({*values, dataset.gps[gp]}, checking, fitted.states[plant.gp_parts()[gp]], warnings);
               });
 }
 
@@ -231,18 +256,27 @@ std::vector<std::string> notes_on(const model::Dataset& dataset, const std::vect
 
 std::vector<std::string> states_to_fit(const model::Plant& plant, const model::Dataset& dataset) {
   std::vector<std::string> names;
-  for (int gp = 0; gp < std::ssize(plant.gp_states()); ++gp) {
+  for (int gp = 0; gp < std::ssize(plant.gp_parts()); ++gp) {
     if (StateFitter(plant, dataset, gp, 0, {}).needs_fitting()) {
-      names.push_back(plant.variables()[plant.gp_states()[gp]]);
+      names.push_back(plant.part(plant.gp_parts()[gp]).name);
     }
   }
   return names;
 }
 
 Problem with_model(Problem problem, const std::vector<StateModel>& states) {
-  for (std::size_t state = 0; state < std::min(states.size(), problem.states.size()); ++state) {
-    problem.states[state].gp = states[state].gp;
-    problem.states[state].noise_std = states[state].noise_std;
+  const auto fill = [](auto& part, const StateModel& model) {
+    part.gp = model.gp;
+    part.noise_std = model.noise_std;
+  };
+  for (std::size_t index = 0; index < std::min(states.size(), problem.states.size() + problem.unknowns.size());
+       ++index) {
+    if (index < problem.states.size()) {
+      fill(problem.states[index], states[index]);
+      problem.states[index].sensor_std = states[index].sensor_std;
+    } else {
+      fill(problem.unknowns[index - problem.states.size()], states[index]);
+    }
   }
   return problem;
 }

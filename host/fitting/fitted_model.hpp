@@ -5,6 +5,7 @@
 
 #include "dsml/results.hpp"
 #include "host/fitting/likelihood.hpp"
+#include "host/model/dataset.hpp"
 #include "host/numeric/parallel.hpp"
 
 namespace dsml::fitting {
@@ -25,6 +26,10 @@ enum class Checking : std::uint8_t {
 FittedModel fit_model(const model::Plant& plant, const model::Dataset& dataset, std::uint64_t seed,
                       const numeric::Threads& threads, Checking checking);
 
+/// A quick fit with no choice of kernel and no checks.
+model::Processes fit_pilot(const model::Plant& plant, const model::Dataset& dataset, std::uint64_t seed,
+                           const numeric::Threads& threads);
+
 /// Gives each GP that has an entry in `controllers` that kernel in place of its fit, and checks it.
 void adopt_kernels(FittedModel& fitted, const model::Plant& plant, const model::Dataset& dataset,
                    const std::vector<std::optional<Hyperparameters>>& controllers, std::uint64_t seed,
@@ -33,7 +38,7 @@ void adopt_kernels(FittedModel& fitted, const model::Plant& plant, const model::
 /// What a user should know of how the data was used.
 std::vector<std::string> notes_on(const model::Dataset& dataset, const std::vector<StateModel>& states);
 
-/// The names of the states that fit_model would fit. Throws as it does if the data is too little.
+/// The names of the states and unknowns that fit_model would fit. Throws as it does if the data is too little.
 std::vector<std::string> states_to_fit(const model::Plant& plant, const model::Dataset& dataset);
 
 /// The problem with the fitted values given, so that nothing is left to fit.

@@ -6,6 +6,7 @@
 #include <algorithm>
 
 #include "host/io/cell.hpp"
+#include "host/model/plant.hpp"
 #include "host/numeric/statistics.hpp"
 
 namespace dsml::fitting {
@@ -36,16 +37,20 @@ void add_term(FreeParameters& free, int index, const DataScales& scales) {
         add(Kind::kLengthscale, axis, term.lengthscales.back(), is_linear ? 1e-5 : 1e-3, is_linear ? 1e6 : 1e3);
       }
     }
-    if (fits_periods) {
+    if (fits_periods && gp.angles.contains(term.features[axis])) {
+      term.periods.push_back(gp.angles.at(term.features[axis]));
+    } else if (fits_periods) {
       term.periods.push_back(scale.range);
       if (!scale.is_constant) add(Kind::kPeriod, axis, scale.range, 0.01, 20);
     }
   }
   if (!term.signal_std) {
-    term.signal_std = scales.target_magnitude;
+    const double gain = term.times.empty() ? 1 : scales.features[model::index_of(gp.features, term.times)].magnitude;
+    const double size = scales.target_magnitude / gain;
+    term.signal_std = size;
     // A linear term has one slope for each feature, and its lengthscales already give those.
-    if (!is_linear) add(Kind::kSignal, 0, scales.target_magnitude, 1e-6, 1e3);
-    if (is_linear && !fits_lengthscales) add(Kind::kSignal, 0, scales.target_magnitude, 1e-12, 1e12);
+    if (!is_linear) add(Kind::kSignal, 0, size, 1e-6, 1e3);
+    if (is_linear && !fits_lengthscales) add(Kind::kSignal, 0, size, 1e-12, 1e12);
   }
   if (term.kernel == "rq" && !term.alpha) {
     term.alpha = 1;
@@ -96,6 +101,7 @@ std::string describe_kernel(const Gp& gp) {
     const std::vector<std::string>& features = term.features.empty() ? gp.features : term.features;
     terms.push_back(term.kernel == "constant" ? term.kernel
                                               : fmt::format("{}({})", term.kernel, fmt::join(features, ", ")));
+    if (!term.times.empty()) terms.back() += "*" + term.times;
   }
   return fmt::format("{}", fmt::join(terms, " + "));
 }

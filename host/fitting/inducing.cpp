@@ -3,6 +3,7 @@
 #include <numeric>
 
 #include "host/model/pivots.hpp"
+#include "host/numeric/banded.hpp"
 #include "host/numeric/dense.hpp"
 
 namespace dsml::fitting {
@@ -27,26 +28,26 @@ struct Information {
 Information gather(const model::Process& inducing, const model::Observations& data) {
   const int size = inducing.data.rows();
   Information information{Matrix(size, size), Matrix(size, 1), 0, inducing.kernel.variances(data.points)};
-  const std::vector<int> all = numeric::indices(data.rows());
   for (int first = 0; first < data.rows(); first += kChunk) {
-    const model::Observations chunk = data.select(std::span(all).subspan(first, std::min(kChunk, data.rows() - first)));
+    const model::Observations chunk = data.stretch(first, kChunk);
     Matrix weights = inducing.whiten(chunk.points);
-    std::vector<double> deviations;
+    std::vector<double> variances;
     for (int row = 0; row < chunk.rows(); ++row) {
       const std::span<const double> column = weights.column(row);
       double& leftover = information.leftovers[first + row];
       leftover = std::max(0.0, leftover - std::inner_product(column.begin(), column.end(), column.begin(), 0.0));
-      deviations.push_back(std::sqrt(inducing.noise_variance + leftover));
+      variances.push_back(inducing.noise_variance + leftover);
     }
     // Interpolation weights are of order one, so their sums of squares stay well conditioned.
     numeric::solve_lower_transposed(inducing.factor, weights);
+    const Matrix noise = chunk.noise.factor_with(variances);
+    Matrix targets = Matrix::from_rows(chunk.targets, chunk.rows());
+    numeric::solve_band(noise, weights);
+    numeric::solve_band(noise, targets);
     for (int row = 0; row < chunk.rows(); ++row) {
-      const double target = chunk.targets[row] / deviations[row];
-      information.constant += std::log(deviations[row]) + (0.5 * target * target) + (0.5 * std::log(2 * kernels::kPi));
-      for (int point = 0; point < size; ++point) {
-        weights(point, row) /= deviations[row];
-        information.weighted_targets(point, 0) += weights(point, row) * target;
-      }
+      const double target = targets(0, row);
+      information.constant += std::log(noise(row, 0)) + (0.5 * target * target) + (0.5 * std::log(2 * kernels::kPi));
+      for (int point = 0; point < size; ++point) information.weighted_targets(point, 0) += weights(point, row) * target;
     }
     numeric::add_row_gram(1, weights, information.precision);
   }
@@ -90,11 +91,15 @@ Summary summarise(const model::Kernel& kernel, double noise_std, const model::Ob
   summary.nlml += process.negative_log_likelihood();
 
   const model::Prediction fitted = process.predict(data.points);
+  Matrix residuals(1, data.rows());
+  std::vector<double> variances;
   for (int row = 0; row < data.rows(); ++row) {
-    const double variance = process.noise_variance + (2 * information.leftovers[row]) - fitted.variance[row];
-    summary.residuals.push_back((data.targets[row] - fitted.mean[row]) /
-                                std::sqrt(std::max(variance, 0.01 * process.noise_variance)));
+    residuals(0, row) = data.targets[row] - fitted.mean[row];
+    variances.push_back(std::max(process.noise_variance + (2 * information.leftovers[row]) - fitted.variance[row],
+                                 0.01 * process.noise_variance));
   }
+  numeric::solve_band(data.noise.factor_with(variances), residuals);
+  summary.residuals = residuals.row(0);
   summary.error = {numeric::mean(information.leftovers) / process.noise_variance,
                    std::ranges::max(information.leftovers) / process.noise_variance};
   return summary;

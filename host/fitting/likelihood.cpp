@@ -30,22 +30,58 @@ struct Strip {
   int count;
 };
 
-void add_axis(const kernels::Term& term, int axis, const Strip& strip, TermGradient& gradient) {
-  double lengthscale = 0;
+double lengthscale_sum(const kernels::Term& term, int axis, const Strip& strip) {
+  double sum = 0;
   for (int row = 0; row < strip.count; ++row) {
-    const double difference = strip.rows[0] - strip.rows[row];
-    if (term.family != Family::kPeriodic) {
-      lengthscale -= strip.weights[row] * strip.slopes[row] *
-                     (term.family == Family::kLinear ? 2 * (strip.rows[0] - term.centre[axis]) : difference);
-      continue;
-    }
-    const double distance = kernels::chord(term.frequency[axis], difference) * term.scale[axis];
-    const double stretch = strip.weights[row] * strip.values[row] * distance * distance;
-    lengthscale += stretch;
-    gradient.periods[axis] -= stretch + (strip.weights[row] * strip.slopes[row] * difference);
+    sum -= strip.weights[row] * strip.slopes[row] *
+           (term.family == Family::kLinear ? 2 * (strip.rows[0] - term.centre[axis]) : strip.rows[0] - strip.rows[row]);
   }
-  gradient.lengthscales[axis] += lengthscale;
+  return sum;
 }
+
+/// A term with periods is a plain one in the chords from a strip's point to its rows.
+class Chords {
+ public:
+  Chords(const kernels::Term& term, const Matrix& points)
+      : term_(term), points_(points), sines_(points.rows(), term.axes), cosines_(sines_), chords_(points) {
+    for (int axis = 0; axis < term.axes; ++axis) {
+      const std::span<const double> along = points.column(term.feature[axis]);
+      for (int row = 0; row < points.rows(); ++row) {
+        sines_(row, axis) = std::sin(term.frequency[axis] * (along[row] - along[0]));
+        cosines_(row, axis) = std::cos(term.frequency[axis] * (along[row] - along[0]));
+      }
+    }
+  }
+
+  /// The points from `first` on, moved so that their plain distances from that one are the chords.
+  const Matrix& around(int first) {
+    for (int axis = 0; axis < term_.axes; ++axis) {
+      const double frequency = term_.frequency[axis];
+      for (int row = first; frequency != 0 && row < points_.rows(); ++row) {
+        chords_(row, term_.feature[axis]) =
+            ((sines_(row, axis) * cosines_(first, axis)) - (cosines_(row, axis) * sines_(first, axis))) / frequency;
+      }
+    }
+    return chords_;
+  }
+
+  [[nodiscard]] double period_sum(int axis, int first, const Strip& strip) const {
+    const std::span<const double> along = points_.column(term_.feature[axis]);
+    double sum = 0;
+    for (int index = 0, row = first; index < strip.count; ++index, ++row) {
+      const double cosine = (cosines_(row, axis) * cosines_(first, axis)) + (sines_(row, axis) * sines_(first, axis));
+      sum += strip.weights[index] * strip.slopes[index] * (((along[row] - along[first]) * cosine) - strip.rows[index]);
+    }
+    return sum;
+  }
+
+ private:
+  const kernels::Term& term_;
+  const Matrix& points_;
+  Matrix sines_;
+  Matrix cosines_;
+  Matrix chords_;
+};
 
 double alpha_sum(const kernels::Term& term, const Strip& strip) {
   double sum = 0;
@@ -57,21 +93,38 @@ double alpha_sum(const kernels::Term& term, const Strip& strip) {
   return sum;
 }
 
-TermGradient differentiate(const kernels::Term& term, const Matrix& points, const Matrix& weights) {
+/// A term's gains go into the weights.
+Matrix with_gains(Matrix weights, std::span<const double> gains) {
+  for (int column = 0; column < weights.columns(); ++column) {
+    for (int row = column; row < weights.rows(); ++row) weights(row, column) *= gains[row] * gains[column];
+  }
+  return weights;
+}
+
+TermGradient differentiate(const kernels::Term& term, const Matrix& given, const Matrix& weights) {
+  kernels::Term plain = term;
+  plain.times = -1;
+  if (term.has_gain()) return differentiate(plain, given, with_gains(weights, given.column(term.times)));
+  plain.has_periods = false;
+  std::optional<Chords> chords;
+  if (term.has_periods) chords.emplace(term, given);
+
   const numeric::SimdAlgebra algebra = numeric::simd_algebra();
-  const int size = points.rows();
-  Matrix buffer(size, points.columns() + 1);
+  const int size = given.rows();
+  Matrix buffer(size, given.columns() + 1);
   TermGradient gradient;
   for (int column = 0; column < size; ++column) {
+    const Matrix& points = chords ? chords->around(column) : given;
     Strip strip{&weights.column(column)[column], buffer.data(), nullptr, nullptr, size - column};
-    algebra.covariances({&term, 1, points.columns()}, points.row(column).data(), points.points().from(column),
+    algebra.covariances({&plain, 1, points.columns()}, points.row(column).data(), points.points().from(column),
                         strip.count, buffer.data(), size);
     gradient.signal += 2 * algebra.dot(strip.weights, strip.values, strip.count);
     if (term.family == Family::kRq) gradient.alpha += alpha_sum(term, strip);
     for (int axis = 0; axis < term.axes; ++axis) {
       strip.slopes = buffer.column(term.feature[axis] + 1).data();
       strip.rows = &points.column(term.feature[axis])[column];
-      add_axis(term, axis, strip, gradient);
+      gradient.lengthscales[axis] += lengthscale_sum(term, axis, strip);
+      if (chords && term.family == Family::kPeriodic) gradient.periods[axis] += chords->period_sum(axis, column, strip);
     }
   }
   return gradient;
@@ -135,10 +188,9 @@ double negative_log_likelihood(const Hyperparameters& values, const Observations
 
   const Matrix weights = gradient_weights(process);
   std::vector<TermGradient> terms;
-  double signal_variance = 0;
+  const double signal_variance = model::summed_amplitudes(process.kernel);
   for (const kernels::Term& term : process.kernel.terms) {
     terms.push_back(differentiate(term, data.points, weights));
-    signal_variance += term.variance;
   }
   double noise = 0;
   for (int row = 0; row < data.rows(); ++row)
@@ -148,11 +200,12 @@ double negative_log_likelihood(const Hyperparameters& values, const Observations
 
   std::ranges::transform(parameters, gradient.begin(), [&](const Parameter& parameter) {
     const TermGradient& term = terms[parameter.term];
+    const kernels::Term& own = process.kernel.terms[parameter.term];
     switch (parameter.kind) {
       case Kind::kLengthscale:
         return term.lengthscales[parameter.axis];
       case Kind::kSignal:
-        return term.signal + (on_floor ? noise * process.kernel.terms[parameter.term].variance / signal_variance : 0);
+        return term.signal + (on_floor && !own.has_gain() ? noise * own.variance / signal_variance : 0);
       case Kind::kAlpha:
         return term.alpha;
       case Kind::kPeriod:

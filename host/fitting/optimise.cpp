@@ -16,6 +16,7 @@ using Kind = Parameter::Kind;
 
 constexpr int kMiddleRows = 400;
 constexpr int kBlockRows = 400;
+constexpr int kStretches = 5;
 constexpr int kMaxEvaluations = 150;
 /// Stop when an iteration gains less than this many nats.
 constexpr double kRoughGain = 1e-3;
@@ -161,7 +162,8 @@ std::vector<bool> take_hint(const FreeParameters& free, const Hyperparameters& h
       const KernelTerm& other = hint.gp.terms[term];
       const bool is_alike = own.kernel != "linear" && other.kernel != "linear" && term == parameter.term &&
                             (parameter.kind == Kind::kLengthscale || parameter.kind == Kind::kSignal);
-      if (other.features != own.features || (other.kernel != own.kernel && !is_alike)) continue;
+      if (other.features != own.features || other.times != own.times || (other.kernel != own.kernel && !is_alike))
+        continue;
       Parameter source = parameter;
       source.term = term;
       parameter.set(values, source.get(hint));
@@ -183,7 +185,12 @@ Optimum best_descent(const FreeParameters& free, const Observations& data, const
 }  // namespace
 
 Observations Fitter::subset(const Observations& data, int count) const {
-  std::vector<int> rows = numeric::Random(seed, 0).choose(count, data.rows());
+  // Rows whose errors are linked say most, and say it without bias, in stretches.
+  const int length = data.noise.is_linked() && count < data.rows() ? std::max(1, count / kStretches) : 1;
+  std::vector<int> rows;
+  for (const int stretch : numeric::Random(seed, 0).choose(count / length, data.rows() / length)) {
+    for (int row = stretch * length; row < (stretch + 1) * length; ++row) rows.push_back(row);
+  }
   std::ranges::sort(rows);
   return data.select(rows);
 }
@@ -219,8 +226,9 @@ Hyperparameters Fitter::refine(const Structure& structure, const Observations& d
   }
   std::vector<Observations> blocks;
   const int count = data.rows() <= kMaxExactRows ? 1 : (data.rows() + kBlockRows - 1) / kBlockRows;
-  const std::vector<int> shuffled =
-      count == 1 ? numeric::indices(data.rows()) : numeric::Random(seed, 2).choose(data.rows(), data.rows());
+  const std::vector<int> shuffled = count == 1 || data.noise.is_linked()
+                                        ? numeric::indices(data.rows())
+                                        : numeric::Random(seed, 2).choose(data.rows(), data.rows());
   for (std::size_t block = 0, first = 0; std::cmp_less(block, count); ++block) {
     const std::size_t end = (block + 1) * shuffled.size() / count;
     blocks.push_back(data.select(std::span(shuffled).subspan(first, end - first)));

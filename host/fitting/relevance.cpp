@@ -1,5 +1,7 @@
 #include "host/fitting/relevance.hpp"
 
+#include "host/model/plant.hpp"
+
 namespace dsml::fitting {
 namespace {
 

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <numbers>
 
 #include "dsml/problem.hpp"
 #include "host/io/text.hpp"
@@ -49,12 +50,13 @@ KernelTerm read_term(const TomlValue& table) {
   if (const auto value = table.find("alpha")) term.alpha = value->number();
   if (const auto value = table.find("periods")) term.periods = value->numbers();
   if (const auto value = table.find("centres")) term.centres = value->numbers();
+  if (const auto value = table.find("times")) term.times = value->text();
   return term;
 }
 
 Gp read_gp(const TomlValue& table) {
   const std::vector<std::string> term_keys = {"features", "kernel",  "lengthscales", "signal_std",
-                                              "alpha",    "periods", "centres"};
+                                              "alpha",    "periods", "centres",      "times"};
   std::vector<std::string> keys = term_keys;
   keys.emplace_back("terms");
   table.allow_only(keys);
@@ -74,21 +76,71 @@ Gp read_gp(const TomlValue& table) {
     KernelTerm& term = gp.terms.emplace_back(read_term(element));
     if ((!features && term.kernel != "constant") || element.find("features"))
       term.features = element.require("features", "[\"x\"]").texts();
-    for (const std::string& name : term.features) {
+    std::vector<std::string> used = term.features;
+    if (!term.times.empty()) used.push_back(term.times);
+    for (const std::string& name : used) {
       if (!features && std::ranges::find(gp.features, name) == gp.features.end()) gp.features.push_back(name);
     }
   }
   return gp;
 }
 
+/// What a State and an Unknown have in common.
+template <class Part>
+Part read_part(const TomlValue& table) {
+  Part part{.name = table.require("name", "\"x\"").text()};
+  if (const auto value = table.find("noise_std")) part.noise_std = value->number();
+  if (const auto value = table.find("gp")) part.gp = read_gp(*value);
+  if (const auto value = table.find("truth")) part.truth = value->expression();
+  return part;
+}
+
+std::optional<double> read_sensor_std(const TomlValue& value) {
+  if (!value.is_text()) return value.number();
+  if (value.text() != "fit")
+    value.reject("expected a number or \"fit\"", "write sensor_std = 0.01 or sensor_std = \"fit\"");
+  return std::nullopt;
+}
+
+double read_period(const TomlValue& value) {
+  if (!value.is_text()) return value.number();
+  std::string text = value.text();
+  std::erase(text, ' ');
+  if (text != "2*pi") value.reject("expected a number or \"2*pi\"", "write period = 360 or period = \"2*pi\"");
+  return 2 * std::numbers::pi;
+}
+
 State read_state(const TomlValue& table) {
-  table.allow_only({"name", "known", "noise_std", "gp", "truth"});
-  State state{.name = table.require("name", "\"x\"").text(),
-              .known = table.require("known", R"x("x + u" (or "0"))x").expression()};
-  if (const auto value = table.find("noise_std")) state.noise_std = value->number();
-  if (const auto value = table.find("gp")) state.gp = read_gp(*value);
-  if (const auto value = table.find("truth")) state.truth = value->expression();
+  table.allow_only({"name", "known", "noise_std", "gp", "truth", "rate", "sensor_std", "period"});
+  auto state = read_part<State>(table);
+  if (const auto value = table.find("rate")) state.rate = value->expression();
+  if (!table.find("rate") || table.find("known")) {
+    state.known = table.require("known", R"x("x + u" (or "0"), or the derivative as rate = "u")x").expression();
+  }
+  if (const auto value = table.find("sensor_std")) state.sensor_std = read_sensor_std(*value);
+  if (const auto value = table.find("period")) state.period = read_period(*value);
   return state;
+}
+
+Unknown read_unknown(const TomlValue& table) {
+  table.allow_only({"name", "noise_std", "gp", "truth"});
+  return read_part<Unknown>(table);
+}
+
+LookupTable read_lookup(const TomlValue& table, const std::filesystem::path& directory) {
+  table.allow_only({"name", "file", "x", "y"});
+  LookupTable lookup{.name = table.require("name", "\"goal\"").text()};
+  const TomlValue x = table.require("x", "\"step\", the header of a column");
+  const TomlValue y = table.require("y", "\"angle\", the header of a column");
+  if (x.is_list() && !table.find("file")) {
+    lookup.xs = x.numbers();
+    lookup.ys = y.numbers();
+  } else {
+    lookup.file = resolve(table.require("file", "\"reference.csv\""), directory);
+    lookup.x = x.text();
+    lookup.y = y.text();
+  }
+  return lookup;
 }
 
 void read_source_settings(const TomlValue& table, DataSource& source) {
@@ -135,8 +187,20 @@ Initial read_initial(const TomlValue& value) {
   return std::apply(Initial::normal, value.require("normal", "[0, 1]").pair("[mean, std]"));
 }
 
+void read_constraint(const TomlValue& entry, Task& task) {
+  if (!entry.is_table()) {
+    task.require.push_back(entry.text());
+    return;
+  }
+  entry.allow_only({"that", "from", "to"});
+  Window& window = task.windows[static_cast<int>(task.require.size())];
+  if (const auto value = entry.find("from")) window.from = value->integer();
+  if (const auto value = entry.find("to")) window.to = value->integer();
+  task.require.push_back(entry.require("that", "\"abs(x) <= 1\"").text());
+}
+
 Task read_task(const TomlValue& table) {
-  table.allow_only({"name", "horizon", "initial", "control", "memory", "require"});
+  table.allow_only({"name", "horizon", "initial", "control", "memory", "require", "vary"});
   Task task{.name = table.require("name", "\"hold\"").text(), .horizon = table.require("horizon", "50").integer()};
   for (const auto& [name, value] : table.require("initial", "{ x = 0 }").entries()) {
     task.initial[name] = read_initial(value);
@@ -150,7 +214,10 @@ Task read_task(const TomlValue& table) {
       task.memory[name] = {read_initial(value.require("initial", "0")), value.require("next", "\"...\"").expression()};
     }
   }
-  task.require = table.require("require", "[\"abs(x) <= 1\"]").texts();
+  if (const auto vary = table.find("vary")) {
+    for (const auto& [name, value] : vary->entries()) task.vary[name] = read_initial(value);
+  }
+  for (const TomlValue& entry : table.require("require", "[\"abs(x) <= 1\"]").elements()) read_constraint(entry, task);
   return task;
 }
 
@@ -191,7 +258,8 @@ Problem read_problem(std::string_view text, const std::string& file, const std::
     format->reject(fmt::format("format {} is not known to this dsml", format->integer()),
                    "write format = 1, or upgrade dsml");
   }
-  root.allow_only({"format", "inputs", "define", "state", "data", "task", "design"});
+  root.allow_only(
+      {"format", "inputs", "define", "state", "data", "task", "design", "step", "substeps", "unknown", "table"});
 
   Problem problem{.file = file};
   record_lines(root, problem.lines);
@@ -201,6 +269,14 @@ Problem read_problem(std::string_view text, const std::string& file, const std::
   }
   if (const auto states = root.find("state")) {
     for (const TomlValue& state : states->elements()) problem.states.push_back(read_state(state));
+  }
+  if (const auto step = root.find("step")) problem.step = step->number();
+  if (const auto substeps = root.find("substeps")) problem.substeps = substeps->integer();
+  if (const auto unknowns = root.find("unknown")) {
+    for (const TomlValue& unknown : unknowns->elements()) problem.unknowns.push_back(read_unknown(unknown));
+  }
+  if (const auto tables = root.find("table")) {
+    for (const TomlValue& table : tables->elements()) problem.tables.push_back(read_lookup(table, directory));
   }
   if (const auto data = root.find("data")) problem.data = read_data(*data, directory);
   if (const auto tasks = root.find("task")) {

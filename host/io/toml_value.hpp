@@ -18,6 +18,7 @@ class TomlValue {
   [[nodiscard]] const std::string& key() const { return key_; }
   [[nodiscard]] int line() const { return static_cast<int>(node_->source().begin.line); }
   [[nodiscard]] bool is_table() const { return node_->is_table(); }
+  [[nodiscard]] bool is_text() const { return node_->is_string(); }
   [[nodiscard]] bool is_list() const { return node_->is_array(); }
 
   [[noreturn]] void reject(const std::string& why, const std::string& remedy) const;

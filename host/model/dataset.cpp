@@ -1,236 +1,189 @@
 #include "host/model/dataset.hpp"
 
 #include <fmt/format.h>
-
-#include <algorithm>
-#include <cmath>
-#include <utility>
+#include <fmt/ranges.h>
 
 #include "host/expr/names.hpp"
-#include "host/model/series.hpp"
+#include "host/model/equation_check.hpp"
+#include "host/model/readout.hpp"
+#include "host/numeric/statistics.hpp"
 
 namespace dsml::model {
 namespace {
 
-using Values = std::vector<double>;
+/// A row is dropped if it magnifies the states' errors this many times more than the typical one.
+constexpr double kMostMagnification = 1000;
 
-/// Turns transitions into observations.
-class Collector {
- public:
-  explicit Collector(const Plant& plant)
-      : plant_(plant), features_(plant.gp_states().size()), variables_(plant.variables().size()) {
-    dataset_.gps.resize(features_.size());
-    for (const std::string& name : plant.recorded()) recorded_.push_back(index_of(plant.variables(), name));
+std::string place_of(const LoggedData& data, int row) {
+  const RowOrigin origin = data.transitions.origins()[row];
+  return fmt::format("{}:{}", data.sources[origin.source], origin.line);
+}
+
+std::string names_of(const Plant& plant, const std::vector<int>& parts) {
+  std::vector<std::string> names;
+  names.reserve(parts.size());
+  for (const int part : parts) {
+    names.push_back((part < plant.state_count() ? "the gp of " : "") + expr::quote(plant.part(part).name));
   }
+  return fmt::format("{}", fmt::join(names, " and "));
+}
 
-  /// `values` has Plant::recorded, then the next value of each state with a GP.
-  void add(const Values& values, const io::Table& table, int row, bool follows) {
-    for (std::size_t index = 0; index < recorded_.size(); ++index) variables_[recorded_[index]] = values[index];
-    for (std::size_t gp = 0; gp < features_.size(); ++gp) {
-      const int state = plant_.gp_states()[gp];
-      const double target = values[recorded_.size() + gp] - plant_.known(state)(variables_);
-      if (!kernels::is_tame(target) || !std::ranges::all_of(values, kernels::is_tame)) {
-        throw InputError(
-            table.where(row),
-            fmt::format("a value, or the known part of '{}', is not finite or is beyond 1e100 here",
-                        plant_.variables()[state]),
-            "correct or remove the row, or check the expression " + expr::quote(plant_.known(state).source().text));
-      }
-      dataset_.gps[gp].targets.push_back(target);
-      for (const std::string& name : plant_.gp(state).features) {
-        features_[gp].push_back(variables_[index_of(plant_.variables(), name)]);
-      }
-    }
-    dataset_.origins.push_back({static_cast<int>(dataset_.sources.size()) - 1, table.line(row), follows});
-  }
+void require_finite(const Plant& plant, const LoggedData& data, int row, const Reading& reading) {
+  const std::span<const double> next = data.transitions.next(row);
+  const auto is_huge = [](double value) { return !std::isnan(value) && !kernels::is_tame(value); };
+  if (reading.is_finite && std::ranges::none_of(data.transitions.values(row), is_huge)) return;
+  const int state = std::ranges::max(numeric::indices(plant.state_count()), {}, [&](int each) {
+    return std::pair{!std::isnan(next[each]), !kernels::is_tame(reading.residuals[each])};
+  });
+  throw InputError(
+      place_of(data, row),
+      fmt::format("a value, or the known part of '{}', is not finite or is beyond 1e100 here", plant.part(state).name),
+      "correct or remove the row, or check the expression " + expr::quote(plant.equation_source(state).text) +
+          (plant.has_rates() ? "; a stiff rate needs more substeps" : ""));
+}
 
-  Dataset& dataset() { return dataset_; }
-
-  Dataset finish() {
-    for (std::size_t gp = 0; gp < features_.size(); ++gp) {
-      dataset_.gps[gp].points = numeric::Matrix::from_rows(
-          features_[gp], static_cast<int>(plant_.gp(plant_.gp_states()[gp]).features.size()));
-    }
-    return std::move(dataset_);
-  }
-
- private:
-  const Plant& plant_;
-  Dataset dataset_;
-  std::vector<Values> features_;
-  std::vector<int> recorded_;
-  Values variables_;
-};
-
-class SourceReader {
- public:
-  SourceReader(const Plant& plant, int index, Collector& collector)
-      : plant_(plant), source_(plant.problem().data[index]), collector_(collector), table_(open(index)) {}
-
-  void read() {
-    Dataset& dataset = collector_.dataset();
-    dataset.sources.push_back(table_.name());
-    dataset.notes.insert(dataset.notes.end(), table_.notes().begin(), table_.notes().end());
-    const std::size_t before = dataset.origins.size();
-    if (std::ranges::any_of(plant_.gp_states(), [&](int state) { return table_.has(next_header(state)); })) {
-      read_transitions();
-    } else {
-      read_log();
-    }
-    if (dataset.origins.size() == before) dataset.notes.push_back(table_.name() + ": holds no complete transition");
-  }
-
- private:
-  [[nodiscard]] Column column(const std::string& name) const {
-    const auto mapped = source_.columns.find(name);
-    return mapped == source_.columns.end() ? Column{name} : mapped->second;
-  }
-
-  /// In order of preference. The state's own name lets a worksheet stand beside mapped logs.
-  [[nodiscard]] std::vector<std::string> next_headers(int state) const {
-    const std::string& name = plant_.variables()[state];
-    std::vector<std::string> headers = {column(name + "_next").header, name + "_next"};
-    if (column(name).lag == 0) headers.push_back(column(name).header + "_next");
-    return headers;
-  }
-
-  [[nodiscard]] std::string next_header(int state) const {
-    const std::vector<std::string> headers = next_headers(state);
-    const auto found = std::ranges::find_if(headers, [&](const std::string& header) { return table_.has(header); });
-    return found == headers.end() ? headers[0] : *found;
-  }
-
-  [[nodiscard]] io::Table open(int index) const {
-    if (source_.path.empty()) return {source_.values, fmt::format("data.files[{}]", index)};
-    std::vector<std::string> wanted;
-    const auto want = [&](const std::string& header) {
-      if (index_of(wanted, header) < 0) wanted.push_back(header);
+[[noreturn]] void reject_as_inseparable(const Plant& plant, const std::string& source, std::vector<int> parts) {
+  const std::string first = plant.part(parts[0]).name;
+  const std::string place = plant.where(plant.part_key(parts[0]));
+  for (const int state : plant.gp_parts()) {
+    const auto reaches = [&](int part) {
+      return part >= plant.state_count() && plant.step().uses[state][plant.argument_of(part)];
     };
-    for (const std::string& name : plant_.recorded()) {
-      want(name);
-      want(column(name).header);
+    if (state < plant.state_count() && std::ranges::any_of(parts, reaches)) parts.push_back(state);
+  }
+  if (parts.size() == 1) {
+    throw InputError(place, fmt::format("no transition of {} can be solved for {}", source, names_of(plant, parts)),
+                     fmt::format("add a column {} with its value, or log steps in which it moves a state", first));
+  }
+  throw InputError(
+      place,
+      fmt::format("{} cannot separate {}: they move the logged states in the same way", source, names_of(plant, parts)),
+      fmt::format("merge them into one unknown whose gp has a term for each, or add a column {} with its "
+                  "value",
+                  first));
+}
+
+/// How much of the states' errors gets into the unknowns.
+double magnification(const Plant& plant, const Reading& reading, const std::vector<double>& changes) {
+  double product = 1;
+  for (const int part : reading.open) {
+    double sum = 0;
+    for (int state = 0; state < plant.state_count(); ++state)
+      sum += std::fabs(reading.weights(part, state)) * changes[state];
+    if (sum > 0) product *= sum;
+  }
+  return product;
+}
+
+/// The transitions that determine every unknown.
+Transitions usable_transitions(const Plant& plant, LoggedData& data, const std::vector<double>& sensor_stds) {
+  const Transitions& all = data.transitions;
+  const std::vector<double> changes = all.typical_changes(plant);
+  const Readout readout(plant, sensor_stds, changes);
+  std::vector<double> magnifications;
+  std::vector<std::vector<double>> solved(data.sources.size());
+  std::vector<std::vector<int>> undetermined(data.sources.size());
+  for (int row = 0; row < all.rows(); ++row) {
+    const Reading reading = readout.read(all.arguments(row), all.next(row));
+    require_finite(plant, data, row, reading);
+    const int source = all.origins()[row].source;
+    magnifications.push_back(reading.undetermined.empty() ? magnification(plant, reading, changes) : INFINITY);
+    if (reading.undetermined.empty()) solved[source].push_back(magnifications.back());
+    if (undetermined[source].empty()) undetermined[source] = reading.undetermined;
+  }
+  std::vector<double> limits;
+  for (std::size_t source = 0; source < solved.size(); ++source) {
+    if (solved[source].empty() && !undetermined[source].empty()) {
+      reject_as_inseparable(plant, data.sources[source], undetermined[source]);
     }
-    for (const int state : plant_.gp_states()) {
-      want(column(plant_.variables()[state]).header);
-      std::ranges::for_each(next_headers(state), want);
-    }
-    if (source_.time) want(*source_.time);
-    return io::Table::read(source_.path, plant_.where(fmt::format("data.files[{}]", index)), wanted);
+    limits.push_back(solved[source].empty() ? 0 : kMostMagnification * numeric::quantile(solved[source], 0.5));
   }
 
-  void note_dropped(int count, int first_row, const char* why) {
-    if (count == 0) return;
-    collector_.dataset().notes.push_back(fmt::format("{}: {} row{} {}{}", table_.where(first_row), count,
-                                                     count == 1 ? "" : "s", why,
-                                                     count == 1 ? "" : "; this is the first"));
-  }
-
-  [[noreturn]] void reject_as_incomplete() const {
-    throw InputError(table_.where(0), "no transition is left: a needed value is missing (empty, NA or NaN) throughout",
-                     "fill in the empty column, or take the file out of data.files");
-  }
-
-  void read_transitions() {
-    std::vector<Values> columns;
-    for (const std::string& name : plant_.recorded()) {
-      // The rows are not consecutive, so a lagged value must have its own column.
-      const Column mapped = column(name);
-      const bool use_own = mapped.lag != 0 || (!table_.has(mapped.header) && table_.has(name));
-      columns.push_back(table_.numbers(use_own ? name : mapped.header));
-    }
-    for (const int state : plant_.gp_states()) columns.push_back(table_.numbers(next_header(state)));
-
-    std::vector<int> unmeasured;
-    std::vector<int> incomplete;
-    Values values(columns.size());
-    const auto is_nan = [](double value) { return std::isnan(value); };
-    for (int row = 0; std::cmp_less(row, table_.rows()); ++row) {
-      std::ranges::transform(columns, values.begin(), [&](const Values& column) { return column[row]; });
-      if (std::ranges::none_of(values, is_nan)) {
-        collector_.add(values, table_, row, false);
-      } else {
-        (std::all_of(values.begin() + std::ssize(plant_.recorded()), values.end(), is_nan) ? unmeasured : incomplete)
-            .push_back(row);
-      }
-    }
-    if (!unmeasured.empty()) {
-      note_dropped(static_cast<int>(unmeasured.size()), unmeasured[0],
-                   "skipped, with the _next columns still empty or missing");
-    }
-    if (!incomplete.empty() && incomplete.size() == table_.rows() && table_.rows() > 2) reject_as_incomplete();
-    if (!incomplete.empty()) note_dropped(static_cast<int>(incomplete.size()), incomplete[0], kDropped);
-  }
-
-  void read_log() {
-    std::vector<std::string> names = plant_.recorded();
-    for (const int state : plant_.gp_states()) names.push_back(plant_.variables()[state]);
-    std::vector<Signal> signals;
-    std::vector<int> lags;
-    for (const std::string& name : names) {
-      const Column mapped = column(name);
-      // A state that remembers an earlier input is resampled as that input is.
-      const bool is_input = std::ranges::any_of(
-          plant_.problem().inputs, [&](const std::string& input) { return column(input).header == mapped.header; });
-      signals.push_back({table_.numbers(mapped.header), is_input});
-      lags.push_back(mapped.lag);
-    }
-    std::optional<Values> times;
-    if (source_.time) times = table_.times(*source_.time);
-    const Series series = make_series(table_, signals, times, source_.step);
-    if (table_.rows() > 1 && series.dropped_rows + 1 >= static_cast<int>(table_.rows())) reject_as_incomplete();
-    if (table_.rows() > 2 && series.rows.size() < 2 && source_.step) {
-      throw InputError(table_.name(), fmt::format("the whole log is shorter than one step of {}", *source_.step),
-                       "give data.step in the units of the time column; a spreadsheet's serial dates count days");
-    }
-    note_dropped(series.dropped_rows, series.first_dropped_row, kDropped);
-    if (series.time_gaps > 0) {
-      collector_.dataset().notes.push_back(
-          fmt::format("{}: {} gap(s) in time; no transition spans one", table_.name(), series.time_gaps));
-    }
-
-    const int history = std::ranges::max(lags);
-    Values values(names.size());
-    int run = 0;
-    for (int next = 1; next < std::ssize(series.rows); ++next) {
-      run = series.follows[next] ? run + 1 : 0;
-      if (run <= history) continue;
-      for (std::size_t index = 0; index < names.size(); ++index) {
-        values[index] = series.signals[index].values[next - lags[index] - (index < plant_.recorded().size() ? 1 : 0)];
-      }
-      collector_.add(values, table_, series.rows[next], run > history + 1);
+  Transitions kept(plant);
+  std::vector<int> dropped;
+  for (int row = 0; row < all.rows(); ++row) {
+    RowOrigin origin = all.origins()[row];
+    origin.follows = origin.follows && (dropped.empty() || dropped.back() != row - 1);
+    if (magnifications[row] <= limits[origin.source]) {
+      kept.add(all.values(row), origin);
+    } else {
+      dropped.push_back(row);
     }
   }
+  if (!dropped.empty()) {
+    data.notes.push_back(
+        fmt::format("{}: this is the first of {} row(s) dropped because they do not determine the unknowns",
+                    place_of(data, dropped[0]), dropped.size()));
+  }
+  return kept;
+}
 
-  static constexpr const char* kDropped = "dropped for a missing value (empty, NA or NaN)";
-
-  const Plant& plant_;
-  const DataSource& source_;
-  Collector& collector_;
-  io::Table table_;
-};
+/// Sets the first rows of each GP's observations. Without `means`, g counts as flat.
+void observe(const Plant& plant, const std::vector<MeanFunction>& means, Dataset& dataset) {
+  const Transitions& steps = dataset.transitions;
+  const Readout readout(plant, dataset.sensor_stds, steps.typical_changes(plant));
+  std::vector<ReadingError> previous;
+  for (int row = 0; row < steps.rows(); ++row) {
+    const Reading reading = readout.read(steps.arguments(row), steps.next(row));
+    std::vector<ReadingError> errors;
+    for (std::size_t gp = 0; gp < dataset.gps.size(); ++gp) {
+      Observations& data = dataset.gps[gp];
+      if (!data.noise.links.empty()) data.noise.links[row] = 0;
+      // Under other weights a solve may fail that did not before. The row then stays as it was.
+      if (!reading.undetermined.empty() || !reading.is_finite) continue;
+      const int part = plant.gp_parts()[gp];
+      const std::vector<double> point = features_of(plant, part, reading.arguments);
+      for (int feature = 0; feature < std::ssize(point); ++feature) data.points(row, feature) = point[feature];
+      data.targets[row] = readout.value(reading, part);
+      const ReadingError& error = errors.emplace_back(
+          readout.error(reading, part, means.empty() ? std::vector<double>{} : means[gp].slopes(point)));
+      const double variance = error.sensor_variance() + error.others;
+      if (variance == 0 && data.noise.variances.empty()) continue;
+      data.noise.variances.resize(data.rows());
+      data.noise.links.resize(data.rows());
+      data.noise.variances[row] = variance;
+      if (steps.origins()[row].follows && !previous.empty())
+        data.noise.links[row] = error.covariance_with_previous(previous[gp]);
+    }
+    previous = std::move(errors);
+  }
+}
 
 }  // namespace
-
-Observations Observations::select(std::span<const int> chosen) const {
-  Observations subset{points.select_rows(chosen), {}};
-  for (const int row : chosen) {
-    subset.targets.push_back(targets[row]);
-    if (!repeats.empty()) subset.repeats.push_back(repeats[row]);
-  }
-  return subset;
-}
 
 std::string Dataset::where(int row) const {
   return fmt::format("{}:{}", sources[origins[row].source], origins[row].line);
 }
 
 Dataset load_dataset(const Plant& plant) {
-  Collector collector(plant);
-  collector.dataset().notes = plant.problem().notes;
-  for (int index = 0; !plant.gp_states().empty() && index < std::ssize(plant.problem().data); ++index) {
-    SourceReader(plant, index, collector).read();
+  const bool fits_sensors =
+      !std::ranges::all_of(plant.parts(), [](const State& part) { return part.sensor_std.has_value(); });
+  LoggedData data = plant.gp_parts().empty() && !fits_sensors ? LoggedData{Transitions(plant)}
+                                                              : read_transitions(plant, Wanted::kForFitting);
+  Dataset dataset{.notes = plant.notes(), .warnings = plant.warnings()};
+  dataset.sensor_stds = guess_sensor_stds(plant, data.transitions);
+  dataset.transitions = usable_transitions(plant, data, dataset.sensor_stds);
+  dataset.origins = dataset.transitions.origins();
+  dataset.sources = data.sources;
+  dataset.notes.insert(dataset.notes.end(), data.notes.begin(), data.notes.end());
+  const int rows = dataset.transitions.rows();
+  for (const int part : plant.gp_parts()) {
+    dataset.gps.push_back({Matrix(rows, static_cast<int>(plant.gp(part).features.size())), std::vector<double>(rows)});
   }
-  return collector.finish();
+  observe(plant, {}, dataset);
+  if (!plant.has_sensors()) dataset.transitions = {};
+
+  dataset.warnings.insert(dataset.warnings.end(), data.warnings.begin(), data.warnings.end());
+  for (std::string& warning : check_equations(plant, dataset.sensor_stds)) {
+    if (index_of(dataset.warnings, warning) < 0) dataset.warnings.push_back(std::move(warning));
+  }
+  return dataset;
+}
+
+void observe_again(const Plant& plant, const Processes& processes, Dataset& dataset) {
+  std::vector<MeanFunction> means;
+  for (const auto& process : processes) means.emplace_back(*process);
+  observe(plant, means, dataset);
 }
 
 }  // namespace dsml::model

@@ -4,26 +4,10 @@
 #include <string>
 #include <vector>
 
-#include "host/model/plant.hpp"
-#include "host/numeric/matrix.hpp"
+#include "host/model/process.hpp"
+#include "host/model/transitions.hpp"
 
 namespace dsml::model {
-
-struct RowOrigin {
-  int source;
-  int line;
-  bool follows;  ///< the row before is the step before, in one log
-};
-
-struct Observations {
-  numeric::Matrix points{};  ///< a column for each feature
-  std::vector<double> targets{};
-  std::vector<double> repeats{};  ///< how many measurements each target is the mean of; if empty, one
-
-  [[nodiscard]] double repeats_of(int row) const { return repeats.empty() ? 1 : repeats[row]; }
-  [[nodiscard]] int rows() const { return points.rows(); }
-  [[nodiscard]] Observations select(std::span<const int> chosen) const;
-};
 
 /// Every GP has the same rows.
 struct Dataset {
@@ -31,10 +15,17 @@ struct Dataset {
   std::vector<RowOrigin> origins{};
   std::vector<std::string> sources{};
   std::vector<std::string> notes{};
+  std::vector<std::string> warnings{};
+  /// For each state, what the observations allow for. One that is left to a fit starts as a rough guess.
+  std::vector<double> sensor_stds{};
+  Transitions transitions{};  ///< behind the first rows; kept only where there are sensors
 
   [[nodiscard]] std::string where(int row) const;
 };
 
 Dataset load_dataset(const Plant& plant);
+
+/// Reads the transitions again under Dataset::sensor_stds, with the slopes of g that `processes` have.
+void observe_again(const Plant& plant, const Processes& processes, Dataset& dataset);
 
 }  // namespace dsml::model

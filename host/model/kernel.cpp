@@ -15,6 +15,11 @@ std::vector<std::string> family_names() {
 
 std::string family_name(const std::string& kernel) { return kernel == "rbf" ? "se" : kernel; }
 
+std::vector<std::string> without_angles(const Gp& gp, std::vector<std::string> features) {
+  std::erase_if(features, [&](const std::string& name) { return gp.angles.contains(name); });
+  return features;
+}
+
 Kernel Kernel::from(const Gp& gp) {
   Kernel kernel{.features = static_cast<int>(gp.features.size())};
   for (const KernelTerm& given : gp.terms) {
@@ -24,10 +29,16 @@ Kernel Kernel::from(const Gp& gp) {
     term.axes = term.family == Family::kConstant ? 0 : static_cast<int>(names.size());
     term.variance = given.signal_std.value_or(1) * given.signal_std.value_or(1);
     term.alpha = given.alpha.value_or(1);
+    term.times = index_of(gp.features, given.times);
     for (int axis = 0; axis < term.axes; ++axis) {
       term.feature[axis] = index_of(gp.features, names[axis]);
       term.scale[axis] = given.lengthscales.empty() ? 1 : 1 / given.lengthscales[axis];
-      term.frequency[axis] = given.periods.empty() ? 1 : kernels::kPi / given.periods[axis];
+      if (!given.periods.empty()) {
+        term.frequency[axis] = kernels::kPi / given.periods[axis];
+      } else if (gp.angles.contains(names[axis])) {
+        term.frequency[axis] = kernels::kPi / gp.angles.at(names[axis]);
+      }
+      term.has_periods = term.has_periods || term.frequency[axis] != 0;
       term.centre[axis] = given.centres.empty() ? 0 : given.centres[axis];
     }
   }
@@ -66,7 +77,7 @@ double Kernel::shortest_lengthscale(int feature) const {
     for (int axis = 0; !kernels::is_affine(term.family) && axis < term.axes; ++axis) {
       if (term.feature[axis] != feature) continue;
       shortest = std::min(shortest, 1 / term.scale[axis]);
-      if (term.family == Family::kPeriodic) shortest = std::min(shortest, 1 / term.frequency[axis]);
+      if (term.frequency[axis] != 0) shortest = std::min(shortest, 1 / term.frequency[axis]);
     }
   }
   return shortest;

@@ -16,11 +16,14 @@ std::vector<std::string> family_names();
 /// The one of those that a problem's `kernel` stands for, or "auto".
 std::string family_name(const std::string& kernel);
 
+/// Those of `features` that are not angles, and so may have a linear term.
+std::vector<std::string> without_angles(const Gp& gp, std::vector<std::string> features);
+
 struct Kernel {
   std::vector<kernels::Term> terms{};
   int features = 0;
 
-  /// Values that `gp` leaves out are 1, and "auto" is SE.
+  /// Sizes that `gp` leaves out are 1, and "auto" is SE.
   static Kernel from(const Gp& gp);
 
   [[nodiscard]] kernels::Covariance view() const { return {terms.data(), static_cast<int>(terms.size()), features}; }

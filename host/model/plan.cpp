@@ -7,6 +7,8 @@
 #include <limits>
 #include <utility>
 
+#include "host/model/task_graph.hpp"
+
 namespace dsml::model {
 namespace {
 
@@ -30,62 +32,6 @@ kernels::Initial lower(const Initial& initial) {
   if (initial.law == Initial::Law::kNormal) return {kernels::Law::kNormal, initial.first, initial.second};
   return {kernels::Law::kFixed, initial.first, 0};
 }
-
-/// One step of a task as vertices of a graph.
-struct TaskGraph {
-  TaskGraph(const Plant& plant, int index, Dynamics dynamics)
-      : task(plant.problem().tasks[index]), graph(plant.state_count() + static_cast<int>(task.memory.size())) {
-    const auto source = [&](const std::string& text, const std::string& key) {
-      return expr::Source{text, plant.where(fmt::format("task[{}].{}", index, key))};
-    };
-    expr::Scope scope{{{"t", graph.time()}}, true, "a control law may use the states, its task's memory and t"};
-    int variable = 0;
-    for (const State& state : plant.problem().states) scope.values[state.name] = expr::Graph::variable(variable++);
-    for (const auto& entry : task.memory) scope.values[entry.first] = expr::Graph::variable(variable++);
-    const auto compile = [&](const expr::Source& text) {
-      return compile_expression(plant.vocabulary(), scope, text, graph).value;
-    };
-
-    const std::vector<std::string>& input_names = plant.problem().inputs;
-    for (const std::string& name : input_names) {
-      inputs.push_back(compile(source(task.control.at(name), "control." + name)));
-    }
-    for (std::size_t input = 0; input < inputs.size(); ++input) scope.values[input_names[input]] = inputs[input];
-    scope.rule = "a task may use the states, the inputs, its own memory and t";
-
-    for (int state = 0; state < plant.state_count(); ++state) {
-      next.push_back(compile(plant.known_source(state)));
-      const State& given = plant.problem().states[state];
-      if (dynamics == Dynamics::kTruth && (given.gp || given.truth)) {
-        next.back() = graph.apply(Op::kAdd, next.back(), compile(plant.truth_source(state)));
-      }
-    }
-    for (const auto& [name, memory] : task.memory) {
-      next.push_back(compile(source(memory.next, "memory." + name + ".next")));
-    }
-    for (const std::string& text : task.require) {
-      const expr::Compiled compiled = compile_constraint(
-          plant.vocabulary(), scope, source(text, fmt::format("require[{}]", constraints.size())), graph);
-      constraints.push_back(compiled.value);
-      constraint_starts.push_back(
-          std::ranges::any_of(input_names, [&](const std::string& name) { return compiled.mentions.contains(name); })
-              ? 0
-              : 1);
-    }
-    for (const int state : plant.gp_states()) {
-      std::vector<Value>& values = features.emplace_back();
-      for (const std::string& name : plant.gp(state).features) values.push_back(scope.values.at(name));
-    }
-  }
-
-  const Task& task;
-  expr::Graph graph;
-  std::vector<Value> inputs;
-  std::vector<Value> next;
-  std::vector<Value> constraints;
-  std::vector<int> constraint_starts;
-  std::vector<std::vector<Value>> features;
-};
 
 std::vector<int> registers_of(const expr::Program& program, std::vector<Value> values) {
   for (Value& value : values) value = program.registers[value];
@@ -116,13 +62,14 @@ void add_code(const TaskGraph& source, const expr::Program& program, kernels::Ta
   }
   task.first_instruction = append(plan.instructions, code);
   task.instruction_count = static_cast<int>(code.size());
+  task.first_late = program.first_late;
   task.queries = append(plan.integers, queries);
   task.query_count = static_cast<int>(queries.size());
   task.queried_features = append(plan.integers, queried_features);
 }
 
-void add_task(const Plant& plant, int index, Dynamics dynamics, Plan& plan) {
-  const TaskGraph source(plant, index, dynamics);
+void add_task(const Plant& plant, int index, Dynamics dynamics, const std::vector<int>& noise_series, Plan& plan) {
+  const TaskGraph source(plant, index, dynamics, noise_series);
   std::vector<Value> outputs = source.inputs;
   append(outputs, source.next);
   append(outputs, source.constraints);
@@ -141,10 +88,11 @@ void add_task(const Plant& plant, int index, Dynamics dynamics, Plan& plan) {
   task.registers = program.register_count();
   task.constant_count = program.first_variable();
   task.constants = append(plan.reals, program.constants);
-  task.carried_count = program.variable_count;
+  task.carried_count = static_cast<int>(source.initials.size());
+  task.first_timed = program.first_variable() + program.variable_count;
+  task.first_draw = task.first_timed - source.draw_count;
   task.first_initial = static_cast<int>(plan.initials.size());
-  for (const State& state : plant.problem().states) plan.initials.push_back(lower(source.task.initial.at(state.name)));
-  for (const auto& entry : source.task.memory) plan.initials.push_back(lower(entry.second.initial));
+  for (const Initial& initial : source.initials) plan.initials.push_back(lower(initial));
   task.next = append(plan.integers, registers_of(program, source.next));
   task.timed_count = program.timed_count;
   task.timed = append(plan.reals, program.timed);
@@ -153,7 +101,7 @@ void add_task(const Plant& plant, int index, Dynamics dynamics, Plan& plan) {
   task.first_constraint = plan.sizes.constraint_count;
   task.constraint_count = static_cast<int>(source.constraints.size());
   task.constraints = append(plan.integers, registers_of(program, source.constraints));
-  task.constraint_starts = append(plan.integers, source.constraint_starts);
+  task.constraint_windows = append(plan.integers, source.windows);
   task.constraint_scales = append(plan.reals, std::vector<double>(table_rows * task.constraint_count, 1.0));
   plan.tasks.push_back(task);
 
@@ -167,15 +115,37 @@ void add_task(const Plant& plant, int index, Dynamics dynamics, Plan& plan) {
 void add_gp(const Plant& plant, int index, Plan& plan) {
   const Process& process = plan.process(index);
   kernels::GpPlan gp{};
-  gp.state = plant.gp_states()[index];
+  gp.part = plant.gp_parts()[index];
   gp.features = process.kernel.features;
   for (int feature = 0; feature < gp.features; ++feature) {
-    gp.coordinate[feature] = index_of(plant.coordinates(), plant.gp(gp.state).features[feature]);
+    gp.coordinate[feature] = index_of(plant.coordinates(), plant.gp(gp.part).features[feature]);
     double& scale = plan.coordinate_scales[gp.coordinate[feature]];
     scale = std::min(scale, process.kernel.shortest_lengthscale(feature));
   }
   plan.gps.push_back(gp);
   plan.sizes.max_features = std::max(plan.sizes.max_features, gp.features);
+}
+
+/// Gives their series.
+std::vector<int> add_noises(const Plant& plant, const std::vector<double>& sensor_stds, Plan& plan) {
+  std::vector<double> stds;
+  for (const State& part : plant.parts()) stds.push_back(part.noise_std.value_or(0));
+  for (int gp = 0; gp < plan.sizes.gp_count; ++gp) {
+    stds[plan.gps[gp].part] = plan.sizes.draws_unknown ? 0 : std::sqrt(plan.process(gp).noise_variance);
+  }
+  for (int state = 0; state < plant.state_count(); ++state) {
+    if (plant.has_sensor(state)) stds.push_back(sensor_stds[state]);
+  }
+  std::vector<int> series;
+  for (int index = 0; index < std::ssize(stds); ++index) {
+    if (stds[index] > 0) series.push_back(index);
+  }
+  plan.sizes.series_count = static_cast<int>(stds.size());
+  std::erase(stds, 0.0);
+  plan.sizes.noise_count = static_cast<int>(series.size());
+  plan.sizes.noise_series = append(plan.integers, series);
+  plan.sizes.noise_stds = append(plan.reals, stds);
+  return series;
 }
 
 void limit_scales_to_bounds(const Plant& plant, Plan& plan) {
@@ -231,33 +201,38 @@ std::vector<double> Plan::true_values(int gp, const Locations& locations) const 
   return values;
 }
 
-Plan make_plan(const Plant& plant, Processes processes, Dynamics dynamics, bool measures) {
+std::vector<double> Plan::measurement_variances(int gp, const Process& under, const Locations& locations) const {
+  std::vector<double> variances =
+      sensors ? sensors->variances(gp, locations) : std::vector<double>(point_count(locations));
+  for (double& variance : variances) variance += under.noise_variance;
+  return variances;
+}
+
+Plan make_plan(const Plant& plant, Processes processes, const std::vector<double>& sensor_stds, Dynamics dynamics,
+               bool measures) {
   const Problem& problem = plant.problem();
   if (problem.tasks.empty()) {
     throw InputError(plant.where(""), "there is no [[task]]",
                      "add one with a name, horizon, initial, control and require");
   }
-  Plan plan{.functions = problem.functions, .processes = std::move(processes)};
+  Plan plan{.functions = plant.vocabulary().functions(), .processes = std::move(processes)};
   kernels::PlanView& sizes = plan.sizes;
   sizes.state_count = plant.state_count();
   sizes.input_count = static_cast<int>(problem.inputs.size());
-  sizes.gp_count = static_cast<int>(plant.gp_states().size());
+  sizes.gp_count = static_cast<int>(plant.gp_parts().size());
   sizes.task_count = static_cast<int>(problem.tasks.size());
   sizes.coordinate_count = static_cast<int>(plant.coordinates().size());
   sizes.draws_unknown = dynamics == Dynamics::kModel;
 
   plan.coordinate_scales.assign(sizes.coordinate_count, std::numeric_limits<double>::infinity());
-  std::vector<double> noise_stds;
-  noise_stds.reserve(problem.states.size());
-  for (const State& state : problem.states) noise_stds.push_back(state.noise_std.value_or(0));
   for (int gp = 0; gp < sizes.gp_count; ++gp) {
     add_gp(plant, gp, plan);
-    noise_stds[plan.gps[gp].state] = sizes.draws_unknown ? 0 : std::sqrt(plan.process(gp).noise_variance);
-    if (dynamics == Dynamics::kTruth && measures) plan.truths.push_back(plant.truth_at_design(plan.gps[gp].state));
+    if (dynamics == Dynamics::kTruth && measures) plan.truths.push_back(plant.truth_at_design(plan.gps[gp].part));
   }
   limit_scales_to_bounds(plant, plan);
-  sizes.noise_stds = append(plan.reals, noise_stds);
-  for (int task = 0; task < sizes.task_count; ++task) add_task(plant, task, dynamics, plan);
+  if (plant.has_sensors()) plan.sensors = std::make_shared<MeasurementNoise>(plant, plan.processes, sensor_stds);
+  const std::vector<int> noise_series = add_noises(plant, sensor_stds, plan);
+  for (int task = 0; task < sizes.task_count; ++task) add_task(plant, task, dynamics, noise_series, plan);
   number_steps(plan);
   return plan;
 }

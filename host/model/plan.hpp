@@ -6,8 +6,7 @@
 #include <span>
 #include <vector>
 
-#include "host/model/plant.hpp"
-#include "host/model/process.hpp"
+#include "host/model/measurement_noise.hpp"
 #include "kernels/plan_view.hpp"
 
 namespace dsml::model {
@@ -28,9 +27,10 @@ struct Plan {
   std::vector<double> reals{};
   Functions functions{};
 
-  Processes processes{};                    ///< the controller's
-  std::vector<double> coordinate_scales{};  ///< the move along each coordinate that matters to the GPs
-  std::vector<expr::Formula> truths{};      ///< of each GP at a design point; only in Dynamics::kTruth
+  Processes processes{};                              ///< the controller's
+  std::vector<double> coordinate_scales{};            ///< the move along each coordinate that matters to the GPs
+  std::vector<expr::Formula> truths{};                ///< of each GP at a design point; only in Dynamics::kTruth
+  std::shared_ptr<const MeasurementNoise> sensors{};  ///< null without any
 
   /// `place(vector)` gives the address at which the kernels will find its elements.
   template <class Place>
@@ -61,6 +61,13 @@ struct Plan {
   [[nodiscard]] Matrix features(int gp, const Locations& locations) const;
   /// The true g of one GP at each location, in Dynamics::kTruth. Throws InputError where it is not finite.
   [[nodiscard]] std::vector<double> true_values(int gp, const Locations& locations) const;
+  /// Of one GP's measurement at each location, with the w of the process that it is `under`.
+  [[nodiscard]] std::vector<double> measurement_variances(int gp, const Process& under,
+                                                          const Locations& locations) const;
+  /// That process after measuring at `locations`.
+  [[nodiscard]] Process after_measuring(int gp, const Process& under, const Locations& locations) const {
+    return under.observing(features(gp, locations), measurement_variances(gp, under, locations));
+  }
   /// Ends every task after at most `horizon` steps.
   void shorten(int horizon);
   /// Steps of all tasks, each task counted as horizon + 1.
@@ -70,7 +77,8 @@ struct Plan {
 };
 
 /// Throws InputError if there is no task or a task's expression is wrong. In Dynamics::kTruth,
-/// `measures` says whether the plan will be run with a design.
-Plan make_plan(const Plant& plant, Processes processes, Dynamics dynamics, bool measures = true);
+/// `measures` says whether the plan will be run with a design. The plant must outlive the plan.
+Plan make_plan(const Plant& plant, Processes processes, const std::vector<double>& sensor_stds, Dynamics dynamics,
+               bool measures = true);
 
 }  // namespace dsml::model

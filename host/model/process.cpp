@@ -8,10 +8,15 @@
 
 namespace dsml::model {
 
+double summed_amplitudes(const Kernel& kernel) {
+  double plain = 0;
+  double gained = 0;
+  for (const kernels::Term& term : kernel.terms) (term.has_gain() ? gained : plain) += term.variance;
+  return plain > 0 ? plain : gained;
+}
+
 double prior_scale(const Kernel& kernel, const Matrix& points) {
-  double variance = 0;
-  for (const kernels::Term& term : kernel.terms) variance += term.variance;
-  return std::sqrt(std::max(variance, numeric::mean(kernel.variances(points))));
+  return std::sqrt(std::max(summed_amplitudes(kernel), numeric::mean(kernel.variances(points))));
 }
 
 Process Process::condition(Kernel kernel, double noise_std, Observations data) {
@@ -24,6 +29,7 @@ Process Process::condition(Kernel kernel, double noise_std, Observations data) {
       process.factor(row, row) +=
           std::max(process.noise_variance / process.data.repeats_of(row), process.least_variance);
     }
+    process.data.noise.add_to(process.factor);
     if (numeric::cholesky(process.factor)) break;
     if (!std::isfinite(process.noise_variance)) {
       throw InputError("model", "the covariance of the data overflows", "change the units of the problem");
@@ -104,16 +110,30 @@ Prediction Process::predict(const Matrix& points) const {
 }
 
 std::vector<double> Process::means(const Matrix& points) const {
-  const numeric::SimdAlgebra algebra = numeric::simd_algebra();
-  Matrix weights = innovations;
-  numeric::solve_lower_transposed(factor, weights);
-  Matrix room(data.rows(), 1);
+  const MeanFunction mean(*this);
   std::vector<double> values(points.rows());
-  for (int row = 0; row < points.rows(); ++row) {
-    values[row] = algebra.expand(kernel.view(), points.row(row).data(), data.points.points(), data.rows(), room.data(),
-                                 weights.data());
-  }
+  for (int row = 0; row < points.rows(); ++row) values[row] = mean(points.row(row));
   return values;
+}
+
+MeanFunction::MeanFunction(const Process& process) : process_(process), weights_(process.innovations) {
+  if (weights_.rows() > 0) numeric::solve_lower_transposed(process.factor, weights_);
+}
+
+double MeanFunction::operator()(std::span<const double> point) const {
+  if (weights_.rows() == 0) return 0;
+  Matrix room(weights_.rows(), 1);
+  return numeric::simd_algebra().expand(process_.kernel.view(), point.data(), process_.data.points.points(),
+                                        room.rows(), room.data(), weights_.data());
+}
+
+std::vector<double> MeanFunction::slopes(std::span<const double> point) const {
+  std::vector<double> sums(point.size());
+  if (weights_.rows() == 0) return sums;
+  Matrix room(weights_.rows(), process_.kernel.features + 1);
+  numeric::simd_algebra().expand_slopes(process_.kernel.view(), point.data(), process_.data.points.points(),
+                                        room.rows(), room.data(), room.rows(), weights_.data(), sums.data());
+  return sums;
 }
 
 double Process::negative_log_likelihood() const {

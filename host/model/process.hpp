@@ -4,14 +4,17 @@
 #include <memory>
 #include <vector>
 
-#include "host/model/dataset.hpp"
 #include "host/model/kernel.hpp"
+#include "host/model/observations.hpp"
 
 namespace dsml::model {
 
 /// The least noise, as a share of the prior standard deviation. Below it, rounding in the
 /// posterior variance is as large as the noise.
 inline constexpr double kNoiseFloor = 1e-6;
+
+/// The sum of the terms' variances. One with a gain has other units, so it counts only if there is no other.
+double summed_amplitudes(const Kernel& kernel);
 
 /// The root of the mean prior variance over `points`, or one lengthscale out if there are none.
 double prior_scale(const Kernel& kernel, const Matrix& points);
@@ -46,6 +49,20 @@ struct Process {
   /// Without the variances, which cost far more.
   [[nodiscard]] std::vector<double> means(const Matrix& points) const;
   [[nodiscard]] double negative_log_likelihood() const;
+};
+
+/// A process's posterior mean. The process must outlive it.
+class MeanFunction {
+ public:
+  explicit MeanFunction(const Process& process);
+
+  [[nodiscard]] double operator()(std::span<const double> point) const;
+  /// Along each feature.
+  [[nodiscard]] std::vector<double> slopes(std::span<const double> point) const;
+
+ private:
+  const Process& process_;
+  Matrix weights_;
 };
 
 /// One for each GP.

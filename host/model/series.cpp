@@ -35,6 +35,7 @@ Series complete_rows(const io::Table& table, const std::vector<Signal>& signals,
     }
     series.follows.push_back(!series.rows.empty() && series.rows.back() == row - 1 && !table.starts_section(row));
     series.rows.push_back(row);
+    series.steps.push_back(row);
     for (std::size_t index = 0; index < signals.size(); ++index) {
       series.signals[index].values.push_back(signals[index].values[row]);
     }
@@ -83,6 +84,7 @@ class Resampler {
       while (row < last && times_[row + 1] <= time) ++row;
       series.rows.push_back(raw_.rows[row]);
       series.follows.push_back(index > begin);
+      series.steps.push_back(static_cast<double>(index));
       for (std::size_t signal = 0; signal < raw_.signals.size(); ++signal) {
         const std::vector<double>& values = raw_.signals[signal].values;
         double value = values[row];

@@ -21,6 +21,7 @@ struct Series {
   int dropped_rows = 0;
   int first_dropped_row = 0;
   int time_gaps = 0;
+  std::vector<double> steps{};  ///< how many steps after the table's first row each is
 };
 
 /// Without `times`, rows are steps. With `step` too, the log is resampled.

@@ -23,7 +23,11 @@ class Validator {
 
   void run() const {
     check_variables();
+    if (problem_.step) positive("step", *problem_.step);
+    require(problem_.substeps >= 1, "substeps", "a step needs at least one substep", "give 1 or more");
+    at_most("substeps", problem_.substeps, kMaxSubsteps, "substeps");
     for (int state = 0; state < plant_.state_count(); ++state) check_state(state);
+    for (int part = 0; part < plant_.part_count(); ++part) check_part(part);
     for (int source = 0; source < std::ssize(problem_.data); ++source) check_source(source);
     at_most("task", std::ssize(problem_.tasks), kMaxTasks, "tasks");
     for (int task = 0; task < std::ssize(problem_.tasks); ++task) check_task(task);
@@ -67,7 +71,7 @@ class Validator {
     require(expr::is_identifier(name), key, quote(name) + " cannot be used in an expression",
             "use letters, digits and _, and do not start with a digit");
     require(name != "t" && name != "pi", key, quote(name) + " is built in", "choose another name");
-    require(taken.insert(name).second, key, quote(name) + " is the name of another state, input or memory",
+    require(taken.insert(name).second, key, quote(name) + " is the name of another state, input, unknown or memory",
             "rename one of them");
   }
 
@@ -80,6 +84,10 @@ class Validator {
       const int input = index - plant_.state_count();
       new_name(input < 0 ? fmt::format("state[{}].name", index) : fmt::format("inputs[{}]", input),
                plant_.variables()[index], taken);
+    }
+    at_most("unknown", std::ssize(problem_.unknowns), kMaxVariables, "unknowns");
+    for (int part = plant_.state_count(); part < plant_.part_count(); ++part) {
+      new_name(plant_.part_key(part) + ".name", plant_.part(part).name, taken);
     }
   }
 
@@ -99,6 +107,24 @@ class Validator {
     for (const double value : values) positive(key, value);
   }
 
+  void check_angles(const std::string& key, const KernelTerm& term, const Gp& gp) const {
+    constexpr double kPeriodTolerance = 1e-3;
+    require(!gp.angles.contains(term.times), key + ".times",
+            fmt::format("{} has a period, and a multiple of it has none", quote(term.times)),
+            "make it a feature of the term instead");
+    const Names& names = term.features.empty() ? gp.features : term.features;
+    for (std::size_t axis = 0; axis < names.size(); ++axis) {
+      if (!gp.angles.contains(names[axis])) continue;
+      require(term.kernel != "linear", key + ".kernel",
+              fmt::format("{} has a period, and a linear term in it has none", quote(names[axis])),
+              "list the term's features without it");
+      const double cycles = term.periods.empty() ? 1 : gp.angles.at(names[axis]) / term.periods[axis];
+      require(std::fabs(cycles - std::round(cycles)) <= kPeriodTolerance * cycles, key + ".periods",
+              fmt::format("the period along {} does not divide that state's own", quote(names[axis])),
+              "give the state's period over a whole number, or leave periods out");
+    }
+  }
+
   void check_term(const std::string& key, const KernelTerm& term, const Gp& gp) const {
     Names kernels = family_names();
     kernels.insert(kernels.end(), {"rbf", "auto"});
@@ -115,6 +141,11 @@ class Validator {
             "remove them, or set kernel = \"periodic\"");
     require(term.lengthscales.empty() || term.kernel != "constant", key + ".lengthscales",
             "the constant kernel has no lengthscales", "give it signal_std alone");
+    if (!term.times.empty()) {
+      require(index_of(gp.features, term.times) >= 0, key + ".times",
+              quote(term.times) + " is not one of the GP's features", "add it to gp.features");
+    }
+    check_angles(key, term, gp);
     if (term.centres.empty()) return;
     require(term.kernel == "linear", key + ".centres", "only the linear kernel has centres",
             "remove them, or set kernel = \"linear\"");
@@ -122,14 +153,27 @@ class Validator {
             fmt::format("there must be a finite number for each of the {} features", features), "give one for each");
   }
 
+  void deviation(const std::string& key, std::optional<double> value) const {
+    if (value.value_or(0) == 0) return;
+    require(value > 0, key, fmt::format("{} is not a standard deviation", value.value_or(0)), "give 0 or more");
+    positive(key, value.value_or(0));
+  }
+
   void check_state(int index) const {
     const State& state = problem_.states[index];
-    const std::string key = fmt::format("state[{}]", index);
-    if (state.noise_std && *state.noise_std != 0) {
-      require(*state.noise_std > 0, key + ".noise_std", fmt::format("{} is not a standard deviation", *state.noise_std),
-              "give 0 or more");
-      positive(key + ".noise_std", *state.noise_std);
-    }
+    const std::string key = plant_.part_key(index);
+    require(state.rate.empty() || state.known.empty(), key + ".rate", "the state has both `known` and `rate`",
+            "keep `rate` for its derivative, or `known` for its next value");
+    require(state.rate.empty() || problem_.step, key + ".rate", "a rate needs the time of one step",
+            "add a line such as step = 0.05 at the top of the file, before any [table]");
+    deviation(key + ".sensor_std", state.sensor_std);
+    if (state.period) positive(key + ".period", *state.period);
+  }
+
+  void check_part(int index) const {
+    const State& state = plant_.part(index);
+    const std::string key = plant_.part_key(index);
+    deviation(key + ".noise_std", state.noise_std);
     if (!state.gp) return;
     const Gp& gp = *state.gp;
     require(!gp.terms.empty(), key + ".gp.terms", "there are no terms", "list at least one kernel");
@@ -152,7 +196,7 @@ class Validator {
     if (source.step) positive(key("step"), *source.step);
     require(!source.step || source.time, key("step"), "a step needs time stamps",
             "add time = \"...\" with the header of the time column");
-    Names mappable = plant_.variables();
+    Names mappable = plant_.arguments();
     for (const State& state : problem_.states) mappable.push_back(state.name + "_next");
     for (const auto& [name, column] : source.columns) {
       one_of(key("columns." + name), name, mappable, "state or input");
@@ -168,6 +212,17 @@ class Validator {
             "give an ordinary number");
     require(initial.law != Initial::Law::kNormal || initial.second >= 0, key, "the standard deviation is negative",
             "write [mean, std] with std >= 0");
+  }
+
+  void check_window(const std::string& key, const Task& task, int place, Window window) const {
+    require(place >= 0 && place < std::ssize(task.require), key, "there is a window but no such constraint",
+            "count the constraints from 0");
+    const int from = window.from.value_or(0);
+    require(from >= 0 && window.to.value_or(0) >= 0, key, "a step is negative", "count steps from 0");
+    require(from <= window.to.value_or(from), key, "`from` is after `to`", "swap them");
+    require(from <= task.horizon, key + ".from",
+            fmt::format("step {} is past the horizon of {}, so the constraint is never checked", from, task.horizon),
+            "count in steps, or lengthen the horizon");
   }
 
   void check_task(int index) const {
@@ -201,7 +256,11 @@ class Validator {
               fmt::format("add control.{} = \"...\"", name));
     }
     at_most(key + ".memory", std::ssize(task.memory), kMaxVariables, "memories");
-    std::set<std::string> taken(plant_.variables().begin(), plant_.variables().end());
+    for (const auto& [name, law] : task.vary) check_initial(fmt::format("{}.vary.{}", key, name), law);
+    for (const auto& [place, window] : task.windows) {
+      check_window(fmt::format("{}.require[{}]", key, place), task, place, window);
+    }
+    std::set<std::string> taken(plant_.arguments().begin(), plant_.arguments().end());
     for (const auto& [name, memory] : task.memory) {
       new_name(fmt::format("{}.memory.{}", key, name), name, taken);
       check_initial(fmt::format("{}.memory.{}", key, name), memory.initial);

@@ -10,6 +10,7 @@ inline constexpr int kMaxTasks = 1024;
 inline constexpr int kMaxHorizon = 100'000;
 inline constexpr int kMaxPoints = 2000;
 inline constexpr int kMaxTerms = 64;
+inline constexpr int kMaxSubsteps = 1000;
 inline constexpr int kMaxLag = 1000;
 
 /// Throws InputError at the first mistake.

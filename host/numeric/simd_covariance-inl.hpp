@@ -53,7 +53,8 @@ HWY_NOINLINE void radial_rows(const kernels::Term& term, const CovarianceCall& c
     store(kUse == Use::kAdd ? hn::Add(value, load(to, vector)) : value, vector + 1 < kCount ? kLanes : last_lanes,
           strided(to, vector, kLanes));
   };
-  const auto differences = [&](int feature) HWY_ATTR {
+  const auto differences = [&](int axis) HWY_ATTR {
+    const int feature = term.feature[axis];
     const Vector coordinate = splat(call.point[feature]);
     const double* rows = opaque(call.rows.along(feature) + first);
     Vectors<kCount> result;
@@ -74,8 +75,8 @@ HWY_NOINLINE void radial_rows(const kernels::Term& term, const CovarianceCall& c
     for (int vector = 0; vector < kCount; ++vector) put(shapes[vector].value, values, vector);
   }
   for (int axis = 0; kUse != Use::kExpand && call.slope_stride != 0 && axis < term.axes; ++axis) {
-    const Vectors<kCount> along = slope_distances<kFamily>(term, axis, differences(term.feature[axis]));
-    const Vector scale = splat(slope_scale<kFamily>(term, axis));
+    const Vectors<kCount> along = differences(axis);
+    const Vector scale = splat(slope_scale(term, axis));
     const auto unscaled = [&](std::size_t vector) HWY_ATTR { return hn::Mul(along[vector], shapes[vector].decay); };
     double* slopes = call.slopes(term.feature[axis]);
     if constexpr (kUse == Use::kExpandSlopes) {
@@ -131,6 +132,32 @@ inline void add_affine_term(const kernels::Term& term, const CovarianceCall& cal
   }
 }
 
+/// A point and the rows from `first` on. A vector past the last row reads as the first.
+struct RowPairs {
+  const CovarianceCall& call;
+  int first;
+
+  [[nodiscard]] HWY_INLINE int lanes(int vector) const { return call.count - first - (vector * kLanes); }
+  [[nodiscard]] HWY_INLINE Vector point(int feature) const { return splat(call.point[feature]); }
+  [[nodiscard]] HWY_INLINE Vector row(int feature, int vector) const {
+    return load(call.rows.along(feature) + first, lanes(vector) > 0 ? vector : 0);
+  }
+  HWY_INLINE void add(Vector value, double* to, int vector) const {
+    double* place = strided(to + first, vector, kLanes);
+    if (lanes(vector) > 0) store(hn::Add(value, load(place)), lanes(vector), place);
+  }
+};
+
+HWY_NOINLINE inline void add_general_term(const kernels::Term& term, const CovarianceCall& call) {
+  for (RowPairs pairs{call, 0}; pairs.first < call.count; pairs.first += kGeneralCount * kLanes) {
+    const GeneralTerm at(term, pairs);
+    for (int vector = 0; vector < kGeneralCount; ++vector) pairs.add(at.value(vector), call.values, vector);
+    if (call.slope_stride == 0) continue;
+    at.add_slopes([&](int feature, int vector, Vector slope)
+                      HWY_ATTR { pairs.add(slope, call.slopes(feature), vector); });
+  }
+}
+
 template <Use kUse>
 HWY_INLINE void evaluate_term(const kernels::Term& term, const CovarianceCall& call, Vector& weighted) {
   with_family(term.family, [&](auto family) HWY_ATTR {
@@ -143,7 +170,8 @@ HWY_INLINE void evaluate_term(const kernels::Term& term, const CovarianceCall& c
 }
 
 HWY_INLINE bool first_term_sets_all(kernels::Covariance kernel) {
-  return !kernels::is_affine(kernel.terms[0].family) && kernel.terms[0].axes == kernel.features;
+  const kernels::Term& term = kernel.terms[0];
+  return !kernels::is_affine(term.family) && !is_general(term) && term.axes == kernel.features;
 }
 
 inline void covariances(kernels::Covariance kernel, const double* point, kernels::Points rows, int count,
@@ -160,7 +188,11 @@ inline void covariances(kernels::Covariance kernel, const double* point, kernels
     }
   }
   for (int index = first_sets_all ? 1 : 0; index < kernel.term_count; ++index) {
-    evaluate_term<Use::kAdd>(kernel.terms[index], call, unused);
+    if (is_general(kernel.terms[index])) {
+      add_general_term(kernel.terms[index], call);
+    } else {
+      evaluate_term<Use::kAdd>(kernel.terms[index], call, unused);
+    }
   }
 }
 

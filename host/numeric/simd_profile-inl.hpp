@@ -29,7 +29,7 @@ HWY_INLINE Vector sine(Vector angle) {
 /// What distances are multiplied by, so that their square needs no further scaling.
 constexpr double distance_unit(Family family) {
   // The square root of log2(e) / 2.
-  return family == Family::kSe || family == Family::kPeriodic ? 0.8493218002880191 : 1;
+  return family == Family::kSe ? 0.8493218002880191 : 1;
 }
 
 /// The x in 2^-x that the correlation is, or for Matern kernels ends in, at a squared distance.
@@ -70,25 +70,22 @@ HWY_INLINE VectorProfile profile(const kernels::Term& term, Vector squared, Vect
   }
 }
 
-/// As many vectors side by side as the registers hold. A sine or logarithm is a call, which keeps none.
+/// As many vectors side by side as the registers hold. A logarithm is a call, which keeps none.
 constexpr int side_by_side(Family family) {
-  if (family == Family::kRq || family == Family::kPeriodic || kLanes < 4) return 2;
+  if (family == Family::kRq || kLanes < 4) return 2;
   return kLanes == 8 && family == Family::kSe ? 8 : 4;
 }
 
-/// The profiles of one term, times its variance. `differences(feature)` gives kCount vectors.
-template <Family kFamily, int kCount, class Differences>
-HWY_INLINE Vectors<kCount, VectorProfile> profiles(const kernels::Term& term, const Differences& differences) {
+/// The profiles of one term, times its variance. `distances(axis)` gives kCount vectors.
+template <Family kFamily, int kCount, class Distances>
+HWY_INLINE Vectors<kCount, VectorProfile> profiles(const kernels::Term& term, const Distances& distances) {
   Vectors<kCount> squared = zeros<kCount>();
   for (int axis = 0; axis < term.axes; ++axis) {
-    const Vectors<kCount> along = differences(term.feature[axis]);
-    const Vector scale =
-        splat(distance_unit(kFamily) * term.scale[axis] / (kFamily == Family::kPeriodic ? term.frequency[axis] : 1));
+    const Vectors<kCount> along = distances(axis);
+    const Vector scale = splat(distance_unit(kFamily) * term.scale[axis]);
 #pragma GCC unroll 8
     for (int vector = 0; vector < kCount; ++vector) {
-      Vector distance = along[vector];
-      if constexpr (kFamily == Family::kPeriodic) distance = sine(hn::Mul(distance, splat(term.frequency[axis])));
-      distance = hn::Mul(distance, scale);
+      const Vector distance = hn::Mul(along[vector], scale);
       squared[vector] = hn::MulAdd(distance, distance, squared[vector]);
     }
   }
@@ -104,19 +101,8 @@ HWY_INLINE Vectors<kCount, VectorProfile> profiles(const kernels::Term& term, co
   return result;
 }
 
-/// Times slope_scale and the profile's decay, these are the term's slopes along one axis.
-template <Family kFamily, std::size_t kCount>
-HWY_INLINE Vectors<kCount> slope_distances(const kernels::Term& term, int axis, Vectors<kCount> differences) {
-  for (std::size_t vector = 0; kFamily == Family::kPeriodic && vector < kCount; ++vector) {
-    differences[vector] = sine(hn::Mul(differences[vector], splat(2 * term.frequency[axis])));
-  }
-  return differences;
-}
-
-template <Family kFamily>
-HWY_INLINE double slope_scale(const kernels::Term& term, int axis) {
-  return -term.scale[axis] * term.scale[axis] / (kFamily == Family::kPeriodic ? 2 * term.frequency[axis] : 1);
-}
+/// Times a difference and the profile's decay, this is the term's slope along one axis.
+HWY_INLINE double slope_scale(const kernels::Term& term, int axis) { return -term.scale[axis] * term.scale[axis]; }
 
 template <Family kFamily>
 using FamilyTag = std::integral_constant<Family, kFamily>;
@@ -125,7 +111,7 @@ using FamilyTag = std::integral_constant<Family, kFamily>;
 template <class Visit>
 HWY_INLINE void with_family(Family family, const Visit& visit) {
   // The commonest goes round the jump table.
-  if (family == Family::kSe) return visit(FamilyTag<Family::kSe>{});
+  if (family == Family::kSe || family == Family::kPeriodic) return visit(FamilyTag<Family::kSe>{});
   switch (family) {
     case Family::kMatern32:
       return visit(FamilyTag<Family::kMatern32>{});
@@ -133,12 +119,95 @@ HWY_INLINE void with_family(Family family, const Visit& visit) {
       return visit(FamilyTag<Family::kMatern52>{});
     case Family::kRq:
       return visit(FamilyTag<Family::kRq>{});
-    case Family::kPeriodic:
-      return visit(FamilyTag<Family::kPeriodic>{});
     default:
       return visit(FamilyTag<Family::kLinear>{});
   }
 }
+
+/// Such a term goes through GeneralTerm, and the others through code for their family alone.
+HWY_INLINE bool is_general(const kernels::Term& term) { return term.has_periods || term.has_gain(); }
+
+inline constexpr int kGeneralCount = 2;
+
+/// Any term, with its periods and its gain, at kGeneralCount vectors of pairs of points. `Pairs` has
+/// `point(feature)`, and `row(feature, vector)` for the other point of each pair.
+template <class Pairs>
+class GeneralTerm {
+ public:
+  using Values = Vectors<kGeneralCount>;
+
+  HWY_INLINE GeneralTerm(const kernels::Term& term, const Pairs& pairs) : term_(term), pairs_(pairs) {
+    with_family(term.family, [&](auto family) HWY_ATTR {
+      if constexpr (family() == Family::kLinear) {
+        set_affine();
+      } else {
+        shapes_ = profiles<family(), kGeneralCount>(term, [&](int axis) HWY_ATTR { return distances(axis, 1); });
+      }
+    });
+  }
+
+  [[nodiscard]] HWY_INLINE Vector value(int vector) const { return gained(shapes_[vector].value, vector); }
+
+  /// Calls `add(feature, vector, slope)` for each part of the slopes along the point's features.
+  template <class Add>
+  HWY_INLINE void add_slopes(const Add& add) const {
+    for (int axis = 0; axis < term_.axes; ++axis) {
+      const bool is_linear = term_.family == Family::kLinear;
+      const Values along = is_linear ? from_rows(axis, splat(term_.centre[axis])) : distances(axis, 2);
+      const Vector scale = splat(slope_scale(term_, axis));
+      for (int vector = 0; vector < kGeneralCount; ++vector) {
+        add(term_.feature[axis], vector, gained(hn::Mul(hn::Mul(along[vector], scale), shapes_[vector].decay), vector));
+      }
+    }
+    for (int vector = 0; term_.has_gain() && vector < kGeneralCount; ++vector) {
+      add(term_.times, vector, hn::Mul(shapes_[vector].value, pairs_.row(term_.times, vector)));
+    }
+  }
+
+ private:
+  [[nodiscard]] HWY_INLINE Vector gained(Vector value, int vector) const {
+    if (!term_.has_gain()) return value;
+    return hn::Mul(value, hn::Mul(pairs_.point(term_.times), pairs_.row(term_.times, vector)));
+  }
+
+  [[nodiscard]] HWY_INLINE Values from_rows(int axis, Vector to) const {
+    Values result;
+    for (int vector = 0; vector < kGeneralCount; ++vector) {
+      result[vector] = hn::Sub(to, pairs_.row(term_.feature[axis], vector));
+    }
+    return result;
+  }
+
+  /// As kernels::chord at `harmonic` times the frequency, along an axis that has one.
+  [[nodiscard]] HWY_INLINE Values distances(int axis, int harmonic) const {
+    Values result = from_rows(axis, pairs_.point(term_.feature[axis]));
+    const double frequency = harmonic * term_.frequency[axis];
+    for (int vector = 0; frequency != 0 && vector < kGeneralCount; ++vector) {
+      result[vector] = hn::Mul(sine(hn::Mul(result[vector], splat(frequency))), splat(1 / frequency));
+    }
+    return result;
+  }
+
+  /// With the variance as its decay, a linear term's slopes have the form of the others'.
+  HWY_INLINE void set_affine() {
+    for (int vector = 0; vector < kGeneralCount; ++vector) {
+      shapes_[vector] = {splat(term_.family == Family::kConstant ? term_.variance : 0), splat(term_.variance)};
+    }
+    for (int axis = 0; axis < term_.axes; ++axis) {
+      const Vector centre = splat(term_.centre[axis]);
+      const Vector lever =
+          hn::Mul(hn::Sub(centre, pairs_.point(term_.feature[axis])), splat(term_.slope_variance(axis)));
+      const Values along = from_rows(axis, centre);
+      for (int vector = 0; vector < kGeneralCount; ++vector) {
+        shapes_[vector].value = hn::MulAdd(lever, along[vector], shapes_[vector].value);
+      }
+    }
+  }
+
+  const kernels::Term& term_;
+  const Pairs& pairs_;
+  Vectors<kGeneralCount, VectorProfile> shapes_;
+};
 
 }  // namespace dsml::numeric::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();

@@ -122,12 +122,13 @@ Matrix Density::gram(const kernels::Term& term) const {
   const kernels::Covariance kernel{&term, 1, points.columns()};
   std::array<double, kernels::kMaxFeatures> point{};
   Matrix entries(differences_.rows(), 1);
-  if (!kernels::is_affine(term.family)) {
+  if (!kernels::is_affine(term.family) && !term.has_gain()) {
     algebra.covariances(kernel, point.data(), differences_.points(), entries.rows(), entries.data(), 0);
     return entries;
   }
   for_each_strip(points.rows(), [&](int column, int offset) {
     for (int axis = 0; axis < term.axes; ++axis) point[term.feature[axis]] = points(column, term.feature[axis]);
+    if (term.has_gain()) point[term.times] = points(column, term.times);
     algebra.covariances(kernel, point.data(), points.points().from(column), points.rows() - column,
                         entries.data() + offset, 0);
   });
@@ -147,24 +148,24 @@ Evaluated Density::evaluate(Position position, const Evaluated* near) const {
   Evaluated point{std::move(position)};
   point.kernel = prior_.kernel_at(point.position);
   Matrix sum(differences_.rows(), 1);
-  double amplitudes = 0;
   for (int term = 0; term < prior_.term_count(); ++term) {
     const bool is_known = near != nullptr && has_same_term(point.position, near->position, term);
     point.grams.push_back(is_known ? near->grams[term] : std::make_shared<Matrix>(gram(point.kernel.terms[term])));
     algebra.add_scaled(1, point.grams.back()->data(), sum.rows(), sum.data());
-    amplitudes += point.kernel.terms[term].variance;
   }
 
   // The floor on the noise is that of model::Process.
   double mean_variance = 0;
   for_each_strip(size, [&](int /*column*/, int offset) { mean_variance += sum(offset, 0) / size; });
-  const double floor = model::kNoiseFloor * model::kNoiseFloor * std::max(amplitudes, mean_variance);
+  const double floor =
+      model::kNoiseFloor * model::kNoiseFloor * std::max(model::summed_amplitudes(point.kernel), mean_variance);
   point.noise_variance = std::max(std::pow(prior_.noise_std_at(point.position), 2), floor);
   point.factor = Matrix(size, size);
   for_each_strip(size, [&](int column, int offset) {
     std::copy_n(sum.data() + offset, size - column, &point.factor(column, column));
     point.factor(column, column) += std::max(point.noise_variance / data().repeats_of(column), floor);
   });
+  data().noise.add_to(point.factor);
   if (!numeric::cholesky(point.factor)) return point;
 
   point.innovations = Matrix::from_column(data().targets);
@@ -215,8 +216,7 @@ Matrix Density::derivative(const Evaluated& point, const Parameter& parameter, s
     term.variance *= -2;
     return gram(term);
   }
-  if (parameter.kind == Kind::kLengthscale && term.axes > kMostDifferencedAxes &&
-      term.family != kernels::Family::kPeriodic) {
+  if (parameter.kind == Kind::kLengthscale && term.axes > kMostDifferencedAxes && !term.has_periods) {
     if (!decays.contains(parameter.term)) decays.emplace(parameter.term, decay(given, term));
     Matrix result = decays.at(parameter.term);
     const std::span<const double> along = differences_.column(term.feature[parameter.axis]);

@@ -3,6 +3,7 @@
 #include <numeric>
 
 #include "host/fitting/choice.hpp"
+#include "host/model/plant.hpp"
 
 namespace dsml::plausible {
 namespace {
@@ -31,14 +32,15 @@ constexpr double kUnusedAmplitude = 0.3;
 
 double half_width(Bounds bounds) { return (bounds.high - bounds.low) / 2; }
 
-Gp broad_kernel(const std::vector<std::string>& features, const std::vector<Bounds>& reach) {
-  Gp gp{features, {KernelTerm{}}};
-  KernelTerm trend{.kernel = "linear"};
-  for (std::size_t feature = 0; feature < features.size(); ++feature) {
-    gp.terms.push_back({.features = {features[feature]}});
-    trend.centres.push_back(fitting::round_for_print(std::midpoint(reach[feature].low, reach[feature].high), 7));
+Gp broad_kernel(Gp gp, const std::vector<Bounds>& reach) {
+  gp.terms = {KernelTerm{}};
+  KernelTerm trend{.kernel = "linear", .features = model::without_angles(gp, gp.features)};
+  for (const std::string& name : gp.features) gp.terms.push_back({.features = {name}});
+  for (const std::string& name : trend.features) {
+    const Bounds own = reach[model::index_of(gp.features, name)];
+    trend.centres.push_back(fitting::round_for_print(std::midpoint(own.low, own.high), 7));
   }
-  gp.terms.push_back(trend);
+  if (!trend.features.empty()) gp.terms.push_back(trend);
   gp.terms.push_back({.kernel = "constant"});
   return gp;
 }
@@ -67,14 +69,15 @@ class PriorMaker {
     const auto around = [&](double typical, double width) { return Variable{parameter, std::log(typical), width}; };
     const KernelTerm& term = shape_.gp.terms[parameter.term];
     const bool is_linear = term.kernel == "linear";
+    const double amplitude = amplitude_ / largest_gain(term);
     switch (parameter.kind) {
       case Kind::kLengthscale:
         // A linear term's lengthscales are its slopes.
         if (is_linear)
-          return around(term.signal_std.value_or(1) * leverage(term, parameter.axis) / amplitude_, kAmplitudeWidth);
+          return around(term.signal_std.value_or(1) * leverage(term, parameter.axis) / amplitude, kAmplitudeWidth);
         return around(kTypicalLengthscale * half_width(reach(term, parameter.axis)), kLengthscaleWidth);
       case Kind::kSignal:
-        return around(is_linear ? amplitude_ / scaled_leverage(term) : amplitude_, kAmplitudeWidth);
+        return around(is_linear ? amplitude / scaled_leverage(term) : amplitude, kAmplitudeWidth);
       case Kind::kAlpha:
         return around(1, kAlphaWidth);
       case Kind::kPeriod:
@@ -88,6 +91,12 @@ class PriorMaker {
  private:
   [[nodiscard]] Bounds reach(const KernelTerm& term, int axis) const {
     return reach_[model::index_of(shape_.gp.features, term.features[axis])];
+  }
+
+  [[nodiscard]] double largest_gain(const KernelTerm& term) const {
+    if (term.times.empty()) return 1;
+    const Bounds own = reach_[model::index_of(shape_.gp.features, term.times)];
+    return std::max(own.high, -own.low);
   }
 
   /// How far from a linear term's centre the plant goes.
@@ -140,7 +149,7 @@ double starting_score(const Variable& variable, const KernelTerm& own, const Ker
 KernelPrior::KernelPrior(const fitting::Structure& given, const model::Observations& data,
                          const std::vector<Bounds>& reach, const Hyperparameters& fitted)
     : is_broad_(fitting::is_free_choice(given.gp)) {
-  const fitting::Structure open{is_broad_ ? broad_kernel(given.gp.features, reach) : given.gp, given.noise_std};
+  const fitting::Structure open{is_broad_ ? broad_kernel(given.gp, reach) : given.gp, given.noise_std};
   fitting::DataScales scales = fitting::measure_scales(data, std::vector<double>(reach.size()));
   // A fit has to guess the lengthscale of a feature that the log holds still. Here it is as open as any.
   for (fitting::FeatureScale& feature : scales.features) feature.is_constant = false;

@@ -8,6 +8,7 @@
 #include <sstream>
 
 #include "host/io/records.hpp"
+#include "host/model/readout.hpp"
 #include "host/numeric/statistics.hpp"
 
 namespace dsml::report {
@@ -32,6 +33,16 @@ std::string text_cell(const std::string& text) {
       first != std::string::npos && std::string_view("=+-@").find(text[first]) != std::string_view::npos ? "\"'" : "\"";
   for (const char letter : text) cell.append(letter == '"' ? 2 : 1, letter);
   return cell + '"';
+}
+
+/// Those that a transition from one of the settings would not determine.
+std::set<int> unknowns_to_measure(const model::Plant& plant, const std::vector<std::vector<double>>& settings) {
+  const model::Readout readout(plant, plant.given_sensor_stds());
+  std::set<int> parts;
+  for (const std::vector<double>& setting : settings) {
+    for (const int part : readout.rehearse(setting).undetermined) parts.insert(part);
+  }
+  return parts;
 }
 
 }  // namespace
@@ -63,29 +74,35 @@ std::string worksheet_csv(const model::Plant& plant, const Design& design, bool 
   std::vector<std::string> headers = plant.recorded();
   // No variable can have this name.
   if (advises_refit) headers.emplace_back("dsml advice");
-  for (const int state : plant.gp_states()) headers.push_back(plant.variables()[state] + "_next");
-  std::string csv = fmt::format("{}\n", fmt::join(headers, ","));
+  for (const int state : plant.observed_states()) headers.push_back(plant.part(state).name + "_next");
+  std::vector<std::vector<double>> settings;
   for (const std::vector<double>& point : design.points) {
+    std::vector<double> ordered;
+    for (const std::string& name : plant.coordinates())
+      ordered.push_back(point.at(model::index_of(design.features, name)));
+    settings.push_back(plant.setting(ordered));
+  }
+  for (const int part : unknowns_to_measure(plant, settings)) headers.push_back(plant.part(part).name);
+  std::string csv = fmt::format("{}\n", fmt::join(headers, ","));
+  for (const std::vector<double>& setting : settings) {
     std::vector<std::string> cells;
     for (const std::string& name : plant.recorded()) {
-      // Any value serves for what is not a feature. A task's start is one at which `known` makes sense.
-      const int column = model::index_of(design.features, name);
-      const std::map<std::string, Initial>& start = plant.problem().tasks.at(0).initial;
-      const double free = start.contains(name) ? start.at(name).first : 0;
-      cells.push_back(fmt::format("{}", column < 0 ? free : point[column]));
+      cells.push_back(fmt::format("{}", setting[model::index_of(plant.arguments(), name)]));
     }
-    if (advises_refit && &point == design.points.data()) cells.emplace_back(kRefitNote);
+    if (advises_refit && &setting == settings.data()) cells.emplace_back(kRefitNote);
     cells.resize(headers.size());
     csv += fmt::format("{}\n", fmt::join(cells, ","));
   }
   return csv;
 }
 
-bool is_blank_worksheet(std::string_view text) {
+bool is_blank_worksheet(std::string_view text, const model::Plant& plant) {
   io::RecordReader reader(text, ',');
   io::Record header;
   if (!reader.read(header) || header.is_blank()) return !reader.read(header);
-  const auto is_next = [](std::string_view name) { return name.ends_with("_next"); };
+  const auto is_next = [&](std::string_view name) {
+    return name.ends_with("_next") || model::index_of(plant.arguments(), std::string(name)) > plant.time_argument();
+  };
   const auto first_next = std::ranges::find_if(header.cells, is_next) - header.cells.begin();
   if (first_next == 0 || !is_next(header.cells.back())) return false;
   for (io::Record row; reader.read(row);) {

@@ -13,13 +13,14 @@ std::string locations_csv(const Design& design);
 /// The selection's points, from the one that it would miss most.
 Design most_valuable_first(const Selection& selection);
 
-/// The design, the other values that `known` needs, and an empty `_next` column for each GP. With
-/// `advises_refit`, a column of notes says that not all rows may be needed.
+/// The design, the other values that the equations need, and empty columns for the outcome: `_next` for each state
+/// that tells of a GP, and its name for an unknown that those do not determine. With `advises_refit`, a column of notes
+/// says that not all rows may be needed.
 std::string worksheet_csv(const model::Plant& plant, const Design& design, bool advises_refit);
 /// True if `text` is a worksheet of these points, in any order, with nothing changed.
 bool is_worksheet_of(std::string text, const model::Plant& plant, const Design& design);
 /// True if `text` is laid out as worksheet_csv leaves it, with nothing filled in.
-bool is_blank_worksheet(std::string_view text);
+bool is_blank_worksheet(std::string_view text, const model::Plant& plant);
 
 std::string rollouts_csv(const Rollouts& rollouts);
 

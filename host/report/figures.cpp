@@ -2,6 +2,7 @@
 
 #include "host/numeric/statistics.hpp"
 #include "host/plausible/band.hpp"
+#include "host/report/wording.hpp"
 #include "host/search/sample_source.hpp"
 
 namespace dsml::report {
@@ -121,7 +122,7 @@ class Mapper {
     }
     const numeric::Matrix points = plan_.features(gp, line);
     const plausible::Band band = bands_.at(gp, points);
-    return {plant_.variables()[plan_.gps[gp].state],
+    return {plant_.part(plan_.gps[gp].part).name,
             plant_.coordinates()[axis],
             positions,
             plan_.process(gp).means(points),
@@ -150,7 +151,7 @@ class Mapper {
 
   [[nodiscard]] std::vector<double> data_column(int coordinate) const {
     for (int gp = 0; gp < plan_.sizes.gp_count; ++gp) {
-      const int feature = model::index_of(plant_.gp(plan_.gps[gp].state).features, plant_.coordinates()[coordinate]);
+      const int feature = model::index_of(plant_.gp(plan_.gps[gp].part).features, plant_.coordinates()[coordinate]);
       if (feature < 0) continue;
       const numeric::Matrix& points = dataset_.gps[gp].points;
       std::vector<double> values;
@@ -229,7 +230,10 @@ Figures gather_figures(const model::Plant& plant, const model::Dataset& dataset,
       ++quantity;
     };
     for (const std::string& name : plant.variables()) add(figures.variables, name);
-    for (const std::string& text : task.require) add(figures.constraints, text);
+    for (int place = 0; place < std::ssize(task.require); ++place) {
+      add(figures.constraints,
+          constraint_label(task.require[place], task.windows.contains(place) ? task.windows.at(place) : Window{}));
+    }
   }
   return figures;
 }

@@ -48,7 +48,10 @@ Json encode_points(const Design& design) {
 
 Json encode_task(const TaskOutcome& task) {
   const auto encode = [](const ConstraintOutcome& constraint) {
-    return Json{{"require", constraint.text}, {"probability", constraint.probability}};
+    Json object = {{"require", constraint.text}, {"probability", constraint.probability}};
+    if (constraint.window.from) object["from"] = *constraint.window.from;
+    if (constraint.window.to) object["to"] = *constraint.window.to;
+    return object;
   };
   return {{"name", task.name}, {"probability", task.probability}, {"constraints", list(task.constraints, encode)}};
 }
@@ -78,12 +81,12 @@ Json encode_estimate(const Estimate& estimate) {
 }
 
 Json encode_term(const KernelTerm& term) {
-  if (term.kernel == "constant")
-    return {{"features", term.features}, {"kernel", term.kernel}, {"signal_std", or_null(term.signal_std)}};
   Json object = {{"features", term.features},
                  {"kernel", term.kernel},
                  {"lengthscales", term.lengthscales},
                  {"signal_std", or_null(term.signal_std)}};
+  if (term.kernel == "constant") object.erase("lengthscales");
+  if (!term.times.empty()) object["times"] = term.times;
   if (term.alpha) object["alpha"] = *term.alpha;
   if (!term.periods.empty()) object["periods"] = term.periods;
   if (!term.centres.empty()) object["centres"] = term.centres;
@@ -100,6 +103,7 @@ Json encode_state(const StateModel& state) {
   Json object = {{"name", state.name},           {"gp", state.gp ? encode_gp(*state.gp) : Json()},
                  {"noise_std", state.noise_std}, {"nlml", state.nlml},
                  {"rows", state.rows},           {"fitted", state.fitted}};
+  object.update({{"sensor_std", state.sensor_std}, {"unknown", state.is_unknown}});
   object["ranking"] = list(state.ranking, [](const KernelScore& entry) {
     return Json{
         {"kernel", entry.kernel}, {"nlml", entry.nlml}, {"parameters", entry.parameters}, {"score", entry.score}};
@@ -141,6 +145,7 @@ std::string to_json(const Inspection& result) {
   return finish(result.run, {{"valid", true},
                              {"states", result.states},
                              {"inputs", result.inputs},
+                             {"unknowns", result.unknowns},
                              {"features", result.features},
                              {"tasks", result.tasks},
                              {"rows", result.rows},

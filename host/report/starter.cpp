@@ -123,11 +123,10 @@ std::string each(const std::vector<Variable>& variables, const char* separator, 
 
 double width(const Variable& variable) { return variable.high > variable.low ? variable.high - variable.low : 1; }
 
-std::string render(const Outline& outline, const std::vector<Variable>& features, const std::string& known_suffix,
-                   const std::string& control) {
+std::string render(const Outline& outline, const std::vector<Variable>& features, const std::string& control) {
   const auto quoted = [](const Variable& variable) { return toml_string(variable.name); };
   const std::string states = each(outline.states, "\n", [&](const Variable& state) {
-    std::string text = fmt::format("[[state]]\nname = \"{0}\"\nknown = \"{0}{1}\"\n", state.name, known_suffix);
+    std::string text = fmt::format("[[state]]\nname = \"{0}\"\nknown = \"{0}\"\n", state.name);
     if (outline.can_fit) {
       return text + fmt::format("gp = {{ features = [{}], kernel = \"auto\" }}\n", each(features, ", ", quoted));
     }
@@ -146,6 +145,8 @@ inputs = [{inputs}]
 # The plant: x(t+1) = known + g(features) + noise, with one [[state]] for each entry of x.
 # Put what you know of the physics into `known`; a Gaussian process models the rest, g.
 # Given data, dsml fits whichever of noise_std, lengthscales and signal_std you leave out.
+# For a differential equation, give `step` at the top and a `rate` in place of `known`, and move the gp to an
+# [[unknown]] force that the rate uses. `dsml init` without --from writes that form.
 {states}
 # Earlier measurements: logs, or tables of transitions with <state>_next columns.
 {data}
@@ -182,8 +183,50 @@ bounds = {{ {bounds} }}
 }  // namespace
 
 std::string plain_starter() {
-  const Outline outline{{{"x", -2, 2, 1}}, {{"u", -1, 1, 0}}, "# [data]\n# files = [\"log.csv\"]\n"};
-  return render(outline, outline.states, " + u", "control.u = \"1 - x - mean_x(x)\"\n");
+  return R"toml(# A dsml problem. After each change, `dsml check` on this file finds mistakes.
+format = 1
+inputs = ["u"]
+step = 0.1  # the time between two inputs
+
+[define]
+mass = 1
+
+# What you do not know of the physics: a force, torque or rate, which a Gaussian process (gp) models.
+# Given data, dsml allows for whichever of noise_std, kernel, lengthscales and signal_std you leave out.
+[[unknown]]
+name = "force"
+noise_std = 0.02
+gp = { features = ["x"], kernel = "se", lengthscales = [1], signal_std = 1 }
+
+# One [[state]] for each entry of the state, with its derivative as `rate`.
+# A plant in discrete time has known = "..." for the next value instead, and may have its gp here.
+[[state]]
+name = "x"
+rate = "v"
+# sensor_std = 0.001  # or "fit"
+
+[[state]]
+name = "v"
+rate = "(u + force)/mass"
+
+# Earlier measurements: logs, or tables of transitions with <state>_next columns.
+# [data]
+# files = ["log.csv"]
+
+# One [[task]] for each controller. mean_force(x) is what it will have learnt of the force.
+[[task]]
+name = "move"
+horizon = 30
+initial = { x = 0, v = 0 }
+control.u = "mass*(9*(1 - x) - 6*v) - mean_force(x)"
+require = [{ that = "abs(x - 1) <= 0.02", from = 25 }]
+
+# All tasks must succeed together with probability above 1 - delta,
+# after measurements within these bounds.
+[design]
+delta = 0.05
+bounds = { x = [-2, 2] }
+)toml";
 }
 
 std::string starter_for_table(const std::filesystem::path& table, const std::filesystem::path& directory) {
@@ -198,7 +241,7 @@ std::string starter_for_table(const std::filesystem::path& table, const std::fil
     return fmt::format("control.{} = \"{:.6g}\"  # put your control law here\n", input.name, input.middle);
   });
   return "# States and inputs are guessed from the table's header: move any that are wrong.\n" +
-         render(outline, features, "", control);
+         render(outline, features, control);
 }
 
 }  // namespace dsml::report

@@ -26,7 +26,8 @@ Rows task_rows(const Estimate& estimate) {
     for (const ConstraintOutcome& constraint : task.constraints) {
       const bool is_first = &constraint == task.constraints.data();
       rows.push_back({is_first ? task.name : "", is_first ? probability_text(task.probability, estimate.samples) : "",
-                      constraint.text, probability_text(constraint.probability, estimate.samples)});
+                      constraint_label(constraint.text, constraint.window),
+                      probability_text(constraint.probability, estimate.samples)});
     }
   }
   return rows;
@@ -42,7 +43,7 @@ Rows history_rows(const std::vector<HistoryEntry>& history) {
 }
 
 Rows check_rows(const std::vector<StateModel>& model) {
-  Rows rows = {{"state", "kernel", "rows", "95% coverage", "worst residual", "autocorrelation"}};
+  Rows rows = {{"g of", "kernel", "rows", "95% coverage", "worst residual", "autocorrelation"}};
   for (const StateModel& state : model) {
     if (!state.gp) continue;
     const char* origin = state.plausible ? ", for the controller" : ", fitted";

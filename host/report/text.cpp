@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "dsml/dsml.hpp"
 #include "host/backend/job_layout.hpp"
@@ -59,11 +60,18 @@ std::string names(const std::vector<std::string>& list) {
   return list.empty() ? "none" : fmt::format("{}", fmt::join(list, ", "));
 }
 
+bool may_be_unchecked(const TaskRollout& rollout, std::size_t constraint, std::size_t step) {
+  const auto found = rollout.windows.find(static_cast<int>(constraint));
+  const Window window = found == rollout.windows.end() ? Window{} : found->second;
+  return std::cmp_less(step, window.from.value_or(1)) || (window.to && std::cmp_greater(step, *window.to));
+}
+
 }  // namespace
 
 std::string to_text(const Inspection& result) {
   return "The problem is valid.\n" + table({{"states", names(result.states)},
                                             {"inputs", names(result.inputs)},
+                                            {"unknowns", names(result.unknowns)},
                                             {"features", names(result.features)},
                                             {"tasks", names(result.tasks)},
                                             {"earlier transitions", std::to_string(result.rows)},
@@ -119,7 +127,9 @@ std::string to_text(const Rollouts& result) {
       for (std::size_t column = 0; column < step.size(); ++column) {
         const bool is_constraint = column >= result.variables.size();
         if (!std::isfinite(step[column])) {
-          row.emplace_back(is_constraint && rows.size() == 2 ? "-" : "not finite");
+          row.emplace_back(is_constraint && may_be_unchecked(rollout, column - result.variables.size(), rows.size() - 2)
+                               ? "-"
+                               : "not finite");
         } else {
           row.push_back(fmt::format("{: .5g}{}", step[column], is_constraint && step[column] > 0 ? " VIOLATED" : ""));
         }

@@ -27,11 +27,16 @@ std::string term_toml(const KernelTerm& term) {
   if (!term.centres.empty()) text += fmt::format(", centres = [{}]", fmt::join(term.centres, ", "));
   if (term.alpha) text += fmt::format(", alpha = {}", *term.alpha);
   if (!term.periods.empty()) text += fmt::format(", periods = [{}]", fmt::join(term.periods, ", "));
+  if (!term.times.empty()) text += fmt::format(", times = \"{}\"", term.times);
   return "{ " + text + " }";
 }
 
 std::string state_toml(const StateModel& state) {
-  std::string text = fmt::format("\n[[state]]\nname = \"{}\"\nknown = {}\n", state.name, toml_string(state.known));
+  std::string text = fmt::format("\n[[{}]]\nname = \"{}\"\n", state.is_unknown ? "unknown" : "state", state.name);
+  if (!state.known.empty()) text += fmt::format("known = {}\n", toml_string(state.known));
+  if (!state.rate.empty()) text += fmt::format("rate = {}\n", toml_string(state.rate));
+  if (state.period) text += fmt::format("period = {}\n", *state.period);
+  if (state.sensor_std > 0) text += fmt::format("sensor_std = {}\n", state.sensor_std);
   if (state.truth) text += fmt::format("truth = {}\n", toml_string(*state.truth));
   text += fmt::format("noise_std = {}\n", state.noise_std);
   if (!state.gp) return text;
@@ -119,6 +124,12 @@ std::string lowrank_caveat(const Estimate& estimate) {
       "This figure is from the low-rank sampler, as asked. On test rollouts it neglected {:.2g} of the noise variance "
       "on average, and {:.2g} at most. It can overstate success by {:.2g} at most, which the lower bound allows for.",
       estimate.lowrank_error->mean, estimate.lowrank_error->largest, estimate.overstatement);
+}
+
+std::string constraint_label(const std::string& text, Window window) {
+  if (window.from && window.to) return fmt::format("{} (steps {} to {})", text, *window.from, *window.to);
+  if (window.from) return fmt::format("{} (from step {})", text, *window.from);
+  return window.to ? fmt::format("{} (up to step {})", text, *window.to) : text;
 }
 
 std::string toml_string(const std::string& text) {

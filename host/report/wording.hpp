@@ -29,12 +29,15 @@ std::string refit_advice(const Selection& selection);
 /// Empty unless the estimate has a measured low-rank error.
 std::string lowrank_caveat(const Estimate& estimate);
 
+/// With its window, if it has one.
+std::string constraint_label(const std::string& text, Window window);
+
 std::string toml_string(const std::string& text);
 
 /// As the value of a `gp` key of a problem file.
 std::string gp_toml(const Gp& gp);
 
-/// As [[state]] tables, with what is known of each fit in comments.
+/// As [[state]] and [[unknown]] tables, with what is known of each fit in comments.
 std::string states_toml(const std::vector<StateModel>& states);
 
 /// Without control characters, which could forge a line of output or steer a terminal.

@@ -28,6 +28,12 @@ void add_state(Hash& hash, const State& state) {
   hash.add(state.name);
   hash.add(state.known);
   add_optional(hash, state.noise_std);
+  // Later keys count only where they are used, so that earlier checkpoints keep their fingerprints.
+  if (!state.rate.empty() || state.sensor_std != 0.0 || state.period) {
+    hash.add(state.rate);
+    add_optional(hash, state.sensor_std);
+    add_optional(hash, state.period);
+  }
   if (!state.gp) return;
   hash.add_all(state.gp->features);
   for (const KernelTerm& term : state.gp->terms) {
@@ -38,6 +44,7 @@ void add_state(Hash& hash, const State& state) {
     add_optional(hash, term.signal_std);
     add_optional(hash, term.alpha);
     if (!term.centres.empty()) hash.add_all(term.centres);
+    if (!term.times.empty()) hash.add(term.times);
   }
 }
 
@@ -52,6 +59,13 @@ void add_task(Hash& hash, const Task& task) {
     add_initial(hash, memory.initial);
   }
   hash.add_all(task.require);
+  for (const auto& [name, law] : task.vary) {
+    hash.add(name);
+    add_initial(hash, law);
+  }
+  for (const auto& [place, window] : task.windows) {
+    for (const int value : {place, window.from.value_or(-1), window.to.value_or(-1)}) hash.add_bits(value);
+  }
 }
 
 json encode(const ScoredDesign& scored) {
@@ -82,9 +96,10 @@ std::string fingerprint(const model::Plant& plant, const model::Dataset& dataset
   Hash hash;
   hash.add_all(problem.inputs);
   for (const auto& [head, body] : problem.define) hash.add_all(std::array{head, body});
-  for (const State& state : problem.states) add_state(hash, state);
+  for (const State& part : plant.parts()) add_state(hash, part);
+  if (problem.step) hash.add_all(std::array{*problem.step, static_cast<double>(problem.substeps)});
   for (const Task& task : problem.tasks) add_task(hash, task);
-  hash.add_all(problem.functions.objects);
+  hash.add_all(plant.vocabulary().functions().objects);
   for (const model::Observations& data : dataset.gps) {
     hash.add_all(data.targets);
     for (int feature = 0; feature < data.points.columns(); ++feature) hash.add_all(data.points.column(feature));

@@ -11,9 +11,11 @@ constexpr double kLeastShare = 0.5;
 
 void calibrate(model::Plan& plan, const backend::Trace& trace, int index, int constraint) {
   const kernels::TaskPlan& task = plan.tasks[index];
+  const kernels::PlanView view = plan.view();
   std::vector<double> margins(task.horizon + 1);
   std::vector<double> usable;
   for (int step = 0; step <= trace.last_step(index); ++step) {
+    if (!view.is_checked(task, constraint, step) && !view.is_checked(task, constraint, std::max(1, step))) continue;
     const double margin = std::fabs(trace.constraint(index, step, constraint));
     if (!std::isfinite(margin) || margin < 1 / kernels::kDivergence) continue;
     // Where even the nominal rollout is far outside, its distance says nothing about the limit.

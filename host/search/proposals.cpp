@@ -98,14 +98,14 @@ GreedyPicker::GreedyPicker(const Plan& plan, const Locations& design, std::vecto
       const numeric::Matrix all = numeric::Matrix::from_rows(spots.features[gp], plan.gps[gp].features);
       points = points.stacked_on(all.select_rows(random.choose(kMaxSpots, all.rows())));
     }
-    joints_.emplace_back(plan.process(gp).observing(plan.features(gp, design), plan.process(gp).noise_variance),
-                         points);
+    joints_.emplace_back(plan.after_measuring(gp, plan.process(gp), design), points);
+    noises_.push_back(plan.measurement_variances(gp, plan.process(gp), join(choices_)));
   }
 }
 
 Point GreedyPicker::take(const std::vector<double>& scores) {
   const auto best = static_cast<int>(std::ranges::max_element(scores) - scores.begin());
-  for (int gp = 0; gp < plan_.sizes.gp_count; ++gp) joints_[gp].observe(best, plan_.process(gp).noise_variance);
+  for (int gp = 0; gp < plan_.sizes.gp_count; ++gp) joints_[gp].observe(best, noises_[gp][best]);
   return choices_[best];
 }
 
@@ -120,7 +120,7 @@ Point GreedyPicker::pick_for_spots() {
     for (int choice = 0; choice < count; ++choice) {
       const std::span<const double> covariances = joint.column(choice).subspan(count);
       scores[choice] += std::inner_product(covariances.begin(), covariances.end(), covariances.begin(), 0.0) /
-                        (joint.variance(choice) + noise) / total;
+                        (joint.variance(choice) + noises_[gp][choice]) / total;
     }
   }
   return take(scores);
@@ -131,7 +131,7 @@ Point GreedyPicker::pick_most_uncertain() {
   for (int gp = 0; gp < plan_.sizes.gp_count; ++gp) {
     // Summed, these are the information that the measurement carries.
     for (int choice = 0; choice < std::ssize(choices_); ++choice) {
-      scores[choice] += std::log1p(joints_[gp].variance(choice) / plan_.process(gp).noise_variance);
+      scores[choice] += std::log1p(joints_[gp].variance(choice) / noises_[gp][choice]);
     }
   }
   return take(scores);

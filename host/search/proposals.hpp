@@ -36,6 +36,7 @@ class GreedyPicker {
   const Plan& plan_;
   std::vector<Point> choices_;
   std::vector<model::JointCovariance> joints_;  ///< over the choices, then the spots
+  std::vector<std::vector<double>> noises_;     ///< for each GP, the variance of a measurement at each choice
 };
 
 /// Allowed points at, around and away from the spots.

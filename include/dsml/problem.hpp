@@ -22,20 +22,43 @@ struct KernelTerm {
   std::optional<double> alpha{};        ///< rq only
   std::vector<double> periods{};        ///< periodic only
   std::vector<double> centres{};        ///< linear only: where the term is zero; never fitted, and by default 0
+  std::string times{};                  ///< a feature of the GP that the term's function is multiplied by
 };
 
 struct Gp {
   std::vector<std::string> features{};
   std::vector<KernelTerm> terms{KernelTerm{}};
+  std::map<std::string, double> angles{};  ///< the period of each feature that has one; dsml sets it from the states
 };
 
-/// One entry of x(t+1) = known(x, u) + g(features) + w.
+/// One entry of x(t+1) = known(x, u) + g(features) + w. With a `rate`, its integral takes the place of `known`.
 struct State {
   std::string name{};
   std::string known{};
   std::optional<double> noise_std{};
   std::optional<Gp> gp{};
   std::optional<std::string> truth{};
+  std::string rate{};
+  std::optional<double> sensor_std = 0;  ///< empty: fitted
+  std::optional<double> period{};
+};
+
+/// A force, torque or rate that the equations use by its name: g(features) + w, held over each step.
+struct Unknown {
+  std::string name{};
+  std::optional<double> noise_std{};
+  std::optional<Gp> gp{};
+  std::optional<std::string> truth{};
+};
+
+/// Defines name(x), from two columns of a file or else from `xs` and `ys`.
+struct LookupTable {
+  std::string name{};
+  std::filesystem::path file{};
+  std::string x{};
+  std::string y{};
+  std::vector<double> xs{};
+  std::vector<double> ys{};
 };
 
 struct Column {
@@ -69,6 +92,12 @@ struct Memory {
   std::string next{};
 };
 
+/// The steps at which a constraint is checked. Both ends count.
+struct Window {
+  std::optional<int> from{};
+  std::optional<int> to{};
+};
+
 struct Task {
   std::string name{};
   int horizon = 0;
@@ -76,6 +105,8 @@ struct Task {
   std::map<std::string, std::string> control{};
   std::vector<std::string> require{};
   std::map<std::string, Memory> memory{};
+  std::map<std::string, Initial> vary{};
+  std::map<int, Window> windows{};  ///< by position in `require`
 };
 
 struct Bounds {
@@ -129,6 +160,11 @@ struct Problem {
   std::string file{};
   std::map<std::string, int> lines{};
   std::vector<std::string> notes{};
+
+  std::optional<double> step{};
+  int substeps = 1;
+  std::vector<Unknown> unknowns{};
+  std::vector<LookupTable> tables{};
 };
 
 DSML_EXPORT Problem load_problem(const std::filesystem::path& path);

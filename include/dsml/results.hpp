@@ -63,6 +63,7 @@ struct PlausibleModel {
   double r_hat = 1;  ///< how far the chains disagree; 1 if not at all
 };
 
+/// Of a state or an unknown.
 struct StateModel {
   std::string name;
   std::string known{};
@@ -77,6 +78,10 @@ struct StateModel {
   int inducing_points = 0;  ///< that stand for a large log; 0 if every row is used as it is
   VarianceError inducing_error{};
   std::optional<PlausibleModel> plausible{};
+  std::string rate{};
+  double sensor_std = 0;
+  std::optional<double> period{};
+  bool is_unknown = false;
 };
 
 struct Inspection {
@@ -87,6 +92,7 @@ struct Inspection {
   std::vector<std::string> tasks{};
   std::vector<std::string> to_fit{};  ///< the states whose model is not given in full
   int rows = 0;
+  std::vector<std::string> unknowns{};
 };
 
 struct Fit {
@@ -113,6 +119,7 @@ struct Prediction {
 struct ConstraintOutcome {
   std::string text;
   double probability = 0;
+  Window window{};
 };
 
 struct TaskOutcome {
@@ -157,6 +164,7 @@ struct TaskRollout {
   /// For each step from 0: Rollouts::variables, then each constraint's left side minus its right
   /// side, signed so that it holds at <= 0. NaN where a constraint is not checked.
   std::vector<std::vector<double>> steps{};
+  std::map<int, Window> windows{};
 };
 
 struct Rollouts {

@@ -46,6 +46,7 @@ TEST(Kernels, MatchTheReferenceOnDrift) { expect_reference_everywhere(load_case(
 TEST(Kernels, MatchTheReferenceOnTheTank) { expect_reference_everywhere(load_case("tank", 17), 2); }
 TEST(Kernels, MatchTheReferenceWithStd) { expect_reference_everywhere(load_case("cautious"), 7); }
 TEST(Kernels, MatchTheReferenceOnThePaper) { expect_reference_everywhere(load_case("paper", 9), 2); }
+TEST(Kernels, MatchTheReferenceWithUnknownsAndSensors) { expect_reference_everywhere(load_case("crane"), 2); }
 TEST(Kernels, MatchTheReferenceWithEveryKernel) {
   expect_reference_everywhere(api::synthetic_problem({4, 5, 5, 23, true}), 1);
 }
@@ -102,8 +103,8 @@ TEST(Kernels, MatchTheCpuOnCasesThatDifferInDesignKernelAndSampler) {
 TEST(Kernels, LowRankMatchesTheCpusLanesWithEveryKernelAndInstructionSet) {
   Problem diverging = load_case("tank", 12);
   diverging.tasks[1].control["pump"] = "1 + 0.01*sqrt(h - 0.9)";
-  for (const Problem& problem :
-       {api::synthetic_problem({4, 2, 5, 23, true}), load_case("cautious"), load_case("paper", 9), diverging}) {
+  for (const Problem& problem : {api::synthetic_problem({4, 2, 5, 23, true}), load_case("cautious"),
+                                 load_case("paper", 9), load_case("crane"), diverging}) {
     const Engine engine(problem);
     backend::CpuBackend cpu(engine.plan, kKernelSeed, {});
     DeviceBackend device(engine.plan, kKernelSeed, emulator(32, Order::kForward));
@@ -120,8 +121,10 @@ TEST(Kernels, LowRankMatchesTheCpusLanesWithEveryKernelAndInstructionSet) {
 }
 
 TEST(Kernels, MatchTheCpuOnTheTruth) {
-  const Engine engine(load_case("paper", 20), model::Dynamics::kTruth);
-  expect_same_as_cpu(engine, plain({.design = engine.some_design(3), .count = 5}));
+  for (const char* name : {"paper", "crane"}) {
+    const Engine engine(load_case(name, 20), model::Dynamics::kTruth);
+    expect_same_as_cpu(engine, plain({.design = engine.some_design(3), .count = 5}));
+  }
 }
 
 TEST(Kernels, MatchTheCpuWhenRolloutsDivergeOrThereIsNoGp) {

@@ -16,7 +16,7 @@ MISTAKES = [
     ('"abs(x1) <= 2.5"', '"mean_x1(x1) <= 2.5"', "takes 2 arguments but is given 1"),
     ('"abs(x1) <= 2.5"', '"tub(t) <= 2.5"', "did you mean 'tube'?"),
     ('"circle1(t)" = "sin(2*pi*t/50)"', '"circle1(t)" = "b(t)"\n"b(t)" = "circle1(t)"', "cyclic"),
-    ('known = "u1"', 'known = "u1 + t"', "'t' is not available"),
+    ('known = "u1"', 'known = "u1"\nrate = "u1"', "both `known` and `rate`"),
     ('known = "u1"', 'known = "mean_x1(x1, x2)"', "'mean_x1' is not available"),
     ("signal_std = 15.861", "signal_sd = 15.861", "did you mean 'signal_std'?"),
     ("signal_std = 15.861", "signal_std = nan", "not a finite number"),

@@ -1,6 +1,7 @@
 #include "tests/support/helpers.hpp"
 
 #include "host/fitting/fitted_model.hpp"
+#include "host/fitting/sensors.hpp"
 #include "host/numeric/statistics.hpp"
 #include "host/search/margins.hpp"
 
@@ -20,9 +21,9 @@ Problem load_case(const std::string& name, int horizon) {
 
 Engine::Engine(const Problem& problem, model::Dynamics dynamics)
     : plant(problem),
-      dataset(model::load_dataset(plant)),
+      dataset(fitting::allow_for_sensors(plant, model::load_dataset(plant), 1, {})),
       plan(model::make_plan(plant, fitting::fit_model(plant, dataset, 1, {}, fitting::Checking::kOff).processes,
-                            dynamics)) {
+                            dataset.sensor_stds, dynamics)) {
   search::calibrate_margins(plan);
 }
 

@@ -9,6 +9,7 @@
 
 #include "dsml/dsml.hpp"
 #include "host/backend/cpu/backend.hpp"
+#include "host/model/dataset.hpp"
 
 namespace dsml::test {
 

@@ -17,11 +17,20 @@ using Precise = std::vector<long double>;
 class DenseGp {
  public:
   DenseGp(std::vector<std::string> features, const model::Process& given)
-      : features_(std::move(features)), terms_(given.kernel.terms), noise_std_(std::sqrt(given.noise_variance)) {
-    for (int row = 0; row < given.data.rows(); ++row) add(given.data.points.row(row), given.data.targets[row]);
+      : features_(std::move(features)),
+        terms_(given.kernel.terms),
+        noise_variance_(given.noise_variance),
+        links_(given.data.noise.links) {
+    const Vector& added = given.data.noise.variances;
+    for (int row = 0; row < given.data.rows(); ++row) {
+      add(given.data.points.row(row), given.data.targets[row], added.empty() ? 0 : added[row]);
+    }
   }
 
-  void add(const Vector& point, double target) {
+  [[nodiscard]] double variance_with(double added) const { return noise_variance_ + added; }
+
+  void add(const Vector& point, double target, double added_variance) {
+    variances_.push_back(variance_with(added_variance));
     points_.push_back(point);
     targets_.push_back(target);
     factor_.clear();
@@ -42,9 +51,9 @@ class DenseGp {
     return {static_cast<double>(mean), std::max(0.0, static_cast<double>(variance))};
   }
 
-  double draw(const Vector& point, double normal) {
+  double draw(const Vector& point, double normal, double added_variance) {
     const auto [mean, variance] = at(point);
-    add(point, mean + (std::sqrt(variance + (noise_std_ * noise_std_)) * normal));
+    add(point, mean + (std::sqrt(variance + variance_with(added_variance)) * normal), added_variance);
     return targets_.back();
   }
 
@@ -65,7 +74,7 @@ class DenseGp {
         const long double second = b[term.feature[axis]];
         const long double lengthscale = 1.0L / term.scale[axis];
         long double distance = first - second;
-        if (term.family == Family::kPeriodic) {
+        if (term.frequency[axis] != 0) {
           const long double period = std::numbers::pi / term.frequency[axis];
           distance = period / std::numbers::pi * std::sin(std::numbers::pi * distance / period);
         }
@@ -80,7 +89,7 @@ class DenseGp {
       if (term.family == Family::kMatern32) shape = (1 + r3) * std::exp(-r3);
       if (term.family == Family::kMatern52) shape = (1 + r5 + (5 * squared / 3)) * std::exp(-r5);
       if (term.family == Family::kRq) shape = std::pow(1 + (squared / (2 * alpha)), -alpha);
-      total += shape * term.variance;
+      total += shape * term.variance * (term.times < 0 ? 1 : a[term.times] * b[term.times]);
     }
     return total;
   }
@@ -97,8 +106,9 @@ class DenseGp {
     for (const Vector& point : points_) {
       Precise row;
       for (std::size_t before = 0; before < factor_.size(); ++before) row.push_back(covariance(point, points_[before]));
+      if (!row.empty() && row.size() < links_.size()) row.back() += links_[row.size()];
       row = solve(row);
-      long double pivot = covariance(point, point) + (noise_std_ * noise_std_);
+      long double pivot = covariance(point, point) + variances_[row.size()];
       for (const long double entry : row) pivot -= entry * entry;
       row.push_back(std::sqrt(pivot));
       factor_.push_back(row);
@@ -108,7 +118,9 @@ class DenseGp {
 
   std::vector<std::string> features_;
   std::vector<kernels::Term> terms_;
-  double noise_std_;
+  double noise_variance_;
+  Vector links_;
+  Vector variances_;
   std::vector<Vector> points_;
   Vector targets_;
   std::vector<Precise> factor_;
@@ -119,7 +131,8 @@ using Gps = std::map<std::string, DenseGp>;
 
 class Interpreter {
  public:
-  Interpreter(const expr::Vocabulary& vocabulary, Gps& belief) : vocabulary_(vocabulary), belief_(belief) {}
+  Interpreter(const model::Plant& plant, Gps& belief)
+      : vocabulary_(plant.vocabulary()), tables_(plant.problem().tables), belief_(belief) {}
 
   double value(const std::string& text) { return walk(expr::parse_expression({text, ""}), {}); }
   double excess(const std::string& text) { return walk(expr::parse_constraint({text, ""}), {}); }
@@ -128,7 +141,17 @@ class Interpreter {
   std::set<std::string> used;
 
  private:
+  bool holds(const Node& node, const Names& locals) {
+    const auto part_holds = [&](const Node& part) { return holds(part, locals); };
+    if (node.kind == Node::Kind::kAnd) return std::ranges::all_of(node.children, part_holds);
+    if (node.kind == Node::Kind::kOr) return std::ranges::any_of(node.children, part_holds);
+    const double difference = walk(node, locals);
+    if (node.kind == Node::Kind::kAtMost) return difference <= 0;
+    return node.kind == Node::Kind::kLess ? difference < 0 : (difference == 0) == (node.kind == Node::Kind::kEqual);
+  }
+
   double walk(const Node& node, const Names& locals) {
+    if (node.name == "if") return walk(node.children[holds(node.children[0], locals) ? 1 : 2], locals);
     Vector x;
     for (const Node& child : node.children) x.push_back(walk(child, locals));
     switch (node.kind) {
@@ -138,6 +161,10 @@ class Interpreter {
         return -x[0];
       case Node::Kind::kCall:
         return call(node.name, x);
+      case Node::Kind::kAnd:
+        return std::ranges::max(x);
+      case Node::Kind::kOr:
+        return std::ranges::min(x);
       case Node::Kind::kChain:
         break;
       case Node::Kind::kName:
@@ -168,6 +195,15 @@ class Interpreter {
       for (std::size_t index = 0; index < x.size(); ++index) locals[parameters[index]] = x[index];
       return walk(defined->body, locals);
     }
+    for (const LookupTable& table : tables_) {
+      if (table.name != name) continue;
+      double value = table.ys[0];
+      for (std::size_t row = 1; row < table.xs.size(); ++row) {
+        value += (table.ys[row] - table.ys[row - 1]) *
+                 std::clamp((x[0] - table.xs[row - 1]) / (table.xs[row] - table.xs[row - 1]), 0.0, 1.0);
+      }
+      return value;
+    }
     const std::map<std::string, double> known = {{"sin", std::sin(x[0])},
                                                  {"cos", std::cos(x[0])},
                                                  {"exp", std::exp(x[0])},
@@ -179,6 +215,7 @@ class Interpreter {
   }
 
   const expr::Vocabulary& vocabulary_;
+  const std::vector<LookupTable>& tables_;  ///< only those without a file work
   Gps& belief_;
 };
 
@@ -188,10 +225,10 @@ class Simulation {
   Simulation(const Engine& engine, const model::Processes& plant, kernels::Draws draws)
       : engine_(engine), problem_(engine.plant.problem()), draws_(draws) {
     for (int gp = 0; gp < engine.plan.sizes.gp_count; ++gp) {
-      const int state = engine.plant.gp_states()[gp];
+      const int state = engine.plant.gp_parts()[gp];
       const std::vector<std::string>& features = engine.plant.gp(state).features;
-      prior_.try_emplace(problem_.states[state].name, features, engine.plan.process(gp));
-      world_.try_emplace(problem_.states[state].name, features, plant.empty() ? engine.plan.process(gp) : *plant[gp]);
+      prior_.try_emplace(engine.plant.part(state).name, features, engine.plan.process(gp));
+      world_.try_emplace(engine.plant.part(state).name, features, plant.empty() ? engine.plan.process(gp) : *plant[gp]);
     }
   }
 
@@ -203,12 +240,16 @@ class Simulation {
       for (std::size_t axis = 0; axis < engine_.plant.coordinates().size(); ++axis) {
         names[engine_.plant.coordinates()[axis]] = engine_.plan.point(design, point)[axis];
       }
-      for (const int state : engine_.plant.gp_states()) {
-        DenseGp& gp = belief.at(problem_.states[state].name);
-        gp.add(gp.features(names), unknown(state, names, draws_.normal(Purpose::kMeasurement, 0, point, state)));
+      for (int index = 0; index < engine_.plan.sizes.gp_count; ++index) {
+        const int part = engine_.plant.gp_parts()[index];
+        const auto& sensors = engine_.plan.sensors;
+        const double added = sensors ? sensors->variances(index, design)[point] : 0;
+        DenseGp& gp = belief.at(engine_.plant.part(part).name);
+        gp.add(gp.features(names), unknown(part, names, draws_.normal(Purpose::kMeasurement, 0, point, part), added),
+               added);
       }
     }
-    std::vector<Interpreter> tasks(problem_.tasks.size(), Interpreter(engine_.plant.vocabulary(), belief));
+    std::vector<Interpreter> tasks(problem_.tasks.size(), Interpreter(engine_.plant, belief));
     ReferenceSample result{{tasks.size(), std::vector<Vector>{}}, std::vector<bool>(tasks.size(), true), 0, {}};
     long double sum = 0;
     for (int step = 0; step <= engine_.plan.sizes.max_horizon; ++step) {
@@ -230,14 +271,55 @@ class Simulation {
     std::string state;
     Vector point;
     double value;  ///< g + w, and once frozen, w
+    double variance;
   };
 
-  double unknown(int state, const Names& names, double normal) {
-    const std::string& name = problem_.states[state].name;
-    if (!problem_.states[state].gp) return problem_.states[state].noise_std.value_or(0) * normal;
-    DenseGp& gp = world_.at(name);
-    if (is_frozen_) return gp.at(gp.features(names)).first + events_[next_event_++].value;
-    return events_.emplace_back(Event{name, gp.features(names), gp.draw(gp.features(names), normal)}).value;
+  double unknown(int part, const Names& names, double normal, double added_variance = 0) {
+    const State& given = engine_.plant.part(part);
+    if (!given.gp) return given.noise_std.value_or(0) * normal;
+    DenseGp& gp = world_.at(given.name);
+    const Vector point = gp.features(names);
+    const double variance = gp.variance_with(added_variance);
+    if (!is_frozen_)
+      return events_.emplace_back(Event{given.name, point, gp.draw(point, normal, added_variance), variance}).value;
+    const Event& event = events_[next_event_++];
+    return gp.at(point).first + (event.value * std::sqrt(variance / event.variance));
+  }
+
+  /// Gives the next value of each state, before its own g and w. The interpreter has the plant's names.
+  Names integrate(Interpreter plant) const {
+    Names next;
+    for (const State& state : problem_.states) {
+      next[state.name] = state.rate.empty() ? plant.value(state.known) : plant.names.at(state.name);
+    }
+    const double start = plant.names.at("t");
+    const double length = problem_.step.value_or(0) / problem_.substeps;
+    for (int substep = 0; substep < problem_.substeps; ++substep) {
+      const Names before = next;
+      Names rates;
+      for (const auto& [reach, weight] : {std::pair{0.0, 1}, {0.5, 2}, {0.5, 2}, {1.0, 1}}) {
+        plant.names["t"] = start + ((substep + reach) / problem_.substeps);
+        for (const State& state : problem_.states) {
+          if (!state.rate.empty())
+            plant.names[state.name] = before.at(state.name) + (reach * length * rates[state.name]);
+        }
+        for (const State& state : problem_.states) {
+          if (!state.rate.empty())
+            next[state.name] += weight * length / 6 * (rates[state.name] = plant.value(state.rate));
+        }
+      }
+    }
+    return next;
+  }
+
+  [[nodiscard]] Interpreter as_sensed(Interpreter interpreter, int task, int step) const {
+    int series = engine_.plant.part_count();
+    for (int state = 0; state < std::ssize(problem_.states); ++state) {
+      if (problem_.states[state].sensor_std == 0.0) continue;
+      interpreter.names.at(problem_.states[state].name) +=
+          engine_.dataset.sensor_stds[state] * draws_.normal(Purpose::kStep, task, step, series++);
+    }
+    return interpreter;
   }
 
   void start(int task, Names& names) const {
@@ -254,6 +336,7 @@ class Simulation {
     };
     for (const State& state : problem_.states) draw(state.name, problem_.tasks[task].initial.at(state.name));
     for (const auto& [name, memory] : problem_.tasks[task].memory) draw(name, memory.initial);
+    for (const auto& [name, law] : problem_.tasks[task].vary) draw("varied " + name, law);
   }
 
   long double advance(int index, int step, Interpreter& interpreter, ReferenceSample& result) {
@@ -262,27 +345,32 @@ class Simulation {
     names["t"] = step;
     Vector& recorded = result.states[index].emplace_back();
     for (const State& state : problem_.states) recorded.push_back(names.at(state.name));
-    for (const auto& [input, law] : task.control) names[input] = interpreter.value(law);
+    Interpreter controller = as_sensed(interpreter, index, step);
+    for (const auto& [input, law] : task.control) controller.names[input] = names[input] = controller.value(law);
 
     long double sum = 0;
     for (int constraint = 0; constraint < std::ssize(task.require); ++constraint) {
       interpreter.used.clear();
       const long double excess = interpreter.excess(task.require[constraint]);
-      if (step == 0 && std::ranges::none_of(problem_.inputs,
-                                            [&](const std::string& input) { return interpreter.used.contains(input); }))
-        continue;
+      const bool has_input = std::ranges::any_of(
+          problem_.inputs, [&](const std::string& input) { return interpreter.used.contains(input); });
+      const Window window = task.windows.contains(constraint) ? task.windows.at(constraint) : Window{};
+      if (step < window.from.value_or(has_input ? 0 : 1) || step > window.to.value_or(step)) continue;
       if (excess > 0) result.succeeded[index] = false;
       sum += std::exp(excess * backend::kDefaultSharpness *
                       engine_.plan.view().constraint_scale(engine_.plan.tasks[index], constraint, step));
     }
     if (step == task.horizon) return sum;
-    Names next = names;
-    for (int state = 0; state < std::ssize(problem_.states); ++state) {
-      next[problem_.states[state].name] = interpreter.value(problem_.states[state].known) +
-                                          unknown(state, names, draws_.normal(Purpose::kStep, index, step, state));
+    const auto drawn = [&](int part) { return unknown(part, names, draws_.normal(Purpose::kStep, index, step, part)); };
+    Interpreter plant = interpreter;
+    for (const auto& entry : task.vary) plant.names[entry.first] = names.at("varied " + entry.first);
+    for (int part = engine_.plant.state_count(); part < engine_.plant.part_count(); ++part) {
+      plant.names[engine_.plant.part(part).name] = drawn(part);
     }
-    for (const auto& [name, memory] : task.memory) next[name] = interpreter.value(memory.next);
-    names = next;
+    Names next = integrate(plant);
+    for (int state = 0; state < std::ssize(problem_.states); ++state) next[problem_.states[state].name] += drawn(state);
+    for (const auto& [name, memory] : task.memory) next[name] = controller.value(memory.next);
+    for (const auto& [name, value] : next) names[name] = value;
     return sum;
   }
 

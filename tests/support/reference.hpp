@@ -1,6 +1,7 @@
 // A slow and obvious sampler to judge the fast ones by. It has its own covariance functions, walks
 // syntax trees, and factors the whole covariance anew at every step. From the engine it takes only
-// the parser, the data, the kernels' values, the random draws and the margins that scale the loss.
+// the parser, the data, the kernels' values, the measurements' variances, the random draws and the margins
+// that scale the loss.
 #pragma once
 
 #include <vector>

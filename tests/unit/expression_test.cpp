@@ -53,6 +53,36 @@ TEST(Expression, ParametersHideOuterNamesOnlyInTheirOwnBody) {
   EXPECT_EQ(value("outer(10)", {{"outer(x)", "x + inner(1) + k"}, {"inner(k)", "x*k"}, {"k", "100*y"}}), 312);
 }
 
+TEST(Expression, ConditionsCombine) {
+  const std::vector<std::pair<std::string, bool>> cases = {{"x == 2", true},
+                                                           {"x != 2", false},
+                                                           {"x < y and y < 3", false},
+                                                           {"x > y or y >= 3", true},
+                                                           {"x == 2 or x == 1 and y == 1", true},
+                                                           {"(x == 2 or x == 1) and y == 1", false},
+                                                           {"(x + 1)*2 == 6 and (y > x)", true},
+                                                           {"x < 0 and sqrt(-x) < 1", false},
+                                                           {"or < 2 or and > 2", true}};
+  for (const auto& [text, holds] : cases) {
+    EXPECT_EQ(value("if(" + text + ", 1, 0)", {{"or", "5"}, {"and", "4"}}), holds ? 1 : 0) << text;
+  }
+  for (const auto& [text, cause] : Definitions{{"(x < y)*2", "not a value"},
+                                               {"if(x and y < 1, 1, 0)", "expected a comparison"},
+                                               {"if(x = 1, 1, 0)", "write =="},
+                                               {"if(x < 1 && y < 1, 1, 0)", "`and`"},
+                                               {"if(0 < x < 1, 1, 0)", "two sides"}}) {
+    EXPECT_TRUE(contains(input_error([&, own = text] { value(own); }), cause));
+  }
+}
+
+TEST(Expression, ADefinitionWithTheSameArgumentsCountsOnce) {
+  Definitions doubling = {{"f0(a)", "a + 1"}};
+  for (int level = 1; level <= 60; ++level) {
+    doubling[fmt::format("f{}(a)", level)] = fmt::format("f{0}(a) + f{0}(a)", level - 1);
+  }
+  EXPECT_EQ(value("f60(x) - f60(y)", doubling), -0x1p60);
+}
+
 TEST(Expression, NothingHidesNaN) {
   for (const char* text : {"min(n, 1)", "min(1, n)", "max(n, 1)", "max(1, n)", "clamp(n, 0, 1)", "if(n <= 0, 1, 2)",
                            "sign(n)", "n^0", "1^n"}) {

@@ -35,10 +35,16 @@ Problem regression(const model::Observations& data, const Gp& gp, std::optional<
 Gp smooth() { return {{"a", "b"}, {{"se", {0.8, 1.5}, 2}}}; }
 
 TEST(Likelihood, GradientMatchesDifferencesForEveryKernel) {
-  const model::Observations data = draw_data(smooth(), 0.2, 37, 1);
+  model::Observations data = draw_data(smooth(), 0.2, 37, 1);
+  data.noise = {std::vector(37, 0.02), std::vector(37, -0.005)};
+  std::vector<Gp> gps;
   for (const std::string& family : model::family_names()) {
-    const fitting::FreeParameters free = fitting::free_parameters(
-        {{{"a", "b"}, {{family}, {.kernel = "se", .features = {"b"}}}}, {}}, fitting::measure_scales(data, {0, 0}));
+    gps.push_back({{"a", "b"}, {{family}, {.kernel = "se", .features = {"b"}}}});
+    gps.push_back({{"a", "b"}, {{.kernel = family, .times = "b"}}});
+    if (family != "linear") gps.back().angles["a"] = 3;
+  }
+  for (const Gp& gp : gps) {
+    const fitting::FreeParameters free = fitting::free_parameters({gp, {}}, fitting::measure_scales(data, {0, 0}));
     std::vector<double> gradient(free.parameters.size());
     fitting::negative_log_likelihood(free.start, data, free.parameters, gradient);
     for (std::size_t index = 0; index < gradient.size(); ++index) {
@@ -48,7 +54,7 @@ TEST(Likelihood, GradientMatchesDifferencesForEveryKernel) {
         return fitting::negative_log_likelihood(moved, data);
       };
       EXPECT_NEAR(gradient[index], (at(1e-5) - at(-1e-5)) / 2e-5, 1e-5 * (1 + std::fabs(gradient[index])))
-          << family << ", parameter " << index;
+          << fitting::describe_kernel(gp) << ", parameter " << index;
     }
   }
 }

@@ -3,8 +3,10 @@
 #include <cstdlib>
 
 #include "host/api/synthetic.hpp"
+#include "host/backend/agreement.hpp"
 #include "host/backend/cuda/backend.hpp"
 #include "host/backend/cuda/loader.hpp"
+#include "host/lowrank/basis.hpp"
 #include "tests/support/reference.hpp"
 
 namespace dsml::test {
@@ -31,12 +33,25 @@ class Gpu : public testing::Test {
 };
 
 TEST_F(Gpu, MatchesTheDenseReference) {
-  for (const Problem& problem : {load_case("one_step"), load_case("drift"), load_case("tank"), load_case("cautious"),
-                                 load_case("paper", 12), api::synthetic_problem({4, 5, 7, 29, true})}) {
+  for (const Problem& problem :
+       {load_case("one_step"), load_case("drift"), load_case("tank"), load_case("cautious"), load_case("paper", 12),
+        load_case("crane"), api::synthetic_problem({4, 5, 7, 29, true})}) {
     const Engine engine(problem);
     const backend::Request request = with_gradient({.design = engine.some_design(3), .count = 3});
     EXPECT_TRUE(matches_reference(engine, request, 1, totals(backend::DeviceBackend(engine.plan, 1, device), request)))
         << problem.file;
+  }
+}
+
+TEST_F(Gpu, MatchesTheCpuWithUnknownsGainsAndSensors) {
+  for (const char* name : {"servo", "valve", "crane"}) {
+    const Engine engine(load_case(name));
+    backend::CpuBackend cpu(engine.plan, 1, {});
+    backend::DeviceBackend gpu(engine.plan, 1, device);
+    backend::Request request = with_gradient({.design = engine.some_design(2), .count = 3});
+    request.cases.push_back(request.cases[0]);
+    request.cases[1].basis = lowrank::build_basis(cpu, {}, {.max_points = 40});
+    EXPECT_EQ(backend::compare_backends(engine.plan, cpu, gpu, request), "") << name;
   }
 }
 

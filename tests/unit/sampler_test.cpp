@@ -36,7 +36,7 @@ void expect_same_trajectories(const Problem& problem, int points, int samples) {
 }
 
 TEST(Sampler, GivesTheReferencesTrajectories) {
-  for (const char* name : {"one_step", "drift", "tank", "cautious"}) {
+  for (const char* name : {"one_step", "drift", "tank", "cautious", "valve", "crane"}) {
     for (const int points : {0, 1, 31, 33}) expect_same_trajectories(load_case(name), points, 2);
   }
   expect_same_trajectories(load_case("paper", 35), 5, 1);
@@ -51,8 +51,9 @@ TEST(Sampler, GivesTheReferencesTrajectoriesOnThePendulum) {
 TEST(Sampler, EveryInstructionSetMatchesTheReference) {
   for (const auto target : hwy::SupportedAndGeneratedTargets()) {
     hwy::SetSupportedTargetsForTest(target);
-    for (const int tasks : {1, 2, 3, 4}) {
-      const Engine engine(api::synthetic_problem({tasks == 1 ? 4 : 2, tasks, 6, 27 + tasks, true}));
+    for (const int tasks : {0, 1, 2, 3, 4}) {
+      const Engine engine(tasks == 0 ? load_case("crane")
+                                     : api::synthetic_problem({tasks == 1 ? 4 : 2, tasks, 6, 27 + tasks, true}));
       const Request request = with_gradient({.design = engine.some_design(2), .count = 1});
       EXPECT_TRUE(matches_reference(engine, request, kSeed, totals(CpuBackend(engine.plan, kSeed, {}), request)))
           << hwy::TargetName(target);
@@ -62,8 +63,9 @@ TEST(Sampler, EveryInstructionSetMatchesTheReference) {
 }
 
 TEST(Sampler, MatchesTheReferenceWhenThePlantHasAnotherKernel) {
-  for (const Problem& problem : {load_case("one_step"), load_case("tank", 12), load_case("cautious"),
-                                 load_case("paper", 4), api::synthetic_problem({2, 2, 5, 24, true})}) {
+  for (const Problem& problem :
+       {load_case("one_step"), load_case("tank", 12), load_case("cautious"), load_case("valve", 9), load_case("crane"),
+        load_case("paper", 4), api::synthetic_problem({2, 2, 5, 24, true})}) {
     const Engine engine(problem);
     const Request request = engine.mixed_request(4);
     const std::vector<backend::Tally> tallies = CpuBackend(engine.plan, kSeed, {2}).run(request);
@@ -109,7 +111,8 @@ TEST(Sampler, TotalsDoNotDependOnThreadsOrSplitting) {
 std::vector<Problem> varied_problems() {
   Problem diverging = load_case("tank");
   diverging.tasks[1].control["pump"] = "1 + 0.01*sqrt(h - 0.9)";
-  return {api::synthetic_problem({4, 5, 9, 29, true}), load_case("cautious"), load_case("paper", 35), diverging};
+  return {api::synthetic_problem({4, 5, 9, 29, true}), load_case("cautious"), load_case("paper", 35),
+          load_case("crane"), diverging};
 }
 
 /// The totals of the request's samples, each run on its own.
@@ -234,6 +237,17 @@ TEST(Gradient, MatchesDifferencesOnThePaper) {
 }
 TEST(Gradient, MatchesDifferencesOnTheTank) { expect_right_gradient(load_case("tank"), {1.3, 1, 2.6, 1.5}, 400); }
 TEST(Gradient, MatchesDifferencesWithStd) { expect_right_gradient(load_case("cautious"), {0.3, 2.6}, 500); }
+
+TEST(Gradient, MatchesDifferencesThroughAnUnknown) { expect_right_gradient(load_case("servo"), {0.9, 0.3}, 300); }
+TEST(Gradient, MatchesDifferencesWithAGainAndASensor) { expect_right_gradient(load_case("valve"), {0.5, 0.3}, 500); }
+
+TEST(Gradient, MatchesDifferencesWhereAMeasurementsNoiseDependsOnItsPlace) {
+  Problem problem = load_case("one_step");
+  problem.states[0].known = "u + 2*(x - 1)^3";
+  problem.states[0].sensor_std = 0.2;
+  problem.states[0].gp = Gp{{"x"}, {{"constant", {}, 1}}};
+  expect_right_gradient(problem, {1.6}, 2000);
+}
 
 TEST(Gradient, IsFiniteForMaternExactlyOnADataPoint) {
   for (const char* kernel : {"matern32", "matern52"}) {

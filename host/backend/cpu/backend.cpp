@@ -109,7 +109,7 @@ std::vector<Tally> CpuBackend::run_job(const Request& job, std::span<const std::
   std::vector<std::int64_t> first_tiles = {0};
   for (const Case& own : job.cases) {
     const std::int64_t tiles = (own.count + work.tile_size - 1) / work.tile_size;
-    cases.emplace_back(plan_, own, last_rows_, tiles);
+    cases.emplace_back(plan_, own, job.gradient, last_rows_, tiles);
     first_tiles.push_back(first_tiles.back() + tiles);
   }
   std::erase_if(last_rows_, [&](const RowsCache::value_type& entry) {

@@ -39,6 +39,12 @@ BatchSlopes slopes_of(LaneVectors& own, const SharedRows& known, int design_poin
   return {own.values.data(), own.slopes.data(), known.data_rows, design_points, own.design_slopes.data()};
 }
 
+std::array<double, kernels::kMaxFeatures> point_of(LaneVectors& own, const SharedRows& rows, int lane) {
+  std::array<double, kernels::kMaxFeatures> point;
+  copy_from_lane(own.points, rows.kernel.features, lane, point.data());
+  return point;
+}
+
 bool has_one_kernel(const CpuTile& tile, int gp) { return tile.shared(gp).belief == kernels::Belief::kPlantsKernel; }
 
 }  // namespace
@@ -138,8 +144,7 @@ void LaneExpansions::through_path_values(const CpuTile& tile, int gp, int task, 
   const int* sources = tile.first.task(task).features(gp).sources;
   differentiate(tile, gp, {tile.first.task(task).tape(step), sources}, Side::kPlant);
   Lanes adjoints{};
-  const int state = tile.job().plan.gps[gp].state;
-  for (int lane = 0; lane < tile.size(); ++lane) adjoints[lane] = tile[lane].task(task).next()[state];
+  for (int lane = 0; lane < tile.size(); ++lane) adjoints[lane] = tile[lane].adjoints().draw(task, gp);
   pull_to_points(tile, gp, Side::kPlant, adjoints, sources);
 }
 
@@ -166,7 +171,12 @@ void LaneExpansions::through_means(const CpuTile& tile, int task, int step, cons
       const double* slopes = entry(own.design_slopes, places.kept_index(feature, point));
       Lanes pulls;
       for (int lane = 0; lane < kBatch; ++lane) {
-        pulls[lane] = adjoints[lane] * weights[lane] * (both.at(location, coordinates[lane]) - slopes[lane]);
+        pulls[lane] = adjoints[lane] * weights[lane] * (both.without_gains(location, coordinates[lane]) - slopes[lane]);
+      }
+      for (int lane = 0; both.has_gains && lane < tile.size(); ++lane) {
+        pulls[lane] += adjoints[lane] * weights[lane] *
+                       kernels::gains_slope_sum(known.kernel, feature, point_of(own, known, lane).data(),
+                                                known.points.from(known.data_rows + point));
       }
       double* gradient = entry(own.gradient, (feature * design_points) + point);
       for (int lane = 0; lane < kBatch; ++lane) gradient[lane] += pulls[lane];

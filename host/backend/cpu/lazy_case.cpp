@@ -14,7 +14,7 @@ const kernels::SharedRows& LazyRows::get(const Plan& plan) {
 void LazyRows::build(const Plan& plan) {
   const model::Process& given = *recipe_.process;
   numeric::Matrix added = plan.features(recipe_.gp, recipe_.design);
-  std::vector<double> noises(added.rows(), given.noise_variance);
+  std::vector<double> noises = plan.measurement_variances(recipe_.gp, given, recipe_.design);
   if (recipe_.basis) {
     const GpBasis& basis = recipe_.basis->gps[recipe_.gp];
     added = added.stacked_on(basis.points);
@@ -47,7 +47,7 @@ void LazyRows::build(const Plan& plan) {
            given.innovations.data()};
 }
 
-LazyCase::LazyCase(const Plan& plan, const Case& own, RowsCache& cache, std::int64_t uses)
+LazyCase::LazyCase(const Plan& plan, const Case& own, bool wants_gradient, RowsCache& cache, std::int64_t uses)
     : plan_(plan), own_(own), uses_left_(uses) {
   const auto find = [&](const std::optional<RowsRecipe>& recipe) -> std::shared_ptr<LazyRows> {
     if (!recipe) return nullptr;
@@ -57,8 +57,7 @@ LazyCase::LazyCase(const Plan& plan, const Case& own, RowsCache& cache, std::int
   };
   for (int gp = 0; gp < plan.sizes.gp_count; ++gp) {
     const GpRecipe needs(plan, own, gp);
-    gps_.push_back({find(needs.plant), find(needs.controller),
-                    plan.sizes.draws_unknown ? std::vector<double>{} : plan.true_values(gp, own.design)});
+    gps_.push_back({find(needs.plant), find(needs.controller), {plan, own.design, gp, wants_gradient}});
   }
 }
 
@@ -71,7 +70,8 @@ const kernels::Case& LazyCase::get(int worker) {
     const Gp& parts = gps_[gp];
     joined[gp] = make_gp_case(own_, gp, parts.plant ? &parts.plant->get(plan_) : nullptr,
                               parts.controller ? &parts.controller->get(plan_) : nullptr,
-                              own_.basis ? own_.basis->gps[gp].boxes.data() : nullptr, parts.truths.data());
+                              own_.basis ? own_.basis->gps[gp].boxes.data() : nullptr, parts.facts.truths.data(),
+                              parts.facts.noise_slopes.empty() ? nullptr : parts.facts.noise_slopes.data());
   }
   const std::scoped_lock lock(joining_);
   if (!is_ready_) {

@@ -33,7 +33,7 @@ using RowsCache = std::map<RowsRecipe, std::shared_ptr<LazyRows>>;
 class LazyCase {
  public:
   /// It takes its rows from `cache`, or adds them to it. It will be finished `uses` times.
-  LazyCase(const Plan& plan, const Case& own, RowsCache& cache, std::int64_t uses);
+  LazyCase(const Plan& plan, const Case& own, bool wants_gradient, RowsCache& cache, std::int64_t uses);
 
   /// Threads that come at once start with different GPs, by their `worker` number.
   const kernels::Case& get(int worker);
@@ -43,7 +43,7 @@ class LazyCase {
   struct Gp {
     std::shared_ptr<LazyRows> plant;
     std::shared_ptr<LazyRows> controller;
-    std::vector<double> truths;
+    DesignFacts facts;
   };
 
   const Plan& plan_;

@@ -49,7 +49,7 @@ HWY_NOINLINE void expand_radial(const kernels::Term& term, const Lanes lanes, do
   sums[0] = sums[1] = zeros<2>();
   for (int first = 0; first < call.row_count; first += kCount) {
     const auto shapes = profiles<kFamily, kCount>(
-        term, [&](int feature) HWY_ATTR { return lanes.differences<kCount>(feature, first); });
+        term, [&](int axis) HWY_ATTR { return lanes.differences<kCount>(term.feature[axis], first); });
 #pragma GCC unroll 8
     for (int row = 0; row < kCount; ++row) {
 #pragma GCC unroll 2
@@ -111,7 +111,7 @@ HWY_NOINLINE void differentiate_radial(const kernels::Term& term, const Lanes la
   const BatchExpansion call = lanes.call;
   for (int first = 0; first < call.row_count; first += kCount) {
     const auto shapes = profiles<kFamily, kCount>(
-        term, [&](int feature) HWY_ATTR { return lanes.differences<kCount>(feature, first); });
+        term, [&](int axis) HWY_ATTR { return lanes.differences<kCount>(term.feature[axis], first); });
     double* values = strided(out.values, first, kBatch);
     Vectors<2, Vectors<kCount>> pulls;
 #pragma GCC unroll 8
@@ -124,7 +124,7 @@ HWY_NOINLINE void differentiate_radial(const kernels::Term& term, const Lanes la
     }
     for (int axis = 0; axis < term.axes; ++axis) {
       const int feature = term.feature[axis];
-      const Vectors<kCount> along = slope_distances<kFamily>(term, axis, lanes.differences<kCount>(feature, first));
+      const Vectors<kCount> along = lanes.differences<kCount>(feature, first);
       Vectors<2> sums = zeros<2>();
 #pragma GCC unroll 8
       for (int row = 0; row < kCount; ++row) {
@@ -132,20 +132,21 @@ HWY_NOINLINE void differentiate_radial(const kernels::Term& term, const Lanes la
         for (int set = 0; set < 2; ++set) sums[set] = pinned(hn::MulAdd(along[row], pulls[set][row], sums[set]));
       }
       for (int set = 0; set < 2; ++set)
-        lanes.add(splat(slope_scale<kFamily>(term, axis)), sums[set], out.sums, (2 * feature) + set);
+        lanes.add(splat(slope_scale(term, axis)), sums[set], out.sums, (2 * feature) + set);
     }
   }
 
   for (int kept = 0; kept < out.kept; kept += kCount) {
-    const auto differences = [&](int feature)
-                                 HWY_ATTR { return lanes.differences<kCount>(feature, out.first_kept + kept); };
+    const auto differences = [&](int axis) HWY_ATTR {
+      return lanes.differences<kCount>(term.feature[axis], out.first_kept + kept);
+    };
     const auto shapes = profiles<kFamily, kCount>(term, differences);
     for (int axis = 0; axis < term.axes; ++axis) {
-      const Vectors<kCount> along = slope_distances<kFamily>(term, axis, differences(term.feature[axis]));
+      const Vectors<kCount> along = differences(axis);
       double* slopes = strided(out.kept_slopes, out.kept_index(term.feature[axis], kept), kBatch);
 #pragma GCC unroll 8
       for (int row = 0; row < kCount; ++row) {
-        lanes.add(hn::Mul(along[row], splat(slope_scale<kFamily>(term, axis))), shapes[row].decay, slopes, row);
+        lanes.add(hn::Mul(along[row], splat(slope_scale(term, axis))), shapes[row].decay, slopes, row);
       }
     }
   }
@@ -172,10 +173,53 @@ inline void differentiate_affine(const kernels::Term& term, const Lanes lanes, c
   }
 }
 
-template <class Visit>
-HWY_INLINE void for_lanes_and_terms(const BatchExpansion& call, const Visit& visit) {
+/// The lanes' points and the rows from `first` on.
+struct LanePairs {
+  Lanes lanes;
+  int first;
+
+  [[nodiscard]] HWY_INLINE Vector point(int feature) const { return lanes.read(lanes.call.points, feature); }
+  [[nodiscard]] HWY_INLINE Vector row(int feature, int index) const {
+    return splat(lanes.call.rows.along(feature)[first + index]);
+  }
+  /// Adds `value` times a row's weight in each set to the two `sums`.
+  HWY_INLINE void weigh(Vector value, int index, double* sums) const {
+    for (int set = 0; set < 2; ++set) lanes.add(value, lanes.read(lanes.call.weights[set], first + index), sums, set);
+  }
+};
+
+HWY_NOINLINE inline void expand_general(const kernels::Term& term, const Lanes lanes, double* results) {
+  for (LanePairs pairs{lanes, 0}; pairs.first < lanes.call.row_count; pairs.first += kGeneralCount) {
+    const GeneralTerm at(term, pairs);
+    for (int row = 0; row < kGeneralCount; ++row) pairs.weigh(at.value(row), row, results);
+  }
+}
+
+HWY_NOINLINE inline void differentiate_general(const kernels::Term& term, const Lanes lanes, const BatchSlopes& out,
+                                               bool is_first) {
+  for (LanePairs pairs{lanes, 0}; pairs.first < lanes.call.row_count; pairs.first += kGeneralCount) {
+    const GeneralTerm at(term, pairs);
+    for (int index = 0; index < kGeneralCount; ++index) {
+      const int row = pairs.first + index;
+      lanes.write(is_first ? at.value(index) : hn::Add(at.value(index), lanes.read(out.values, row)), out.values, row);
+    }
+    at.add_slopes([&](int feature, int index, Vector slope) HWY_ATTR {
+      pairs.weigh(slope, index, strided(out.sums, feature, 2 * kBatch));
+      const int kept = pairs.first + index - out.first_kept;
+      if (kept >= 0 && kept < out.kept) lanes.add(slope, splat(1), out.kept_slopes, out.kept_index(feature, kept));
+    });
+  }
+}
+
+/// Calls `visit(family, lanes, term)`, or `visit_general(lanes, term)`.
+template <class Visit, class VisitGeneral>
+HWY_INLINE void for_lanes_and_terms(const BatchExpansion& call, const VisitGeneral& visit_general, const Visit& visit) {
   for (int lane = 0; lane < call.samples; lane += kLanes) {
     for (int index = 0; index < call.kernel.term_count; ++index) {
+      if (is_general(call.kernel.terms[index])) {
+        visit_general(Lanes{call, lane}, index);
+        continue;
+      }
       with_family(call.kernel.terms[index].family,
                   [&](auto family) HWY_ATTR { visit(family, Lanes{call, lane}, index); });
     }
@@ -188,7 +232,8 @@ HWY_INLINE void clear_batch(double* batch, int rows) {
 
 inline void expand_batch(const BatchExpansion& call, double* sums) {
   clear_batch(sums, 2);
-  for_lanes_and_terms(call, [&](auto family, Lanes lanes, int index) HWY_ATTR {
+  const auto general = [&](Lanes lanes, int index) HWY_ATTR { expand_general(call.kernel.terms[index], lanes, sums); };
+  for_lanes_and_terms(call, general, [&](auto family, Lanes lanes, int index) HWY_ATTR {
     if constexpr (family() == Family::kLinear) {
       expand_affine(call.kernel.terms[index], lanes, sums);
     } else {
@@ -200,7 +245,9 @@ inline void expand_batch(const BatchExpansion& call, double* sums) {
 inline void differentiate_batch(const BatchExpansion& call, const BatchSlopes& out) {
   clear_batch(out.sums, 2 * call.kernel.features);
   clear_batch(out.kept_slopes, out.kept_index(call.kernel.features, 0));
-  for_lanes_and_terms(call, [&](auto family, Lanes lanes, int index) HWY_ATTR {
+  const auto general = [&](Lanes lanes, int index)
+                           HWY_ATTR { differentiate_general(call.kernel.terms[index], lanes, out, index == 0); };
+  for_lanes_and_terms(call, general, [&](auto family, Lanes lanes, int index) HWY_ATTR {
     if constexpr (family() == Family::kLinear) {
       differentiate_affine(call.kernel.terms[index], lanes, out, index == 0);
     } else {

@@ -27,6 +27,11 @@ class Trace {
     return read(task, step, input < 0 ? plan.constant_count + index : plan_.integers[plan.inputs + input]);
   }
 
+  /// What a step made of a state, even if the rollout could not go on from that.
+  [[nodiscard]] double next_state(int task, int step, int state) const {
+    return read(task, step, plan_.integers[plan_.tasks[task].next + state]);
+  }
+
   /// h, which is <= 0 where the constraint holds.
   [[nodiscard]] double constraint(int task, int step, int index) const {
     return read(task, step, plan_.integers[plan_.tasks[task].constraints + index]);

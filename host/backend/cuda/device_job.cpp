@@ -54,6 +54,8 @@ void DeviceJob::place_batch(const std::vector<const RowsRecipe*>& recipes, const
     const ResidentProcess& given = store.at(recipe->process);
     const numeric::Matrix design = plan_.features(recipe->gp, recipe->design);
     const double jitter = jitters.contains(*recipe) ? jitters.at(*recipe) : 0;
+    std::vector<double> noises = plan_.measurement_variances(recipe->gp, *recipe->process, recipe->design);
+    for (double& noise : noises) noise += jitter;
     const int rows = recipe->rows(plan_);
     const int stride = kernels::round_up(rows, 4);
     const kernels::Extension& made = extensions_.emplace_back(kernels::Extension{
@@ -64,7 +66,7 @@ void DeviceJob::place_batch(const std::vector<const RowsRecipe*>& recipes, const
         .data_rows = batch.data_rows,
         .design_rows = design.rows(),
         .basis_rows = recipe->basis_rows(),
-        .design_noise = recipe->process->noise_variance + jitter,
+        .design_noises = inputs.put(noises),
         .basis_noise = (recipe->basis ? recipe->basis->gps[recipe->gp].noise_variance : 0) + jitter,
         .data_factor = given.factor,
         .width = batch.width,
@@ -98,9 +100,11 @@ void DeviceJob::place_cases(const ResidentStore& store, DeviceArena& inputs) {
     std::vector<kernels::GpCase> gps;
     for (int gp = 0; gp < plan_.sizes.gp_count; ++gp) {
       const GpRecipe needs(plan_, own, gp);
+      const DesignFacts facts(plan_, own.design, gp, job_.gradient);
       gps.push_back(make_gp_case(own, gp, find(needs.plant), find(needs.controller),
                                  own.basis ? store.at(own.basis, gp).boxes : nullptr,
-                                 needs.plant ? nullptr : inputs.put(plan_.true_values(gp, own.design))));
+                                 needs.plant ? nullptr : inputs.put(facts.truths),
+                                 facts.noise_slopes.empty() ? nullptr : inputs.put(facts.noise_slopes)));
     }
     cases.push_back({inputs.put(gps), plan_.point_count(own.design), own.first, position, position + own.count});
     position += own.count;

@@ -1,0 +1,27 @@
+// One step of a task, controller and plant together, as vertices of a graph.
+#pragma once
+
+#include "host/model/plan.hpp"
+
+namespace dsml::model {
+
+/// Its variables are the carried values, the noises, then the GPs' draws, as in kernels::TaskPlan.
+struct TaskGraph {
+  /// `noise_series` is as in kernels::PlanView.
+  TaskGraph(const Plant& plant, int index, Dynamics dynamics, const std::vector<int>& noise_series);
+
+  const Task& task;
+  std::vector<Initial> initials;  ///< of the carried values
+  int draw_count;
+  expr::Graph graph;
+  std::vector<expr::Value> inputs;
+  std::vector<expr::Value> next;
+  std::vector<expr::Value> constraints;
+  std::vector<int> windows;                        ///< the first and last step of each constraint
+  std::vector<std::vector<expr::Value>> features;  ///< of each GP
+};
+
+/// The series of normals of a state's sensor.
+int sensor_series(const Plant& plant, int state);
+
+}  // namespace dsml::model
