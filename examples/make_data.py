@@ -3,10 +3,11 @@
 import csv
 import math
 import random
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 HERE = Path(__file__).parent
+SUBSTEPS = 200
 
 
 def write(name: str, header: Sequence[str], rows: Iterable[Sequence[float]]) -> None:
@@ -16,25 +17,52 @@ def write(name: str, header: Sequence[str], rows: Iterable[Sequence[float]]) -> 
         writer.writerows([f"{value:.5f}" for value in row] for row in rows)
 
 
+def integrate(rates: Callable[..., list[float]], state: list[float], step: float, *held: float) -> list[float]:
+    """Over one step, by the midpoint rule in many small ones."""
+    length = step / SUBSTEPS
+    for _ in range(SUBSTEPS):
+        middle = [value + length / 2 * rate for value, rate in zip(state, rates(*state, *held), strict=True)]
+        state = [value + length * rate for value, rate in zip(state, rates(*middle, *held), strict=True)]
+    return state
+
+
 def vehicle(rng: random.Random) -> None:
     rows = []
     yaw = 0.0
     for step in range(40):
         steer = 0.025 * math.sin(step / 3) + rng.gauss(0, 0.008)
         rows.append((yaw, steer))
-        yaw = 0.6 * yaw + 0.6 * math.tanh(1.5 * steer / 0.6) - 0.12 * yaw**3 + rng.gauss(0, 0.004)
+        push = 7.6 * math.tanh(19 * steer / 7.6) - 1.5 * yaw**3 + rng.gauss(0, 0.05)
+        [yaw] = integrate(lambda now, held: [held - 5 * now], [yaw], 0.1, push)
     write("vehicle/gentle.csv", ["yaw", "steer"], rows)
 
 
+def arm_rates(*values: float) -> list[float]:
+    q1, q2, v1, v2, torque1, torque2 = values
+    m11, m12, m22 = 0.25 * (3 + 2 * math.cos(q2)), 0.25 * (1 + math.cos(q2)), 0.25
+    net1 = torque1 - 4.905 * (2 * math.sin(q1) + math.sin(q1 + q2)) + m22 * math.sin(q2) * v2 * (2 * v1 + v2)
+    net2 = torque2 - 4.905 * math.sin(q1 + q2) - m22 * math.sin(q2) * v1**2
+    determinant = m11 * m22 - m12**2
+    return [v1, v2, (m22 * net1 - m12 * net2) / determinant, (m11 * net2 - m12 * net1) / determinant]
+
+
 def arm(rng: random.Random) -> None:
-    dt = 0.05
     rows = []
-    for _ in range(30):
-        q1, q2, v1, v2, a1, a2 = (rng.uniform(-reach, reach) for reach in (0.25, 0.25, 0.6, 0.6, 3, 3))
-        next1 = v1 + dt * (a1 - 3 * math.sin(q1) - 1.5 * math.sin(q1 + q2) - 0.5 * math.tanh(v1))
-        next2 = v2 + dt * (a2 - 2.5 * math.sin(q1 + q2) - 0.4 * math.tanh(v2))
-        rows.append((q1, q2, v1, v2, a1, a2, next1 + rng.gauss(0, 0.003), next2 + rng.gauss(0, 0.003)))
-    write("arm/near_rest.csv", ["q1", "q2", "v1", "v2", "a1", "a2", "v1_next", "v2_next"], rows)
+    state = [0.0] * 4
+    for step in range(41):
+        q1, q2, v1, v2 = state
+        torque1 = 1.5 * math.sin(step / 7) + rng.gauss(0, 0.4) - v1
+        torque2 = 0.5 * math.sin(step / 3) + rng.gauss(0, 0.15) - 0.3 * v2
+        rows.append((*state, torque1, torque2))
+        load1 = 0.7 * (math.sin(q1) + math.sin(q1 + q2)) + 0.3 * math.tanh(v1) + rng.gauss(0, 0.01)
+        load2 = 0.7 * math.sin(q1 + q2) + 0.15 * math.tanh(v2) + rng.gauss(0, 0.01)
+        state = integrate(arm_rates, state, 0.05, torque1 - load1, torque2 - load2)
+    write("arm/near_rest.csv", ["q1", "q2", "v1", "v2", "torque1", "torque2"], rows)
+
+
+def reactor_step(rng: random.Random, temp: float, jacket: float) -> float:
+    heat = 3 / (1 + math.exp(-(temp - 342) / 9)) - 0.01 * (temp - 300) + rng.gauss(0, 0.04)
+    return integrate(lambda now: [0.16 * (jacket - now) + heat], [temp], 1)[0]
 
 
 def reactor(rng: random.Random) -> None:
@@ -42,9 +70,8 @@ def reactor(rng: random.Random) -> None:
     temp = 312.0
     for step in range(60):
         jacket = (308, 322, 314, 325)[step // 15]
-        rows.append((temp, jacket))
-        heat = 3 / (1 + math.exp(-(temp - 342) / 9)) - 0.01 * (temp - 300)
-        temp += 0.15 * (jacket - temp) + heat + rng.gauss(0, 0.04)
+        rows.append((temp + rng.gauss(0, 0.02), jacket))
+        temp = reactor_step(rng, temp, jacket)
     write("reactor/cool_run.csv", ["T reactor (K)", "T jacket (K)"], rows)
 
 

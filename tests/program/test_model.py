@@ -223,15 +223,15 @@ def test_the_worksheet_loop(tmp_path):
     assert [row["temp_next"] for row in rows] == [""] * planned
     for row in rows[1:]:
         temp = float(row["temp"])
-        row["temp_next"] = (
-            temp + 0.15 * (float(row["jacket"]) - temp) + 3 / (1 + math.exp(-(temp - 342) / 9)) - 0.01 * (temp - 300)
-        )
+        heat = 3 / (1 + math.exp(-(temp - 342) / 9)) - 0.01 * (temp - 300)
+        row["jacket"] = temp - 5
+        row["temp_next"] = temp + (1 - math.exp(-0.16)) * (heat / 0.16 - 5)
     filled = write_table(worksheet, ",".join(rows[0]), [row.values() for row in rows]).read_text()
 
     edited(tmp_path, "reactor", ('"cool_run.csv"', '"cool_run.csv", "worksheet.csv"'))
     found = result("select", problem, "--effort", 0.2, "--out", tmp_path)
     assert found["n"] <= 1
-    assert found["model"][0]["rows"] == 59 + planned - 1
+    assert found["model"][1]["rows"] == 59 + planned - 1
     assert "worksheet.csv:2: 1 row skipped" in found["notes"][0]
     assert worksheet.read_text() == filled
     assert (tmp_path / "worksheet-2.csv").exists()

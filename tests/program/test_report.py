@@ -52,15 +52,15 @@ def test_six_features_and_markup_in_names(tmp_path):
     changes = [
         ('"reach"', f'"{name}"'),
         (
-            '["q1", "q2", "v2"], kernel = "se", lengthscales = [1.8, 1.8, 3]',
-            '["q2", "a1", "a2"], kernel = "se", lengthscales = [1.8, 1e9, 1e9]',
+            '["q1", "q2", "v2"], kernel = "se", lengthscales = [1.8, 1.8, 2.5]',
+            '["q2", "torque1", "torque2"], kernel = "se", lengthscales = [1.8, 1e9, 1e9]',
         ),
-        ("mean_v1(q1, q2, v1)", "mean_v1(q1, v2, v1)"),
-        ("mean_v2(q1, q2, v2)", "mean_v2(q2, 0, 0)"),
-        ("v2 = [-2.5, 2.5] }", "a1 = [-1e6, 1e6], a2 = [1000000, 1000000.001] }\nmax_points = 1"),
+        ("mean_load1(q1, q2, v1)", "mean_load1(q1, v2, v1)"),
+        ("mean_load2(q1, q2, v2)", "mean_load2(q2, 0, 0)"),
+        ("v2 = [-2.5, 2.5] }", "torque1 = [-1e6, 1e6], torque2 = [1000000, 1000000.001] }\nmax_points = 1"),
         (
-            '["q1", "q2", "v1"], kernel = "se", lengthscales = [1.5, 2, 3]',
-            '["q1", "v2", "v1"], kernel = "se", lengthscales = [1.5, 2, 3]',
+            '["q1", "q2", "v1"], kernel = "se", lengthscales = [1.5, 2, 2.5]',
+            '["q1", "v2", "v1"], kernel = "se", lengthscales = [1.5, 2, 2.5]',
         ),
         ("v1 = [-2.5, 2.5]", "v1 = [-2.5, 2.5], v2 = [0, 0]"),
     ]
