@@ -30,6 +30,9 @@ struct SampleRange {
   Offset first;
   int count;
 
+  [[nodiscard]] DSML_HD int index_of(const Sample& sample) const {
+    return static_cast<int>(static_cast<Offset>(sample.number - sample.of.first) + sample.of.begin - first);
+  }
   [[nodiscard]] DSML_HD const Case& case_at(Offset position) const {
     int low = 0;
     for (int high = case_count - 1; low < high;) {
@@ -102,12 +105,14 @@ DSML_HD void sample_kernel(const Block& block, const SampleArguments& call) {
     const Offset position = call.samples.first + index;
     const Case& own = call.samples.case_at(position);
     const Tile<1> tile{{call.job, own, space, own.first + (position - own.begin)}};
-    Count* tally = strided(call.tallies, index, layout.tally_size);
     if constexpr (kMethod == Method::kExact) {
-      run_tile(ExactSampler(algebra), tile, tally);
+      run_tile(ExactSampler(algebra), tile);
     } else {
-      run_tile(LowRankSampler(algebra, BlockExpansions(algebra)), tile, tally);
+      run_tile(LowRankSampler(algebra, BlockExpansions(algebra)), tile);
     }
+    // Finding it again leaves a register free for all of the sample.
+    index = call.samples.index_of(tile.first);
+    count_sample(algebra, tile.first, strided(call.tallies, index, layout.tally_size));
   }
 }
 

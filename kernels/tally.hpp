@@ -91,21 +91,20 @@ DSML_HD void count_gradient(const Algebra& algebra, const Sample& sample, Count*
   }
 }
 
+}  // namespace detail
+
+/// Adds a sample that has run to `tally`, which belongs to this block alone.
 template <class Algebra>
 DSML_DEVICE_NOINLINE DSML_HD void count_sample(const Algebra algebra, const Sample sample, Count* tally) {
-  if (algebra.rank() == 0) count_outcome(sample, tally);
-  if (sample.has_gradient()) count_gradient(algebra, sample, tally);
+  if (algebra.rank() == 0) detail::count_outcome(sample, tally);
+  if (sample.has_gradient()) detail::count_gradient(algebra, sample, tally);
   algebra.barrier();
 }
 
-}  // namespace detail
-
-/// Runs the tile's samples and adds them to `tally`, which belongs to this block alone.
 template <class Sampler, class Tile>
-DSML_HD void run_tile(const Sampler& sampler, const Tile& tile, Count* tally) {
+DSML_HD void run_tile(const Sampler& sampler, const Tile& tile) {
   roll_out(sampler, tile);
   if (tile.first.has_gradient()) run_adjoint(sampler, tile);
-  for (const Sample sample : tile) detail::count_sample(sampler.algebra(), sample, tally);
 }
 
 }  // namespace dsml::kernels
