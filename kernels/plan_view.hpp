@@ -28,7 +28,7 @@ struct TaskPlan {
   int registers;
   int constant_count;
   int constants;      ///< [r]
-  int carried_count;  ///< states, memory, then the constants that vary
+  int carried_count;  ///< states, memory, then the constants that vary or a run's parameters
   int first_initial;  ///< into PlanView::initials, one for each carried value
   int next;           ///< [i] register of each carried value at t + 1
   int first_draw;     ///< register of the first GP's g + w
@@ -43,6 +43,7 @@ struct TaskPlan {
   int inputs;            ///< [i] register of each input
   int features;          ///< [i] for each GP, where [i] its feature registers are listed
   int queried_features;  ///< [i] for each GP, 1 if a query asks at exactly its features
+  int measured;          ///< [i] for each GP, the register of its g + w; only in a run
   int first_constraint;  ///< among the constraints of all tasks
   int constraint_count;
   int constraints;         ///< [i] register of each h, which must be <= 0

@@ -19,7 +19,7 @@ class ReachFinder {
   std::vector<Bounds> of(int gp) {
     std::vector<Bounds> reach;
     for (const std::string& name : plant_.gp(plant_.gp_parts()[gp]).features) {
-      const Bounds given = plant_.problem().design ? plant_.goal().bounds.at(name) : Bounds{};
+      const Bounds given = plant_.bounds(name);
       reach.push_back(given.high > given.low
                           ? given
                           : hull(name, model_.dataset.gps[gp].points.column(static_cast<int>(reach.size()))));
@@ -38,6 +38,7 @@ class ReachFinder {
         values.push_back(path[index]);
       }
     }
+    if (values.empty()) values.push_back(0);
     const auto [low, high] = std::ranges::minmax(values);
     if (high - low > 1e-14 * std::fabs(high)) return {low, high};
     const double guess = high == 0 ? 1 : std::fabs(high);

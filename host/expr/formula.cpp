@@ -35,8 +35,9 @@ Formula::Formula(const Vocabulary& vocabulary, const std::vector<std::string>& v
   Scope scope{.values = {}, .rule = rule};
   for (int index = 0; index < std::ssize(variables); ++index) scope.values[variables[index]] = Graph::variable(index);
   const auto compile = form == Form::kExpression ? compile_expression : compile_constraint;
-  const Value value = compile(vocabulary, scope, source, graph).value;
-  evaluator_ = {vocabulary, graph, {value}};
+  Compiled compiled = compile(vocabulary, scope, source, graph);
+  mentions_ = std::move(compiled.mentions);
+  evaluator_ = {vocabulary, graph, {compiled.value}};
 }
 
 }  // namespace dsml::expr

@@ -49,9 +49,12 @@ class Formula {
     return evaluator_.gradient(evaluator_.run(variables), 0);
   }
   [[nodiscard]] const Source& source() const { return source_; }
+  /// The variables that it uses.
+  [[nodiscard]] const std::set<std::string>& mentions() const { return mentions_; }
 
  private:
   Source source_;
+  std::set<std::string> mentions_;
   Evaluator evaluator_;
 };
 

@@ -18,9 +18,8 @@ constexpr int kFittedDigits = 7;
 
 std::vector<double> bound_widths(const model::Plant& plant, const Gp& gp) {
   std::vector<double> widths(gp.features.size());
-  if (!plant.problem().design) return widths;
   for (std::size_t feature = 0; feature < widths.size(); ++feature) {
-    const Bounds bounds = plant.goal().bounds.at(gp.features[feature]);
+    const Bounds bounds = plant.bounds(gp.features[feature]);
     widths[feature] = bounds.high - bounds.low;
   }
   return widths;

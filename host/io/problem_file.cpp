@@ -177,14 +177,31 @@ std::vector<DataSource> read_data(const TomlValue& table, const std::filesystem:
   return sources;
 }
 
+void read_number_or_expression(const TomlValue& value, double& number, std::string& expression) {
+  if (value.is_text()) {
+    expression = value.text();
+  } else {
+    number = value.number();
+  }
+}
+
 Initial read_initial(const TomlValue& value) {
-  if (!value.is_table()) return Initial::fixed(value.number());
+  Initial initial;
+  if (!value.is_table()) {
+    read_number_or_expression(value, initial.first, initial.first_expression);
+    return initial;
+  }
   value.allow_only({"uniform", "normal"});
   if (value.entries().size() != 1) {
     value.reject("expected one distribution", "write { uniform = [lo, hi] } or { normal = [mean, std] }");
   }
-  if (const auto uniform = value.find("uniform")) return std::apply(Initial::uniform, uniform->pair("[lo, hi]"));
-  return std::apply(Initial::normal, value.require("normal", "[0, 1]").pair("[mean, std]"));
+  const auto [law, pair] = value.entries()[0];
+  initial.law = law == "uniform" ? Initial::Law::kUniform : Initial::Law::kNormal;
+  const std::vector<TomlValue> both = pair.elements();
+  if (both.size() != 2) pair.reject("expected two numbers", law == "uniform" ? "write [lo, hi]" : "write [mean, std]");
+  read_number_or_expression(both[0], initial.first, initial.first_expression);
+  read_number_or_expression(both[1], initial.second, initial.second_expression);
+  return initial;
 }
 
 void read_constraint(const TomlValue& entry, Task& task) {
@@ -199,8 +216,8 @@ void read_constraint(const TomlValue& entry, Task& task) {
   task.require.push_back(entry.require("that", "\"abs(x) <= 1\"").text());
 }
 
-Task read_task(const TomlValue& table) {
-  table.allow_only({"name", "horizon", "initial", "control", "memory", "require", "vary"});
+/// What a task and an experiment have in common.
+Task read_rollout(const TomlValue& table) {
   Task task{.name = table.require("name", "\"hold\"").text(), .horizon = table.require("horizon", "50").integer()};
   for (const auto& [name, value] : table.require("initial", "{ x = 0 }").entries()) {
     task.initial[name] = read_initial(value);
@@ -214,26 +231,50 @@ Task read_task(const TomlValue& table) {
       task.memory[name] = {read_initial(value.require("initial", "0")), value.require("next", "\"...\"").expression()};
     }
   }
-  if (const auto vary = table.find("vary")) {
-    for (const auto& [name, value] : vary->entries()) task.vary[name] = read_initial(value);
+  if (const auto require = table.find("require")) {
+    for (const TomlValue& entry : require->elements()) read_constraint(entry, task);
   }
-  for (const TomlValue& entry : table.require("require", "[\"abs(x) <= 1\"]").elements()) read_constraint(entry, task);
   return task;
 }
 
-DesignGoal read_goal(const TomlValue& table, const std::filesystem::path& directory) {
-  table.allow_only({"delta", "bounds", "confidence", "max_points", "require", "candidates"});
-  DesignGoal goal{.delta = table.require("delta", "0.05").number()};
-  if (const auto bounds = table.find("bounds")) {
-    for (const auto& [name, value] : bounds->entries()) {
-      const auto [low, high] = value.pair("[lo, hi]");
-      goal.bounds[name] = {low, high};
-    }
+Task read_task(const TomlValue& table) {
+  table.allow_only({"name", "horizon", "initial", "control", "memory", "require", "vary"});
+  Task task = read_rollout(table);
+  if (const auto vary = table.find("vary")) {
+    for (const auto& [name, value] : vary->entries()) task.vary[name] = read_initial(value);
   }
+  static_cast<void>(table.require("require", "[\"abs(x) <= 1\"]"));
+  return task;
+}
+
+std::map<std::string, Bounds> read_bounds(const TomlValue& table) {
+  std::map<std::string, Bounds> bounds;
+  for (const auto& [name, value] : table.entries()) {
+    const auto [low, high] = value.pair("[lo, hi]");
+    bounds[name] = {low, high};
+  }
+  return bounds;
+}
+
+Experiment read_experiment(const TomlValue& table) {
+  table.allow_only({"name", "horizon", "initial", "control", "memory", "require", "parameters", "cost"});
+  Experiment experiment{read_rollout(table)};
+  if (const auto value = table.find("parameters")) experiment.parameters = read_bounds(*value);
+  if (const auto value = table.find("cost")) experiment.cost = value->expression();
+  return experiment;
+}
+
+DesignGoal read_goal(const TomlValue& table, const std::filesystem::path& directory) {
+  table.allow_only({"delta", "bounds", "confidence", "max_points", "require", "candidates", "risk", "cost", "repeats"});
+  DesignGoal goal{.delta = table.require("delta", "0.05").number()};
+  if (const auto value = table.find("bounds")) goal.bounds = read_bounds(*value);
   if (const auto value = table.find("confidence")) goal.confidence = value->number();
   if (const auto value = table.find("max_points")) goal.max_points = value->integer();
   if (const auto value = table.find("require")) goal.require = value->texts();
   if (const auto value = table.find("candidates")) goal.candidates = resolve(*value, directory);
+  if (const auto value = table.find("risk")) goal.risk = value->number();
+  if (const auto value = table.find("cost")) goal.cost = value->expression();
+  if (const auto value = table.find("repeats")) goal.repeats = value->boolean();
   return goal;
 }
 
@@ -258,8 +299,8 @@ Problem read_problem(std::string_view text, const std::string& file, const std::
     format->reject(fmt::format("format {} is not known to this dsml", format->integer()),
                    "write format = 1, or upgrade dsml");
   }
-  root.allow_only(
-      {"format", "inputs", "define", "state", "data", "task", "design", "step", "substeps", "unknown", "table"});
+  root.allow_only({"format", "inputs", "define", "state", "data", "task", "design", "step", "substeps", "unknown",
+                   "table", "experiment"});
 
   Problem problem{.file = file};
   record_lines(root, problem.lines);
@@ -281,6 +322,9 @@ Problem read_problem(std::string_view text, const std::string& file, const std::
   if (const auto data = root.find("data")) problem.data = read_data(*data, directory);
   if (const auto tasks = root.find("task")) {
     for (const TomlValue& task : tasks->elements()) problem.tasks.push_back(read_task(task));
+  }
+  if (const auto experiments = root.find("experiment")) {
+    for (const TomlValue& table : experiments->elements()) problem.experiments.push_back(read_experiment(table));
   }
   if (const auto goal = root.find("design")) problem.design = read_goal(*goal, directory);
   return problem;

@@ -58,6 +58,13 @@ bool is_remark(const Record& record, std::size_t width) {
          std::isdigit(static_cast<unsigned char>(record.cells[0][0])) == 0;
 }
 
+/// A record's cells still have their quotes doubled.
+std::string unquoted(std::string_view cell) {
+  std::string text(cell);
+  for (std::size_t at = 0; (at = text.find("\"\"", at)) != std::string::npos; ++at) text.erase(at, 1);
+  return text;
+}
+
 std::optional<std::vector<double>> elapsed(const std::vector<std::string_view>& cells, DateOrder order) {
   constexpr double kDay = 86400;
   std::vector<double> seconds;
@@ -82,9 +89,10 @@ std::optional<std::vector<double>> elapsed(const std::vector<std::string_view>& 
 
 }  // namespace
 
-Table::Table(Text text, std::string name, const std::vector<std::string>& wanted)
+Table::Table(Text text, std::string name, const std::vector<std::string>& wanted,
+             const std::vector<std::string>& labels)
     : name_(std::move(name)), text_(std::make_unique<Text>(std::move(text))) {
-  read_rows(wanted);
+  read_rows(wanted, labels);
   choose_decimal_mark();
 }
 
@@ -103,11 +111,12 @@ Table::Table(const std::map<std::string, std::vector<double>>& columns, std::str
   for (int row = 0; row < std::ssize(lines_); ++row) lines_[row] = row + 1;
 }
 
-Table Table::read(const std::filesystem::path& path, const std::string& where, const std::vector<std::string>& wanted) {
-  return {read_text(path, kMaxTableBytes, where), path.string(), wanted};
+Table Table::read(const std::filesystem::path& path, const std::string& where, const std::vector<std::string>& wanted,
+                  const std::vector<std::string>& labels) {
+  return {read_text(path, kMaxTableBytes, where), path.string(), wanted, labels};
 }
 
-void Table::read_rows(const std::vector<std::string>& wanted) {
+void Table::read_rows(const std::vector<std::string>& wanted, const std::vector<std::string>& labels) {
   const Header header = find_header(text_->utf8, wanted);
   if (header.record.is_blank()) throw InputError(name_, "the file is empty", "start it with a row of column names");
   delimiter_ = header.delimiter;
@@ -134,7 +143,8 @@ void Table::read_rows(const std::vector<std::string>& wanted) {
       if (!is_put_aside(record, width)) continue;
       commented_rows.push_back(record.line);
       section_starts_.push_back(lines_.size());
-    } else if ((lines_.empty() && is_units(record)) || is_summary(record) || is_remark(record, width)) {
+    } else if (((lines_.empty() && is_units(record)) || is_summary(record) || is_remark(record, width)) &&
+               std::ranges::find_first_of(record.cells, labels) == record.cells.end()) {
       notes_.push_back(fmt::format("{}:{}: skipped a row that is not data, starting {}", name_, record.line,
                                    quote(record.cells[0])));
       section_starts_.push_back(lines_.size());
@@ -238,6 +248,34 @@ std::vector<double> Table::numbers(const std::string& header) const {
     values.push_back(*value);
   }
   return values;
+}
+
+std::vector<std::string> Table::texts(const std::string& header) const {
+  std::vector<std::string> values;
+  for (const std::string_view cell : column(header).cells) values.push_back(unquoted(cell));
+  return values;
+}
+
+Table::Rest Table::rest() const {
+  Rest rest;
+  std::vector<int> positions;
+  for (int position = 0; position < std::ssize(headers_); ++position) {
+    const auto is_here = [&](const auto& entry) { return entry.second.position == position; };
+    if (headers_[position].empty() || std::ranges::any_of(columns_, is_here)) continue;
+    positions.push_back(position);
+    rest.headers.push_back(unquoted(headers_[position]));
+  }
+  RecordReader reader(text_->utf8, delimiter_);
+  for (Record record; rest.rows.size() < rows() && reader.read(record);) {
+    if (record.line != lines_[rest.rows.size()]) continue;
+    std::vector<std::string>& row = rest.rows.emplace_back();
+    for (const int position : positions) {
+      std::string& cell = row.emplace_back(position < std::ssize(record.cells) ? unquoted(record.cells[position]) : "");
+      const bool has_decimal_comma = delimiter_ == ';' && !parse_number(cell, '.') && parse_number(cell, ',');
+      if (has_decimal_comma && cell.find('.') == std::string::npos) std::ranges::replace(cell, ',', '.');
+    }
+  }
+  return rest;
 }
 
 std::vector<double> Table::times(const std::string& header) const {

@@ -20,11 +20,13 @@ inline constexpr std::size_t kMaxTableRows = 5'000'000;
 class Table {
  public:
   /// `wanted` lists every header that the caller may ask for; the table need not have them all.
-  Table(Text text, std::string name, const std::vector<std::string>& wanted);
+  /// A row with one of the `labels` in a cell is data, even if it has no numbers.
+  Table(Text text, std::string name, const std::vector<std::string>& wanted,
+        const std::vector<std::string>& labels = {});
   Table(const std::map<std::string, std::vector<double>>& columns, std::string name);
 
-  static Table read(const std::filesystem::path& path, const std::string& where,
-                    const std::vector<std::string>& wanted);
+  static Table read(const std::filesystem::path& path, const std::string& where, const std::vector<std::string>& wanted,
+                    const std::vector<std::string>& labels = {});
 
   [[nodiscard]] const std::string& name() const { return name_; }
   [[nodiscard]] std::size_t rows() const { return lines_.size(); }
@@ -39,6 +41,14 @@ class Table {
   [[nodiscard]] std::vector<double> numbers(const std::string& header) const;
   /// As `numbers`, but clock time stamps are allowed too and become seconds since the first.
   [[nodiscard]] std::vector<double> times(const std::string& header) const;
+  [[nodiscard]] std::vector<std::string> texts(const std::string& header) const;
+
+  /// The headers that were not wanted, and each row's cells under them. Numbers get a decimal point.
+  struct Rest {
+    std::vector<std::string> headers;
+    std::vector<std::vector<std::string>> rows;
+  };
+  [[nodiscard]] Rest rest() const;
 
  private:
   struct Column {
@@ -47,7 +57,7 @@ class Table {
     std::vector<double> values{};  ///< of a table in memory
   };
 
-  void read_rows(const std::vector<std::string>& wanted);
+  void read_rows(const std::vector<std::string>& wanted, const std::vector<std::string>& labels);
   void add_row(const Record& record);
   void choose_decimal_mark();
   [[nodiscard]] const Column& column(const std::string& header) const;

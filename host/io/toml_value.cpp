@@ -34,6 +34,12 @@ int TomlValue::integer() const {
   return static_cast<int>(value);
 }
 
+bool TomlValue::boolean() const {
+  const auto* flag = node_->as_boolean();
+  if (flag == nullptr) reject("expected true or false", "write it without quotes");
+  return flag->get();
+}
+
 std::string TomlValue::text() const {
   const auto* string = node_->as_string();
   if (string == nullptr) reject("expected text", "put it in double quotes");

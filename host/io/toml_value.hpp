@@ -25,6 +25,7 @@ class TomlValue {
 
   [[nodiscard]] double number() const;
   [[nodiscard]] int integer() const;
+  [[nodiscard]] bool boolean() const;
   [[nodiscard]] std::string text() const;
   /// A string, or a number written as one.
   [[nodiscard]] std::string expression() const;

@@ -25,14 +25,6 @@ int append(std::vector<T>& pool, const Range& values) {
   return offset;
 }
 
-kernels::Initial lower(const Initial& initial) {
-  if (initial.law == Initial::Law::kUniform) {
-    return {kernels::Law::kUniform, initial.first, initial.second - initial.first};
-  }
-  if (initial.law == Initial::Law::kNormal) return {kernels::Law::kNormal, initial.first, initial.second};
-  return {kernels::Law::kFixed, initial.first, 0};
-}
-
 std::vector<int> registers_of(const expr::Program& program, std::vector<Value> values) {
   for (Value& value : values) value = program.registers[value];
   return values;
@@ -68,16 +60,17 @@ void add_code(const TaskGraph& source, const expr::Program& program, kernels::Ta
   task.queried_features = append(plan.integers, queried_features);
 }
 
-void add_task(const Plant& plant, int index, Dynamics dynamics, const std::vector<int>& noise_series, Plan& plan) {
-  const TaskGraph source(plant, index, dynamics, noise_series);
+/// Adds a step's code and tables, and gives a plan that lacks its place among the tasks.
+kernels::TaskPlan add_step(const Plant& plant, const TaskGraph& source, const std::string& key, Plan& plan) {
   std::vector<Value> outputs = source.inputs;
   append(outputs, source.next);
   append(outputs, source.constraints);
+  append(outputs, source.measured);
   const std::int64_t table_rows = source.task.horizon + 1;
   if (std::ssize(plan.reals) +
           (table_rows * (source.graph.link(outputs, 0).timed_count + std::ssize(source.constraints))) >
       kMaxTableSize) {
-    throw InputError(plant.where(fmt::format("task[{}].horizon", index)),
+    throw InputError(plant.where(key + ".horizon"),
                      fmt::format("steps times constraints and functions of t pass the limit of {}", kMaxTableSize),
                      "shorten the horizons");
   }
@@ -91,25 +84,40 @@ void add_task(const Plant& plant, int index, Dynamics dynamics, const std::vecto
   task.carried_count = static_cast<int>(source.initials.size());
   task.first_timed = program.first_variable() + program.variable_count;
   task.first_draw = task.first_timed - source.draw_count;
-  task.first_initial = static_cast<int>(plan.initials.size());
-  for (const Initial& initial : source.initials) plan.initials.push_back(lower(initial));
   task.next = append(plan.integers, registers_of(program, source.next));
   task.timed_count = program.timed_count;
   task.timed = append(plan.reals, program.timed);
   task.inputs = append(plan.integers, registers_of(program, source.inputs));
   add_code(source, program, task, plan);
-  task.first_constraint = plan.sizes.constraint_count;
+  task.measured = append(plan.integers, registers_of(program, source.measured));
   task.constraint_count = static_cast<int>(source.constraints.size());
   task.constraints = append(plan.integers, registers_of(program, source.constraints));
   task.constraint_windows = append(plan.integers, source.windows);
   task.constraint_scales = append(plan.reals, std::vector<double>(table_rows * task.constraint_count, 1.0));
-  plan.tasks.push_back(task);
 
   kernels::PlanView& sizes = plan.sizes;
-  sizes.constraint_count += task.constraint_count;
   sizes.max_queries = std::max(sizes.max_queries, task.query_count);
   sizes.max_registers = std::max(sizes.max_registers, task.registers);
   sizes.max_carried = std::max(sizes.max_carried, task.carried_count);
+  return task;
+}
+
+void add_task(const Plant& plant, int index, Dynamics dynamics, const std::vector<int>& noise_series, Plan& plan) {
+  const Rollout rollout{plant.problem().tasks[index], fmt::format("task[{}]", index)};
+  const TaskGraph source(plant, rollout, dynamics, noise_series);
+  kernels::TaskPlan& task = plan.tasks.emplace_back(add_step(plant, source, rollout.key, plan));
+  task.first_initial = static_cast<int>(plan.initials.size());
+  for (const Initial& initial : source.initials) plan.initials.push_back(lower(initial));
+  task.first_constraint = plan.sizes.constraint_count;
+  plan.sizes.constraint_count += task.constraint_count;
+}
+
+void add_experiment(const Plant& plant, int index, Dynamics dynamics, const std::vector<int>& noise_series,
+                    Plan& plan) {
+  const Experiment& experiment = plant.problem().experiments[index];
+  const Rollout rollout{experiment.task, fmt::format("experiment[{}]", index), parameters_of(experiment)};
+  const TaskGraph source(plant, rollout, dynamics, noise_series);
+  plan.experiments.emplace_back(plant, index, add_step(plant, source, rollout.key, plan), source.mentions);
 }
 
 void add_gp(const Plant& plant, int index, Plan& plan) {
@@ -149,13 +157,10 @@ std::vector<int> add_noises(const Plant& plant, const std::vector<double>& senso
 }
 
 void limit_scales_to_bounds(const Plant& plant, Plan& plan) {
-  const std::optional<DesignGoal>& goal = plant.problem().design;
   for (std::size_t index = 0; index < plan.coordinate_scales.size(); ++index) {
     double& scale = plan.coordinate_scales[index];
-    if (goal) {
-      const Bounds bounds = goal->bounds.at(plant.coordinates()[index]);
-      if (bounds.high > bounds.low) scale = std::min(scale, (bounds.high - bounds.low) / 2);
-    }
+    const Bounds bounds = plant.bounds(plant.coordinates()[index]);
+    if (bounds.high > bounds.low) scale = std::min(scale, (bounds.high - bounds.low) / 2);
     if (std::isinf(scale)) scale = 1;
   }
 }
@@ -175,7 +180,36 @@ void number_steps(Plan& plan) {
 
 void Plan::shorten(int horizon) {
   for (kernels::TaskPlan& task : tasks) task.horizon = std::min(task.horizon, horizon);
+  for (ExperimentPlan& experiment : experiments) experiment.task.horizon = std::min(experiment.task.horizon, horizon);
   number_steps(*this);
+}
+
+Schedule Plan::schedule(const Locations& design) const {
+  Schedule made;
+  for (int index = 0, carried = 0; has_runs() && index < size_of(design); ++index) {
+    kernels::TaskPlan& run = made.runs.emplace_back(experiments[static_cast<int>(item(design, index)[0])].task);
+    run.first_initial = std::exchange(carried, carried + run.carried_count);
+    run.first_constraint = made.constraint_count;
+    run.first_step = made.draw_count + index;
+    run.tape = made.tape_size;
+    made.constraint_count += run.constraint_count;
+    made.draw_count += run.horizon;
+    made.tape_size += kernels::Offset{run.horizon + 1} * run.registers;
+  }
+  return made;
+}
+
+std::vector<kernels::Initial> Plan::run_initials(const Locations& design) const {
+  std::vector<kernels::Initial> all;
+  for (int index = 0; index < size_of(design); ++index) {
+    const std::span<const double> run = item(design, index);
+    experiments[static_cast<int>(run[0])].add_initials(run.subspan(1), all);
+  }
+  return all;
+}
+
+bool Plan::asks_for_std() const {
+  return std::ranges::find(instructions, Op::kStd, &kernels::Instruction::op) != instructions.end();
 }
 
 Matrix Plan::features(int gp, const Locations& locations) const {
@@ -215,7 +249,8 @@ Plan make_plan(const Plant& plant, Processes processes, const std::vector<double
     throw InputError(plant.where(""), "there is no [[task]]",
                      "add one with a name, horizon, initial, control and require");
   }
-  Plan plan{.functions = plant.vocabulary().functions(), .processes = std::move(processes)};
+  Plan plan{
+      .functions = plant.vocabulary().functions(), .processes = std::move(processes), .item_width = plant.item_width()};
   kernels::PlanView& sizes = plan.sizes;
   sizes.state_count = plant.state_count();
   sizes.input_count = static_cast<int>(problem.inputs.size());
@@ -227,12 +262,15 @@ Plan make_plan(const Plant& plant, Processes processes, const std::vector<double
   plan.coordinate_scales.assign(sizes.coordinate_count, std::numeric_limits<double>::infinity());
   for (int gp = 0; gp < sizes.gp_count; ++gp) {
     add_gp(plant, gp, plan);
-    if (dynamics == Dynamics::kTruth && measures) plan.truths.push_back(plant.truth_at_design(plan.gps[gp].part));
+    if (dynamics == Dynamics::kTruth && measures && !plant.has_experiments())
+      plan.truths.push_back(plant.truth_at_design(plan.gps[gp].part));
   }
   limit_scales_to_bounds(plant, plan);
   if (plant.has_sensors()) plan.sensors = std::make_shared<MeasurementNoise>(plant, plan.processes, sensor_stds);
   const std::vector<int> noise_series = add_noises(plant, sensor_stds, plan);
   for (int task = 0; task < sizes.task_count; ++task) add_task(plant, task, dynamics, noise_series, plan);
+  for (int index = 0; index < std::ssize(problem.experiments); ++index)
+    add_experiment(plant, index, dynamics, noise_series, plan);
   number_steps(plan);
   return plan;
 }

@@ -6,16 +6,26 @@
 #include <span>
 #include <vector>
 
+#include "host/model/experiment_plan.hpp"
 #include "host/model/measurement_noise.hpp"
 #include "kernels/plan_view.hpp"
 
 namespace dsml::model {
 
-/// Measurement locations, one after another, each with Plant::coordinates.
+/// Measurement locations, one after another, each with Plant::coordinates. Or a design of runs, as
+/// Plant::has_experiments describes it.
 using Locations = std::vector<double>;
 
 /// What the tasks run on: draws from the model, or the problem's `truth`.
 enum class Dynamics : std::uint8_t { kModel, kTruth };
+
+/// A design's runs as tasks.
+struct Schedule {
+  std::vector<kernels::TaskPlan> runs{};
+  int constraint_count = 0;
+  int draw_count = 0;
+  kernels::Offset tape_size = 0;
+};
 
 struct Plan {
   kernels::PlanView sizes{};  ///< without its pointers
@@ -31,6 +41,8 @@ struct Plan {
   std::vector<double> coordinate_scales{};            ///< the move along each coordinate that matters to the GPs
   std::vector<expr::Formula> truths{};                ///< of each GP at a design point; only in Dynamics::kTruth
   std::shared_ptr<const MeasurementNoise> sensors{};  ///< null without any
+  std::vector<ExperimentPlan> experiments{};
+  int item_width = 0;
 
   /// `place(vector)` gives the address at which the kernels will find its elements.
   template <class Place>
@@ -57,6 +69,22 @@ struct Plan {
     return {kernels::strided(locations.data(), index, sizes.coordinate_count),
             static_cast<std::size_t>(sizes.coordinate_count)};
   }
+
+  [[nodiscard]] bool has_runs() const { return !experiments.empty(); }
+  /// How many points or runs.
+  [[nodiscard]] int size_of(const Locations& design) const {
+    return item_width == 0 ? 0 : static_cast<int>(design.size()) / item_width;
+  }
+  [[nodiscard]] std::span<const double> item(const Locations& design, int index) const {
+    return {kernels::strided(design.data(), index, item_width), static_cast<std::size_t>(item_width)};
+  }
+  /// The locations that every sample measures at, which runs do not have.
+  [[nodiscard]] Locations points_of(const Locations& design) const { return has_runs() ? Locations{} : design; }
+  /// Empty for points. TaskPlan::first_initial counts in `run_initials`.
+  [[nodiscard]] Schedule schedule(const Locations& design) const;
+  [[nodiscard]] std::vector<kernels::Initial> run_initials(const Locations& design) const;
+  [[nodiscard]] bool asks_for_std() const;
+
   /// The features of one GP at each location.
   [[nodiscard]] Matrix features(int gp, const Locations& locations) const;
   /// The true g of one GP at each location, in Dynamics::kTruth. Throws InputError where it is not finite.
@@ -68,7 +96,7 @@ struct Plan {
   [[nodiscard]] Process after_measuring(int gp, const Process& under, const Locations& locations) const {
     return under.observing(features(gp, locations), measurement_variances(gp, under, locations));
   }
-  /// Ends every task after at most `horizon` steps.
+  /// Ends every task and experiment after at most `horizon` steps.
   void shorten(int horizon);
   /// Steps of all tasks, each task counted as horizon + 1.
   [[nodiscard]] int step_count() const { return tasks.back().first_step + tasks.back().horizon + 1; }

@@ -16,6 +16,13 @@ int index_of(const std::vector<std::string>& names, const std::string& name) {
   return found == names.end() ? -1 : static_cast<int>(found - names.begin());
 }
 
+std::vector<std::string> parameters_of(const Experiment& experiment) {
+  std::vector<std::string> names;
+  names.reserve(experiment.parameters.size());
+  for (const auto& entry : experiment.parameters) names.push_back(entry.first);
+  return names;
+}
+
 Plant::Plant(Problem problem) : problem_(std::move(problem)), parts_(problem_.states), notes_(problem_.notes) {
   list_names();
   validate(*this);
@@ -51,6 +58,11 @@ void Plant::list_names() {
   std::ranges::copy_if(variables_, std::back_inserter(coordinates_), [&](const std::string& name) {
     return std::ranges::any_of(gp_parts_, [&](int index) { return index_of(gp(index).features, name) >= 0; });
   });
+  for (const Experiment& experiment : problem_.experiments) {
+    for (const auto& entry : experiment.parameters) {
+      if (index_of(parameters_, entry.first) < 0) parameters_.push_back(entry.first);
+    }
+  }
 }
 
 void Plant::build_vocabulary() {
@@ -58,6 +70,10 @@ void Plant::build_vocabulary() {
   for (const Task& task : problem_.tasks) {
     for (const auto& entry : task.memory) vocabulary_.add_variable(entry.first);
   }
+  for (const Experiment& experiment : problem_.experiments) {
+    for (const auto& entry : experiment.task.memory) vocabulary_.add_variable(entry.first);
+  }
+  for (const std::string& name : parameters_) vocabulary_.add_variable(name);
   for (int index = 0; index < std::ssize(gp_parts_); ++index) {
     vocabulary_.add_gp(parts_[gp_parts_[index]].name, index, gp(gp_parts_[index]).features);
   }
@@ -168,15 +184,34 @@ std::vector<double> Plant::setting(std::span<const double> point) const {
 double Plant::wrapped(int variable, double value) const {
   const std::optional<double> period = variable < state_count() ? parts_[variable].period : std::nullopt;
   if (!period) return value;
-  const std::string& name = variables_[variable];
-  const Bounds bounds = problem_.design && goal().bounds.contains(name) ? goal().bounds.at(name) : Bounds{};
-  return value - (*period * std::round((value - std::midpoint(bounds.low, bounds.high)) / *period));
+  const auto [low, high] = bounds(variables_[variable]);
+  return value - (*period * std::round((value - std::midpoint(low, high)) / *period));
+}
+
+int Plant::item_width() const {
+  std::size_t width = has_experiments() ? 0 : coordinates_.size();
+  for (const Experiment& experiment : problem_.experiments) width = std::max(width, 1 + experiment.parameters.size());
+  return static_cast<int>(width);
+}
+
+std::vector<Task> Plant::runs_of(std::span<const double> design) const {
+  std::vector<Task> runs;
+  for (std::size_t first = 0; has_experiments() && first < design.size(); first += item_width()) {
+    Task& run = runs.emplace_back(problem_.experiments[static_cast<int>(design[first])].task);
+    run.name = fmt::format("run {}: {}", runs.size(), run.name);
+  }
+  return runs;
+}
+
+Bounds Plant::bounds(const std::string& variable) const {
+  return problem_.design && goal().bounds.contains(variable) ? goal().bounds.at(variable) : Bounds{};
 }
 
 const DesignGoal& Plant::goal() const {
   if (!problem_.design) {
     throw InputError(where(""), "there is no [design] table",
-                     "add one with delta = 0.05 and bounds = { x = [lo, hi] } for every feature");
+                     has_experiments() ? "add one with delta = 0.05"
+                                       : "add one with delta = 0.05 and bounds = { x = [lo, hi] } for every feature");
   }
   return *problem_.design;
 }

@@ -55,7 +55,18 @@ class Plant {
   /// The same angle within half a period of the middle of its bounds. Any other variable's value stays.
   [[nodiscard]] double wrapped(int variable, double value) const;
 
+  /// A design is then a list of runs, each the number of its experiment and that one's parameters, padded with zeros.
+  [[nodiscard]] bool has_experiments() const { return !problem_.experiments.empty(); }
+  /// Of all experiments, each once.
+  [[nodiscard]] const std::vector<std::string>& parameters() const { return parameters_; }
+  /// How many numbers a point or a run has.
+  [[nodiscard]] int item_width() const;
+  /// A design's runs as tasks, with names such as "run 2: move". None for points.
+  [[nodiscard]] std::vector<Task> runs_of(std::span<const double> design) const;
+
   [[nodiscard]] const DesignGoal& goal() const;
+  /// From design.bounds; of no width if that has none for the variable.
+  [[nodiscard]] Bounds bounds(const std::string& variable) const;
   /// A state's `known` or `rate`.
   [[nodiscard]] expr::Source equation_source(int state) const;
   /// Throws InputError if the part has none.
@@ -79,6 +90,7 @@ class Plant {
   std::vector<std::string> coordinates_;
   std::vector<std::string> arguments_;
   std::vector<std::string> recorded_;
+  std::vector<std::string> parameters_;
   std::vector<int> gp_parts_;
   std::vector<int> observed_states_;
   StepFunction step_;
@@ -87,6 +99,9 @@ class Plant {
 };
 
 inline constexpr const char* kTruthRule = "a truth may use only states, inputs, definitions and t";
+
+/// In the order of a run's numbers.
+std::vector<std::string> parameters_of(const Experiment& experiment);
 
 /// The position of `name`, or -1.
 int index_of(const std::vector<std::string>& names, const std::string& name);

@@ -7,23 +7,29 @@ namespace {
 
 using expr::Value;
 
-std::vector<Initial> initials_of(const Plant& plant, const Task& task) {
+std::vector<Initial> initials_of(const Plant& plant, const Rollout& rollout) {
+  const Task& task = rollout.task;
   std::vector<Initial> initials;
   initials.reserve(plant.state_count());
   for (const State& state : plant.problem().states) initials.push_back(task.initial.at(state.name));
   for (const auto& entry : task.memory) initials.push_back(entry.second.initial);
   for (const auto& entry : task.vary) initials.push_back(entry.second);
+  if (rollout.parameters) initials.resize(initials.size() + rollout.parameters->size());
   return initials;
 }
 
 class TaskCompiler {
  public:
-  TaskCompiler(const Plant& plant, int index, const std::vector<int>& noise_series, TaskGraph& result)
-      : plant_(plant), index_(index), noise_series_(noise_series), result_(result), task_(result.task) {}
+  TaskCompiler(const Plant& plant, const Rollout& rollout, const std::vector<int>& noise_series, TaskGraph& result)
+      : plant_(plant), rollout_(rollout), noise_series_(noise_series), result_(result), task_(result.task) {}
 
   void run(Dynamics dynamics) {
-    expr::Scope sensed{
-        {{"t", result_.graph.time()}}, true, "a control law may use the states, its task's memory and t"};
+    const std::vector<std::string> parameters = rollout_.parameters.value_or(std::vector<std::string>{});
+    expr::Scope sensed{{{"t", result_.graph.time()}},
+                       true,
+                       rollout_.parameters
+                           ? "a control law may use the states, its experiment's memory and parameters, and t"
+                           : "a control law may use the states, its task's memory and t"};
     expr::Scope physical{sensed.values, false, kTruthRule};
     int variable = 0;
     for (; variable < plant_.state_count(); ++variable) {
@@ -32,6 +38,7 @@ class TaskCompiler {
       sensed.values[name] = plant_.has_sensor(variable) ? plus_noise(state, sensor_series(plant_, variable)) : state;
     }
     for (const auto& entry : task_.memory) sensed.values[entry.first] = expr::Graph::variable(variable++);
+    for (const std::string& name : parameters) sensed.values[name] = expr::Graph::variable(variable++);
 
     const std::vector<std::string>& inputs = plant_.problem().inputs;
     for (const std::string& name : inputs)
@@ -39,7 +46,9 @@ class TaskCompiler {
     for (std::size_t input = 0; input < inputs.size(); ++input) {
       sensed.values[inputs[input]] = physical.values[inputs[input]] = result_.inputs[input];
     }
-    sensed.rule = "a task may use the states, the inputs, its own memory and t";
+    sensed.rule = rollout_.parameters
+                      ? "an experiment may use the states, the inputs, its own memory and parameters, and t"
+                      : "a task may use the states, the inputs, its own memory and t";
     expr::Scope judged = sensed;
     for (const auto& [name, value] : physical.values) judged.values[name] = value;
     for (const int part : plant_.gp_parts()) {
@@ -52,16 +61,22 @@ class TaskCompiler {
     for (const auto& [name, memory] : task_.memory)
       result_.next.push_back(compile(sensed, memory.next, "memory." + name + ".next"));
     for (const auto& entry : task_.vary) result_.next.push_back(physical.values.at(entry.first));
+    for (const std::string& name : parameters) result_.next.push_back(sensed.values.at(name));
+    for (const int part : plant_.gp_parts()) {
+      if (rollout_.parameters) result_.measured.push_back(with_g_and_w(std::nullopt, part, physical, dynamics));
+    }
     for (int place = 0; place < std::ssize(task_.require); ++place) add_constraint(judged, place);
   }
 
  private:
   [[nodiscard]] expr::Source source(const std::string& text, const std::string& key) const {
-    return {text, plant_.where(fmt::format("task[{}].{}", index_, key))};
+    return {text, plant_.where(rollout_.key + "." + key)};
   }
 
   Value compile(const expr::Scope& scope, const std::string& text, const std::string& key) {
-    return compile_expression(plant_.vocabulary(), scope, source(text, key), result_.graph).value;
+    expr::Compiled compiled = compile_expression(plant_.vocabulary(), scope, source(text, key), result_.graph);
+    result_.mentions.merge(compiled.mentions);
+    return compiled.value;
   }
 
   Value plus(std::optional<Value> sum, Value part) {
@@ -108,6 +123,7 @@ class TaskCompiler {
     const expr::Compiled compiled = compile_constraint(
         plant_.vocabulary(), scope, source(task_.require[place], fmt::format("require[{}]", place)), result_.graph);
     result_.constraints.push_back(compiled.value);
+    result_.mentions.insert(compiled.mentions.begin(), compiled.mentions.end());
     const bool has_input = std::ranges::any_of(
         plant_.problem().inputs, [&](const std::string& name) { return compiled.mentions.contains(name); });
     const Window window = task_.windows.contains(place) ? task_.windows.at(place) : Window{};
@@ -116,7 +132,7 @@ class TaskCompiler {
   }
 
   const Plant& plant_;
-  int index_;
+  const Rollout& rollout_;
   const std::vector<int>& noise_series_;
   TaskGraph& result_;
   const Task& task_;
@@ -124,12 +140,13 @@ class TaskCompiler {
 
 }  // namespace
 
-TaskGraph::TaskGraph(const Plant& plant, int index, Dynamics dynamics, const std::vector<int>& noise_series)
-    : task(plant.problem().tasks[index]),
-      initials(initials_of(plant, task)),
+TaskGraph::TaskGraph(const Plant& plant, const Rollout& rollout, Dynamics dynamics,
+                     const std::vector<int>& noise_series)
+    : task(rollout.task),
+      initials(initials_of(plant, rollout)),
       draw_count(dynamics == Dynamics::kModel ? static_cast<int>(plant.gp_parts().size()) : 0),
       graph(static_cast<int>(initials.size() + noise_series.size()) + draw_count, draw_count) {
-  TaskCompiler(plant, index, noise_series, *this).run(dynamics);
+  TaskCompiler(plant, rollout, noise_series, *this).run(dynamics);
 }
 
 int sensor_series(const Plant& plant, int state) {

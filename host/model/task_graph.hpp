@@ -5,10 +5,17 @@
 
 namespace dsml::model {
 
+/// A task or an experiment.
+struct Rollout {
+  const Task& task;
+  std::string key;                                       ///< such as "task[0]"
+  std::optional<std::vector<std::string>> parameters{};  ///< of an experiment
+};
+
 /// Its variables are the carried values, the noises, then the GPs' draws, as in kernels::TaskPlan.
 struct TaskGraph {
   /// `noise_series` is as in kernels::PlanView.
-  TaskGraph(const Plant& plant, int index, Dynamics dynamics, const std::vector<int>& noise_series);
+  TaskGraph(const Plant& plant, const Rollout& rollout, Dynamics dynamics, const std::vector<int>& noise_series);
 
   const Task& task;
   std::vector<Initial> initials;  ///< of the carried values
@@ -19,6 +26,8 @@ struct TaskGraph {
   std::vector<expr::Value> constraints;
   std::vector<int> windows;                        ///< the first and last step of each constraint
   std::vector<std::vector<expr::Value>> features;  ///< of each GP
+  std::vector<expr::Value> measured;               ///< each GP's g + w; only in an experiment
+  std::set<std::string> mentions;                  ///< of the control laws, the memories and the constraints
 };
 
 /// The series of normals of a state's sensor.

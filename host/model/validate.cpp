@@ -31,6 +31,8 @@ class Validator {
     for (int source = 0; source < std::ssize(problem_.data); ++source) check_source(source);
     at_most("task", std::ssize(problem_.tasks), kMaxTasks, "tasks");
     for (int task = 0; task < std::ssize(problem_.tasks); ++task) check_task(task);
+    at_most("experiment", std::ssize(problem_.experiments), kMaxTasks, "experiments");
+    for (int index = 0; index < std::ssize(problem_.experiments); ++index) check_experiment(index);
     if (problem_.design) check_goal(*problem_.design);
   }
 
@@ -71,8 +73,8 @@ class Validator {
     require(expr::is_identifier(name), key, quote(name) + " cannot be used in an expression",
             "use letters, digits and _, and do not start with a digit");
     require(name != "t" && name != "pi", key, quote(name) + " is built in", "choose another name");
-    require(taken.insert(name).second, key, quote(name) + " is the name of another state, input, unknown or memory",
-            "rename one of them");
+    require(taken.insert(name).second, key,
+            quote(name) + " is the name of another state, input, unknown, memory or parameter", "rename one of them");
   }
 
   void check_variables() const {
@@ -207,6 +209,10 @@ class Validator {
   }
 
   void check_initial(const std::string& key, const Initial& initial) const {
+    if (!initial.first_expression.empty() || !initial.second_expression.empty()) {
+      require(key.starts_with("experiment"), key, "expected a number", "write it without quotes, like 0.5");
+      return;
+    }
     if (initial.law == Initial::Law::kUniform) interval(key, initial.first, initial.second);
     require(kernels::is_tame(initial.first) && kernels::is_tame(initial.second), key, "the value is not finite",
             "give an ordinary number");
@@ -233,12 +239,37 @@ class Validator {
         require(false, key + ".name", "two tasks are called " + quote(task.name), "rename one");
       }
     }
+    require(!task.require.empty(), key + ".require", "the task has no constraint, so it cannot fail",
+            "add one such as \"abs(x) <= 1\"");
+    check_rollout(key, task, {});
+  }
+
+  void check_experiment(int index) const {
+    const Experiment& experiment = problem_.experiments[index];
+    const std::string& name = experiment.task.name;
+    const std::string key = fmt::format("experiment[{}]", index);
+    const auto is_control = [](unsigned char letter) { return letter < ' '; };
+    require(!name.empty() && name.front() != ' ' && name.back() != ' ' && std::ranges::none_of(name, is_control),
+            key + ".name", quote(name) + " would not survive in a table of runs",
+            "give a name of one line, without spaces at its ends");
+    for (int other = 0; other < index; ++other) {
+      require(problem_.experiments[other].task.name != name, key + ".name", "two experiments are called " + quote(name),
+              "rename one");
+    }
+    require(experiment.task.vary.empty(), key + ".vary", "an experiment cannot vary constants", "remove it");
+    at_most(key + ".parameters", std::ssize(experiment.parameters), kMaxVariables, "parameters");
+    for (const auto& [parameter, bounds] : experiment.parameters) {
+      const std::string place = fmt::format("{}.parameters.{}", key, parameter);
+      require(parameter != "experiment", place, "a table of runs has a column of that name", "choose another");
+      interval(place, bounds.low, bounds.high);
+    }
+    check_rollout(key, experiment.task, parameters_of(experiment));
+  }
+
+  void check_rollout(const std::string& key, const Task& task, const Names& parameters) const {
     require(task.horizon >= 1, key + ".horizon", fmt::format("a horizon of {} has no steps", task.horizon),
             "give 1 or more");
     at_most(key + ".horizon", task.horizon, kMaxHorizon, "steps");
-    require(!task.require.empty(), key + ".require", "the task has no constraint, so it cannot fail",
-            "add one such as \"abs(x) <= 1\"");
-
     const Names states(plant_.variables().begin(), plant_.variables().begin() + plant_.state_count());
     for (const auto& [name, initial] : task.initial) {
       one_of(fmt::format("{}.initial.{}", key, name), name, states, "state");
@@ -261,6 +292,7 @@ class Validator {
       check_window(fmt::format("{}.require[{}]", key, place), task, place, window);
     }
     std::set<std::string> taken(plant_.arguments().begin(), plant_.arguments().end());
+    for (const std::string& name : parameters) new_name(fmt::format("{}.parameters.{}", key, name), name, taken);
     for (const auto& [name, memory] : task.memory) {
       new_name(fmt::format("{}.memory.{}", key, name), name, taken);
       check_initial(fmt::format("{}.memory.{}", key, name), memory.initial);
@@ -276,10 +308,24 @@ class Validator {
       one_of("design.bounds." + name, name, plant_.variables(), "feature");
       interval("design.bounds." + name, bounds.low, bounds.high);
     }
+    if (plant_.has_experiments()) {
+      check_goal_of_runs(goal);
+      return;
+    }
+    require(!goal.risk, "design.risk", "there are no runs to take a risk", "add an [[experiment]], or remove it");
     for (const std::string& name : plant_.coordinates()) {
       require(goal.bounds.contains(name), "design.bounds", "there are no bounds for the feature " + quote(name),
               fmt::format("add {} = [lo, hi]", name));
     }
+  }
+
+  void check_goal_of_runs(const DesignGoal& goal) const {
+    if (goal.risk) probability("design.risk", *goal.risk, "0.01");
+    const std::string why = "it is for points, and a problem with experiments has runs instead";
+    require(goal.require.empty(), "design.require", why, "move it into each experiment's `require`");
+    require(goal.cost.empty(), "design.cost", why, "give each experiment its `cost`");
+    require(goal.candidates.empty(), "design.candidates", why, "remove it, or the experiments");
+    require(goal.repeats, "design.repeats", why, "remove it, or the experiments");
   }
 
   const Plant& plant_;

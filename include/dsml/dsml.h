@@ -42,7 +42,8 @@ int dsml_problem_load(dsml_context* context, const char* path, dsml_problem** pr
 /* Paths in the text are relative to `directory`, which may be null. */
 int dsml_problem_parse(dsml_context* context, const char* toml, const char* directory, dsml_problem** problem);
 void dsml_problem_destroy(dsml_problem* problem);
-/* The columns of a design. The name is null if there is no such feature. */
+/* The columns of a design. The name is null if there is no such feature. Where the problem has experiments, the first
+   is "experiment", counted from 0, and the others are parameters, with NaN where a run has no such parameter. */
 int dsml_feature_count(const dsml_problem* problem);
 const char* dsml_feature_name(const dsml_problem* problem, int index);
 

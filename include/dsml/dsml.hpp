@@ -43,7 +43,8 @@ DSML_EXPORT Benchmark bench(const std::optional<Problem>& problem = {}, const De
 DSML_EXPORT SelfTest selftest(const std::optional<Problem>& problem = {}, const Options& options = {});
 
 /// Writes locations.csv, worksheet.csv, result.json and report.html, each atomically. A worksheet
-/// that holds measurements is kept, and the new one gets a number. Gives the paths.
+/// that holds measurements is kept, and the new one gets a number. Each run also gets a
+/// table of its planned inputs. Gives the paths.
 DSML_EXPORT std::vector<std::filesystem::path> write_selection(const Problem& problem, const Selection& selection,
                                                                const std::filesystem::path& directory,
                                                                const Options& options = {});

@@ -85,6 +85,9 @@ struct Initial {
   Law law = Law::kFixed;
   double first = 0;
   double second = 0;
+  // In an experiment, expressions of its parameters that take the place of those two.
+  std::string first_expression{};
+  std::string second_expression{};
 };
 
 struct Memory {
@@ -114,11 +117,24 @@ struct Bounds {
   double high = 0;
 };
 
+/// A kind of run that a rig can make. Its task needs no `require`, and has no `vary`.
+struct Experiment {
+  Task task{};
+  std::map<std::string, Bounds> parameters{};
+  std::string cost = "1";
+};
+
 /// Measurement locations: a row for each point, a column for each feature, in any order.
+/// Or runs: the columns are then parameters, with NaN where a run has no such parameter.
 struct Design {
   std::vector<std::string> features{};
   std::vector<std::vector<double>> points{};
-  std::vector<std::string> notes{};  ///< on rows that load_design skipped
+  std::vector<std::string> notes{};                       ///< on rows that load_design skipped
+  std::optional<std::vector<std::string>> experiments{};  ///< of each run; none for points
+  std::vector<std::string> free{};                        ///< the columns whose values change nothing
+  // The other columns of each point's row in design.candidates.
+  std::vector<std::string> other_columns{};
+  std::vector<std::vector<std::string>> other_cells{};
 };
 
 /// The `[design]` table.
@@ -129,6 +145,9 @@ struct DesignGoal {
   int max_points = 50;
   std::vector<std::string> require{};
   std::filesystem::path candidates{};
+  std::optional<double> risk{};  ///< that some run breaks its `require`; by default, delta
+  std::string cost{};            ///< of a point; by default, 1
+  bool repeats = true;
 };
 
 /// C++ that expressions may call. Only make_functions in dsml/functions.hpp fills it in; its
@@ -165,6 +184,7 @@ struct Problem {
   int substeps = 1;
   std::vector<Unknown> unknowns{};
   std::vector<LookupTable> tables{};
+  std::vector<Experiment> experiments{};
 };
 
 DSML_EXPORT Problem load_problem(const std::filesystem::path& path);
@@ -172,7 +192,7 @@ DSML_EXPORT Problem load_problem(const std::filesystem::path& path);
 /// Reads the text of a problem file whose paths are relative to `directory`.
 DSML_EXPORT Problem parse_problem(std::string_view toml, const std::filesystem::path& directory = {});
 
-/// Reads a table with a column for each feature of the problem's GPs.
+/// Reads a table with a column for each feature of the problem's GPs, or a table of runs.
 DSML_EXPORT Design load_design(const Problem& problem, const std::filesystem::path& path);
 
 }  // namespace dsml

@@ -93,6 +93,7 @@ struct Inspection {
   std::vector<std::string> to_fit{};  ///< the states whose model is not given in full
   int rows = 0;
   std::vector<std::string> unknowns{};
+  std::vector<std::string> experiments{};
 };
 
 struct Fit {
@@ -154,6 +155,8 @@ struct Evaluation {
   Estimate estimate{};
   std::vector<StateModel> model{};
   std::shared_ptr<const api::PreparedModel> prepared{};
+  double cost = 0;
+  std::optional<Estimate> safety{};  ///< that all runs keep their `require`; its `tasks` are the runs
 };
 
 struct TaskRollout {
@@ -208,6 +211,9 @@ struct Selection {
   std::optional<Diagnosis> diagnosis{};
   std::vector<StateModel> model{};
   std::shared_ptr<const api::PreparedModel> prepared{};
+  double cost = 0;
+  std::optional<Estimate> safety{};  ///< as in Evaluation, and a certificate if the other is
+  std::optional<double> risk{};      ///< that the runs may take
 };
 
 struct MethodResult {
@@ -215,6 +221,8 @@ struct MethodResult {
   std::optional<int> n{};  ///< empty if it was not certified within design.max_points
   Design design{};
   Estimate certificate{};
+  double cost = 0;  ///< of `design`, certified or not
+  std::optional<Estimate> safety{};
 };
 
 struct Comparison {
@@ -240,6 +248,8 @@ struct Campaign {
   Estimate certificate{};  ///< of the last round
   Estimate simulated{};    ///< on `truth`, with the last model
   std::vector<StateModel> model{};
+  double cost = 0;
+  int unsafe_runs = 0;  ///< that broke their `require` on `truth`
 };
 
 struct Timing {
