@@ -40,16 +40,16 @@ template <class Algebra>
 DSML_HD double believe(const Algebra& algebra, const GpView& gp, Scratch scratch, Op op, Operands point,
                        double* covariances) {
   if (!load_point(algebra, point, gp.plan.features, scratch)) return NAN;
-  const SharedRows& known = gp.shared.controller;
+  const Covariance& kernel = gp.shared.controller.kernel;
   const double mean =
-      algebra.expand(known.kernel, scratch.point(), known.points, known.rows, covariances, gp.controller_weights());
+      algebra.expand(kernel, scratch.point(), gp.known_points(), gp.known_rows(), covariances, gp.controller_weights());
   if (op == Op::kMean) return mean;
 
-  const double prior = prior_variance(known.kernel, scratch.point());
+  const double prior = prior_variance(kernel, scratch.point());
   const Columns column = scratch.columns(1);
-  if (covariances != column[0]) algebra.copy(covariances, known.rows, column[0]);
-  algebra.solve(known.shared_factor(), 0, known.rows, column);
-  return std::sqrt(larger(0.0, prior - algebra.dot(column[0], column[0], known.rows)));
+  if (covariances != column[0]) algebra.copy(covariances, gp.known_rows(), column[0]);
+  algebra.solve(gp.known_factor(), 0, gp.known_rows(), column);
+  return std::sqrt(larger(0.0, prior - algebra.dot(column[0], column[0], gp.known_rows())));
 }
 
 /// Stores an answer from the lane that runs the task's next segment, which then needs no barrier.

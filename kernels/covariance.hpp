@@ -26,6 +26,7 @@ struct Term {
   bool has_periods = false;
 
   [[nodiscard]] DSML_HD bool has_gain() const { return times >= 0; }
+  [[nodiscard]] DSML_HD bool is_plain() const { return !has_gain() && !has_periods; }
   /// The variance over the squared lengthscale: for a linear term, that of its slope.
   [[nodiscard]] DSML_HD double slope_variance(int axis) const { return variance * scale[axis] * scale[axis]; }
 };
@@ -153,10 +154,11 @@ struct TermRows {
     return result;
   }
 
-  /// From the point. An axis with a period takes its chord at `harmonic` times its frequency.
+  /// From the point. An axis with a period, which only single rows have, takes its chord at `harmonic` times its
+  /// frequency.
   [[nodiscard]] DSML_HD RowValues<kRows> distances(int axis, int harmonic) const {
     RowValues<kRows> result = differences(axis, point[term.feature[axis]]);
-    if (!term.has_periods || term.frequency[axis] == 0) return result;
+    if (kRows > 1 || !term.has_periods || term.frequency[axis] == 0) return result;
     DSML_DEVICE_UNROLL
     for (double& value : result.at) value = chord(harmonic * term.frequency[axis], value);
     return result;
@@ -171,7 +173,7 @@ struct TermRows {
   /// Two axes at a time where it can, so that their loads overlap.
   [[nodiscard]] DSML_HD RowValues<kRows> squared_distances() const {
     RowValues<kRows> sums{};
-    const int paired = term.has_periods ? 0 : term.axes & ~1;
+    const int paired = kRows == 1 ? 0 : term.axes & ~1;
     DSML_DEVICE_NO_UNROLL
     for (int axis = 0; axis < paired; axis += 2) {
       add_squares(axis, differences(axis, point[term.feature[axis]]), sums);
@@ -249,29 +251,24 @@ struct ScaledSlopes : Slopes {
   }
 };
 
-/// A term between a point and the first row of `other`, without its gains. One row at a time keeps these rare
-/// terms from taking the others' registers.
-DSML_HD inline double without_gain(const Term& term, const double* point, Points other,
-                                                        ScaledSlopes slopes) {
+/// A term between a point and the first row of `other`, without its gains. One row at a time keeps terms with
+/// gains or periods from taking the others' registers.
+DSML_HD inline double without_gain(const Term& term, const double* point, Points other, ScaledSlopes slopes) {
   RowValues<1> value{};
   TermRows<1>{term, point, other, {0, 1, 1}}.add_without_gain(value, slopes);
   return value.at[0];
 }
 
 template <int kRows>
-DSML_HD void add_term(const TermRows<kRows>& at, RowValues<kRows>& values, Slopes slopes = {}) {
-  if (!at.term.has_gain()) {
-    at.add_without_gain(values, slopes);
-    return;
-  }
+DSML_HD void add_row_by_row(const TermRows<kRows>& at, RowValues<kRows>& values, Slopes slopes) {
   DSML_DEVICE_NO_UNROLL
   for (int index = 0; index < kRows; ++index) {
     const Points other = at.others.from(at.rows[index]);
     double* own = slopes.data != nullptr && at.rows.has(index) ? slopes.data + at.rows[index] : nullptr;
-    const double gain = at.point[at.term.times];
-    const double other_gain = *other.along(at.term.times);
+    const double gain = at.term.has_gain() ? at.point[at.term.times] : 1;
+    const double other_gain = at.term.has_gain() ? *other.along(at.term.times) : 1;
     const double slope = other_gain * without_gain(at.term, at.point, other, {{own, slopes.stride}, gain * other_gain});
-    if (own != nullptr) *strided(own, at.term.times, slopes.stride) += slope;
+    if (own != nullptr && at.term.has_gain()) *strided(own, at.term.times, slopes.stride) += slope;
     // An index that is not a constant would put the values in memory.
     DSML_DEVICE_UNROLL
     for (int place = 0; place < kRows; ++place) values.at[place] += place == index ? gain * slope : 0;
@@ -292,7 +289,12 @@ DSML_DEVICE_NOINLINE DSML_HD RowValues<kRows> covariances_with(Covariance kernel
   RowValues<kRows> values{};
   DSML_DEVICE_NO_UNROLL
   for (int index = 0; index < kernel.term_count; ++index) {
-    detail::add_term<kRows>({kernel.terms[index], point, others, rows}, values, slopes);
+    const detail::TermRows<kRows> at{kernel.terms[index], point, others, rows};
+    if (kRows > 1 && at.term.is_plain()) {
+      at.add_without_gain(values, slopes);
+    } else {
+      detail::add_row_by_row(at, values, slopes);
+    }
   }
   return values;
 }
@@ -308,11 +310,13 @@ DSML_DEVICE_NOINLINE DSML_HD Pair weigh_covariances(Covariance kernel, const dou
   for (const Term* term = kernel.terms; term < kernel.terms + kernel.term_count; ++term) {
     DSML_DEVICE_NO_UNROLL
     for (RowSet<kRows> rows = start; rows.first < rows.end; rows.first += kRows * rows.step) {
+      RowValues<kRows> values{};
+      const detail::TermRows<kRows> at{*term, point, others, rows};
+      if (!term->is_plain()) detail::add_row_by_row(at, values, {});
       // The weights are on their way while the covariances are worked out.
       const auto all = RowValues<kRows>::or_zero(weights, rows);
       const auto some = RowValues<kRows>::or_zero(other_weights, {rows.first, rows.step, few});
-      RowValues<kRows> values{};
-      detail::add_term<kRows>({*term, point, others, rows}, values);
+      if (term->is_plain()) at.add_without_gain(values, Slopes{});
       sums = {sums.first + values.dot(all), sums.second + values.dot(some)};
     }
   }
@@ -329,8 +333,7 @@ DSML_HD inline double prior_variance(Covariance kernel, const double* point) {
 }
 
 /// dk/da + dk/db along one feature, from the terms with gains. b is the first row of `other`.
-DSML_DEVICE_NOINLINE DSML_HD inline double gains_slope_sum(Covariance kernel, int feature, const double* a,
-                                                           Points other) {
+DSML_HD inline double gains_slope_sum(Covariance kernel, int feature, const double* a, Points other) {
   const double both = a[feature] + *other.along(feature);
   double sum = 0;
   DSML_DEVICE_NO_UNROLL
@@ -348,21 +351,15 @@ DSML_DEVICE_NOINLINE DSML_HD inline double gains_slope_sum(Covariance kernel, in
 
 /// dk/da + dk/db along one feature. Only linear terms and those with gains contribute.
 struct SlopeSum {
-  Covariance kernel;
-  int feature;
   bool has_gains = false;
   double weight = 0;
   double shift = 0;
 
   [[nodiscard]] DSML_HD double without_gains(double a, double b) const { return (weight * (a + b)) - shift; }
-  [[nodiscard]] DSML_HD double at(const double* a, Points other) const {
-    return without_gains(a[feature], *other.along(feature)) +
-           (has_gains ? gains_slope_sum(kernel, feature, a, other) : 0);
-  }
 };
 
 DSML_HD inline SlopeSum slope_sum(Covariance kernel, int feature) {
-  SlopeSum sum{kernel, feature};
+  SlopeSum sum;
   DSML_DEVICE_NO_UNROLL
   for (int index = 0; index < kernel.term_count; ++index) {
     const Term& term = kernel.terms[index];
@@ -375,6 +372,13 @@ DSML_HD inline SlopeSum slope_sum(Covariance kernel, int feature) {
     }
   }
   return sum;
+}
+
+/// That sum with b at the first row of `other`.
+DSML_DEVICE_NOINLINE DSML_HD inline double slope_sum_at(Covariance kernel, int feature, const double* a, Points other) {
+  const SlopeSum sum = slope_sum(kernel, feature);
+  const double plain = sum.without_gains(a[feature], *other.along(feature));
+  return sum.has_gains ? plain + gains_slope_sum(kernel, feature, a, other) : plain;
 }
 
 }  // namespace dsml::kernels

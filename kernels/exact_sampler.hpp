@@ -89,7 +89,8 @@ class ExactSampler {
   }
 
   DSML_HD void draw_members(const Sample& sample, int gp, int step, int members, int solved) const {
-    const NewRows<Algebra> rows(algebra_, sample, gp, members, solved);
+    const NewRows<Algebra> rows(algebra_, sample, gp, members);
+    rows.solve(sample, gp, solved);
     const int series = sample.job.plan.gps[gp].part;
     for (int position = 0; algebra_.rank() == 0 && position < members; ++position) {
       const TaskView task = sample.task(sample.scratch().members[position]);

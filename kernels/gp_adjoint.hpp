@@ -58,7 +58,7 @@ class GpAdjoint {
       adjoint /= -registers[query.result];
       for (int feature = 0; algebra_.rank() == 0 && feature < gp_.plan.features; ++feature) {
         adjoints_.registers()[query.sources[feature]] -=
-            adjoint * slope_sum(known().kernel, feature).at(scratch_.point(), {scratch_.point(), 1}) / 2;
+            adjoint * slope_sum_at(known().kernel, feature, scratch_.point(), {scratch_.point(), 1}) / 2;
       }
     }
     pull_to_point(adjoint, weighted_slopes(weights, known().rows), point);
@@ -86,7 +86,8 @@ class GpAdjoint {
       if (gp_.shared.belief == Belief::kOwnKernel) differentiate(known());
       add_location_slope(index, -target_adjoints[row], weights, known().rows);
       add_location_slope(index, -weights[row], target_adjoints, known().rows);
-      add_noise_slope(index, target_adjoints[row] * ((gp_.path_weights()[plant().data_rows + index] / 2) - weights[row]));
+      add_noise_slope(index,
+                      target_adjoints[row] * ((gp_.path_weights()[plant().data_rows + index] / 2) - weights[row]));
     }
     algebra_.barrier();
   }
@@ -125,12 +126,13 @@ class GpAdjoint {
 
   /// Passes `adjoint` of the same sum on to the design's locations among the controller's rows.
   DSML_HD void pull_to_design(double adjoint, const double* weights) const {
+    DSML_DEVICE_NO_UNROLL
     for (int feature = 0; feature < gp_.plan.features; ++feature) {
-      const SlopeSum both = slope_sum(known().kernel, feature);
+      DSML_DEVICE_NO_UNROLL
       for (int index = algebra_.rank(); index < design_points_; index += algebra_.size()) {
         const int row = known().data_rows + index;
-        const double slope = both.at(scratch_.point(), known().points.from(row)) - slopes(feature)[row];
-        adjoints_.location(gp_.plan, index, feature) += adjoint * weights[row] * slope;
+        const double both = slope_sum_at(known().kernel, feature, scratch_.point(), known().points.from(row));
+        adjoints_.location(gp_.plan, index, feature) += adjoint * weights[row] * (both - slopes(feature)[row]);
       }
     }
     algebra_.barrier();

@@ -49,9 +49,12 @@ struct GpCase {
   Coverage coverage;  ///< for the low-rank sampler
 };
 
+struct Runs;
+
 /// A design under a kernel for each GP.
 struct Case {
   const GpCase* gps;
+  const Runs* runs;  ///< null if the design has none
   int design_points;
   std::uint64_t first;  ///< the number of its first sample
   Offset begin;         ///< its samples' positions among those of all the cases in a job
@@ -60,7 +63,7 @@ struct Case {
 
 /// Offsets into a sample's memory for one GP, with room for the largest case.
 struct GpLayout {
-  int row_stride;  ///< of vectors over the shared rows
+  int row_stride;  ///< of vectors over the shared rows, or over all that the controller knows
   int own_rows;    ///< how many rows a sample may append
   int own_stride;
 
@@ -74,6 +77,11 @@ struct GpLayout {
   Offset path_values;
   Offset weight_adjoints;
   Offset slopes;
+
+  // The controller's rows, once it has learned from runs.
+  Offset known_points;
+  Offset known_factor;
+  Offset known_inverse_pivots;
 };
 
 /// Offsets and sizes, in elements, of the memory that a block needs for one sample at a time.
@@ -95,6 +103,7 @@ struct Layout {
   Offset size;
 
   Offset columns_size;
+  int first_task_mark;
   int mark_count;
   int tally_size;
   const GpLayout* gps;
@@ -102,7 +111,7 @@ struct Layout {
 
 enum class Method : std::uint8_t { kExact, kLowRank };
 
-/// What all the cases of a run have in common.
+/// What all the cases of a request have in common.
 struct Job {
   PlanView plan;
   Layout layout;
@@ -110,10 +119,20 @@ struct Job {
   const double* coordinate_scales;  ///< the gradient is per this much movement
 
   std::uint64_t seed;
+  bool has_runs;  ///< in any case
   bool records_tape;
   bool wants_gradient;
   double sharpness;       ///< of the loss, per typical margin
   double gradient_limit;  ///< a sample's gradient is shortened to this norm
+};
+
+/// The runs of a design, as tasks that come first. Their job has the same GPs in the same memory, and its own
+/// registers, marks and tape.
+struct Runs {
+  Job job;
+  /// What sensors add to the variance of each GP's measurement, a row for each step. Null without sensors.
+  const double* sensor_variances;
+  bool end_the_sample;  ///< for a question of safety alone
 };
 
 }  // namespace dsml::kernels

@@ -25,7 +25,8 @@ class LowRankSampler {
 
   template <class Tile>
   DSML_HD void answer(const Tile& tile, int task, const Query& query) const {
-    if (query.op == Op::kMean) {
+    // What runs have taught lies elsewhere in each sample.
+    if (query.op == Op::kMean && !tile.first.has_runs()) {
       expansions_.find_means(tile, task, query);
       return;
     }
@@ -59,7 +60,9 @@ class LowRankSampler {
     if (algebra_.all(all_covered)) return;
     for (const Sample sample : tile) {
       for (int task = 0; task < tasks; ++task) {
-        if (sample.task(task).has_strayed() != 0) draw_exactly(algebra_, sample, gp, task, step);
+        if (sample.task(task).has_strayed() == 0) continue;
+        solve_row(algebra_, sample, gp, task);
+        draw_exactly(algebra_, sample, gp, task, step);
       }
     }
   }
@@ -128,13 +131,18 @@ class LowRankSampler {
     return all_covered;
   }
 
+  /// Apart from draw_exactly, so that a GPU holds few registers while it works out covariances.
+  DSML_DEVICE_NOINLINE DSML_HD static void solve_row(const Algebra algebra, const Sample sample, int gp, int task) {
+    find_shared_covariances(algebra, sample, gp, task);
+    if (algebra.rank() == 0) sample.scratch().members[0] = task;
+    NewRows<Algebra>(algebra, sample, gp, 1).solve(sample, gp, 0);
+  }
+
   DSML_DEVICE_NOINLINE DSML_HD static void draw_exactly(const Algebra algebra, const Sample sample, int gp, int task,
                                                         int step) {
     const Coverage& coverage = sample.of.gps[gp].coverage;
     const TaskView view = sample.task(task);
-    find_shared_covariances(algebra, sample, gp, task);
-    if (algebra.rank() == 0) sample.scratch().members[0] = task;
-    const NewRows<Algebra> row(algebra, sample, gp, 1, 0);
+    const NewRows<Algebra> row(algebra, sample, gp, 1);
     double& variance = sample.scratch().sums()[0];
     if (algebra.rank() == 0) {
       const int series = sample.job.plan.gps[gp].part;

@@ -19,7 +19,7 @@ class Measurements {
   /// Sets the plant's innovations. It leaves the controller's in GpView::controller_weights, for a
   /// back-substitution to turn into weights.
   DSML_HD void take() const {
-    if (algebra_.rank() == 0) gp_.own_rows = 0;
+    if (algebra_.rank() == 0) gp_.own_rows = gp_.learned_rows = 0;
     if (draws_unknown_) draw_innovations();
     if (gp_.shared.belief == Belief::kPlantsKernel) {
       algebra_.copy(gp_.innovations(), gp_.shared.controller.rows, gp_.controller_weights());

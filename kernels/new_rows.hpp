@@ -15,13 +15,16 @@ struct Conditional {
 template <class Algebra>
 class NewRows {
  public:
-  /// It takes the tasks' covariances with the shared rows from GpView::covariances, of which the
-  /// first `solved` have been through the solve already.
-  DSML_HD NewRows(const Algebra& algebra, const Sample& sample, int gp, int count, int solved)
+  DSML_HD NewRows(const Algebra& algebra, const Sample& sample, int gp, int count)
       : algebra_(algebra), gp_(sample.gp(gp)), scratch_(sample.scratch()), columns_(scratch_.columns(count)) {
     algebra_.barrier();
     first_ = gp_.all_rows();
-    for (int position = 0; position < count; ++position) {
+  }
+
+  /// Takes the tasks' covariances with the shared rows from GpView::covariances, of which the first `solved` have
+  /// been through the solve already.
+  DSML_HD void solve(const Sample& sample, int gp, int solved) const {
+    for (int position = 0; position < columns_.count; ++position) {
       const int task = scratch_.members[position];
       fill_column(position, sample.task(task).features(gp), gp_.covariances(task));
     }

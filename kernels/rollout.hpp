@@ -166,29 +166,33 @@ DSML_DEVICE_NOINLINE DSML_HD void draw_noise_window(const Algebra algebra, const
   }
 }
 
-template <class Sampler, class Tile>
-DSML_DEVICE_NOINLINE DSML_HD void begin_rollouts(const Sampler sampler, const Tile tile) {
-  const auto& algebra = sampler.algebra();
-  const PlanView& plan = tile.job().plan;
-  for (const Sample sample : tile) {
-    for (int index = algebra.rank(); index < plan.task_count; index += algebra.size()) {
-      start_task(plan, sample.task(index), sample.draws(), index);
-    }
-    if (algebra.rank() == 0) sample.exact_steps() = 0;
+template <class Algebra>
+DSML_DEVICE_NOINLINE DSML_HD void start_tasks(const Algebra algebra, const Sample sample) {
+  for (int index = algebra.rank(); index < sample.job.plan.task_count; index += algebra.size()) {
+    start_task(sample.job.plan, sample.task(index), sample.draws(), index);
   }
-  for (int gp = 0; gp < plan.gp_count; ++gp) {
-    for (const Sample sample : tile) Measurements(algebra, sample, gp).take();
-    sampler.solve_weights(tile, gp);
-  }
+  algebra.barrier();
 }
 
 }  // namespace detail
+
+/// Draws the shared rows' values, and tells the controller those of the design's points.
+template <class Sampler, class Tile>
+DSML_DEVICE_NOINLINE DSML_HD void begin_samples(const Sampler sampler, const Tile tile) {
+  for (const Sample sample : tile) {
+    if (sampler.algebra().rank() == 0) sample.exact_steps() = 0;
+  }
+  for (int gp = 0; gp < tile.job().plan.gp_count; ++gp) {
+    for (const Sample sample : tile) Measurements(sampler.algebra(), sample, gp).take();
+    sampler.solve_weights(tile, gp);
+  }
+}
 
 template <class Sampler, class Tile>
 DSML_HD void roll_out(const Sampler& sampler, const Tile& tile) {
   const auto& algebra = sampler.algebra();
   const PlanView& plan = tile.job().plan;
-  detail::begin_rollouts(sampler, tile);
+  for (const Sample sample : tile) detail::start_tasks(algebra, sample);
   for (int step = 0; step <= plan.max_horizon; ++step) {
     if (step % kNoiseWindow == 0) {
       for (const Sample sample : tile) detail::draw_noise_window(algebra, sample, step);

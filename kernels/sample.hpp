@@ -28,18 +28,21 @@ struct Workspace {
   double* columns;
 };
 
-/// Where each whole number lies in Workspace::marks.
+/// Where each whole number lies in Workspace::marks. Those of the GPs come first, since runs and tasks share them.
 struct MarkSlots {
-  const PlanView& plan;
+  static constexpr int kExactSteps = 0;
+  static constexpr int kMembers = 1;
 
-  [[nodiscard]] DSML_HD static int last_step(int task) { return task; }
-  [[nodiscard]] DSML_HD int mishap(int task) const { return plan.task_count + task; }
-  [[nodiscard]] DSML_HD int has_strayed(int task) const { return mishap(plan.task_count) + task; }
-  [[nodiscard]] DSML_HD int violated(int constraint) const { return has_strayed(plan.task_count) + constraint; }
-  [[nodiscard]] DSML_HD int own_rows(int gp) const { return violated(plan.constraint_count) + gp; }
-  [[nodiscard]] DSML_HD int exact_steps() const { return own_rows(plan.gp_count); }
-  [[nodiscard]] DSML_HD int members() const { return exact_steps() + 1; }
-  [[nodiscard]] DSML_HD int count() const { return members() + kMaxGroup; }
+  [[nodiscard]] DSML_HD static int own_rows(int gp) { return kMembers + kMaxGroup + (2 * gp); }
+  [[nodiscard]] DSML_HD static int learned_rows(int gp) { return own_rows(gp) + 1; }
+
+  int first;
+  int task_count;
+
+  [[nodiscard]] DSML_HD int last_step(int task) const { return first + task; }
+  [[nodiscard]] DSML_HD int mishap(int task) const { return last_step(task_count) + task; }
+  [[nodiscard]] DSML_HD int has_strayed(int task) const { return mishap(task_count) + task; }
+  [[nodiscard]] DSML_HD int violated(int constraint) const { return has_strayed(task_count) + constraint; }
 };
 
 /// A smooth maximum kept as `peak + log(sum)`, which cannot overflow.
@@ -98,16 +101,18 @@ class TaskView {
   }
 
   /// The horizon, or the step after which the rollout could not go on.
-  [[nodiscard]] DSML_HD int& last_step() const { return space_.marks[MarkSlots::last_step(index_)]; }
+  [[nodiscard]] DSML_HD int& last_step() const { return space_.marks[slots().last_step(index_)]; }
   [[nodiscard]] DSML_HD bool moves_at(int step) const { return step < last_step(); }
-  [[nodiscard]] DSML_HD int& mishap() const { return space_.marks[MarkSlots{job_.plan}.mishap(index_)]; }
+  [[nodiscard]] DSML_HD int& mishap() const { return space_.marks[slots().mishap(index_)]; }
   /// 1 while its features lie outside their low-rank box.
-  [[nodiscard]] DSML_HD int& has_strayed() const { return space_.marks[MarkSlots{job_.plan}.has_strayed(index_)]; }
+  [[nodiscard]] DSML_HD int& has_strayed() const { return space_.marks[slots().has_strayed(index_)]; }
   [[nodiscard]] DSML_HD int& violated(int constraint) const {
-    return space_.marks[MarkSlots{job_.plan}.violated(plan().first_constraint + constraint)];
+    return space_.marks[slots().violated(plan().first_constraint + constraint)];
   }
 
  private:
+  [[nodiscard]] DSML_HD MarkSlots slots() const { return {job_.layout.first_task_mark, job_.plan.task_count}; }
+
   const Job& job_;
   Workspace space_;
   int index_;
@@ -119,7 +124,8 @@ struct GpView {
   const GpCase& shared;
   const GpLayout& layout;
   double* memory;
-  int& own_rows;  ///< appended to the plant's factor so far
+  int& own_rows;      ///< appended to the plant's factor so far
+  int& learned_rows;  ///< that the controller has from runs
 
   [[nodiscard]] DSML_HD int all_rows() const { return shared.plant.rows + own_rows; }
   [[nodiscard]] DSML_HD double* own_coordinates(int feature) const {
@@ -135,6 +141,21 @@ struct GpView {
   /// Of the mean of g given those rows, and of the controller's mean.
   [[nodiscard]] DSML_HD double* path_weights() const { return memory + layout.path_weights; }
   [[nodiscard]] DSML_HD double* controller_weights() const { return memory + layout.controller_weights; }
+
+  /// The controller's shared rows and those that it has learned.
+  [[nodiscard]] DSML_HD int known_rows() const { return shared.controller.rows + learned_rows; }
+  [[nodiscard]] DSML_HD double* known_coordinates(int feature) const {
+    return strided(memory + layout.known_points, feature, layout.row_stride);
+  }
+  [[nodiscard]] DSML_HD double* known_inverse_pivots() const { return memory + layout.known_inverse_pivots; }
+  [[nodiscard]] DSML_HD Points known_points() const {
+    return learned_rows == 0 ? shared.controller.points : Points{known_coordinates(0), layout.row_stride};
+  }
+  [[nodiscard]] DSML_HD Factor known_factor() const {
+    const SharedRows& rows = shared.controller;
+    return {rows.factor, memory + layout.known_factor, learned_rows == 0 ? rows.inverse_pivots : known_inverse_pivots(),
+            rows.rows};
+  }
 
   /// Of a task's current features with the plant's shared rows.
   [[nodiscard]] DSML_HD double* covariances(int task) const {
@@ -197,18 +218,26 @@ struct Sample {
   std::uint64_t number;
 
   [[nodiscard]] DSML_HD bool has_gradient() const { return job.wants_gradient && of.design_points > 0; }
+  [[nodiscard]] DSML_HD bool has_runs() const { return of.runs != nullptr; }
+  [[nodiscard]] DSML_HD bool has_tasks() const { return !has_runs() || !of.runs->end_the_sample; }
+  /// The same sample, with its runs as the tasks.
+  [[nodiscard]] DSML_HD Sample runs() const { return {of.runs->job, of, space, number}; }
   [[nodiscard]] DSML_HD Draws draws() const { return {job.seed, number}; }
   [[nodiscard]] DSML_HD TaskView task(int index) const { return {job, space, index}; }
   [[nodiscard]] DSML_HD GpView gp(int index) const {
-    return {job.plan.gps[index], of.gps[index], job.layout.gps[index], space.memory,
-            space.marks[MarkSlots{job.plan}.own_rows(index)]};
+    return {job.plan.gps[index],
+            of.gps[index],
+            job.layout.gps[index],
+            space.memory,
+            space.marks[MarkSlots::own_rows(index)],
+            space.marks[MarkSlots::learned_rows(index)]};
   }
   [[nodiscard]] DSML_HD AdjointView adjoints() const { return {job, space}; }
   [[nodiscard]] DSML_HD Scratch scratch() const {
-    return {space.header, space.columns, job.layout.column_stride, space.marks + MarkSlots{job.plan}.members()};
+    return {space.header, space.columns, job.layout.column_stride, space.marks + MarkSlots::kMembers};
   }
   /// Those that went through the factor: all of an exact sample's, and a low-rank one's outside their boxes.
-  [[nodiscard]] DSML_HD int& exact_steps() const { return space.marks[MarkSlots{job.plan}.exact_steps()]; }
+  [[nodiscard]] DSML_HD int& exact_steps() const { return space.marks[MarkSlots::kExactSteps]; }
 };
 
 /// Gathers a point into Scratch::point. False if one of its features has diverged.

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "adjoint.hpp"
+#include "runs.hpp"
 
 namespace dsml::kernels {
 
@@ -38,6 +39,8 @@ struct TallySlots {
 
   [[nodiscard]] DSML_HD int constraint(int index) const { return kTasks + task_count + index; }
   [[nodiscard]] DSML_HD int gradient(int index) const { return constraint(constraint_count) + (2 * index); }
+  /// A design of runs has no gradient. In its place comes a tally whose tasks are the runs.
+  [[nodiscard]] DSML_HD int runs() const { return gradient(0); }
 };
 
 /// Added to the loss of a sample that did not reach its horizon with finite values.
@@ -45,7 +48,7 @@ inline constexpr double kMishapLoss = 10;
 
 namespace detail {
 
-DSML_HD inline void count_outcome(const Sample& sample, Count* tally) {
+DSML_DEVICE_NOINLINE DSML_HD inline void count_outcome(const Sample sample, Count* tally) {
   const PlanView& plan = sample.job.plan;
   const TallySlots slots{plan.task_count, plan.constraint_count};
   bool all_succeeded = true;
@@ -96,15 +99,29 @@ DSML_HD void count_gradient(const Algebra& algebra, const Sample& sample, Count*
 /// Adds a sample that has run to `tally`, which belongs to this block alone.
 template <class Algebra>
 DSML_DEVICE_NOINLINE DSML_HD void count_sample(const Algebra algebra, const Sample sample, Count* tally) {
-  if (algebra.rank() == 0) detail::count_outcome(sample, tally);
+  if (algebra.rank() == 0) {
+    const TallySlots slots{sample.job.plan.task_count, sample.job.plan.constraint_count};
+    if (sample.has_runs()) detail::count_outcome(sample.runs(), tally + slots.runs());
+    if (sample.has_tasks()) detail::count_outcome(sample, tally);
+    if (!sample.has_tasks()) tally[TallySlots::kSamples] += 1;
+  }
   if (sample.has_gradient()) detail::count_gradient(algebra, sample, tally);
   algebra.barrier();
 }
 
-template <class Sampler, class Tile>
+/// What a design is made of. A GPU has a kernel for each, since one for either would run out of registers.
+enum class Items : std::uint8_t { kPoints, kRuns, kEither };
+
+template <Items kItems, class Sampler, class Tile>
 DSML_HD void run_tile(const Sampler& sampler, const Tile& tile) {
+  begin_samples(sampler, tile);
+  if (kItems != Items::kPoints && tile.first.has_runs()) {
+    make_runs(sampler.algebra(), tile);
+    if (!tile.first.has_tasks()) return;
+    for (const Sample sample : tile) learn_from_runs(sampler.algebra(), sample);
+  }
   roll_out(sampler, tile);
-  if (tile.first.has_gradient()) run_adjoint(sampler, tile);
+  if (kItems != Items::kRuns && tile.first.has_gradient()) run_adjoint(sampler, tile);
 }
 
 }  // namespace dsml::kernels

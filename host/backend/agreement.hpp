@@ -10,8 +10,8 @@ namespace dsml::backend {
 /// Empty if two back ends agree on `request` to within rounding; else how they differ.
 std::string compare_backends(const Plan& plan, Backend& reference, Backend& other, Request request);
 
-/// A design near the start of the tasks, where its gradient is not zero.
-Locations probe_design(CpuBackend& cpu, int points);
+/// A design near the start of the tasks, where its gradient is not zero; or runs of each experiment in turn.
+Locations probe_design(CpuBackend& cpu, int size);
 
 /// compare_backends on the first steps of the CPU's plan, with every sampler that may run, in blocks that have
 /// the lanes and the shared memory of the whole plan's.

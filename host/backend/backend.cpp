@@ -11,9 +11,20 @@ std::int64_t Request::samples() const {
   return sum;
 }
 
-Tally::Tally(const Plan& plan, std::size_t gradient_size)
-    : slots_{plan.sizes.task_count, plan.sizes.constraint_count},
-      counts_(slots_.gradient(static_cast<int>(gradient_size))) {}
+Tally::Tally(const Plan& plan, const Locations& design, bool has_gradient)
+    : slots_{plan.sizes.task_count, plan.sizes.constraint_count} {
+  const model::Schedule schedule = plan.schedule(design);
+  run_slots_ = {static_cast<int>(schedule.runs.size()), schedule.constraint_count};
+  counts_.resize(schedule.runs.empty() ? slots_.gradient(has_gradient ? static_cast<int>(design.size()) : 0)
+                                       : slots_.runs() + run_slots_.gradient(0));
+}
+
+Tally Tally::of_runs() const {
+  if (run_slots_.task_count > 0) return {run_slots_, {counts_.begin() + slots_.runs(), counts_.end()}};
+  std::vector<kernels::Count> counts(run_slots_.gradient(0));
+  counts[kernels::TallySlots::kSamples] = counts[kernels::TallySlots::kSuccesses] = samples();
+  return {run_slots_, counts};
+}
 
 void Tally::add(const Tally& other) { std::ranges::transform(counts_, other.counts_, counts_.begin(), std::plus{}); }
 
@@ -27,7 +38,7 @@ double Tally::real(int slot) const {
 
 std::vector<double> Tally::gradient() const {
   std::vector<double> values;
-  for (int index = 0; slots_.gradient(index) < std::ssize(counts_); ++index) {
+  for (int index = 0; run_slots_.task_count == 0 && slots_.gradient(index) < std::ssize(counts_); ++index) {
     values.push_back(real(slots_.gradient(index)));
   }
   return values;
@@ -36,7 +47,7 @@ std::vector<double> Tally::gradient() const {
 std::vector<Tally> empty_tallies(const Plan& plan, const Request& request) {
   std::vector<Tally> tallies;
   tallies.reserve(request.cases.size());
-  for (const Case& own : request.cases) tallies.emplace_back(plan, request.gradient ? own.design.size() : 0);
+  for (const Case& own : request.cases) tallies.emplace_back(plan, own.design, request.gradient);
   return tallies;
 }
 

@@ -38,6 +38,7 @@ struct Case {
   std::int64_t count = 0;
   std::shared_ptr<const Basis> basis{};  ///< null for the exact sampler
   model::Processes plant{};              ///< what g is drawn from; if empty, Plan::processes
+  bool only_runs = false;                ///< leaves out the tasks, and their part of the tally
 };
 
 inline constexpr double kDefaultSharpness = 10;
@@ -57,7 +58,10 @@ struct Request {
 
 class Tally {
  public:
-  explicit Tally(const Plan& plan, std::size_t gradient_size = 0);
+  explicit Tally(const Plan& plan, const Locations& design = {}, bool has_gradient = false);
+
+  /// The same samples with the design's runs as the tasks, so that success is safety.
+  [[nodiscard]] Tally of_runs() const;
 
   [[nodiscard]] std::vector<kernels::Count>& counts() { return counts_; }
   [[nodiscard]] const std::vector<kernels::Count>& counts() const { return counts_; }
@@ -74,14 +78,17 @@ class Tally {
   [[nodiscard]] double constraint_probability(int constraint) const { return share(slots_.constraint(constraint)); }
   [[nodiscard]] double exact_steps() const { return share(kernels::TallySlots::kExactSteps); }
   [[nodiscard]] double loss() const { return real(kernels::TallySlots::kLoss); }
-  /// Of the loss, per Plan::coordinate_scales of movement.
+  /// Of the loss, per Plan::coordinate_scales of movement. Runs have none.
   [[nodiscard]] std::vector<double> gradient() const;
 
  private:
+  Tally(kernels::TallySlots slots, std::vector<kernels::Count> counts) : slots_(slots), counts_(std::move(counts)) {}
+
   [[nodiscard]] double share(int slot) const;
   [[nodiscard]] double real(int slot) const;
 
   kernels::TallySlots slots_{};
+  kernels::TallySlots run_slots_{};
   std::vector<kernels::Count> counts_;
 };
 

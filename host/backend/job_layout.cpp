@@ -30,26 +30,69 @@ class Arena {
 /// The most that any case needs of one GP.
 struct GpExtent {
   int plant_rows = 0;
-  int shared_rows = 0;  ///< the plant's or the controller's
+  int shared_rows = 0;  ///< the plant's, or all that the controller knows
   int own_rows = 0;
+  int known_rows = 0;  ///< 0 unless the controller learns from runs
   Offset own_factor = 0;
+  Offset known_factor = 0;
 };
 
 GpExtent measure_extent(const Plan& plan, const Request& request, int gp, OwnFactorSize own_factor_size) {
-  GpExtent extent{.own_rows = plan.sizes.draws_unknown ? plan.draw_count() : 0};
-  if (request.cases.front().basis) extent.own_rows = std::min(extent.own_rows, kMaxLowRankRows);
+  const int task_rows = request.cases.front().basis ? std::min(plan.draw_count(), kMaxLowRankRows) : plan.draw_count();
+  GpExtent extent;
+  for (const Case& own : request.cases) {
+    const int steps = plan.schedule(own.design).draw_count;
+    if (plan.sizes.draws_unknown) extent.own_rows = std::max(extent.own_rows, steps + (own.only_runs ? 0 : task_rows));
+  }
   for (const Case& own : request.cases) {
     const GpRecipe needs(plan, own, gp);
     const int rows = needs.plant ? needs.plant->rows(plan) : 0;
+    const int known = needs.controller ? needs.controller->rows(plan) : rows;
+    const int learned = plan.schedule(own.design).draw_count;
     extent.plant_rows = std::max(extent.plant_rows, rows);
-    extent.shared_rows = std::max({extent.shared_rows, rows, needs.controller ? needs.controller->rows(plan) : 0});
+    extent.shared_rows = std::max({extent.shared_rows, rows, known + learned});
     extent.own_factor = std::max(extent.own_factor, own_factor_size(rows, rows + extent.own_rows));
+    if (learned == 0) continue;
+    extent.known_rows = extent.shared_rows;
+    if (needs.controller) extent.known_factor = std::max(extent.known_factor, own_factor_size(known, known + learned));
   }
   return extent;
 }
 
-kernels::GpLayout lay_out_gp(const kernels::Job& job, Offset features, const GpExtent& extent, Arena& arena) {
-  const Offset tasks = job.plan.task_count;
+/// The most that any case needs for its tasks, or for its runs.
+struct RolloutExtent {
+  Offset count = 0;
+  int constraints = 0;
+  Offset tape = 0;
+};
+
+RolloutExtent measure_runs(const Plan& plan, const Request& request) {
+  RolloutExtent most;
+  for (const Case& own : request.cases) {
+    const model::Schedule schedule = plan.schedule(own.design);
+    most = {std::max<Offset>(most.count, std::ssize(schedule.runs)),
+            std::max(most.constraints, schedule.constraint_count), std::max(most.tape, schedule.tape_size)};
+  }
+  return most;
+}
+
+void lay_out_near(const kernels::PlanView& sizes, const RolloutExtent& extent, Arena& arena, kernels::Layout& layout) {
+  layout.registers = arena.take(extent.count * sizes.max_registers);
+  layout.next = arena.take(extent.count * sizes.max_carried);
+  layout.softmax = arena.take(2 * extent.count);
+}
+
+/// Gives the end of its marks.
+int lay_out_far(const kernels::PlanView& sizes, const RolloutExtent& extent, int first_mark, Arena& arena,
+                kernels::Layout& layout) {
+  layout.normals = arena.take(extent.count * round_up(sizes.series_count, 2) * kernels::kNoiseWindow);
+  layout.tape = arena.take(extent.tape);
+  layout.first_task_mark = first_mark;
+  return kernels::MarkSlots{first_mark, static_cast<int>(extent.count)}.violated(extent.constraints);
+}
+
+kernels::GpLayout lay_out_gp(const kernels::Job& job, Offset tasks, Offset features, const GpExtent& extent,
+                             Arena& arena) {
   const Offset column = job.layout.column_stride;
   kernels::GpLayout layout{};
   layout.row_stride = round_up(extent.shared_rows + numeric::kPadding, numeric::kPadding);
@@ -66,6 +109,10 @@ kernels::GpLayout lay_out_gp(const kernels::Job& job, Offset features, const GpE
   layout.weight_adjoints = arena.take(layout.row_stride);
   layout.slopes = arena.take(job.wants_gradient ? (features + 1) * column : 0);
   layout.own_factor = arena.take(extent.own_factor);
+  if (extent.known_rows == 0) return layout;
+  layout.known_points = arena.take(features * layout.row_stride);
+  layout.known_inverse_pivots = arena.take(layout.row_stride);
+  layout.known_factor = arena.take(extent.known_factor);
   return layout;
 }
 
@@ -75,17 +122,28 @@ Offset device_own_factor_size(int shared_rows, int rows) {
   return kernels::factor_size(rows) - kernels::panel_offset(shared_rows / kPanel);
 }
 
+int group_size(int tasks, kernels::Method method) {
+  // A low-rank step may decide not to keep its row, so it cannot share a pass with others.
+  if (method == kernels::Method::kLowRank) return 1;
+  // Equal groups: five tasks go as three and two, not four and one.
+  const int groups = (tasks + kernels::kMaxGroup - 1) / kernels::kMaxGroup;
+  return (tasks + groups - 1) / groups;
+}
+
 JobLayout lay_out_job(const Plan& plan, const Request& request, std::uint64_t seed, OwnFactorSize own_factor_size,
                       bool traces) {
   const kernels::PlanView& sizes = plan.sizes;
   JobLayout shape{};
   for (const Case& own : request.cases) {
-    shape.design_points = std::max(shape.design_points, plan.point_count(own.design));
+    shape.design_points = std::max(shape.design_points, plan.point_count(plan.points_of(own.design)));
+    shape.run_steps = std::max(shape.run_steps, plan.schedule(own.design).draw_count);
   }
+  const RolloutExtent runs = measure_runs(plan, request);
   kernels::Job& job = shape.job;
   job.plan = sizes;
   job.method = request.cases.front().basis ? kernels::Method::kLowRank : kernels::Method::kExact;
   job.seed = seed;
+  job.has_runs = runs.count > 0;
   job.wants_gradient = request.gradient && shape.design_points > 0;
   job.records_tape = job.wants_gradient || traces;
   job.sharpness = request.sharpness;
@@ -98,29 +156,29 @@ JobLayout lay_out_job(const Plan& plan, const Request& request, std::uint64_t se
     const int rows = std::max(extent.shared_rows, extent.plant_rows + extent.own_rows);
     layout.column_stride = std::max(layout.column_stride, round_up(rows + 1, numeric::kPadding) + numeric::kPadding);
   }
-  // Equal groups: five tasks go as three and two, not four and one.
-  const int groups = (sizes.task_count + kernels::kMaxGroup - 1) / kernels::kMaxGroup;
-  // A low-rank step may decide not to keep its row, so it cannot share a pass with others.
-  layout.group = shape.is_low_rank() ? 1 : (sizes.task_count + groups - 1) / groups;
-  layout.columns_size = Offset{layout.group} * layout.column_stride;
-  layout.mark_count = kernels::MarkSlots{sizes}.count();
-  const int design_size = shape.design_points * sizes.coordinate_count;
-  layout.tally_size = static_cast<int>(Tally(plan, request.gradient ? design_size : 0).counts().size());
+  layout.group = group_size(sizes.task_count, job.method);
+  const Offset run_group = shape.is_low_rank() ? 1 : std::min<Offset>(runs.count, kernels::kMaxGroup);
+  layout.columns_size = std::max<Offset>(layout.group, run_group) * layout.column_stride;
+  for (const Case& own : request.cases) {
+    layout.tally_size =
+        std::max(layout.tally_size, static_cast<int>(Tally(plan, own.design, request.gradient).counts().size()));
+  }
+  shape.run_layout = layout;
 
   Arena arena;
-  const Offset tasks = sizes.task_count;
   const kernels::TaskPlan& last = plan.tasks.back();
-  layout.registers = arena.take(tasks * sizes.max_registers);
-  layout.next = arena.take(tasks * sizes.max_carried);
-  layout.softmax = arena.take(2 * tasks);
+  const RolloutExtent tasks{sizes.task_count, sizes.constraint_count,
+                            job.records_tape ? last.tape + (Offset{last.horizon + 1} * last.registers) : 0};
+  lay_out_near(sizes, tasks, arena, layout);
+  if (job.has_runs) lay_out_near(sizes, runs, arena, shape.run_layout);
   layout.violation = arena.take(1);
   layout.adjoints = arena.take(sizes.max_registers);
   layout.near_size = arena.size();
-  layout.normals = arena.take(tasks * round_up(sizes.series_count, 2) * kernels::kNoiseWindow);
-  layout.gradient = arena.take(design_size);
-  layout.tape = arena.take(job.records_tape ? last.tape + (Offset{last.horizon + 1} * last.registers) : 0);
+  layout.gradient = arena.take(Offset{shape.design_points} * sizes.coordinate_count);
+  layout.mark_count = lay_out_far(sizes, tasks, kernels::MarkSlots::own_rows(sizes.gp_count), arena, layout);
+  if (job.has_runs) layout.mark_count = lay_out_far(sizes, runs, layout.mark_count, arena, shape.run_layout);
   for (int gp = 0; gp < sizes.gp_count; ++gp) {
-    shape.gps.push_back(lay_out_gp(job, plan.gps[gp].features, extents[gp], arena));
+    shape.gps.push_back(lay_out_gp(job, std::max(tasks.count, runs.count), plan.gps[gp].features, extents[gp], arena));
     shape.plant_rows.push_back(extents[gp].plant_rows);
   }
   layout.size = arena.size();

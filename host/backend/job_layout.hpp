@@ -19,6 +19,8 @@ struct JobLayout {
   std::vector<kernels::GpLayout> gps;
   std::vector<int> plant_rows;  ///< the most shared rows that each GP is drawn from
   int design_points;            ///< the most
+  int run_steps;                ///< the most
+  kernels::Layout run_layout;   ///< for the runs of any case
 
   [[nodiscard]] bool is_low_rank() const { return job.method == kernels::Method::kLowRank; }
   /// What one thread or block needs for its sample, without the Scratch.
@@ -28,6 +30,9 @@ struct JobLayout {
 /// The doubles that a sample needs to take a factor from `shared_rows` to `rows`.
 using OwnFactorSize = kernels::Offset (*)(int shared_rows, int rows);
 kernels::Offset device_own_factor_size(int shared_rows, int rows);
+
+/// How many of `tasks` share a pass over a factor.
+int group_size(int tasks, kernels::Method method);
 
 JobLayout lay_out_job(const Plan& plan, const Request& request, std::uint64_t seed,
                       OwnFactorSize own_factor_size = device_own_factor_size, bool traces = false);

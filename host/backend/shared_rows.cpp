@@ -3,14 +3,19 @@
 namespace dsml::backend {
 
 GpRecipe::GpRecipe(const Plan& plan, const Case& own, int gp) {
+  const Locations points = plan.points_of(own.design);
   if (plan.sizes.draws_unknown) {
-    plant = {gp, own.plant.empty() ? plan.processes[gp] : own.plant[gp], own.design, own.basis};
-    if (plant->process == plan.processes[gp] || (own.basis && own.basis->known_to_controller)) return;
+    plant = {gp, own.plant.empty() ? plan.processes[gp] : own.plant[gp], points, own.basis};
+    // The plant's rows of the runs come after a basis, lack the sensors' noise, and are soon followed by others.
+    const bool learns_apart = points != own.design && (own.basis || plan.sensors || plan.asks_for_std());
+    if (!learns_apart && (plant->process == plan.processes[gp] || (own.basis && own.basis->known_to_controller)))
+      return;
   }
-  controller = {gp, plan.processes[gp], own.design, nullptr};
+  controller = {gp, plan.processes[gp], points, nullptr};
 }
 
 DesignFacts::DesignFacts(const Plan& plan, const Locations& design, int gp, bool wants_gradient) {
+  if (plan.has_runs()) return;
   if (plan.sensors && wants_gradient) noise_slopes = plan.sensors->slopes(gp, design, plan.coordinate_scales);
   if (plan.sizes.draws_unknown) return;
   truths = plan.true_values(gp, design);

@@ -254,7 +254,7 @@ VarianceError measure_error(backend::CpuBackend& pilot, backend::Case samples) {
     }
     const model::Process& process = process_of(plan, samples.plant, gp);
     const model::Process given =
-        plan.after_measuring(gp, process, samples.design).observing(own.points, own.noise_variance);
+        plan.after_measuring(gp, process, plan.points_of(samples.design)).observing(own.points, own.noise_variance);
     for (const double variance : given.predict(Matrix::from_rows(covered, width)).variance) {
       errors.push_back(variance / (given.noise_variance + own.added_noise));
     }

@@ -44,13 +44,22 @@ inline constexpr int kLanesAtFullRegisters = 65536 / kRegistersPerLane;
 template <class Calls>
 __global__ void __launch_bounds__(kMaxLanes, kLanesAtFullRegisters / kMaxLanes)
     run_exact_samples(const __grid_constant__ SampleArguments call) {
-  sample_kernel<Method::kExact, Calls>(CudaBlock{}, call);
+  sample_kernel<Method::kExact, Items::kPoints, Calls>(CudaBlock{}, call);
 }
 
 template <class Calls>
 __global__ void __launch_bounds__(kWarp, kLanesAtFullRegisters / kWarp)
     run_low_rank_samples(const __grid_constant__ SampleArguments call) {
-  sample_kernel<Method::kLowRank, Calls>(CudaWarp{}, call);
+  sample_kernel<Method::kLowRank, Items::kPoints, Calls>(CudaWarp{}, call);
+}
+
+template <class Calls>
+__global__ void __launch_bounds__(kMaxLanes, 1) run_samples_with_runs(const __grid_constant__ SampleArguments call) {
+  if (call.job.method == Method::kExact) {
+    sample_kernel<Method::kExact, Items::kRuns, Calls>(CudaBlock{}, call);
+  } else {
+    sample_kernel<Method::kLowRank, Items::kRuns, Calls>(CudaBlock{}, call);
+  }
 }
 
 /// A dsml::Functions::Launcher: gives a cudaError_t.
@@ -58,7 +67,8 @@ template <class Calls>
 int launch_samples(const void* launch, const void* arguments, int device, void* stream) {
   const Launch& shape = *static_cast<const Launch*>(launch);
   const SampleArguments& call = *static_cast<const SampleArguments*>(arguments);
-  const auto kernel = call.job.method == Method::kExact ? run_exact_samples<Calls> : run_low_rank_samples<Calls>;
+  auto kernel = call.job.method == Method::kExact ? run_exact_samples<Calls> : run_low_rank_samples<Calls>;
+  if (call.job.has_runs) kernel = run_samples_with_runs<Calls>;
   // The limit belongs to the kernel and not the launch, so runs on other threads must all set the same.
   int limit = 0;
   cudaError_t status = cudaSetDevice(device);

@@ -8,6 +8,8 @@
 #include <fstream>
 #include <utility>
 
+#include "host/backend/run_lists.hpp"
+
 namespace dsml::backend {
 namespace {
 
@@ -105,17 +107,19 @@ std::vector<Tally> CpuBackend::run_job(const Request& job, std::span<const std::
                     {numeric::simd_algebra(), sampler_simd(), {plan_.functions.forward, plan_.functions.backward}},
                     fit_tile(job, shape)};
 
+  RunLists run_lists(plan_, shape);
   std::deque<LazyCase> cases;
   std::vector<std::int64_t> first_tiles = {0};
   for (const Case& own : job.cases) {
     const std::int64_t tiles = (own.count + work.tile_size - 1) / work.tile_size;
-    cases.emplace_back(plan_, own, job.gradient, last_rows_, tiles);
+    const kernels::Runs* runs = run_lists.find(own, shape.gps.data(), [](const auto& values) { return values.data(); });
+    cases.emplace_back(plan_, own, runs, job.gradient, last_rows_, tiles);
     first_tiles.push_back(first_tiles.back() + tiles);
   }
   std::erase_if(last_rows_, [&](const RowsCache::value_type& entry) {
     const RowsRecipe& recipe = entry.first;
     return entry.second.use_count() == 1 || recipe.process != plan_.processes[recipe.gp] ||
-           recipe.design != job.cases.back().design;
+           recipe.design != plan_.points_of(job.cases.back().design);
   });
 
   TallyCollector collector(empty_tallies(plan_, job), threads_.count);

@@ -47,8 +47,9 @@ void LazyRows::build(const Plan& plan) {
            given.innovations.data()};
 }
 
-LazyCase::LazyCase(const Plan& plan, const Case& own, bool wants_gradient, RowsCache& cache, std::int64_t uses)
-    : plan_(plan), own_(own), uses_left_(uses) {
+LazyCase::LazyCase(const Plan& plan, const Case& own, const kernels::Runs* runs, bool wants_gradient, RowsCache& cache,
+                   std::int64_t uses)
+    : plan_(plan), own_(own), runs_(runs), uses_left_(uses) {
   const auto find = [&](const std::optional<RowsRecipe>& recipe) -> std::shared_ptr<LazyRows> {
     if (!recipe) return nullptr;
     std::shared_ptr<LazyRows>& rows = cache[*recipe];
@@ -76,7 +77,7 @@ const kernels::Case& LazyCase::get(int worker) {
   const std::scoped_lock lock(joining_);
   if (!is_ready_) {
     joined_ = std::move(joined);
-    view_ = {joined_.data(), plan_.point_count(own_.design), own_.first, 0, own_.count};
+    view_ = {joined_.data(), runs_, plan_.point_count(plan_.points_of(own_.design)), own_.first, 0, own_.count};
     is_ready_ = true;
   }
   return view_;

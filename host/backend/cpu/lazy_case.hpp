@@ -33,7 +33,8 @@ using RowsCache = std::map<RowsRecipe, std::shared_ptr<LazyRows>>;
 class LazyCase {
  public:
   /// It takes its rows from `cache`, or adds them to it. It will be finished `uses` times.
-  LazyCase(const Plan& plan, const Case& own, bool wants_gradient, RowsCache& cache, std::int64_t uses);
+  LazyCase(const Plan& plan, const Case& own, const kernels::Runs* runs, bool wants_gradient, RowsCache& cache,
+           std::int64_t uses);
 
   /// Threads that come at once start with different GPs, by their `worker` number.
   const kernels::Case& get(int worker);
@@ -48,6 +49,7 @@ class LazyCase {
 
   const Plan& plan_;
   const Case& own_;
+  const kernels::Runs* runs_;
   std::vector<Gp> gps_;
   std::atomic<std::int64_t> uses_left_;
   std::mutex joining_;

@@ -13,6 +13,10 @@ class Trace {
  public:
   explicit Trace(const kernels::Sample& sample) : sample_(sample), plan_(sample.job.plan) {}
 
+  /// The same sample with its runs as the tasks. It must have some.
+  [[nodiscard]] Trace of_runs() const { return Trace(sample_.runs()); }
+
+  [[nodiscard]] const kernels::PlanView& plan() const { return plan_; }
   [[nodiscard]] int last_step(int task) const { return sample_.task(task).last_step(); }
   [[nodiscard]] bool succeeded(int task) const {
     const int* violated = &sample_.task(task).violated(0);
@@ -30,6 +34,11 @@ class Trace {
   /// What a step made of a state, even if the rollout could not go on from that.
   [[nodiscard]] double next_state(int task, int step, int state) const {
     return read(task, step, plan_.integers[plan_.tasks[task].next + state]);
+  }
+
+  /// A GP's g + w, in a run.
+  [[nodiscard]] double measured(int run, int step, int gp) const {
+    return read(run, step, plan_.integers[plan_.tasks[run].measured + gp]);
   }
 
   /// h, which is <= 0 where the constraint holds.
@@ -81,7 +90,7 @@ class Trace {
     return point;
   }
 
-  const kernels::Sample& sample_;
+  kernels::Sample sample_;
   const kernels::PlanView& plan_;
 };
 

@@ -70,13 +70,13 @@ DeviceJob DeviceBackend::place(const Request& job, const JobLayout& shape, const
 }
 
 std::vector<Tally> DeviceBackend::run_job(const Request& job) {
-  const JobLayout shape = lay_out_job(plan_, job, seed_);
+  JobLayout shape = lay_out_job(plan_, job, seed_);
+  shape.job.plan = plan_view_;
+  shape.job.coordinate_scales = coordinate_scales_;
   const LaunchPlan planned = plan_job(job, shape);
   kernels::SampleArguments call{};
   call.job = shape.job;
   call.parts = planned.parts;
-  call.job.plan = plan_view_;
-  call.job.coordinate_scales = coordinate_scales_;
   const std::int64_t samples = job.samples();
   Jitters jitters;
   for (int attempt = 0; attempt < kMaxFactorAttempts; ++attempt) {

@@ -2,6 +2,8 @@
 
 #include <bit>
 
+#include "host/backend/run_lists.hpp"
+
 namespace dsml::backend {
 namespace {
 
@@ -31,7 +33,7 @@ DeviceJob::DeviceJob(const Plan& plan, const Request& job, const JobLayout& shap
   for (const auto& batch : batches) place_batch(batch.second, store, jitters, inputs, work);
   placed_extensions_ = inputs.put(extensions_);
   gp_layouts_ = inputs.put(shape.gps);
-  place_cases(store, inputs);
+  place_cases(shape, store, inputs);
 }
 
 std::int64_t DeviceJob::result_counts() const {
@@ -92,8 +94,9 @@ void DeviceJob::place_batch(const std::vector<const RowsRecipe*>& recipes, const
   if (batch.width > 0) batches_.push_back(batch);
 }
 
-void DeviceJob::place_cases(const ResidentStore& store, DeviceArena& inputs) {
+void DeviceJob::place_cases(const JobLayout& shape, const ResidentStore& store, DeviceArena& inputs) {
   const auto find = [&](const std::optional<RowsRecipe>& recipe) { return recipe ? &rows_.at(*recipe) : nullptr; };
+  RunLists run_lists(plan_, shape);
   std::vector<kernels::Case> cases;
   std::int64_t position = 0;
   for (const Case& own : job_.cases) {
@@ -106,7 +109,10 @@ void DeviceJob::place_cases(const ResidentStore& store, DeviceArena& inputs) {
                                  needs.plant ? nullptr : inputs.put(facts.truths),
                                  facts.noise_slopes.empty() ? nullptr : inputs.put(facts.noise_slopes)));
     }
-    cases.push_back({inputs.put(gps), plan_.point_count(own.design), own.first, position, position + own.count});
+    const kernels::Runs* runs =
+        run_lists.find(own, gp_layouts_, [&](const auto& values) { return inputs.put(values); });
+    cases.push_back({inputs.put(gps), runs, plan_.point_count(plan_.points_of(own.design)), own.first, position,
+                     position + own.count});
     position += own.count;
   }
   cases_ = inputs.put(cases);

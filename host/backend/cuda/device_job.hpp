@@ -33,7 +33,7 @@ class DeviceJob {
 
   void place_batch(const std::vector<const RowsRecipe*>& recipes, const ResidentStore& store, const Jitters& jitters,
                    DeviceArena& inputs, DeviceArena& work);
-  void place_cases(const ResidentStore& store, DeviceArena& inputs);
+  void place_cases(const JobLayout& shape, const ResidentStore& store, DeviceArena& inputs);
   [[nodiscard]] std::int64_t result_counts() const;
 
   const Plan& plan_;

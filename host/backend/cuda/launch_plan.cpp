@@ -32,18 +32,20 @@ int choose_lanes(const JobLayout& shape) {
   return std::min(static_cast<int>(warps) * kernels::kWarp, kernels::kMaxLanes);
 }
 
-int resident_blocks(const DeviceProperties& device, int lanes, std::int64_t shared_bytes) {
+int resident_blocks(const DeviceProperties& device, const JobLayout& shape, int lanes, std::int64_t shared_bytes) {
+  const int registers = shape.job.has_runs ? kernels::kRegistersWithRuns : kernels::kRegistersPerLane;
   if (shared_bytes + kSharedOverhead > device.shared_per_block) return 0;
   return std::min({device.blocks_per_multiprocessor, device.lanes_per_multiprocessor / lanes,
-                   device.registers_per_multiprocessor / (kernels::kRegistersPerLane * lanes),
+                   device.registers_per_multiprocessor / (registers * lanes),
                    static_cast<int>(device.shared_per_multiprocessor / (shared_bytes + kSharedOverhead))});
 }
 
 double entries_per_sample(const JobLayout& shape) {
   double entries = 1;
+  const double steps = shape.job.plan.max_horizon;
   for (std::size_t gp = 0; gp < shape.gps.size(); ++gp) {
     const double rows = shape.gps[gp].row_stride + (shape.is_low_rank() ? 0 : shape.gps[gp].own_rows / 2.0);
-    entries += shape.job.plan.max_horizon * rows * (shape.is_low_rank() ? 30 : rows / 2);
+    entries += (steps * rows * (shape.is_low_rank() ? 30 : rows / 2)) + (shape.run_steps * rows * rows);
   }
   return entries;
 }
@@ -56,10 +58,10 @@ BlockShape choose_block_shape(const JobLayout& shape, const DeviceProperties& de
     return kernels::SharedLayout(shape.job.layout, lanes, parts).bytes();
   };
   const bool near = bytes_with({true, false}) - bytes_with({}) <= kMostNearBytes &&
-                    resident_blocks(device, lanes, bytes_with({true, false})) > 0;
+                    resident_blocks(device, shape, lanes, bytes_with({true, false})) > 0;
   // A second resident block hides the first one's barriers, which is worth more than shared columns. A
   // low-rank sample seldom needs its column at all.
-  return {lanes, {near, !shape.is_low_rank() && resident_blocks(device, lanes, bytes_with({near, true})) >= 2}};
+  return {lanes, {near, !shape.is_low_rank() && resident_blocks(device, shape, lanes, bytes_with({near, true})) >= 2}};
 }
 
 LaunchPlan plan_launch(const JobLayout& shape, std::int64_t samples, const DeviceProperties& device,
@@ -69,7 +71,7 @@ LaunchPlan plan_launch(const JobLayout& shape, std::int64_t samples, const Devic
   LaunchPlan plan{};
   plan.parts = parts;
   const std::int64_t shared_bytes = kernels::SharedLayout(layout, lanes, parts).bytes();
-  plan.blocks_per_multiprocessor = resident_blocks(device, lanes, shared_bytes);
+  plan.blocks_per_multiprocessor = resident_blocks(device, shape, lanes, shared_bytes);
   if (plan.blocks_per_multiprocessor == 0) {
     throw Error(fmt::format("{} cannot run a block of {} lanes with {} bytes of shared memory", device.name, lanes,
                             shared_bytes));
