@@ -32,7 +32,7 @@ void record(const char* path, const Options& options) {
   backend::ProcessGroup alone(nullptr);
   api::Session session(plant, api::prepare_unchecked(plant, options), options, alone);
   Recorder recorder(session.cpu());
-  const search::Region region(plant, session.plan().coordinate_scales);
+  search::Region region(plant, session.plan().coordinate_scales);
   search::SearchState state;
   search::Selector selector({recorder, session.cpu(), options.sampler, session.model().kernels(), options.width},
                             region, plant.goal(), options, state, {});

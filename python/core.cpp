@@ -60,7 +60,12 @@ PYBIND11_MODULE(_core, module) {
       .def("add_data", [](Problem& problem, std::map<std::string, std::vector<double>> values) {
         problem.data.push_back({.values = std::move(values)});
       });
-  py::class_<Design>(module, "Design").def(py::init<std::vector<std::string>, std::vector<std::vector<double>>>());
+  py::class_<Design>(module, "Design")
+      .def(py::init([](std::vector<std::string> features, std::vector<std::vector<double>> points,
+                       std::optional<std::vector<std::string>> experiments) {
+        return Design{
+            .features = std::move(features), .points = std::move(points), .experiments = std::move(experiments)};
+      }));
   py::class_<Options>(module, "Options")
       .def(py::init([](std::uint64_t seed, int threads, int backend, int sampler, std::optional<int> device,
                        std::int64_t samples, double effort, std::optional<double> time_limit, int model, int width) {

@@ -55,7 +55,7 @@ void measure(backend::Backend& backend, const std::vector<backend::Case>& groups
 /// Each pass over a factor serves a group of tasks, and reads all of the sample's own rows so far.
 double own_factor_bytes(const model::Plan& plan, const model::Locations& design) {
   const backend::JobLayout shape = backend::lay_out_job(plan, {{{.design = design}}}, 0);
-  const double own = plan.draw_count();
+  const double own = plan.draw_count() + plan.schedule(design).draw_count;
   double entries = 0;
   for (const int shared : shape.plant_rows)
     entries += own * own * ((shared / 2.0) + (own / 6)) / shape.job.layout.group;
@@ -83,9 +83,11 @@ void time_samplers(api::Session& session, const model::Locations& locations, con
       timing.sampler = sampler == Sampler::kLowRank ? "lowrank" : "exact";
       if (options.progress) {
         options.progress(
-            {fmt::format("timing {} on {}", timing.sampler, timing.backend), session.plan().point_count(locations)});
+            {fmt::format("timing {} on {}", timing.sampler, timing.backend), session.plan().size_of(locations)});
       }
       for (const bool gradient : {false, true}) {
+        // That of runs is by differences, which are more samples of the other kind.
+        if (gradient && session.plan().has_runs()) continue;
         timing.gradient = gradient;
         measure(*backend, groups, timing);
         if (sampler == Sampler::kExact) timing.gflops = timing.samples_per_second * result.flops_per_sample / 1e9;
@@ -122,7 +124,7 @@ Benchmark bench(const std::optional<Problem>& problem, const Design& design, con
   api::Session session(plant, api::prepare_unchecked(plant, options), options, alone, api::Use::kTiming);
   const model::Locations locations =
       design.points.empty() ? backend::probe_design(session.cpu(), kProbePoints) : api::to_locations(plant, design);
-  Benchmark result{session.run(), search::nominal_flops(session.plan(), session.plan().point_count(locations))};
+  Benchmark result{session.run(), search::nominal_flops(session.plan(), session.plan().size_of(locations))};
 
   time_samplers(session, locations, options, result);
   if (session.device() == nullptr || !plant.problem().design) return result;

@@ -1,15 +1,14 @@
 // Plays the loop of selecting, measuring and refitting against the problem's `truth`.
 #include <fmt/format.h>
 
+#include "host/api/rig.hpp"
 #include "host/api/select.hpp"
 #include "host/fitting/free_parameters.hpp"
-#include "host/numeric/statistics.hpp"
+#include "host/model/pricing.hpp"
 #include "host/report/csv.hpp"
 
 namespace dsml {
 namespace {
-
-constexpr std::uint64_t kNoiseSequence = 1U << 30U;
 
 /// Under plausible kernels the target may look out of reach only because of kernels that the next
 /// measurements rule out. So unless most of them agree, it has to look so for this many rounds.
@@ -17,45 +16,11 @@ constexpr int kHopelessRounds = 5;
 
 bool is_hopeless(const Selection& selection, int rounds_in_a_row) {
   if (selection.status != Status::kUnreachable) return false;
+  // Each run widens where the next is safe, unless even knowing g would not do.
+  if (selection.risk && (!selection.diagnosis || selection.diagnosis->estimate.upper >= selection.target)) return false;
   return selection.certificate.kernels != "plausible" || rounds_in_a_row >= kHopelessRounds ||
          (selection.diagnosis && selection.diagnosis->estimate.upper < 0.5);
 }
-
-/// The true plant, as far as measurements go.
-class Rig {
- public:
-  Rig(const model::Plant& plant, std::uint64_t seed)
-      : plant_(plant), plan_(api::check_tasks(plant, model::Dynamics::kTruth)), random_(seed, kNoiseSequence) {}
-
-  void measure(const model::Locations& locations, const api::PreparedModel& model, model::Dataset& dataset) {
-    // Where noise_std or sensor_std is not given, the first estimate of it stands for the true noise.
-    if (noise_stds_.empty()) {
-      for (const int part : plant_.gp_parts()) noise_stds_.push_back(model.controller.states[part].noise_std);
-      sensor_stds_ = model.dataset.sensor_stds;
-      dataset.sources.emplace_back("measurement");
-    }
-    const model::MeasurementNoise sensors(plant_, model.controller.processes, sensor_stds_);
-    for (int gp = 0; gp < plan_.sizes.gp_count; ++gp) {
-      const std::vector<double> added = sensors.variances(gp, locations);
-      std::vector<double> values = plan_.true_values(gp, locations);
-      for (std::size_t point = 0; point < values.size(); ++point) {
-        values[point] += std::hypot(noise_stds_[gp], std::sqrt(added[point])) * random_.normal();
-      }
-      dataset.gps[gp].append(plan_.features(gp, locations), values, added);
-    }
-    for (int point = 0; point < plan_.point_count(locations); ++point) {
-      dataset.origins.push_back({static_cast<int>(dataset.sources.size()) - 1, ++count_, false});
-    }
-  }
-
- private:
-  const model::Plant& plant_;
-  model::Plan plan_;
-  numeric::Random random_;
-  std::vector<double> noise_stds_;
-  std::vector<double> sensor_stds_;
-  int count_ = 0;
-};
 
 CampaignRound summarise(const Selection& selection, int measured) {
   CampaignRound round{static_cast<int>(selection.design.points.size()), measured, selection.certificate.probability};
@@ -68,7 +33,7 @@ CampaignRound summarise(const Selection& selection, int measured) {
 Campaign play(const Problem& problem, const Options& options, backend::ProcessGroup& group) {
   const model::Plant plant(problem);
   model::Dataset dataset = model::load_dataset(plant);
-  Rig rig(plant, options.seed);
+  api::Rig rig(plant, options.seed);
   Campaign result;
   model::Locations measured;
   Options round_options = options;
@@ -76,7 +41,7 @@ Campaign play(const Problem& problem, const Options& options, backend::ProcessGr
   const api::Aim aim = options.batch == 0 ? api::Aim::kSmallestDesign : api::Aim::kNextMeasurements;
   api::SharedModel last_model;
   for (int left = plant.goal().max_points, unreachable = 0;; ++round_options.seed) {
-    const Selection selection = api::select_design(plant, dataset, round_options, group, aim);
+    const Selection selection = api::select_design(plant, dataset, round_options, group, aim, measured);
     round_options.notice = {};
     if (selection.status == Status::kInterrupted) throw Cancelled();
     const auto planned = static_cast<int>(selection.design.points.size());
@@ -89,27 +54,30 @@ Campaign play(const Problem& problem, const Options& options, backend::ProcessGr
       const bool is_cut_short = planned > 0 && !gives_up;
       result.run = selection.run;
       result.status = is_cut_short ? Status::kLimit : selection.status;
-      result.reason = is_cut_short ? fmt::format("The campaign used up design.max_points = {} measurements.",
-                                                 plant.goal().max_points)
-                                   : selection.reason;
+      result.reason = is_cut_short
+                          ? fmt::format("The campaign used up design.max_points = {} {}.", plant.goal().max_points,
+                                        plant.has_experiments() ? "runs" : "measurements")
+                          : selection.reason;
       result.certificate = selection.certificate;
       result.model = selection.model;
       last_model = selection.prepared;
       break;
     }
-    Design next = report::most_valuable_first(selection);
-    next.points.resize(count);
-    const model::Locations chosen = api::to_locations(plant, next);
+    const Design next = report::most_valuable_first(selection);
+    model::Locations chosen = api::to_locations(plant, next);
+    chosen.resize(static_cast<std::size_t>(count) * plant.item_width());
     rig.measure(chosen, *selection.prepared, dataset);
     measured.insert(measured.end(), chosen.begin(), chosen.end());
     left -= count;
   }
   result.run.seed = options.seed;
   result.measured = api::to_design(plant, measured);
+  result.cost = model::Pricing(plant).total(measured);
+  result.unsafe_runs = rig.unsafe_runs();
 
   if (!last_model) return result;
   api::Session session(plant, last_model, options, group, api::Use::kEvaluation, model::Dynamics::kTruth);
-  result.simulated = session.evaluate({}, options.samples);
+  result.simulated = session.evaluate({}, options.samples).tasks;
   return result;
 }
 

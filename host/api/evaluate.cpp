@@ -2,6 +2,7 @@
 #include <fmt/format.h>
 
 #include "host/api/session.hpp"
+#include "host/model/pricing.hpp"
 #include "host/model/validate.hpp"
 
 namespace dsml {
@@ -19,16 +20,20 @@ Evaluation evaluate_in(model::Dynamics dynamics, const Problem& problem, const D
     }
     const model::Locations locations = api::to_locations(plant, design);
     api::check_tasks(plant, dynamics, !locations.empty());
+    const double cost = model::Pricing(plant).total(locations);
     const api::SharedModel model =
         api::prepare_model(plant, model::load_dataset(plant), options, fitting::Checking::kOn);
     api::Session session(plant, model, options, group, api::Use::kEvaluation, dynamics, !locations.empty());
+    const api::Assessment found = session.evaluate(locations, options.samples);
     Evaluation result{session.run(),
                       dynamics == model::Dynamics::kTruth,
                       {},
                       api::to_design(plant, locations),
-                      session.evaluate(locations, options.samples),
+                      found.tasks,
                       model->controller.states,
-                      model};
+                      model,
+                      cost,
+                      found.safety};
     result.run.notes.insert(result.run.notes.end(), design.notes.begin(), design.notes.end());
     if (problem.design) result.target = 1 - problem.design->delta;
     session.comment_on(locations, result.estimate, result.run);
@@ -36,8 +41,9 @@ Evaluation evaluate_in(model::Dynamics dynamics, const Problem& problem, const D
   });
 }
 
-void read_rollout(const model::Plan& plan, const backend::Trace& trace, int task, TaskRollout& rollout) {
-  const int quantities = plan.sizes.state_count + plan.sizes.input_count + plan.tasks[task].constraint_count;
+void read_rollout(const backend::Trace& trace, int task, TaskRollout& rollout) {
+  const kernels::PlanView& plan = trace.plan();
+  const int quantities = plan.state_count + plan.input_count + plan.tasks[task].constraint_count;
   rollout.succeeded = trace.succeeded(task);
   for (int step = 0; step <= trace.last_step(task); ++step) {
     std::vector<double>& row = rollout.steps.emplace_back();
@@ -71,22 +77,25 @@ Rollouts replay(const Problem& problem, const Evaluation& evaluation, std::int64
                        api::Use::kEvaluation, evaluation.on_truth ? model::Dynamics::kTruth : model::Dynamics::kModel,
                        !locations.empty());
   const model::Plan& plan = session.plan();
-  if (static_cast<double>(count) * plan.step_count() * static_cast<double>(plant.variables().size() + 4) >
-      kMaxReplayedValues) {
-    throw InputError("trajectories",
-                     fmt::format("{} samples of {} steps are too many to hold", count, plan.step_count()),
+  const int steps = plan.step_count() + plan.schedule(locations).draw_count;
+  if (static_cast<double>(count) * steps * static_cast<double>(plant.variables().size() + 4) > kMaxReplayedValues) {
+    throw InputError("trajectories", fmt::format("{} samples of {} steps are too many to hold", count, steps),
                      "export fewer, with --keep");
   }
 
   Rollouts result{evaluation.run, plant.variables()};
+  std::vector<Task> tasks = problem.tasks;
+  std::ranges::move(plant.runs_of(locations), std::back_inserter(tasks));
   for (int sample = 0; sample < count; ++sample) {
-    for (const Task& task : problem.tasks)
+    for (const Task& task : tasks)
       result.rollouts.push_back({first + sample, task.name, false, task.require, {}, task.windows});
   }
   search::ReportedSamples samples(session.sampling(), locations, kernels::Stream::kEvaluation);
   samples.trace(first, count, [&](std::int64_t sample, const backend::Trace& trace) {
-    for (int task = 0; task < plan.sizes.task_count; ++task) {
-      read_rollout(plan, trace, task, result.rollouts[(sample * plan.sizes.task_count) + task]);
+    for (int task = 0; task < std::ssize(tasks); ++task) {
+      const int run = task - plan.sizes.task_count;
+      read_rollout(run < 0 ? trace : trace.of_runs(), run < 0 ? task : run,
+                   result.rollouts[(sample * tasks.size()) + task]);
     }
   });
   return result;

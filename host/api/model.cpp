@@ -1,11 +1,7 @@
-// The functions that need no samples: check, fit, predict and load_design.
-#include <fmt/format.h>
-
+// The functions that need no samples: check, fit and predict.
 #include "host/api/plant_checks.hpp"
 #include "host/api/session.hpp"
-#include "host/expr/names.hpp"
 #include "host/fitting/sensors.hpp"
-#include "host/io/table.hpp"
 #include "host/plausible/band.hpp"
 #include "host/search/region.hpp"
 
@@ -20,27 +16,6 @@ const char* version() { return DSML_VERSION; }
 
 void together(Communicator* communicator, const std::function<void()>& work) {
   backend::ProcessGroup(communicator).together(work);
-}
-
-Design load_design(const Problem& problem, const std::filesystem::path& path) {
-  const model::Plant plant(problem);
-  const io::Table table = io::Table::read(path, "design", plant.coordinates());
-  Design design{plant.coordinates(), std::vector<std::vector<double>>(table.rows()), table.notes()};
-  if (table.rows() == 0 && !table.notes().empty()) {
-    throw InputError(table.notes()[0], "no row holds numbers", "give every point a number for every feature");
-  }
-  for (const std::string& name : design.features) {
-    const std::vector<double> values = table.numbers(name);
-    for (std::size_t row = 0; row < values.size(); ++row) {
-      if (!kernels::is_tame(values[row])) {
-        throw InputError(table.where(row),
-                         fmt::format("the value of {} is missing, NaN or beyond 1e100", expr::quote(name)),
-                         "give every point a number for every feature");
-      }
-      design.points[row].push_back(values[row]);
-    }
-  }
-  return design;
 }
 
 Inspection check(const Problem& problem, const Options& options) {
@@ -66,7 +41,9 @@ Inspection check(const Problem& problem, const Options& options) {
     if (!state.sensor_std && model::index_of(result.to_fit, state.name) < 0) result.to_fit.push_back(state.name);
   }
   for (const Unknown& unknown : problem.unknowns) result.unknowns.push_back(unknown.name);
-  if (problem.design) {
+  result.experiments = api::experiment_names(problem);
+  [[maybe_unused]] const model::Pricing only_checked(plant);
+  if (problem.design && !plant.has_experiments()) {
     const search::Region region(plant, scales);
     result.run.notes.insert(result.run.notes.end(), region.notes().begin(), region.notes().end());
   }
@@ -94,11 +71,11 @@ Fit fit(const Problem& problem, const Options& options) {
 
 Prediction predict(const Problem& problem, const Design& at, const Options& options) {
   const model::Plant plant(problem);
-  const model::Locations locations = api::to_locations(plant, at);
+  const model::Locations locations = api::to_points(plant, at);
   const api::SharedModel model = api::prepare_model(plant, model::load_dataset(plant), options, fitting::Checking::kOn);
   const plausible::BandFinder bands(model->kernels(), model->controller.processes, kBandKernels,
                                     api::make_threads(options));
-  Prediction result{api::host_run(options), api::to_design(plant, locations), {}, model->under};
+  Prediction result{api::host_run(options), api::design_of_points(plant, locations), {}, model->under};
   result.run.warnings = model->controller.warnings;
   result.run.notes = model->notes;
   result.run.notes.insert(result.run.notes.end(), at.notes.begin(), at.notes.end());

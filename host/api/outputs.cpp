@@ -2,7 +2,9 @@
 #include <fmt/format.h>
 
 #include "host/api/session.hpp"
+#include "host/backend/run_lists.hpp"
 #include "host/io/table.hpp"
+#include "host/model/pricing.hpp"
 #include "host/report/csv.hpp"
 #include "host/report/html.hpp"
 #include "host/report/starter.hpp"
@@ -30,6 +32,16 @@ bool may_replace_worksheet(const model::Plant& plant, const fs::path& path) {
   return text && report::is_blank_worksheet(*text, plant);
 }
 
+fs::path copy_aside(const fs::path& worksheet, const std::string& text) {
+  std::error_code ignored;
+  for (int number = 1;; ++number) {
+    fs::path copy = worksheet.parent_path() / fmt::format("worksheet-old-{}.csv", number);
+    if (fs::exists(copy, ignored)) continue;
+    io::write_atomically(copy, text);
+    return copy;
+  }
+}
+
 /// A blank worksheet may still have edits in other columns. Unless it is just what the folder's
 /// locations give, this copies it aside and says where to.
 std::optional<fs::path> keep_edits(const model::Plant& plant, const fs::path& worksheet, const fs::path& locations) {
@@ -39,30 +51,56 @@ std::optional<fs::path> keep_edits(const model::Plant& plant, const fs::path& wo
     if (report::is_worksheet_of(*text, plant, load_design(plant.problem(), locations))) return std::nullopt;
   } catch (const InputError&) {  // NOLINT(bugprone-empty-catch): with nothing to compare it to, it is kept
   }
-  std::error_code ignored;
-  for (int number = 1;; ++number) {
-    fs::path copy = worksheet.parent_path() / fmt::format("worksheet-old-{}.csv", number);
-    if (fs::exists(copy, ignored)) continue;
-    io::write_atomically(copy, *text);
-    return copy;
-  }
+  return copy_aside(worksheet, *text);
 }
 
-std::string render_report(const Problem& problem, const Selection& selection, const Options& options) {
-  // Stopped before the model was ready, a run has nothing to draw.
-  if (selection.model.empty()) return report::render_html(problem, selection, {});
-  const Options local{.seed = selection.run.seed,
-                      .threads = api::make_threads(options).count,
-                      .backend = Backend::kCpu,
-                      .sampler = Sampler::kLowRank};
-  const model::Plant plant(problem);
-  backend::ProcessGroup alone(nullptr);
-  api::Session session(plant, api::recall_model(plant, selection.prepared, selection.model, local), local, alone);
-  search::Sampling sampling = session.sampling();
-  sampling.choice = Sampler::kAuto;
-  return report::render_html(
-      problem, selection,
-      report::gather_figures(plant, session.model().dataset, sampling, api::to_locations(plant, selection.design)));
+/// Gives the worksheet, then any copy of the one that it replaces.
+std::vector<fs::path> write_point_sheet(const model::Plant& plant, const Selection& selection,
+                                        const fs::path& directory) {
+  std::vector<fs::path> paths = {directory / "worksheet.csv"};
+  for (int number = 2; !may_replace_worksheet(plant, paths[0]); ++number) {
+    paths[0] = directory / fmt::format("worksheet-{}.csv", number);
+  }
+  if (const auto copy = keep_edits(plant, paths[0], directory / "locations.csv")) paths.push_back(*copy);
+  io::write_atomically(paths[0], report::worksheet_csv(plant, report::most_valuable_first(selection),
+                                                       report::is_worth_refitting(selection)));
+  return paths;
+}
+
+/// An earlier plan may have been run, and may belong with its log, so none is replaced by a different one.
+fs::path write_plan(const fs::path& directory, std::size_t run, const std::string& text) {
+  std::error_code ignored;
+  fs::path path = directory / fmt::format("run-{}.csv", run);
+  for (int number = 2; fs::exists(path, ignored) && worksheet_text(path) != text; ++number) {
+    path = directory / fmt::format("run-{}-{}.csv", run, number);
+  }
+  io::write_atomically(path, text);
+  return path;
+}
+
+/// Gives the worksheet, then the runs' plans, then any copy of the worksheet that it replaces.
+std::vector<fs::path> write_run_sheets(const model::Plant& plant, const model::Plan* plan, const Selection& selection,
+                                       const fs::path& directory) {
+  std::vector<fs::path> paths = {directory / "worksheet.csv"};
+  const Design design = report::most_valuable_first(selection);
+  const model::Locations runs = api::to_locations(plant, design);
+  const model::Pricing pricing(plant);
+  std::vector<double> costs;
+  std::vector<std::string> files;
+  for (const backend::NominalRun& run :
+       plan == nullptr ? std::vector<backend::NominalRun>{} : backend::rehearse(*plan, runs)) {
+    costs.push_back(pricing.of(plan->item(runs, static_cast<int>(costs.size()))));
+    paths.push_back(write_plan(directory, costs.size(), report::run_plan_csv(plant, run.variables)));
+    files.push_back(paths.back().filename().string());
+  }
+  const std::string text = report::run_sheet_csv(design, costs, files, report::is_worth_refitting(selection));
+  std::error_code ignored;
+  for (int number = 2; fs::exists(paths[0], ignored) && !worksheet_text(paths[0]); ++number) {
+    paths[0] = directory / fmt::format("worksheet-{}.csv", number);
+  }
+  if (const auto old = worksheet_text(paths[0]); old && *old != text) paths.push_back(copy_aside(paths[0], *old));
+  io::write_atomically(paths[0], text);
+  return paths;
 }
 
 }  // namespace
@@ -71,19 +109,32 @@ std::vector<fs::path> write_selection(const Problem& problem, const Selection& s
                                       const Options& options) {
   io::make_folder(directory);
   const model::Plant plant(problem);
-  fs::path worksheet = directory / "worksheet.csv";
-  for (int number = 2; !may_replace_worksheet(plant, worksheet); ++number) {
-    worksheet = directory / fmt::format("worksheet-{}.csv", number);
-  }
+  const Options local{.seed = selection.run.seed,
+                      .threads = api::make_threads(options).count,
+                      .backend = Backend::kCpu,
+                      .sampler = Sampler::kLowRank};
+  backend::ProcessGroup alone(nullptr);
+  std::optional<api::Session> session;
+  // Stopped before the model was ready, a search has nothing to draw.
+  if (!selection.model.empty())
+    session.emplace(plant, api::recall_model(plant, selection.prepared, selection.model, local), local, alone);
 
-  std::vector<fs::path> paths = {directory / "locations.csv", worksheet, directory / "result.json",
+  const std::vector<fs::path> sheets =
+      plant.has_experiments() ? write_run_sheets(plant, session ? &session->plan() : nullptr, selection, directory)
+                              : write_point_sheet(plant, selection, directory);
+  std::vector<fs::path> paths = {directory / "locations.csv", sheets[0], directory / "result.json",
                                  directory / "report.html"};
-  if (const auto copy = keep_edits(plant, worksheet, paths[0])) paths.push_back(*copy);
+  paths.insert(paths.end(), sheets.begin() + 1, sheets.end());
   io::write_atomically(paths[0], report::locations_csv(selection.design));
-  io::write_atomically(paths[1], report::worksheet_csv(plant, report::most_valuable_first(selection),
-                                                       report::is_worth_refitting(selection)));
   io::write_atomically(paths[2], to_json(selection));
-  io::write_atomically(paths[3], render_report(problem, selection, options));
+  report::Figures figures;
+  if (session) {
+    search::Sampling sampling = session->sampling();
+    sampling.choice = Sampler::kAuto;
+    figures =
+        report::gather_figures(plant, session->model().dataset, sampling, api::to_locations(plant, selection.design));
+  }
+  io::write_atomically(paths[3], report::render_html(problem, selection, figures));
   return paths;
 }
 

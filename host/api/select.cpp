@@ -5,7 +5,9 @@
 #include <chrono>
 
 #include "host/expr/names.hpp"
+#include "host/report/csv.hpp"
 #include "host/search/checkpoint.hpp"
+#include "host/search/run_space.hpp"
 #include "host/search/selector.hpp"
 
 namespace dsml {
@@ -32,24 +34,27 @@ class SelectionRun {
         options_(options),
         group_(group),
         goal_(plant.goal()),
+        pricing_(plant),
         plans_only_(aim == Aim::kNextMeasurements) {
     if (plans_only_) goal_.max_points = std::min(goal_.max_points - kLookAhead, options.batch) + kLookAhead;
     options_.cancelled = [this] { return !is_finishing_ && ((given_.cancelled && given_.cancelled()) || has_used(1)); };
     result_.run = host_run(options);
     result_.target = 1 - goal_.delta;
-    result_.design.features = plant.coordinates();
+    result_.design = to_design(plant, {});
+    if (plant.has_experiments()) result_.risk = goal_.risk.value_or(goal_.delta);
     result_.certificate.confidence = goal_.confidence;
   }
 
-  Selection run() {
+  Selection run(const model::Locations& used) {
     // Mistakes in the tasks, the region and the checkpoint show before a long fit.
     const model::Plan outline = check_tasks(plant_);
-    search::Region region(plant_, outline.coordinate_scales);
-    key_ = {search::fingerprint(plant_, dataset_, region, options_), kernels_in_use(plant_, dataset_, options_.model)};
+    if (!plant_.has_experiments()) region_.emplace(plant_, outline.coordinate_scales).use_up(used);
+    key_ = {search::fingerprint(plant_, dataset_, region_ ? &*region_ : nullptr, options_),
+            kernels_in_use(plant_, dataset_, options_.model)};
     const bool resumes = options_.resume && std::filesystem::exists(options_.checkpoint);
     if (resumes) state_ = search::load_checkpoint(options_.checkpoint, key_, outline);
     try {
-      group_.together([&] { search(region); });
+      group_.together([&] { search(); });
     } catch (const Cancelled&) {
       stopped_ = group_.any(has_used(1)) ? Status::kLimit : Status::kInterrupted;
     }
@@ -65,14 +70,20 @@ class SelectionRun {
                share * *given_.time_limit;
   }
 
-  void search(search::Region& region) {
+  search::DesignSpace& make_space(Session& session) {
+    if (!region_) return runs_.emplace(plant_, session.sampling());
+    region_->adapt(plant_, session.sampling());
+    result_.run.notes.insert(result_.run.notes.end(), region_->notes().begin(), region_->notes().end());
+    return *region_;
+  }
+
+  void search() {
     if (options_.progress) options_.progress({"preparing the model"});
     result_.prepared = prepare_model(plant_, dataset_, options_, fitting::Checking::kOn);
     result_.model = result_.prepared->controller.states;
     Session& session = session_.emplace(plant_, result_.prepared, options_, group_, Use::kSearch);
-    region.rescale(plant_, session.plan().coordinate_scales);
     result_.run = session.run();
-    result_.run.notes.insert(result_.run.notes.end(), region.notes().begin(), region.notes().end());
+    search::DesignSpace& space = make_space(session);
     tell_if_slow(session);
 
     search::SelectorHooks hooks{.progress = options_.progress, .plans_only = plans_only_};
@@ -82,7 +93,7 @@ class SelectionRun {
         search::save_checkpoint(options_.checkpoint, key_, state);
       };
     }
-    search::Selector selector(session.sampling(), region, goal_, options_, state_, hooks);
+    search::Selector selector(session.sampling(), space, goal_, options_, state_, hooks);
     selector.run();
     searched_ = true;
 
@@ -92,16 +103,16 @@ class SelectionRun {
       order_plan(session, selector);
       return;
     }
-    const search::ScoredDesign& best = *chosen();
-    if (state_.certified) {
-      last_estimate_ = session.reported_estimate(best, state_.certified_risk);
-    } else {
-      const double affordable =
-          kLastEstimateCost / session.sampling().reported_cost(session.plan().point_count(best.design));
-      last_estimate_ =
-          session.evaluate(best.design, static_cast<std::int64_t>(std::clamp(affordable, 200.0, 20'000.0)));
+    const model::Locations design = state_.certified ? state_.certified->design : selector.make_safe(chosen()->design);
+    plan_ = design;
+    if (!state_.certified) {
+      const double affordable = kLastEstimateCost / session.sampling().reported_cost(session.plan().size_of(design));
+      const Assessment found =
+          session.evaluate(design, static_cast<std::int64_t>(std::clamp(affordable, 200.0, 20'000.0)));
+      last_estimate_ = found.tasks;
+      result_.safety = found.safety;
     }
-    for (const search::ScoredDesign& scored : selector.leave_each_out(best.design)) {
+    for (const search::ScoredDesign& scored : selector.leave_each_out(design)) {
       result_.without_point.push_back(session.estimate(scored));
     }
   }
@@ -111,9 +122,14 @@ class SelectionRun {
     last_estimate_ = session.estimate(largest);
     std::vector<int> order = selector.rank(largest.design);
     std::ranges::reverse(order);
-    plan_.emplace();
-    for (const int index : order)
-      std::ranges::copy(session.plan().point(largest.design, index), std::back_inserter(*plan_));
+    model::Locations next;
+    model::Locations later;
+    for (int place = 0; place < std::ssize(order); ++place) {
+      std::ranges::copy(session.plan().item(largest.design, order[place]),
+                        std::back_inserter(place < options_.batch ? next : later));
+    }
+    plan_ = selector.make_safe(next);
+    if (!plan_->empty()) plan_->insert(plan_->end(), later.begin(), later.end());
   }
 
   void tell_if_slow(Session& session) {
@@ -144,6 +160,8 @@ class SelectionRun {
   /// Null if the search was stopped before it had scored anything.
   [[nodiscard]] const search::ScoredDesign* chosen() const {
     const search::ScoredDesign* leading = state_.leading();
+    if (runs_ && !state_.certified && (state_.confined || waits_for_refit()) && state_.best.contains(1))
+      return &state_.best.at(1);
     if (!waits_for_refit()) return leading;
     // It is only a first step, so the smallest that may be as good will do.
     for (const auto& [count, scored] : state_.best) {
@@ -159,7 +177,9 @@ class SelectionRun {
     }
     const search::ScoredDesign* scored = chosen();
     if (scored == nullptr) return;
-    result_.design = to_design(plant_, plan_.value_or(scored->design));
+    const model::Locations design = plan_.value_or(scored->design);
+    result_.design = to_design(plant_, design);
+    result_.cost = pricing_.total(design);
     // What is left is quick, and belongs to the result even of a run that was stopped.
     is_finishing_ = true;
     if (!last_estimate_) {
@@ -167,7 +187,42 @@ class SelectionRun {
           state_.certified ? session.reported_estimate(*scored, state_.certified_risk) : session.estimate(*scored);
     }
     result_.certificate = *last_estimate_;
-    session.comment_on(scored->design, result_.certificate, result_.run);
+    if (runs_ && state_.certified) {
+      result_.safety = session.safety_estimate(state_.certified_safety && !design.empty()
+                                                   ? *state_.certified_safety
+                                                   : search::ScoredDesign{{}, scored->tally.of_runs()},
+                                               design.empty() ? state_.certified_risk : state_.safety_risk);
+    }
+    if (runs_) put_runs_in_order();
+    annotate();
+    session.comment_on(design, result_.certificate, result_.run);
+  }
+
+  /// Runs are known by their numbers, so all outputs have them in the worksheet's order.
+  void put_runs_in_order() {
+    const std::vector<int> order = report::order_by_value(result_);
+    result_.design = report::most_valuable_first(result_);
+    const auto arrange = [&](auto& values) {
+      const auto given = values;
+      for (std::size_t place = 0; given.size() == order.size() && place < order.size(); ++place)
+        values[place] = given[order[place]];
+    };
+    arrange(result_.without_point);
+    if (!result_.safety) return;
+    arrange(result_.safety->tasks);
+    const std::vector<Task> runs = plant_.runs_of(to_locations(plant_, result_.design));
+    for (std::size_t place = 0; place < runs.size(); ++place) result_.safety->tasks[place].name = runs[place].name;
+  }
+
+  void annotate() {
+    if (region_) region_->annotate(result_.design);
+    if (runs_) result_.design.free = runs_->free_parameters();
+    for (const std::string& name : result_.design.free) {
+      if (result_.design.points.empty()) break;
+      result_.run.notes.push_back(fmt::format(
+          "{} is free: under this model its value changes nothing, so use any that is allowed and easy to reach",
+          expr::quote(name)));
+    }
   }
 
   [[nodiscard]] std::string blame() const {
@@ -178,6 +233,22 @@ class SelectionRun {
         "steps {} to {}.",
         found.estimate.successes, found.estimate.samples, expr::quote(found.constraint), expr::quote(found.task),
         found.first_step, found.last_step);
+  }
+
+  [[nodiscard]] const char* items() const { return plant_.has_experiments() ? "runs" : "points"; }
+
+  [[nodiscard]] std::string why_confined() const {
+    if (result_.design.points.empty()) {
+      return fmt::format(
+          "No run was found that keeps its `require` with probability above {:.10g}. Try gentler parameters, a shorter "
+          "horizon, wider limits or a larger design.risk.",
+          1 - result_.risk.value_or(0));
+    }
+    return fmt::format(
+        "No safe design reaches the target of {:.10g} yet: more runs within their limits have stopped helping.{} This "
+        "is the most useful safe run. Try making it, adding its log to data.files and selecting again, which lets "
+        "later runs go further; or widen the parameters.",
+        result_.target, result_.diagnosis && result_.diagnosis->estimate.upper < result_.target ? blame() : "");
   }
 
   void explain() {
@@ -193,9 +264,13 @@ class SelectionRun {
       conclude(
           Status::kCertified,
           fmt::format(
-              "Under the model, all tasks succeed together with probability above {:.10g}, at {:.10g}% confidence.{}",
-              result_.target, 100 * goal_.confidence,
-              searched_ ? "" : " The time limit ended the search for fewer points."));
+              "Under the model, all tasks succeed together with probability above {:.10g}{}, at {:.10g}% confidence.{}",
+              result_.target,
+              result_.risk && !result_.design.points.empty()
+                  ? fmt::format(", and all runs keep their limits with probability above {:.10g}", 1 - *result_.risk)
+                  : "",
+              100 * goal_.confidence,
+              searched_ ? "" : fmt::format(" The time limit ended the search for fewer {}.", items())));
     } else if (!searched_) {
       conclude(Status::kLimit,
                "The time limit ran out before a design was certified. This is the best so far; --resume goes on from "
@@ -204,21 +279,28 @@ class SelectionRun {
       conclude(Status::kUncertified, fmt::format("The paper's rule was met on the {} samples that the search optimised "
                                                  "on. The design is not certified, and may be below the target.",
                                                  search::kPaperSamples));
+    } else if (state_.confined) {
+      conclude(Status::kUnreachable, why_confined());
     } else if (state_.unreachable) {
       conclude(
           Status::kUnreachable,
-          fmt::format("The target of {:.10g} looks out of reach, and more points have "
+          fmt::format("The target of {:.10g} looks out of reach, and more {} have "
                       "stopped helping.{} This is evidence, not proof. "
                       "{}Try a wider constraint, a better controller or less noise.",
-                      result_.target, blame(),
+                      result_.target, items(), blame(),
                       waits_for_refit()
                           ? "Try measuring this design and selecting again, which can rule out the kernels that fail. "
                           : ""));
+    } else if (region_ && !region_->candidates().empty() && region_->most_items() < goal_.max_points) {
+      conclude(Status::kLimit, fmt::format("No design was certified, even with all {} candidates once each. Try more "
+                                           "candidates, or design.repeats = true.",
+                                           region_->most_items()));
     } else {
       const bool is_hopeless = result_.diagnosis && result_.diagnosis->estimate.upper < result_.target;
-      conclude(Status::kLimit, fmt::format("No design of at most design.max_points = {} was certified.{} Try more "
-                                           "points, wider design.bounds or a higher --effort.",
-                                           goal_.max_points, is_hopeless ? blame() : ""));
+      conclude(Status::kLimit, fmt::format("No design of at most design.max_points = {} was certified.{} Try more {}, "
+                                           "wider {} or a higher --effort.",
+                                           goal_.max_points, is_hopeless ? blame() : "", items(),
+                                           runs_ ? "parameters" : "design.bounds"));
     }
   }
 
@@ -228,12 +310,15 @@ class SelectionRun {
   Options options_;
   backend::ProcessGroup& group_;
   DesignGoal goal_;
+  model::Pricing pricing_;
   bool plans_only_;
   std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
   search::CheckpointKey key_;
   search::SearchState state_;
   std::optional<Session> session_;
-  std::optional<model::Locations> plan_;
+  std::optional<search::Region> region_;
+  std::optional<search::RunSpace> runs_;
+  std::optional<model::Locations> plan_;  ///< in place of the chosen design
   std::optional<Estimate> last_estimate_;
   std::optional<Status> stopped_;
   bool searched_ = false;
@@ -244,9 +329,9 @@ class SelectionRun {
 }  // namespace
 
 Selection select_design(const model::Plant& plant, const model::Dataset& dataset, const Options& options,
-                        backend::ProcessGroup& group, Aim aim) {
+                        backend::ProcessGroup& group, Aim aim, const model::Locations& used) {
   make_threads(options);
-  return SelectionRun(plant, dataset, options, group, aim).run();
+  return SelectionRun(plant, dataset, options, group, aim).run(used);
 }
 
 }  // namespace api

@@ -12,7 +12,9 @@ enum class Aim : std::uint8_t {
   kNextMeasurements,
 };
 
+/// `used` are the points of earlier rounds, which design.repeats may forbid.
 Selection select_design(const model::Plant& plant, const model::Dataset& dataset, const Options& options,
-                        backend::ProcessGroup& group, Aim aim = Aim::kSmallestDesign);
+                        backend::ProcessGroup& group, Aim aim = Aim::kSmallestDesign,
+                        const model::Locations& used = {});
 
 }  // namespace dsml::api

@@ -6,7 +6,7 @@
 
 #include "host/api/plant_checks.hpp"
 #include "host/backend/cuda/loader.hpp"
-#include "host/expr/names.hpp"
+#include "host/backend/run_lists.hpp"
 #include "host/lowrank/overstatement.hpp"
 #include "host/search/certificate.hpp"
 #include "host/search/margins.hpp"
@@ -67,35 +67,6 @@ model::Plan check_tasks(const model::Plant& plant, model::Dynamics dynamics, boo
   return model::make_plan(plant, priors, plant.given_sensor_stds(), dynamics, measures);
 }
 
-model::Locations to_locations(const model::Plant& plant, const Design& design) {
-  model::Locations locations;
-  for (std::size_t row = 0; row < design.points.size(); ++row) {
-    const std::vector<double>& point = design.points[row];
-    const std::string where = fmt::format("point {}", row + 1);
-    if (point.size() != design.features.size()) {
-      throw InputError(where, fmt::format("it has {} values for {} features", point.size(), design.features.size()),
-                       "give one for each");
-    }
-    for (const std::string& name : plant.coordinates()) {
-      const int column = model::index_of(design.features, name);
-      if (column < 0) throw InputError(where, "missing feature " + expr::quote(name), "give every feature of every GP");
-      if (!kernels::is_tame(point[column])) {
-        throw InputError(where, expr::quote(name) + " is not a finite number", "give a value");
-      }
-      locations.push_back(point[column]);
-    }
-  }
-  return locations;
-}
-
-Design to_design(const model::Plant& plant, const model::Locations& locations) {
-  Design design{plant.coordinates(), {}};
-  for (auto first = locations.begin(); first != locations.end(); first += std::ssize(design.features)) {
-    design.points.emplace_back(first, first + std::ssize(design.features));
-  }
-  return design;
-}
-
 SharedModel prepare_unchecked(const model::Plant& plant, const Options& options) {
   return prepare_model(plant, model::load_dataset(plant), options, fitting::Checking::kOff);
 }
@@ -136,6 +107,17 @@ search::Sampling Session::sampling() {
 }
 
 Estimate Session::estimate(const search::ScoredDesign& scored, std::optional<double> risk) const {
+  return summarise(scored, plant_.problem().tasks, risk);
+}
+
+Estimate Session::safety_estimate(const search::ScoredDesign& scored, std::optional<double> risk) const {
+  Estimate result = summarise(scored, plant_.runs_of(scored.design), risk);
+  if (scored.design.empty()) result.probability = result.lower = 1;
+  return result;
+}
+
+Estimate Session::summarise(const search::ScoredDesign& scored, const std::vector<Task>& tasks,
+                            std::optional<double> risk) const {
   const backend::Tally& tally = scored.tally;
   const Problem& problem = plant_.problem();
   Estimate result{.probability = tally.probability(),
@@ -149,7 +131,7 @@ Estimate Session::estimate(const search::ScoredDesign& scored, std::optional<dou
   result.lower = numeric::lower_bound(scored.share(), risk.value_or((1 - result.confidence) / 2));
   result.upper = numeric::upper_bound(scored.share(), risk.value_or((1 - result.confidence) / 2));
   int constraint = 0;
-  for (const Task& task : problem.tasks) {
+  for (const Task& task : tasks) {
     TaskOutcome outcome{task.name, tally.task_probability(static_cast<int>(result.tasks.size()))};
     for (int place = 0; place < std::ssize(task.require); ++place) {
       outcome.constraints.push_back({task.require[place], tally.constraint_probability(constraint++),
@@ -170,27 +152,34 @@ Estimate Session::reported_estimate(const search::ScoredDesign& scored, std::opt
   return result;
 }
 
-Estimate Session::evaluate(const model::Locations& design, std::int64_t samples) {
+Assessment Session::evaluate(const model::Locations& design, std::int64_t samples) {
   const search::Sampling source = sampling();
   search::ReportedSamples drawn(source, design, kernels::Stream::kEvaluation);
-  const auto& [tally, trials] = drawn.outcome();
+  const auto& [tally, trials, safety] = drawn.outcome();
   // The same on every rank, whatever threads and devices each has.
-  const double per_part = std::max(1024.0, kCostPerPart / source.reported_cost(plan_.point_count(design)));
+  const double per_part = std::max(1024.0, kCostPerPart / source.reported_cost(plan_.size_of(design)));
   const std::int64_t part = std::max(samples / 20, static_cast<std::int64_t>(per_part) * group_.size()) /
                             trials.group_size * trials.group_size;
   while (trials.samples < samples) {
     drawn.extend_to(std::min(samples, trials.samples + part));
     if (options_.progress) {
       options_.progress(
-          {fmt::format("{} of {} samples", trials.samples, samples), plan_.point_count(design), tally.probability()});
+          {fmt::format("{} of {} samples", trials.samples, samples), plan_.size_of(design), tally.probability()});
     }
   }
-  return reported_estimate({design, tally, source.choice == Sampler::kLowRank, trials.share().dependence});
+  Assessment result{reported_estimate({design, tally, source.choice == Sampler::kLowRank, trials.share().dependence})};
+  if (plan_.has_runs()) result.safety = safety_estimate({design, tally.of_runs(), false, safety.share().dependence});
+  return result;
 }
 
 void Session::comment_on(const model::Locations& design, const Estimate& estimate, RunInfo& run) {
-  if (plan_.sizes.draws_unknown) tell_of_gaps(plant_, *model_, plan_, lowrank::nominal_paths(cpu_), design, run);
-  check_measurements(plant_, *model_, design, run.warnings);
+  model::Locations measured = plan_.points_of(design);
+  if (plan_.has_runs()) {
+    for (const backend::NominalRun& nominal : backend::rehearse(plan_, design))
+      std::ranges::copy(nominal.path, std::back_inserter(measured));
+  }
+  if (plan_.sizes.draws_unknown) tell_of_gaps(plant_, *model_, plan_, lowrank::nominal_paths(cpu_), measured, run);
+  check_measurements(plant_, *model_, measured, run.warnings);
   if (estimate.diverged > 0) {
     run.warnings.push_back(
         fmt::format("{} of {} samples diverged or gave a value that is not finite, and count as failures. "

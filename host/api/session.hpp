@@ -5,6 +5,7 @@
 #include <optional>
 
 #include "dsml/dsml.hpp"
+#include "host/api/designs.hpp"
 #include "host/api/prepared_model.hpp"
 #include "host/backend/choice.hpp"
 #include "host/backend/mpi/backend.hpp"
@@ -32,14 +33,16 @@ auto on_all_ranks(const Options& options, const Work& work) {
 model::Plan check_tasks(const model::Plant& plant, model::Dynamics dynamics = model::Dynamics::kModel,
                         bool measures = true);
 
-model::Locations to_locations(const model::Plant& plant, const Design& design);
-Design to_design(const model::Plant& plant, const model::Locations& locations);
-
 /// Reads the data too, and leaves out the model checks: for runs that report none.
 SharedModel prepare_unchecked(const model::Plant& plant, const Options& options);
 
 /// What a session will be used for, which decides whether a GPU pays.
 enum class Use : std::uint8_t { kEvaluation, kSearch, kTiming };
+
+struct Assessment {
+  Estimate tasks;
+  std::optional<Estimate> safety{};  ///< where there are experiments
+};
 
 class Session {
  public:
@@ -62,12 +65,16 @@ class Session {
   [[nodiscard]] Estimate estimate(const search::ScoredDesign& scored, std::optional<double> risk = {}) const;
   /// The same for a figure from search::ReportedSamples, which allows for the low-rank sampler's error.
   [[nodiscard]] Estimate reported_estimate(const search::ScoredDesign& scored, std::optional<double> risk = {});
-  Estimate evaluate(const model::Locations& design, std::int64_t samples);
+  /// The same for a tally whose tasks are the design's runs.
+  [[nodiscard]] Estimate safety_estimate(const search::ScoredDesign& scored, std::optional<double> risk = {}) const;
+  Assessment evaluate(const model::Locations& design, std::int64_t samples);
 
   /// Adds what a user should know about a design's tasks, and about the samples behind its estimate.
   void comment_on(const model::Locations& design, const Estimate& estimate, RunInfo& run);
 
  private:
+  [[nodiscard]] Estimate summarise(const search::ScoredDesign& scored, const std::vector<Task>& tasks,
+                                   std::optional<double> risk) const;
   [[nodiscard]] std::optional<backend::Workload> workload(Use use);
 
   const model::Plant& plant_;

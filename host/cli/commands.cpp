@@ -47,8 +47,8 @@ ExitStatus run_evaluation(const Problem& problem, const Design& design, const Ar
   if (arguments.replay) console.show(rollouts);
   if (!arguments.trajectories.empty()) {
     write_rollouts(rollouts, arguments.trajectories);
-    console.note(fmt::format("wrote the rollouts of {} sample(s) to {}",
-                             rollouts.rollouts.size() / problem.tasks.size(), arguments.trajectories));
+    console.note(
+        fmt::format("wrote the rollouts of {} sample(s) to {}", arguments.replay ? 1 : kept, arguments.trajectories));
   }
   return kDone;
 }

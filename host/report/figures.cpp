@@ -1,5 +1,6 @@
 #include "host/report/figures.hpp"
 
+#include "host/backend/run_lists.hpp"
 #include "host/numeric/statistics.hpp"
 #include "host/plausible/band.hpp"
 #include "host/report/wording.hpp"
@@ -16,6 +17,7 @@ constexpr int kCurveCells = 200;
 constexpr int kSliceCells = 80;
 constexpr std::size_t kMostSlices = 12;
 constexpr int kFigureKernels = 48;
+constexpr double kMargin = 0.08;
 /// The width of a normal's central 95%, in standard deviations.
 constexpr double kBandWidth = 3.92;
 constexpr std::array kLevels = {0.01, 0.25, 0.5, 0.75, 0.99};
@@ -36,39 +38,56 @@ Band summarise(const numeric::Matrix& values, int stride) {
   return band;
 }
 
-/// For each task, the bands of its variables and then of its constraints.
+/// For each task and then each run, the bands of its variables and then of its constraints.
 std::vector<std::vector<Band>> trace_bands(search::SampleSource& source, const model::Locations& design) {
   const model::Plan& plan = source.plan();
-  const kernels::PlanView view = plan.view();
-  const int variables = view.state_count + view.input_count;
+  std::vector<kernels::TaskPlan> tasks = plan.tasks;
+  std::ranges::copy(plan.schedule(design).runs, std::back_inserter(tasks));
   // For each task and quantity, a row for each sample and a column for each step shown.
   std::vector<std::vector<numeric::Matrix>> values;
-  values.reserve(plan.tasks.size());
-  for (const kernels::TaskPlan& task : plan.tasks) {
-    values.emplace_back(variables + task.constraint_count,
+  values.reserve(tasks.size());
+  for (const kernels::TaskPlan& task : tasks) {
+    values.emplace_back(plan.sizes.state_count + plan.sizes.input_count + task.constraint_count,
                         numeric::Matrix(kSamples, (task.horizon / step_stride(task)) + 1));
   }
 
   source.focus(design);
-  source.trace(design, {0, kSamples}, [&](std::int64_t sample, const backend::Trace& trace) {
-    for (int task = 0; task < view.task_count; ++task) {
+  source.trace(design, {0, kSamples}, [&](std::int64_t sample, const backend::Trace& whole) {
+    for (int task = 0; task < std::ssize(tasks); ++task) {
+      const int run = task - plan.sizes.task_count;
+      const backend::Trace trace = run < 0 ? whole : whole.of_runs();
       for (int quantity = 0; quantity < std::ssize(values[task]); ++quantity) {
         numeric::Matrix& matrix = values[task][quantity];
         for (int column = 0; column < matrix.columns(); ++column) {
           matrix(static_cast<int>(sample), column) =
-              trace.quantity(task, column * step_stride(plan.tasks[task]), quantity);
+              trace.quantity(run < 0 ? task : run, column * step_stride(tasks[task]), quantity);
         }
       }
     }
   });
 
   std::vector<std::vector<Band>> bands(values.size());
-  for (int task = 0; task < view.task_count; ++task) {
-    for (const numeric::Matrix& matrix : values[task]) {
-      bands[task].push_back(summarise(matrix, step_stride(plan.tasks[task])));
-    }
+  for (std::size_t task = 0; task < tasks.size(); ++task) {
+    for (const numeric::Matrix& matrix : values[task])
+      bands[task].push_back(summarise(matrix, step_stride(tasks[task])));
   }
   return bands;
+}
+
+/// `before` may be empty.
+void add_courses(const model::Plant& plant, const Task& task, std::vector<Band> before, const std::vector<Band>& after,
+                 std::vector<Course>& variables, std::vector<Course>& constraints) {
+  before.resize(after.size());
+  std::size_t quantity = 0;
+  const auto add = [&](std::vector<Course>& courses, const std::string& name) {
+    courses.push_back({task.name, name, before[quantity], after[quantity]});
+    ++quantity;
+  };
+  for (const std::string& name : plant.variables()) add(variables, name);
+  for (int place = 0; place < std::ssize(task.require); ++place) {
+    add(constraints,
+        constraint_label(task.require[place], task.windows.contains(place) ? task.windows.at(place) : Window{}));
+  }
 }
 
 class Mapper {
@@ -78,7 +97,7 @@ class Mapper {
       : plant_(plant),
         dataset_(dataset),
         plan_(sampling.plan()),
-        design_(design),
+        design_(plan_.points_of(design)),
         bands_(sampling.kernels, plan_.processes, kFigureKernels, sampling.pilot.threads()) {
     for (const model::Locations& path : lowrank::nominal_paths(sampling.pilot)) {
       const int stride = step_stride(plan_.tasks[paths_.size()]);
@@ -86,6 +105,11 @@ class Mapper {
       for (int step = 0; step < plan_.point_count(path); step += stride) {
         std::ranges::copy(plan_.point(path, step), std::back_inserter(shown));
       }
+    }
+    for (const backend::NominalRun& run : backend::rehearse(plan_, plan_.has_runs() ? design : model::Locations{})) {
+      runs_.push_back(run.path);
+      if (!run.path.empty())
+        design_.insert(design_.end(), run.path.end() - plan_.sizes.coordinate_count, run.path.end());
     }
     for (int coordinate = 0; coordinate < plan_.sizes.coordinate_count; ++coordinate) {
       std::vector<double> visited;
@@ -107,6 +131,8 @@ class Mapper {
     for (const model::Locations& path : paths_) {
       result.paths.push_back(pair_up(column(path, axes.front()), column(path, axes.back())));
     }
+    for (const model::Locations& run : runs_)
+      result.runs.push_back(pair_up(column(run, axes.front()), column(run, axes.back())));
     result.locations = pair_up(column(design_, axes.front()), column(design_, axes.back()));
     return result;
   }
@@ -131,8 +157,19 @@ class Mapper {
   }
 
  private:
+  [[nodiscard]] Bounds hull(int axis) const {
+    std::vector<double> values = data_column(axis);
+    values.push_back(centre_[axis]);
+    for (const auto* paths : {&paths_, &runs_}) {
+      for (const model::Locations& path : *paths) std::ranges::copy(column(path, axis), std::back_inserter(values));
+    }
+    const auto [low, high] = std::ranges::minmax(values);
+    return {low - (kMargin * (high - low)), high + (kMargin * (high - low))};
+  }
+
   [[nodiscard]] Bounds extent(int axis) const {
-    const Bounds bounds = plant_.goal().bounds.at(plant_.coordinates()[axis]);
+    const std::string& name = plant_.coordinates()[axis];
+    const Bounds bounds = plant_.goal().bounds.contains(name) ? plant_.bounds(name) : hull(axis);
     const double margin = bounds.low == bounds.high ? plan_.coordinate_scales[axis] : 0;
     return {bounds.low - margin, bounds.high + margin};
   }
@@ -186,9 +223,10 @@ class Mapper {
   const model::Plant& plant_;
   const model::Dataset& dataset_;
   const model::Plan& plan_;
-  const model::Locations& design_;
+  model::Locations design_;
   plausible::BandFinder bands_;
   std::vector<model::Locations> paths_;
+  std::vector<model::Locations> runs_;
   std::vector<double> centre_;  ///< where the features that a map does not show are held
 };
 
@@ -222,19 +260,13 @@ Figures gather_figures(const model::Plant& plant, const model::Dataset& dataset,
   search::SampleSource source(sampling, plant.goal().delta, unused);
   const std::vector<std::vector<Band>> before = trace_bands(source, {});
   const std::vector<std::vector<Band>> after = design.empty() ? before : trace_bands(source, design);
-  for (std::size_t index = 0; index < before.size(); ++index) {
-    const Task& task = plant.problem().tasks[index];
-    std::size_t quantity = 0;
-    const auto add = [&](std::vector<Course>& courses, const std::string& name) {
-      courses.push_back({task.name, name, before[index][quantity], after[index][quantity]});
-      ++quantity;
-    };
-    for (const std::string& name : plant.variables()) add(figures.variables, name);
-    for (int place = 0; place < std::ssize(task.require); ++place) {
-      add(figures.constraints,
-          constraint_label(task.require[place], task.windows.contains(place) ? task.windows.at(place) : Window{}));
-    }
+  std::size_t index = 0;
+  for (const Task& task : plant.problem().tasks) {
+    add_courses(plant, task, before[index], after[index], figures.variables, figures.constraints);
+    ++index;
   }
+  for (const Task& run : plant.runs_of(design))
+    add_courses(plant, run, {}, after[index++], figures.run_variables, figures.run_constraints);
   return figures;
 }
 

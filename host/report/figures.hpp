@@ -25,7 +25,7 @@ struct Course {
   Band after;
 };
 
-/// One or two features, over design.bounds.
+/// One or two features, over design.bounds or else over where the plant has been and will go.
 struct Map {
   std::vector<std::string> names{};
   std::vector<Bounds> bounds{};
@@ -34,7 +34,8 @@ struct Map {
       uncertainty{};  ///< before measuring, the largest spread of g over the noise std; x varies fastest
   std::vector<XY> data{};
   std::vector<std::vector<XY>> paths{};  ///< the nominal rollout of each task
-  std::vector<XY> locations{};
+  std::vector<std::vector<XY>> runs{};   ///< the same of each run
+  std::vector<XY> locations{};           ///< of the points, or where each run ends
 };
 
 /// One state's g along one feature, before measuring, with the others where the tasks mostly have them.
@@ -54,6 +55,9 @@ struct Figures {
   std::vector<Slice> slices{};
   std::vector<Course> constraints{};
   std::vector<Course> variables{};
+  // These have no `before`.
+  std::vector<Course> run_constraints{};
+  std::vector<Course> run_variables{};
 };
 
 Figures gather_figures(const model::Plant& plant, const model::Dataset& dataset, const search::Sampling& sampling,

@@ -48,10 +48,12 @@ std::string task_style(std::size_t task) { return fmt::format("t{}", task % kTas
 
 std::string answer(const Selection& selection) {
   const bool certified = selection.status == Status::kCertified;
+  const std::string safety = safety_text(selection.safety, certified);
   std::string html =
       fmt::format(R"(<section class="answer {}">)", certified && selection.run.warnings.empty() ? "certified" : "") +
       element("h1", headline(selection)) + element("p", selection.reason) +
       element("p", "Success under the model: " + estimate_text(selection.certificate, certified) + ".") +
+      element("p", safety.empty() ? "" : safety + ".") +
       element("p", selection.certificate.samples > 0 ? assumption(selection.certificate.kernels) : "") +
       element("p", lowrank_caveat(selection.certificate)) +
       table(location_rows(selection.design, selection.without_point)) + element("p", refit_advice(selection), "soft") +
@@ -64,7 +66,8 @@ std::string curve_figure(const Map& map) {
   const double top = 1.1 * std::max(1.0, std::ranges::max(map.uncertainty));
   const double lane = 0.05 * top;
   Chart chart({map.names[0], map.bounds[0]},
-              {"std of g / noise std", {-lane * static_cast<double>(map.paths.size() + 2), top}}, 300);
+              {"std of g / noise std", {-lane * static_cast<double>(map.paths.size() + map.runs.size() + 2), top}},
+              300);
   std::vector<double> x(map.cells);
   for (int cell = 0; cell < map.cells; ++cell) {
     x[cell] = std::lerp(map.bounds[0].low, map.bounds[0].high, cell / (map.cells - 1.0));
@@ -77,6 +80,9 @@ std::string curve_figure(const Map& map) {
   chart.dots(at_height(map.data, -lane), 1.6, "data");
   for (std::size_t task = 0; task < map.paths.size(); ++task) {
     chart.dots(at_height(map.paths[task], -lane * (static_cast<double>(task) + 1.7)), 2, task_style(task));
+  }
+  for (std::size_t run = 0; run < map.runs.size(); ++run) {
+    chart.dots(at_height(map.runs[run], -lane * (static_cast<double>(map.paths.size() + run) + 1.7)), 2, "point");
   }
   for (const XY& point : map.locations) chart.line({{point[0], -top}, {point[0], top / 2}}, "limit");
   chart.markers(at_height(map.locations, top / 2));
@@ -97,14 +103,20 @@ std::string map_figure(const Map& map, double factor) {
     chart.line(map.paths[task], task_style(task));
     if (!map.paths[task].empty()) chart.dots({map.paths[task].back()}, 3, task_style(task));
   }
+  for (const std::vector<XY>& run : map.runs) {
+    chart.line(run, "limit");
+    chart.dots(run, 2, "point");
+  }
   chart.markers(map.locations);
-  return figure(fmt::format("Locations over {} and {}", map.names[0], map.names[1]), chart);
+  return figure(fmt::format("{} over {} and {}", map.runs.empty() ? "Locations" : "Runs", map.names[0], map.names[1]),
+                chart);
 }
 
 std::string history_figure(const Selection& selection) {
   if (selection.history.empty()) return "";
   const double right = selection.history.back().n + 0.4;
-  Chart chart({"measurements", {-0.4, right}, true}, {"success", {-0.03, 1.03}}, 350);
+  Chart chart({selection.design.experiments ? "runs" : "measurements", {-0.4, right}, true}, {"success", {-0.03, 1.03}},
+              350);
   std::vector<XY> points;
   for (const HistoryEntry& entry : selection.history) {
     const auto count = static_cast<double>(entry.n);
@@ -115,8 +127,8 @@ std::string history_figure(const Selection& selection) {
   chart.line(points, "after");
   chart.dots(points, 3, "after");
   return figure(
-      fmt::format("The best success found for each number of points, with its bounds; the target of {:.10g} is dashed",
-                  selection.target),
+      fmt::format("The best success found for each number of {}s, with its bounds; the target of {:.10g} is dashed",
+                  item_name(selection.design), selection.target),
       chart);
 }
 
@@ -127,10 +139,13 @@ std::string overview(const Problem& problem, const Selection& selection, const F
   std::string drawn;
   for (const Map& map : figures.maps) drawn += map.names.size() == 1 ? curve_figure(map) : map_figure(map, factor);
   std::string html =
-      "<h2>Where to measure, and how many points it takes</h2>" + charts(drawn + history_figure(selection), "large");
+      element("h2", selection.design.experiments ? "What the runs cover of where the tasks go, and how many it takes"
+                                                 : "Where to measure, and how many points it takes") +
+      charts(drawn + history_figure(selection), "large");
   if (figures.maps.empty()) return html;
 
-  std::string keys = key("round point", "new measurement") + key("round data", "earlier data");
+  std::string keys = key("round point", selection.design.experiments ? "run, numbered at its end" : "new measurement") +
+                     key("round data", "earlier data");
   for (std::size_t task = 0; task < problem.tasks.size(); ++task) {
     keys += key(task_style(task), problem.tasks[task].name);
   }
@@ -186,12 +201,13 @@ std::string course_figure(const Course& course, bool is_constraint) {
 
 std::string courses(const char* title, const std::vector<Course>& list, int samples, bool are_constraints) {
   if (list.empty()) return "";
-  std::string html = element("h2", title) +
-                     element("p",
-                             fmt::format("The median, the middle half and the 1st to 99th percentile of {} samples.{}",
-                                         samples, are_constraints ? " A constraint holds below the dashed line." : ""),
-                             "soft") +
-                     legend(key("before", "before measuring") + key("after", "after"));
+  std::string html =
+      element("h2", title) +
+      element("p",
+              fmt::format("The median, the middle half and the 1st to 99th percentile of {} samples.{}", samples,
+                          are_constraints ? " A constraint holds below the dashed line." : ""),
+              "soft") +
+      (list[0].before.steps.empty() ? "" : legend(key("before", "before measuring") + key("after", "after")));
   std::string drawn;
   for (std::size_t index = 0; index < list.size(); ++index) {
     drawn += course_figure(list[index], are_constraints);
@@ -248,8 +264,11 @@ std::string model_section(const Selection& selection, const Figures& figures) {
 }  // namespace
 
 std::string render_html(const Problem& problem, const Selection& selection, const Figures& figures) {
-  std::string body = answer(selection) + overview(problem, selection, figures) + "<h2>Tasks</h2>" +
-                     table(task_rows(selection.certificate));
+  std::string body = answer(selection) + overview(problem, selection, figures) +
+                     courses("The runs against their limits", figures.run_constraints, figures.samples, true) +
+                     table(safety_rows(selection.safety)) +
+                     courses("What the runs will do", figures.run_variables, figures.samples, false) +
+                     "<h2>Tasks</h2>" + table(task_rows(selection.certificate));
   if (selection.diagnosis) {
     body +=
         element("p", "If the controller knew g: " + estimate_text(selection.diagnosis->estimate, false) + ".", "soft");

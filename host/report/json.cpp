@@ -39,9 +39,22 @@ std::string finish(const RunInfo& run, const Json& body) {
 Json encode_error(const VarianceError& error) { return {{"mean", error.mean}, {"largest", error.largest}}; }
 
 Json encode_points(const Design& design) {
-  return list(design.points, [&](const std::vector<double>& point) {
+  Json array = Json::array();
+  for (const std::vector<double>& point : design.points) {
     Json object = Json::object();
-    for (std::size_t column = 0; column < point.size(); ++column) object[design.features[column]] = point[column];
+    if (design.experiments) object["experiment"] = (*design.experiments)[array.size()];
+    for (std::size_t column = 0; column < point.size(); ++column) {
+      if (!std::isnan(point[column])) object[design.features[column]] = point[column];
+    }
+    array.push_back(object);
+  }
+  return array;
+}
+
+Json encode_other_columns(const Design& design) {
+  return list(design.other_cells, [&](const std::vector<std::string>& cells) {
+    Json object = Json::object();
+    for (std::size_t column = 0; column < cells.size(); ++column) object[design.other_columns[column]] = cells[column];
     return object;
   });
 }
@@ -79,6 +92,8 @@ Json encode_estimate(const Estimate& estimate) {
   object["tasks"] = list(estimate.tasks, encode_task);
   return object;
 }
+
+Json encode_safety(const std::optional<Estimate>& safety) { return safety ? encode_estimate(*safety) : Json(); }
 
 Json encode_term(const KernelTerm& term) {
   Json object = {{"features", term.features},
@@ -148,6 +163,7 @@ std::string to_json(const Inspection& result) {
                              {"unknowns", result.unknowns},
                              {"features", result.features},
                              {"tasks", result.tasks},
+                             {"experiments", result.experiments},
                              {"rows", result.rows},
                              {"to_fit", result.to_fit}});
 }
@@ -165,8 +181,11 @@ std::string to_json(const Prediction& result) {
 std::string to_json(const Evaluation& result) {
   Json body = {{"under", result.on_truth ? "truth" : "model"},
                {"target", or_null(result.target)},
-               {"n", result.design.points.size()}};
+               {"n", result.design.points.size()},
+               {"cost", result.cost},
+               {"locations", encode_points(result.design)}};
   body.update(encode_estimate(result.estimate));
+  body["safety"] = encode_safety(result.safety);
   body["model"] = list(result.model, encode_state);
   return finish(result.run, body);
 }
@@ -192,8 +211,13 @@ std::string to_json(const Selection& result) {
                              {"reason", result.reason},
                              {"target", result.target},
                              {"n", result.design.points.size()},
+                             {"cost", result.cost},
                              {"locations", encode_points(result.design)},
+                             {"free", result.design.free},
+                             {"other_columns", encode_other_columns(result.design)},
                              {"certificate", encode_estimate(result.certificate)},
+                             {"risk", or_null(result.risk)},
+                             {"safety", encode_safety(result.safety)},
                              {"without_point", list(result.without_point, encode_brief)},
                              {"history", list(result.history, encode_entry)},
                              {"diagnosis", result.diagnosis ? encode_diagnosis(*result.diagnosis) : Json()},
@@ -205,7 +229,9 @@ std::string to_json(const Comparison& result) {
     return Json{{"name", method.name},
                 {"n", or_null(method.n)},
                 {"locations", encode_points(method.design)},
-                {"certificate", encode_estimate(method.certificate)}};
+                {"certificate", encode_estimate(method.certificate)},
+                {"cost", method.n ? Json(method.cost) : Json()},
+                {"safety", encode_safety(method.safety)}};
   };
   return finish(
       result.run,
@@ -222,6 +248,8 @@ std::string to_json(const Campaign& result) {
   return finish(result.run, {{"status", report::status_name(result.status)},
                              {"reason", result.reason},
                              {"measurements", result.measured.points.size()},
+                             {"cost", result.cost},
+                             {"unsafe_runs", result.unsafe_runs},
                              {"rounds", result.rounds.size()},
                              {"locations", encode_points(result.measured)},
                              {"history", list(result.rounds, encode)},

@@ -2,6 +2,9 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
+#include <cmath>
+
 #include "host/fitting/free_parameters.hpp"
 #include "host/report/wording.hpp"
 
@@ -9,12 +12,18 @@ namespace dsml::report {
 
 Rows location_rows(const Design& design, const std::vector<Estimate>& without_point) {
   const bool has_worth = without_point.size() == design.points.size();
-  Rows rows = {{"point"}};
-  rows[0].insert(rows[0].end(), design.features.begin(), design.features.end());
+  Rows rows = {{item_name(design)}};
+  if (design.experiments) rows[0].emplace_back("experiment");
+  for (const std::string& name : design.features)
+    rows[0].push_back(std::ranges::count(design.free, name) > 0 ? name + " (free)" : name);
+  rows[0].insert(rows[0].end(), design.other_columns.begin(), design.other_columns.end());
   if (has_worth) rows[0].emplace_back("success without it");
   for (std::size_t point = 0; point < design.points.size(); ++point) {
     std::vector<std::string>& row = rows.emplace_back(1, std::to_string(point + 1));
-    for (const double value : design.points[point]) row.push_back(fmt::format("{:.10g}", value));
+    if (design.experiments) row.push_back((*design.experiments)[point]);
+    for (const double value : design.points[point])
+      row.push_back(std::isnan(value) ? "" : fmt::format("{:.10g}", value));
+    if (!design.other_columns.empty()) std::ranges::copy(design.other_cells[point], std::back_inserter(row));
     if (has_worth) row.push_back(fmt::format("{:.2f}", without_point[point].probability));
   }
   return rows;
@@ -33,9 +42,15 @@ Rows task_rows(const Estimate& estimate) {
   return rows;
 }
 
-Rows history_rows(const std::vector<HistoryEntry>& history) {
-  Rows rows = {{"points", "best success found", "samples"}};
-  for (const auto& [count, estimate] : history) {
+Rows safety_rows(const std::optional<Estimate>& safety) {
+  Rows rows = task_rows(safety.value_or(Estimate{}));
+  rows[0] = {"run", "safe", "limit", "holds"};
+  return rows;
+}
+
+Rows history_rows(const Selection& selection) {
+  Rows rows = {{item_name(selection.design) + std::string("s"), "best success found", "samples"}};
+  for (const auto& [count, estimate] : selection.history) {
     rows.push_back({std::to_string(count), probability_text(estimate.probability, estimate.samples),
                     std::to_string(estimate.samples)});
   }

@@ -13,7 +13,8 @@ using Rows = std::vector<std::vector<std::string>>;
 /// `without_point` may be empty.
 Rows location_rows(const Design& design, const std::vector<Estimate>& without_point);
 Rows task_rows(const Estimate& estimate);
-Rows history_rows(const std::vector<HistoryEntry>& history);
+Rows safety_rows(const std::optional<Estimate>& safety);
+Rows history_rows(const Selection& selection);
 /// Only the header if no state has a GP.
 Rows check_rows(const std::vector<StateModel>& model);
 

@@ -74,6 +74,7 @@ std::string to_text(const Inspection& result) {
                                             {"unknowns", names(result.unknowns)},
                                             {"features", names(result.features)},
                                             {"tasks", names(result.tasks)},
+                                            {"experiments", names(result.experiments)},
                                             {"earlier transitions", std::to_string(result.rows)},
                                             {"to be fitted", names(result.to_fit)}});
 }
@@ -107,13 +108,16 @@ std::string to_text(const Prediction& result) {
 
 std::string to_text(const Evaluation& result) {
   const std::size_t count = result.design.points.size();
-  std::string text = fmt::format("Success {} with {} new measurement{}: {}\n",
-                                 result.on_truth ? "on the true plant" : "under the model", count,
-                                 count == 1 ? "" : "s", report::estimate_text(result.estimate, false));
+  std::string text =
+      fmt::format("Success {} with {} new {}{}: {}\n", result.on_truth ? "on the true plant" : "under the model", count,
+                  result.design.experiments ? "run" : "measurement", count == 1 ? "" : "s",
+                  report::estimate_text(result.estimate, false));
+  text += line(report::safety_text(result.safety, false));
+  if (result.cost != static_cast<double>(count)) text += fmt::format("The design costs {:.4g}.\n", result.cost);
   text += line(report::assumption(result.estimate.kernels));
   if (result.target) text += fmt::format("The target is {:.10g}.\n", *result.target);
   return text + line(report::lowrank_caveat(result.estimate)) + table(report::task_rows(result.estimate)) +
-         model_section(result.model, result.run) + backend_line(result.run);
+         table(report::safety_rows(result.safety)) + model_section(result.model, result.run) + backend_line(result.run);
 }
 
 std::string to_text(const Rollouts& result) {
@@ -147,23 +151,36 @@ std::string to_text(const Selection& result) {
   if (report::is_worth_refitting(result)) text += "\n" + line(report::refit_advice(result));
   text += "\nSuccess under the model: " +
           line(report::estimate_text(result.certificate, result.status == Status::kCertified));
+  text += line(report::safety_text(result.safety, result.status == Status::kCertified));
   if (result.certificate.samples > 0) text += line(report::assumption(result.certificate.kernels));
   text += line(report::lowrank_caveat(result.certificate));
   if (result.diagnosis) {
     text += "If the controller knew g: " + line(report::estimate_text(result.diagnosis->estimate, false));
   }
-  return text + table(report::task_rows(result.certificate)) + table(report::history_rows(result.history)) +
-         model_section(result.model, result.run) + backend_line(result.run);
+  return text + table(report::task_rows(result.certificate)) + table(report::safety_rows(result.safety)) +
+         table(report::history_rows(result)) + model_section(result.model, result.run) + backend_line(result.run);
 }
 
 std::string to_text(const Comparison& result) {
-  Rows rows = {{"method", "points", "success"}};
+  const bool has_runs = !result.methods.empty() && result.methods[0].design.experiments;
+  const bool has_costs = std::ranges::any_of(result.methods, [](const MethodResult& method) {
+    return method.cost != static_cast<double>(method.design.points.size());
+  });
+  Rows rows = {{"method", has_runs ? "runs" : "points", "success"}};
+  if (has_runs) rows[0].emplace_back("safety");
+  if (has_costs) rows[0].emplace_back("cost");
   for (const MethodResult& method : result.methods) {
-    rows.push_back({method.name, method.n ? std::to_string(*method.n) : fmt::format("more than {}", result.max_points),
+    const std::string missed = has_runs ? fmt::format("not certified at {}", method.design.points.size())
+                                        : fmt::format("more than {}", result.max_points);
+    rows.push_back({method.name, method.n ? std::to_string(*method.n) : missed,
                     report::probability_text(method.certificate.probability, method.certificate.samples)});
+    if (has_runs)
+      rows.back().push_back(method.safety ? report::probability_text(method.safety->probability, method.safety->samples)
+                                          : "-");
+    if (has_costs) rows.back().push_back(fmt::format("{:.4g}", method.cost));
   }
-  return fmt::format("Measurements that each method needs for a certificate of {:.10g} under the model:\n{}\n{}{}",
-                     result.target, table(rows),
+  return fmt::format("{} that each method needs for a certificate of {:.10g} under the model:\n{}\n{}{}",
+                     has_runs ? "Runs" : "Measurements", result.target, table(rows),
                      result.methods.empty() ? "" : line(report::assumption(result.methods[0].certificate.kernels)),
                      backend_line(result.run));
 }
@@ -174,8 +191,11 @@ std::string to_text(const Campaign& result) {
     rows.push_back({std::to_string(rows.size()), std::to_string(round.planned), std::to_string(round.measured),
                     fmt::format("{:.3f}", round.probability), fmt::format("{}", fmt::join(round.kernels, "; "))});
   }
-  return fmt::format("Campaign ended as {} after {} measurement(s) in {} round(s).\n",
-                     report::status_name(result.status), result.measured.points.size(), result.rounds.size()) +
+  return fmt::format("Campaign ended as {} after {} in {} round(s).\n", report::status_name(result.status),
+                     report::size_text(result.measured, result.cost), result.rounds.size()) +
+         line(result.measured.experiments
+                  ? fmt::format("{} run(s) broke their limits on the true plant.", result.unsafe_runs)
+                  : "") +
          line(result.reason) + line(report::assumption(result.certificate.kernels)) + table(rows) +
          "\nSuccess on the true plant: " + line(report::estimate_text(result.simulated, false)) +
          table(report::task_rows(result.simulated)) + model_section(result.model, result.run) +

@@ -73,14 +73,22 @@ const char* status_name(Status status) {
   return kNames[static_cast<int>(status)];
 }
 
+const char* item_name(const Design& design) { return design.experiments ? "run" : "point"; }
+
+std::string size_text(const Design& design, double cost) {
+  const std::size_t count = design.points.size();
+  return fmt::format("{} {}{}{}", count == 0 ? "no new" : std::to_string(count),
+                     design.experiments ? "run" : "measurement", count == 1 ? "" : "s",
+                     cost == static_cast<double>(count) ? "" : fmt::format(" at a cost of {:.4g}", cost));
+}
+
 std::string headline(const Selection& selection) {
   constexpr std::array kLeads = {"Certified", "Unreachable; best design", "Not certified; best design",
                                  "Interrupted; best design", "Not certified"};
-  const std::size_t count = selection.design.points.size();
   const std::size_t warnings = selection.run.warnings.size();
   const std::string doubt = warnings == 0 ? "" : fmt::format(", with {} warning{}", warnings, warnings == 1 ? "" : "s");
-  return fmt::format("{}: {} measurement{}{}", kLeads[static_cast<int>(selection.status)],
-                     count == 0 ? "no new" : std::to_string(count), count == 1 ? "" : "s", doubt);
+  return fmt::format("{}: {}{}", kLeads[static_cast<int>(selection.status)],
+                     size_text(selection.design, selection.cost), doubt);
 }
 
 std::string probability_text(double probability, std::int64_t samples) {
@@ -98,6 +106,11 @@ std::string estimate_text(const Estimate& estimate, bool is_certificate) {
                      estimate.samples, is_certificate ? "fresh " + estimate.sampler : estimate.sampler);
 }
 
+std::string safety_text(const std::optional<Estimate>& safety, bool is_certificate) {
+  if (!safety || safety->tasks.empty()) return "";
+  return "All runs keep their limits: " + estimate_text(*safety, is_certificate);
+}
+
 const char* assumption(const std::string& kernels) {
   if (kernels == "plausible")
     return "This is averaged over the kernels that the data allows, for whatever the file leaves out.";
@@ -113,9 +126,11 @@ bool is_worth_refitting(const Selection& selection) {
 }
 
 std::string refit_advice(const Selection& selection) {
-  return is_worth_refitting(selection) ? "The worksheet has the most valuable point first. Refitting part-way may save "
-                                         "the rest: add its filled rows to data.files and select again."
-                                       : "";
+  if (!is_worth_refitting(selection)) return "";
+  return fmt::format(
+      "The worksheet has the most valuable {} first. Refitting part-way may save the rest: add {} to data.files and "
+      "select again.",
+      item_name(selection.design), selection.design.experiments ? "the logs so far" : "its filled rows");
 }
 
 std::string lowrank_caveat(const Estimate& estimate) {

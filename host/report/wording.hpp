@@ -9,6 +9,11 @@ namespace dsml::report {
 
 const char* status_name(Status status);
 
+/// "run" or "point".
+const char* item_name(const Design& design);
+/// Such as "2 runs" or "no new measurements", with the cost if that is not just their number.
+std::string size_text(const Design& design, double cost);
+
 /// Such as "Certified: 5 measurements".
 std::string headline(const Selection& selection);
 
@@ -17,6 +22,9 @@ std::string probability_text(double probability, std::int64_t samples);
 
 /// The estimate, its bounds and its samples. Bounds are rounded outwards.
 std::string estimate_text(const Estimate& estimate, bool is_certificate);
+
+/// A sentence on a design's runs; empty if it has none.
+std::string safety_text(const std::optional<Estimate>& safety, bool is_certificate);
 
 /// What a probability is under, in one sentence. `kernels` is as in Estimate.
 const char* assumption(const std::string& kernels);

@@ -4,6 +4,7 @@
 #include <array>
 
 #include "host/search/proposals.hpp"
+#include "host/search/safety_judge.hpp"
 
 namespace dsml::search {
 namespace {
@@ -20,7 +21,7 @@ std::vector<Point> fill_space(int count, const Region& region, numeric::Random& 
   const auto distance = [&](const Point& a, const Point& b) {
     double squared = 0;
     for (std::size_t axis = 0; axis < a.size(); ++axis) {
-      const double width = region.bounds()[axis].high - region.bounds()[axis].low;
+      const double width = region.box()[axis].high - region.box()[axis].low;
       if (width > 0) squared += (a[axis] - b[axis]) * (a[axis] - b[axis]) / (width * width);
     }
     return squared;
@@ -55,63 +56,79 @@ Spots nominal_spots(backend::CpuBackend& pilot) {
   return spots;
 }
 
+std::vector<Point> choices_with_boundary(const Region& region, numeric::Random& random) {
+  std::vector<Point> choices = region.spread(kBaselineChoices, random);
+  // Variance peaks on the boundary, where uniform points never fall.
+  for (std::size_t index = 0; region.candidates().empty() && index < choices.size(); index += 3) {
+    for (std::size_t axis = 0; axis < choices[index].size(); ++axis) {
+      if (random.uniform() < 0.5)
+        choices[index][axis] = random.uniform() < 0.5 ? region.box()[axis].low : region.box()[axis].high;
+    }
+    choices[index] = region.nearest(choices[index]);
+  }
+  return choices;
+}
+
+/// Each design is the one before and one more item.
+Designer one_by_one(const DesignSpace& space, std::function<Point()> next) {
+  return [&space, next = std::move(next), design = Locations{}](int size) mutable {
+    if (size > 0 && size <= space.most_items()) std::ranges::copy(next(), std::back_inserter(design));
+    return space.tidy_all(design);
+  };
+}
+
 }  // namespace
 
 const char* baseline_name(Baseline baseline) {
-  constexpr std::array kNames = {"random", "space-filling", "max-variance", "integrated-variance"};
+  constexpr std::array kNames = {"random", "space-filling", "max-variance", "integrated-variance", "repeated-task"};
   return kNames[static_cast<int>(baseline)];
 }
 
-Locations baseline_design(Baseline baseline, int count, backend::CpuBackend& pilot, const Region& region,
-                          std::uint64_t seed) {
-  const Plan& plan = pilot.plan();
-  numeric::Random random(seed, static_cast<std::uint64_t>(baseline));
-  std::vector<Point> points(count);
-  if (baseline == Baseline::kRandom) {
-    for (Point& point : points) point = region.random_point(random);
-  } else if (baseline == Baseline::kSpaceFilling) {
-    points = fill_space(count, region, random);
-  } else if (baseline == Baseline::kMaxVariance) {
-    std::vector<Point> choices = region.spread(kBaselineChoices, random);
-    // Variance peaks on the boundary, where uniform points never fall.
-    for (std::size_t index = 0; region.candidates().empty() && index < choices.size(); index += 3) {
-      for (std::size_t axis = 0; axis < choices[index].size(); ++axis) {
-        if (random.uniform() < 0.5) {
-          choices[index][axis] = random.uniform() < 0.5 ? region.bounds()[axis].low : region.bounds()[axis].high;
-        }
-      }
-      choices[index] = region.nearest(choices[index]);
-    }
-    GreedyPicker picker(plan, {}, std::move(choices), {});
-    for (Point& point : points) point = picker.pick_most_uncertain();
-  } else {
-    const Spots spots = nominal_spots(pilot);
-    GreedyPicker picker(plan, {}, choices_near(spots, region, plan, kBaselineChoices, random), spots);
-    for (Point& point : points) point = picker.pick_for_spots();
-  }
-  for (Point& point : points) point = region.tidy(point);
-  return join(points);
+Designer greedy_designer(Baseline baseline, backend::CpuBackend& pilot, DesignSpace& space) {
+  numeric::Random random(pilot.seed(), static_cast<std::uint64_t>(baseline));
+  if (baseline == Baseline::kRandom)
+    return one_by_one(space, [&space, random]() mutable { return space.random_item(random); });
+  const std::shared_ptr<Picker> picker = space.picker(pilot.plan(), {}, nominal_spots(pilot), kBaselineChoices, random);
+  return one_by_one(space, [picker] { return picker->pick().value_or(Point{}); });
 }
 
-Verdict run_baseline(Baseline baseline, const Sampling& sampling, const Region& region, const DesignGoal& goal,
-                     const Options& options) {
-  backend::CpuBackend& pilot = sampling.pilot;
-  const Plan& plan = pilot.plan();
-  const int most = plan.gps.empty() ? 0 : goal.max_points;
+Designer point_designer(Baseline baseline, backend::CpuBackend& pilot, Region& region) {
+  numeric::Random random(pilot.seed(), static_cast<std::uint64_t>(baseline));
+  if (baseline == Baseline::kSpaceFilling) {
+    return [&region, random](int size) {
+      numeric::Random afresh = random;
+      return region.tidy_all(join(fill_space(std::min(size, region.most_items()), region, afresh)));
+    };
+  }
+  if (baseline != Baseline::kMaxVariance) return greedy_designer(baseline, pilot, region);
+  const auto picker = std::make_shared<PointPicker>(pilot.plan(), Locations{}, choices_with_boundary(region, random),
+                                                    region.pricing(), Spots{});
+  return one_by_one(region, [picker] { return picker->pick_most_uncertain(); });
+}
+
+BaselineResult run_baseline(Baseline baseline, const Designer& designer, const Sampling& sampling,
+                            const DesignGoal& goal, const Options& options,
+                            const std::function<bool(const Locations&)>& may_go_on) {
   const Target target = make_target(goal, sampling, options.effort);
   std::uint64_t next_sample = 0;
   SampleSource source(sampling, goal.delta, next_sample);
-  const Locations longest = baseline_design(baseline, most, pilot, region, options.seed);
+  std::optional<SafetyJudge> judge;
+  if (sampling.plan().has_runs()) judge.emplace(sampling, goal, options.effort, next_sample);
+  Locations design = designer(0);
   for (int count = 0, attempts = 0;; ++count) {
-    Locations design(longest.begin(), longest.begin() + (std::ptrdiff_t{count} * plan.sizes.coordinate_count));
-    if (baseline == Baseline::kSpaceFilling) design = baseline_design(baseline, count, pilot, region, options.seed);
     if (count % kRefocusEvery == 0) source.focus(design);
-    Verdict outcome{false, screen(source, design, target), 0};
-    if (options.progress) options.progress({baseline_name(baseline), count, outcome.scored.tally.probability()});
-    if (is_promising(outcome.scored, target)) {
-      outcome = certify(sampling, design, target, attempts++, outcome.scored.share());
+    BaselineResult outcome{{false, screen(source, design, target), 0}};
+    if (options.progress) options.progress({baseline_name(baseline), count, outcome.tasks.scored.tally.probability()});
+    if (is_promising(outcome.tasks.scored, target)) {
+      if (judge && count > 0) outcome.safety = judge->certify(design, attempts);
+      // More runs would only be less safe.
+      outcome.is_unsafe = outcome.safety && !outcome.safety->certified;
+      if (outcome.is_unsafe) return outcome;
+      outcome.tasks = certify(sampling, design, target, attempts++, outcome.tasks.scored.share());
     }
-    if (outcome.certified || count == most) return outcome;
+    if (outcome.tasks.certified || count == goal.max_points || !may_go_on(design)) return outcome;
+    design = designer(count + 1);
+    if (sampling.plan().size_of(design) <= count) return outcome;
   }
 }
 

@@ -90,7 +90,8 @@ Verdict certify(const Sampling& sampling, const Locations& design, const Target&
   std::int64_t last = planned;
 
   ReportedSamples samples(sampling, design, kernels::Stream::kCertificate, attempt);
-  const auto& [tally, trials] = samples.outcome();
+  const Tally& tally = samples.outcome().tally;
+  const Trials& trials = samples.outcome().trials;
   const auto free_samples = static_cast<double>(sampling.free_samples(sampling.sample_cost(0)));
   while (true) {
     const auto done = static_cast<double>(trials.samples);

@@ -22,6 +22,9 @@ void add_optional(Hash& hash, std::optional<double> value) { hash.add(value.valu
 
 void add_initial(Hash& hash, const Initial& initial) {
   hash.add_all(std::array{static_cast<double>(initial.law), initial.first, initial.second});
+  for (const std::string& text : {initial.first_expression, initial.second_expression}) {
+    if (!text.empty()) hash.add(text);
+  }
 }
 
 void add_state(Hash& hash, const State& state) {
@@ -68,6 +71,15 @@ void add_task(Hash& hash, const Task& task) {
   }
 }
 
+void add_experiment(Hash& hash, const Experiment& experiment) {
+  add_task(hash, experiment.task);
+  hash.add(experiment.cost);
+  for (const auto& [name, bounds] : experiment.parameters) {
+    hash.add(name);
+    hash.add_all(std::array{bounds.low, bounds.high});
+  }
+}
+
 json encode(const ScoredDesign& scored) {
   return {{"design", scored.design},
           {"counts", scored.tally.counts()},
@@ -75,11 +87,24 @@ json encode(const ScoredDesign& scored) {
           {"dependence", scored.dependence}};
 }
 
-ScoredDesign decode(const json& stored, const model::Plan& plan) {
-  ScoredDesign scored{stored.at("design").get<model::Locations>(), backend::Tally(plan),
-                      stored.at("lowrank").get<bool>(), stored.value("dependence", 1.0)};
+ScoredDesign decode(const json& stored, const model::Plan& plan, bool is_safety = false) {
+  const auto design = stored.at("design").get<model::Locations>();
+  const backend::Tally tally(plan, design);
+  ScoredDesign scored{design, is_safety ? tally.of_runs() : tally, stored.at("lowrank").get<bool>(),
+                      stored.value("dependence", 1.0)};
   scored.tally.counts() = stored.at("counts").get<std::vector<kernels::Count>>();
   return scored;
+}
+
+void read_costs_and_safety(const json& stored, const model::Plan& plan, SearchState& state) {
+  for (const json& entry : stored.at("dearer")) state.dearer.push_back(decode(entry, plan));
+  stored.at("failed_budget").get_to(state.failed_budget);
+  stored.at("refuted_cost").get_to(state.refuted_cost);
+  stored.at("caution").get_to(state.caution);
+  stored.at("confined").get_to(state.confined);
+  stored.at("safety_risk").get_to(state.safety_risk);
+  if (!stored.at("certified_safety").is_null())
+    state.certified_safety = decode(stored.at("certified_safety"), plan, true);
 }
 
 std::string checksum(const json& state) {
@@ -90,7 +115,7 @@ std::string checksum(const json& state) {
 
 }  // namespace
 
-std::string fingerprint(const model::Plant& plant, const model::Dataset& dataset, const Region& region,
+std::string fingerprint(const model::Plant& plant, const model::Dataset& dataset, const Region* region,
                         const Options& options) {
   const Problem& problem = plant.problem();
   Hash hash;
@@ -107,8 +132,15 @@ std::string fingerprint(const model::Plant& plant, const model::Dataset& dataset
   const DesignGoal& goal = plant.goal();
   hash.add_all(std::array{goal.delta, goal.confidence, static_cast<double>(goal.max_points)});
   hash.add_all(goal.require);
-  for (const Bounds& bounds : region.bounds()) hash.add_all(std::array{bounds.low, bounds.high});
-  hash.add_all(join(region.candidates()));
+  for (const std::string& name : plant.coordinates())
+    hash.add_all(std::array{plant.bounds(name).low, plant.bounds(name).high});
+  if (region != nullptr) hash.add_all(join(region->candidates()));
+  for (const Experiment& experiment : problem.experiments) add_experiment(hash, experiment);
+  if (goal.risk || !goal.cost.empty() || !goal.repeats) {
+    add_optional(hash, goal.risk);
+    hash.add(goal.cost);
+    hash.add_bits(goal.repeats ? 1 : 0);
+  }
   hash.add_bits(options.seed);
   hash.add_all(std::array{options.effort, static_cast<double>(options.sampler), static_cast<double>(options.stop)});
   return fmt::format("{:016x}", hash.value());
@@ -127,7 +159,15 @@ void save_checkpoint(const std::filesystem::path& path, const CheckpointKey& key
                  {"certified", state.certified ? encode(*state.certified) : json()},
                  {"certified_risk", state.certified_risk},
                  {"unreachable", state.unreachable},
-                 {"kernels", key.kernels}};
+                 {"kernels", key.kernels},
+                 {"dearer", json::array()},
+                 {"failed_budget", state.failed_budget},
+                 {"refuted_cost", state.refuted_cost},
+                 {"caution", state.caution},
+                 {"confined", state.confined},
+                 {"certified_safety", state.certified_safety ? encode(*state.certified_safety) : json()},
+                 {"safety_risk", state.safety_risk}};
+  for (const ScoredDesign& scored : state.dearer) stored["dearer"].push_back(encode(scored));
   for (const auto& entry : state.best) stored["best"].push_back(encode(entry.second));
   const json file = {{"format", kFormat},
                      {"version", DSML_VERSION},
@@ -170,9 +210,10 @@ SearchState load_checkpoint(const std::filesystem::path& path, const CheckpointK
     stored.at("unreachable").get_to(state.unreachable);
     for (const json& entry : stored.at("best")) {
       const ScoredDesign scored = decode(entry, plan);
-      state.best.emplace(plan.point_count(scored.design), scored);
+      state.best.emplace(plan.size_of(scored.design), scored);
     }
     if (!stored.at("certified").is_null()) state.certified = decode(stored.at("certified"), plan);
+    if (stored.contains("dearer")) read_costs_and_safety(stored, plan, state);
 
     const bool names_kernels = stored.contains("kernels");
     const bool has_same_kernels = names_kernels ? stored.at("kernels") == key.kernels : key.kernels != "plausible";

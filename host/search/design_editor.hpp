@@ -8,13 +8,17 @@ namespace dsml::search {
 /// `samples` is always the fewest on which each design is tried.
 class DesignEditor {
  public:
-  DesignEditor(SampleSource& source, const Region& region, numeric::Random random)
-      : source_(source), region_(region), random_(random) {}
+  DesignEditor(SampleSource& source, DesignSpace& space, numeric::Random random)
+      : source_(source), space_(space), random_(random) {}
 
-  /// `trials` ways of adding `count` points where failing samples suggest.
+  /// `trials` ways of adding `count` points where failing samples suggest. None if the space has nothing to add.
   std::vector<Locations> extensions(const Locations& design, int count, int trials, std::int64_t samples);
   /// `trials` designs of `count` points, spread at random over where the tasks go wrong without any.
   std::vector<Locations> fresh_starts(int count, int trials, std::int64_t samples);
+  /// Up to `trials` designs that cost at most `budget` and have at most `most` items. Half keep what they can of
+  /// `design`, and the others start afresh.
+  std::vector<Locations> within_budget(const Locations& design, double budget, int most, int trials,
+                                       std::int64_t samples);
   [[nodiscard]] Locations without(const Locations& design, std::span<const int> points) const;
 
   /// The indices of the points, from the one that the loss would miss least.
@@ -27,8 +31,13 @@ class DesignEditor {
   numeric::Random& random() { return random_; }
 
  private:
+  Spots trouble(const Locations& design, std::int64_t samples);
+  /// Drops items in the order of `ranking`, from its place `first` on, until the rest can be made affordable.
+  [[nodiscard]] Locations cut_down(const Locations& design, const std::vector<int>& ranking, int first,
+                                   double budget) const;
+
   SampleSource& source_;
-  const Region& region_;
+  DesignSpace& space_;
   numeric::Random random_;
 };
 

@@ -2,6 +2,9 @@
 
 #include <algorithm>
 #include <array>
+#include <numeric>
+
+#include "host/search/slopes.hpp"
 
 namespace dsml::search {
 namespace {
@@ -15,57 +18,90 @@ constexpr double kContestedShare = 0.75;
 constexpr double kUnderWay = 0.4;
 constexpr double kHopelessRisk = 0.05;
 
-/// Momentum steps, normalised point by point so that a point of little weight still travels.
+/// The share of a step over which differences are taken, and the least.
+constexpr double kProbeShare = 0.5;
+constexpr double kLeastProbe = 0.04;
+/// A design that costs this share of its budget is held back by it.
+constexpr double kBindingShare = 0.97;
+
+double step_length(const Ascent& ascent, int step) {
+  const double progress = static_cast<double>(step) / std::max(1, ascent.rounds - 1);
+  return ascent.first_step * std::pow(ascent.last_step / ascent.first_step, progress);
+}
+
+double probe_length(const Ascent& ascent, int step) {
+  return std::max(kLeastProbe, kProbeShare * step_length(ascent, step));
+}
+
+/// Momentum steps, normalised item by item so that one of little weight still travels.
 class Climber {
  public:
-  Climber(const Plan& plan, const Region& region, const Locations& start, const Ascent& ascent)
-      : plan_(&plan),
-        region_(&region),
+  Climber(const Plan& plan, const DesignSpace& space, const Locations& start, const Ascent& ascent)
+      : width_(plan.item_width),
+        space_(&space),
         ascent_(ascent),
-        points_(split(start, plan.sizes.coordinate_count)),
+        items_(split(start, width_)),
+        design_(space.snap(start)),
         velocity_(start.size()),
-        sizes_(points_.size()) {}
+        sizes_(items_.size()) {}
 
-  /// Positions move freely between the candidates, and are scored at the nearest.
-  [[nodiscard]] Locations design() const {
-    std::vector<Point> snapped = points_;
-    for (Point& point : snapped) point = region_->snap(point);
-    return join(snapped);
-  }
+  /// Positions move freely between the candidates, and are scored at the nearest that the budget allows.
+  [[nodiscard]] const Locations& design() const { return design_; }
 
   void step(std::vector<double> gradient) {
-    const double progress = static_cast<double>(steps_++) / std::max(1, ascent_.rounds - 1);
-    const double length = ascent_.first_step * std::pow(ascent_.last_step / ascent_.first_step, progress);
-    const int width = plan_->sizes.coordinate_count;
-    for (int index = 0; index < std::ssize(points_); ++index) {
-      Point& point = points_[index];
-      double* slope = kernels::strided(gradient.data(), index, width);
-      double* velocity = kernels::strided(velocity_.data(), index, width);
-      double squared = 0;
-      for (int axis = 0; axis < width; ++axis) {
-        // Pressing against a bound must not shorten the steps along it.
-        const Bounds bounds = region_->bounds()[axis];
-        if (point[axis] == (slope[axis] > 0 ? bounds.low : bounds.high)) slope[axis] = 0;
-        squared += slope[axis] * slope[axis];
-        velocity[axis] = std::lerp(slope[axis], velocity[axis], kMomentum);
-      }
-      sizes_[index] = std::lerp(squared, sizes_[index], kSizeMemory);
-      if (sizes_[index] == 0) continue;
-      const double norm =
-          std::sqrt(sizes_[index] / (1 - std::pow(kSizeMemory, steps_))) * (1 - std::pow(kMomentum, steps_));
-      Point target = point;
-      for (int axis = 0; axis < width; ++axis) {
-        target[axis] -= length * plan_->coordinate_scales[axis] * velocity[axis] / norm;
-      }
-      point = region_->project(target, point);
+    const double length = step_length(ascent_, steps_++);
+    const std::vector<Point> before = items_;
+    keep_along_budget(gradient);
+    for (int index = 0; index < std::ssize(items_); ++index) {
+      move(index, kernels::strided(gradient.data(), index, width_), length);
     }
+    const std::optional<Locations> affordable = space_->squeeze(join(items_), ascent_.budget);
+    items_ = affordable ? split(*affordable, width_) : before;
+    Locations snapped = space_->snap(join(items_));
+    if (space_->pricing().total(snapped) <= ascent_.budget) design_ = std::move(snapped);
   }
 
  private:
-  const Plan* plan_;
-  const Region* region_;
+  /// Takes out the part of the descent that only spends more, so that items trade cost with one another.
+  void keep_along_budget(std::vector<double>& gradient) const {
+    if (space_->pricing().total(join(items_)) < kBindingShare * ascent_.budget) return;
+    std::vector<double> dearer;
+    for (const Point& item : items_) {
+      const std::vector<double> slopes = space_->pricing().slopes(item);
+      for (int axis = 0; axis < width_; ++axis) dearer.push_back(slopes[axis] * space_->scale(item, axis));
+    }
+    const double along = std::inner_product(dearer.begin(), dearer.end(), gradient.begin(), 0.0);
+    const double squared = std::inner_product(dearer.begin(), dearer.end(), dearer.begin(), 0.0);
+    for (std::size_t slot = 0; along < 0 && slot < gradient.size(); ++slot)
+      gradient[slot] -= along / squared * dearer[slot];
+  }
+
+  void move(int index, double* slope, double length) {
+    Point& item = items_[index];
+    double* velocity = kernels::strided(velocity_.data(), index, width_);
+    double squared = 0;
+    for (int axis = 0; axis < width_; ++axis) {
+      // Pressing against a bound must not shorten the steps along it.
+      const Bounds bounds = space_->bounds(item, axis);
+      if (item[axis] == (slope[axis] > 0 ? bounds.low : bounds.high)) slope[axis] = 0;
+      squared += slope[axis] * slope[axis];
+      velocity[axis] = std::lerp(slope[axis], velocity[axis], kMomentum);
+    }
+    sizes_[index] = std::lerp(squared, sizes_[index], kSizeMemory);
+    if (sizes_[index] == 0) return;
+    const double norm =
+        std::sqrt(sizes_[index] / (1 - std::pow(kSizeMemory, steps_))) * (1 - std::pow(kMomentum, steps_));
+    Point target = item;
+    for (int axis = 0; axis < width_; ++axis)
+      target[axis] -= length * space_->scale(item, axis) * velocity[axis] / norm;
+    item = space_->project(target, item);
+  }
+
+  int width_;
+  const DesignSpace* space_;
   Ascent ascent_;
-  std::vector<Point> points_;
+  std::vector<Point> items_;
+  Locations design_;
   std::vector<double> velocity_;
   std::vector<double> sizes_;
   int steps_ = 0;
@@ -91,23 +127,28 @@ std::size_t survivors(std::size_t starters, int rounds_done, int rounds) {
 
 }  // namespace
 
-Locations race(SampleSource& source, const Region& region, const std::vector<Locations>& starts, const Ascent& ascent) {
+Locations race(SampleSource& source, const DesignSpace& space, const std::vector<Locations>& starts,
+               const Ascent& ascent) {
   std::vector<Member> members;
   members.reserve(starts.size());
-  for (const Locations& start : starts) members.push_back({{source.plan(), region, start, ascent}});
+  for (const Locations& start : starts) members.push_back({{source.plan(), space, start, ascent}});
   for (int round = 1; round <= ascent.rounds; ++round) {
     std::vector<Locations> designs;
     designs.reserve(members.size());
     for (const Member& member : members) designs.push_back(member.climber.design());
     const double progress = (round - 1.0) / std::max(1, ascent.rounds - 1);
     const double batch = static_cast<double>(ascent.batch) * std::pow(ascent.batch_growth, progress);
-    const std::vector<Tally> tallies = source.run_round(designs, std::llround(batch), true);
+    const Runner run = [&](const std::vector<Locations>& all, bool gradient) {
+      return source.run_round(all, std::llround(batch), gradient);
+    };
+    const std::vector<Slope> slopes =
+        find_slopes(source.plan(), space, designs, run, probe_length(ascent, round - 1), round);
     for (std::size_t index = 0; index < members.size(); ++index) {
       Member& member = members[index];
-      const Tally& tally = tallies[index];
+      const Tally& tally = slopes[index].tally;
       member.recent_loss = (kLossMemory * member.recent_loss) + tally.loss();
       member.last_rounds = {member.last_rounds[1], {tally.successes(), tally.samples(), source.dependence()}};
-      member.climber.step(tally.gradient());
+      member.climber.step(slopes[index].gradient);
     }
     std::ranges::stable_sort(members, {}, &Member::recent_loss);
     while (members.size() > survivors(starts.size(), round, ascent.rounds)) members.pop_back();
@@ -116,19 +157,23 @@ Locations race(SampleSource& source, const Region& region, const std::vector<Loc
   return members.front().climber.design();
 }
 
-Locations climb_on(SampleSource& source, const Region& region, const Locations& start, Samples samples,
+Locations climb_on(SampleSource& source, const DesignSpace& space, const Locations& start, Samples samples,
                    const Ascent& ascent) {
-  Climber climber(source.plan(), region, start, ascent);
+  Climber climber(source.plan(), space, start, ascent);
+  const Runner run = [&](const std::vector<Locations>& all, bool gradient) {
+    return source.run_each(all, samples, gradient);
+  };
   Locations best = start;
   std::pair<std::int64_t, double> best_score{-1, 0};
   for (int round = 0; round < ascent.rounds && best_score.first < samples.count; ++round) {
-    const Locations design = region.tidy_all(climber.design());
-    const Tally tally = source.run(design, samples, true);
+    const Locations design = space.tidy_all(climber.design());
+    const auto [tally, gradient] =
+        find_slopes(source.plan(), space, {design}, run, probe_length(ascent, round), round)[0];
     if (const std::pair score{tally.successes(), -tally.loss()}; score > best_score) {
       best_score = score;
       best = design;
     }
-    climber.step(tally.gradient());
+    climber.step(gradient);
   }
   return best;
 }

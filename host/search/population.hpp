@@ -1,7 +1,7 @@
 // Projected gradient ascent of several designs at once. Each step of all of them is one request.
 #pragma once
 
-#include "host/search/region.hpp"
+#include "host/search/design_space.hpp"
 #include "host/search/sample_source.hpp"
 
 namespace dsml::search {
@@ -9,18 +9,20 @@ namespace dsml::search {
 struct Ascent {
   int rounds;
   std::int64_t batch;  ///< the fewest samples for each design in a round
-  double first_step;   ///< in Plan::coordinate_scales
+  double first_step;   ///< in DesignSpace::scale
   double last_step;
   double batch_growth = 1;      ///< of the last round's batch over the first's
   double hopeless_failure = 1;  ///< an ascent that is well under way gives up at a rate clearly above this
+  double budget = INFINITY;     ///< for a design's cost, which the starts are within
 };
 
 /// The designs climb on the same samples, fresh in each round, and those with the highest loss drop out on the
 /// way. Gives the best that is left.
-Locations race(SampleSource& source, const Region& region, const std::vector<Locations>& starts, const Ascent& ascent);
+Locations race(SampleSource& source, const DesignSpace& space, const std::vector<Locations>& starts,
+               const Ascent& ascent);
 
 /// One design climbs on one set of samples. Gives the iterate that most of them pass.
-Locations climb_on(SampleSource& source, const Region& region, const Locations& start, Samples samples,
+Locations climb_on(SampleSource& source, const DesignSpace& space, const Locations& start, Samples samples,
                    const Ascent& ascent);
 
 }  // namespace dsml::search

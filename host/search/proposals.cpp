@@ -8,6 +8,8 @@ namespace {
 
 constexpr int kWorstSamples = 24;
 constexpr int kMaxSpots = 400;
+/// Keeps a choice that costs nothing from winning with no gain.
+constexpr double kLeastCostShare = 1e-3;
 
 struct Trouble {
   double excess = -INFINITY;  ///< the largest h / margin
@@ -89,52 +91,71 @@ Spots find_trouble(SampleSource& source, const Locations& design, int samples) {
   return spots;
 }
 
-GreedyPicker::GreedyPicker(const Plan& plan, const Locations& design, std::vector<Point> choices, const Spots& spots)
-    : plan_(plan), choices_(std::move(choices)) {
-  numeric::Random random(0, 0);
-  for (int gp = 0; gp < plan.sizes.gp_count; ++gp) {
-    numeric::Matrix points = plan.features(gp, join(choices_));
-    if (!spots.features.empty()) {
-      const numeric::Matrix all = numeric::Matrix::from_rows(spots.features[gp], plan.gps[gp].features);
-      points = points.stacked_on(all.select_rows(random.choose(kMaxSpots, all.rows())));
-    }
-    joints_.emplace_back(plan.after_measuring(gp, plan.process(gp), design), points);
-    noises_.push_back(plan.measurement_variances(gp, plan.process(gp), join(choices_)));
-  }
+Picker::Picker(std::vector<Point> choices, const model::Pricing& pricing) : choices_(std::move(choices)) {
+  for (const Point& choice : choices_) costs_.push_back(pricing.of(choice));
 }
 
-Point GreedyPicker::take(const std::vector<double>& scores) {
-  const auto best = static_cast<int>(std::ranges::max_element(scores) - scores.begin());
-  for (int gp = 0; gp < plan_.sizes.gp_count; ++gp) joints_[gp].observe(best, noises_[gp][best]);
+std::optional<Point> Picker::pick(double thrift, double budget) {
+  int best = -1;
+  double most = -INFINITY;
+  const double least_cost = costs_.empty() ? 0 : (kLeastCostShare * std::ranges::max(costs_)) + 1e-50;
+  for (int choice = 0; choice < std::ssize(choices_); ++choice) {
+    if (costs_[choice] > budget) continue;
+    const double value = gain(choice) / std::pow(std::max(costs_[choice], least_cost), thrift);
+    if (best >= 0 && !(value > most)) continue;
+    best = choice;
+    most = value;
+  }
+  if (best < 0) return std::nullopt;
+  take(best);
   return choices_[best];
 }
 
-Point GreedyPicker::pick_for_spots() {
-  const auto count = static_cast<int>(choices_.size());
-  std::vector<double> scores(count);
+PointPicker::PointPicker(const Plan& plan, const Locations& design, std::vector<Point> points,
+                         const model::Pricing& pricing, const Spots& spots)
+    : Picker(std::move(points), pricing), plan_(plan) {
+  numeric::Random random(0, 0);
+  for (int gp = 0; gp < plan.sizes.gp_count; ++gp) {
+    numeric::Matrix places = plan.features(gp, join(choices()));
+    if (!spots.features.empty()) {
+      const numeric::Matrix all = numeric::Matrix::from_rows(spots.features[gp], plan.gps[gp].features);
+      places = places.stacked_on(all.select_rows(random.choose(kMaxSpots, all.rows())));
+    }
+    joints_.emplace_back(plan.after_measuring(gp, plan.process(gp), design), places);
+    noises_.push_back(plan.measurement_variances(gp, plan.process(gp), join(choices())));
+  }
+}
+
+void PointPicker::take(int choice) {
+  for (int gp = 0; gp < plan_.sizes.gp_count; ++gp) joints_[gp].observe(choice, noises_[gp][choice]);
+}
+
+double PointPicker::gain(int choice) const {
+  const auto count = static_cast<int>(choices().size());
+  double sum = 0;
   for (int gp = 0; gp < plan_.sizes.gp_count; ++gp) {
     const model::JointCovariance& joint = joints_[gp];
     const double noise = plan_.process(gp).noise_variance;
     double total = noise;
     for (int spot = count; spot < joint.size(); ++spot) total += joint.variance(spot) + noise;
-    for (int choice = 0; choice < count; ++choice) {
-      const std::span<const double> covariances = joint.column(choice).subspan(count);
-      scores[choice] += std::inner_product(covariances.begin(), covariances.end(), covariances.begin(), 0.0) /
-                        (joint.variance(choice) + noises_[gp][choice]) / total;
-    }
+    const std::span<const double> covariances = joint.column(choice).subspan(count);
+    sum += std::inner_product(covariances.begin(), covariances.end(), covariances.begin(), 0.0) /
+           (joint.variance(choice) + noises_[gp][choice]) / total;
   }
-  return take(scores);
+  return sum;
 }
 
-Point GreedyPicker::pick_most_uncertain() {
-  std::vector<double> scores(choices_.size());
+Point PointPicker::pick_most_uncertain() {
+  std::vector<double> scores(choices().size());
   for (int gp = 0; gp < plan_.sizes.gp_count; ++gp) {
     // Summed, these are the information that the measurement carries.
-    for (int choice = 0; choice < std::ssize(choices_); ++choice) {
+    for (int choice = 0; choice < std::ssize(scores); ++choice) {
       scores[choice] += std::log1p(joints_[gp].variance(choice) / noises_[gp][choice]);
     }
   }
-  return take(scores);
+  const auto best = static_cast<int>(std::ranges::max_element(scores) - scores.begin());
+  take(best);
+  return choices()[best];
 }
 
 std::vector<Point> choices_near(const Spots& spots, const Region& region, const Plan& plan, int count,

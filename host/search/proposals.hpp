@@ -20,21 +20,42 @@ struct Spots {
 /// The steps that led the worst of some samples to break a constraint, or to come nearest to it.
 Spots find_trouble(SampleSource& source, const Locations& design, int samples);
 
-/// Picks points one at a time, each given those before.
-class GreedyPicker {
+/// Picks items one at a time, each given those before.
+class Picker {
  public:
-  GreedyPicker(const Plan& plan, const Locations& design, std::vector<Point> choices, const Spots& spots);
+  Picker(const Picker&) = delete;
+  Picker& operator=(const Picker&) = delete;
+  virtual ~Picker() = default;
 
-  /// The choice that most lowers the summed variance at the spots, each GP's relative to its own.
-  Point pick_for_spots();
+  /// The choice that most lowers the summed variance at the spots, each GP's relative to its own, for its cost to the
+  /// power of `thrift`. None if all cost more than `budget`.
+  std::optional<Point> pick(double thrift = 1, double budget = INFINITY);
+
+ protected:
+  Picker(std::vector<Point> choices, const model::Pricing& pricing);
+
+  [[nodiscard]] const std::vector<Point>& choices() const { return choices_; }
+  [[nodiscard]] virtual double gain(int choice) const = 0;
+  virtual void take(int choice) = 0;
+
+ private:
+  std::vector<Point> choices_;
+  std::vector<double> costs_;
+};
+
+class PointPicker : public Picker {
+ public:
+  PointPicker(const Plan& plan, const Locations& design, std::vector<Point> points, const model::Pricing& pricing,
+              const Spots& spots);
+
   /// The choice with the greatest variance, each GP's relative to its noise.
   Point pick_most_uncertain();
 
  private:
-  Point take(const std::vector<double>& scores);
+  [[nodiscard]] double gain(int choice) const override;
+  void take(int choice) override;
 
   const Plan& plan_;
-  std::vector<Point> choices_;
   std::vector<model::JointCovariance> joints_;  ///< over the choices, then the spots
   std::vector<std::vector<double>> noises_;     ///< for each GP, the variance of a measurement at each choice
 };

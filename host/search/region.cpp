@@ -4,35 +4,34 @@
 
 #include <algorithm>
 
-#include "host/io/table.hpp"
+#include "host/search/proposals.hpp"
 
 namespace dsml::search {
 namespace {
 
 constexpr int kAnchors = 64;
 constexpr int kAnchorTries = 20'000;
-constexpr int kRepairSteps = 40;
-constexpr int kBisections = 30;
 constexpr int kRejections = 1000;
-/// A location is rounded to about this share of the distance over which g changes.
-constexpr double kResolution = 1e-3;
+
+bool uses_feature(const Gp& gp, const std::string& name) {
+  return std::ranges::any_of(gp.terms, [&](const KernelTerm& term) {
+    const bool has_all = term.features.empty() && term.kernel != "constant";
+    return has_all || term.times == name || model::index_of(term.features, name) >= 0;
+  });
+}
+
+bool uses_feature(const model::Kernel& kernel, int feature) {
+  return std::ranges::any_of(kernel.terms, [&](const kernels::Term& term) {
+    return term.times == feature || std::count(term.feature, term.feature + term.axes, feature) > 0;
+  });
+}
 
 }  // namespace
 
-std::vector<Point> split(const model::Locations& design, int coordinates) {
-  std::vector<Point> points;
-  for (auto first = design.begin(); first != design.end(); first += coordinates)
-    points.emplace_back(first, first + coordinates);
-  return points;
-}
-
-model::Locations join(const std::vector<Point>& points) {
-  model::Locations design;
-  for (const Point& point : points) design.insert(design.end(), point.begin(), point.end());
-  return design;
-}
-
-Region::Region(const model::Plant& plant, std::vector<double> scales) : scales_(std::move(scales)) {
+Region::Region(const model::Plant& plant, std::vector<double> scales)
+    : DesignSpace(plant, {.repairs = 40, .bisections = 30, .overshoot = 1.001}),
+      scales_(std::move(scales)),
+      repeats_(plant.goal().repeats) {
   const DesignGoal& goal = plant.goal();
   for (const std::string& name : plant.coordinates()) bounds_.push_back(goal.bounds.at(name));
   for (const std::string& text : goal.require) {
@@ -48,11 +47,37 @@ Region::Region(const model::Plant& plant, std::vector<double> scales) : scales_(
   }
 }
 
-void Region::rescale(const model::Plant& plant, std::vector<double> scales) {
-  scales_ = std::move(scales);
-  if (!candidates_.empty()) return;
-  anchors_.clear();
-  find_anchors(plant);
+void Region::adapt(const model::Plant& plant, const Sampling& sampling) {
+  scales_ = sampling.plan().coordinate_scales;
+  if (candidates_.empty()) {
+    anchors_.clear();
+    find_anchors(plant);
+  }
+  const std::vector<double> rest = plant.setting({});
+  for (int axis = 0; axis < width(); ++axis) {
+    if (!is_free(plant, sampling, axis)) continue;
+    const double easy = rest[model::index_of(plant.variables(), plant.coordinates()[axis])];
+    easy_values_[axis] = std::clamp(easy, bounds_[axis].low, bounds_[axis].high);
+  }
+}
+
+bool Region::is_free(const model::Plant& plant, const Sampling& sampling, int axis) const {
+  const std::string& name = plant.coordinates()[axis];
+  if (bounds_[axis].low == bounds_[axis].high || pricing().depends_on(name)) return false;
+  const Plan& plan = sampling.plan();
+  for (int gp = 0; gp < plan.sizes.gp_count; ++gp) {
+    const Gp& given = plant.gp(plan.gps[gp].part);
+    const int feature = model::index_of(given.features, name);
+    const bool is_open = sampling.kernels != nullptr && sampling.kernels->posteriors[gp];
+    if (feature >= 0 && (is_open ? uses_feature(given, name) : uses_feature(plan.process(gp).kernel, feature)))
+      return false;
+    const auto changes_noise = [&](const Point& point) {
+      return std::fabs(plan.sensors->slopes(gp, point, scales_)[axis]) * scales_[axis] >
+             1e-3 * plan.process(gp).noise_variance;
+    };
+    if (plan.sensors && std::ranges::any_of(anchors_, changes_noise)) return false;
+  }
+  return true;
 }
 
 void Region::read_candidates(const model::Plant& plant) {
@@ -64,10 +89,14 @@ void Region::read_candidates(const model::Plant& plant) {
     const bool is_implied = !table.has(name) && bounds_[index].low == bounds_[index].high;
     columns.push_back(is_implied ? std::vector<double>(table.rows(), bounds_[index].low) : table.numbers(name));
   }
+  io::Table::Rest rest = table.rest();
+  other_columns_.headers = std::move(rest.headers);
   for (std::size_t row = 0; row < table.rows(); ++row) {
     Point point;
     for (const std::vector<double>& column : columns) point.push_back(column[row]);
-    if (is_safe(point)) candidates_.push_back(std::move(point));
+    if (!is_allowed(point)) continue;
+    candidates_.push_back(std::move(point));
+    other_columns_.rows.push_back(std::move(rest.rows[row]));
   }
   if (candidates_.empty()) {
     throw InputError(
@@ -100,55 +129,33 @@ void Region::find_anchors(const model::Plant& plant) {
   }
 }
 
-bool Region::is_safe(std::span<const double> point) const {
-  const auto within = [](double value, Bounds bounds) { return value >= bounds.low && value <= bounds.high; };
-  return std::ranges::equal(point, bounds_, within) &&
-         std::ranges::all_of(constraints_, [&](const expr::Formula& constraint) {
-           const double value = constraint(point);
-           return std::isfinite(value) && value <= 0;
-         });
+int Region::most_items() const {
+  if (bounds_.empty()) return 0;
+  return repeats_ || candidates_.empty() ? std::numeric_limits<int>::max()
+                                         : static_cast<int>(candidates_.size() - used_.size());
 }
 
-std::optional<Point> Region::repair(Point point) const {
-  for (int step = 0; step < kRepairSteps; ++step) {
-    for (std::size_t index = 0; index < point.size(); ++index) {
-      point[index] = std::clamp(point[index], bounds_[index].low, bounds_[index].high);
-    }
-    if (is_safe(point)) return point;
-    const auto broken =
-        std::ranges::find_if(constraints_, [&](const expr::Formula& constraint) { return constraint(point) > 0; });
-    if (broken == constraints_.end()) break;
+void Region::use_up(const model::Locations& points) {
+  if (repeats_ || candidates_.empty()) return;
+  for (const std::size_t candidate : assign(split(points, width()))) used_.insert(candidate);
+}
 
-    // A Newton step to just inside the limit, along the coordinates that are free to move that way.
-    std::vector<double> slope = broken->gradient(point);
-    double squared = 0;
-    for (std::size_t index = 0; index < point.size(); ++index) {
-      const bool blocked = point[index] == (slope[index] > 0 ? bounds_[index].low : bounds_[index].high);
-      slope[index] = blocked ? 0 : slope[index] * scales_[index];
-      squared += slope[index] * slope[index];
-    }
-    const double length = (1.001 * (*broken)(point) / squared) + (1e-9 / std::sqrt(squared));
-    if (!std::isfinite(length)) break;
-    for (std::size_t index = 0; index < point.size(); ++index) point[index] -= length * slope[index] * scales_[index];
+bool Region::meets_limits(const Point& point) const {
+  return std::ranges::all_of(constraints_, [&](const expr::Formula& constraint) {
+    const double value = constraint(point);
+    return std::isfinite(value) && value <= 0;
+  });
+}
+
+std::optional<DesignSpace::Excess> Region::find_excess(const Point& point) const {
+  for (const expr::Formula& constraint : constraints_) {
+    if (const double value = constraint(point); value > 0) return Excess{value, constraint.gradient(point)};
   }
   return std::nullopt;
 }
 
-Point Region::project(const Point& target, const Point& fallback) const {
-  if (std::optional<Point> repaired = repair(target)) return std::move(*repaired);
-  Point safe = fallback;
-  Point unsafe = target;
-  for (int step = 0; step < kBisections; ++step) {
-    Point middle(safe.size());
-    for (std::size_t index = 0; index < safe.size(); ++index) {
-      middle[index] = std::clamp((safe[index] + unsafe[index]) / 2, bounds_[index].low, bounds_[index].high);
-    }
-    (is_safe(middle) ? safe : unsafe) = middle;
-  }
-  return safe;
-}
-
-const Point& Region::closest(const std::vector<Point>& points, const Point& target) const {
+std::size_t Region::closest(const std::vector<Point>& points, const Point& target,
+                            const std::set<std::size_t>& taken) const {
   std::size_t best = 0;
   double least = INFINITY;
   for (std::size_t candidate = 0; candidate < points.size(); ++candidate) {
@@ -157,33 +164,54 @@ const Point& Region::closest(const std::vector<Point>& points, const Point& targ
       const double distance = (points[candidate][index] - target[index]) / scales_[index];
       squared += distance * distance;
     }
-    if (squared < least) {
+    if (squared < least && !taken.contains(candidate)) {
       least = squared;
       best = candidate;
     }
   }
-  return points[best];
+  return best;
 }
 
-Point Region::snap(const Point& point) const { return candidates_.empty() ? point : closest(candidates_, point); }
+std::vector<std::size_t> Region::assign(const std::vector<Point>& points) const {
+  std::vector<std::size_t> chosen;
+  std::set<std::size_t> taken = used_;
+  for (const Point& point : points) {
+    chosen.push_back(closest(candidates_, point, taken));
+    if (!repeats_) taken.insert(chosen.back());
+  }
+  return chosen;
+}
 
-model::Locations Region::tidy_all(const model::Locations& design) const {
-  std::vector<Point> points = split(design, static_cast<int>(bounds_.size()));
-  for (Point& point : points) point = tidy(point);
+model::Locations Region::snap(model::Locations design) const {
+  if (candidates_.empty()) return design;
+  std::vector<Point> points;
+  for (const std::size_t candidate : assign(split(design, width()))) points.push_back(candidates_[candidate]);
   return join(points);
 }
 
 Point Region::tidy(const Point& point) const {
   if (!candidates_.empty()) return point;
-  Point rounded = point;
-  for (std::size_t index = 0; index < point.size(); ++index) {
-    const double digits = std::ceil(-std::log10(kResolution * scales_[index]));
-    const double unit = std::pow(10.0, std::fabs(digits));
-    const double value = digits > 0 ? std::round(point[index] * unit) / unit : std::round(point[index] / unit) * unit;
-    // Adding zero turns -0 into 0.
-    rounded[index] = std::clamp(value, bounds_[index].low, bounds_[index].high) + 0.0;
+  Point plain = DesignSpace::tidy(point);
+  for (const auto& [axis, value] : easy_values_) {
+    Point easy = plain;
+    easy[axis] = value;
+    if (is_allowed(easy)) plain = std::move(easy);
   }
-  return is_safe(rounded) ? rounded : point;
+  return plain;
+}
+
+void Region::annotate(Design& design) const {
+  for (const auto& entry : easy_values_) design.free.push_back(design.features[entry.first]);
+  if (other_columns_.headers.empty()) return;
+  design.other_columns = other_columns_.headers;
+  for (const std::size_t candidate : assign(design.points))
+    design.other_cells.push_back(other_columns_.rows[candidate]);
+}
+
+std::unique_ptr<Picker> Region::picker(const model::Plan& plan, const model::Locations& design, const Spots& spots,
+                                       int choices, numeric::Random& random) {
+  return std::make_unique<PointPicker>(plan, design, choices_near(spots, *this, plan, choices, random), pricing(),
+                                       spots);
 }
 
 Point Region::random_in_box(numeric::Random& random) const {
@@ -195,7 +223,7 @@ Point Region::random_in_box(numeric::Random& random) const {
 Point Region::random_point(numeric::Random& random) const {
   if (!candidates_.empty()) return candidates_[random.below(static_cast<int>(candidates_.size()))];
   for (int attempt = 0; attempt < kRejections; ++attempt) {
-    if (Point point = random_in_box(random); is_safe(point)) return point;
+    if (Point point = random_in_box(random); is_allowed(point)) return point;
   }
   return nearest(random_in_box(random));
 }

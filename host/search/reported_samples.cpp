@@ -18,7 +18,9 @@ ReportedSamples::ReportedSamples(const Sampling& sampling, Locations design, ker
     : sampling_(sampling),
       design_(std::move(design)),
       first_(kernels::sample_number(stream, part << kSampleShift)),
-      outcome_{Tally(sampling.plan()), {.group_size = sampling.group_size()}} {
+      outcome_{sampling.judged(Tally(sampling.plan(), design_)),
+               {.group_size = sampling.group_size()},
+               {.group_size = sampling.group_size()}} {
   if (sampling.kernels != nullptr) {
     stream_.emplace(*sampling.kernels, stream, part);
   } else if (sampling.choice == Sampler::kLowRank) {
@@ -28,7 +30,7 @@ ReportedSamples::ReportedSamples(const Sampling& sampling, Locations design, ker
 
 std::shared_ptr<const Basis> ReportedSamples::find_basis(backend::CpuBackend& pilot,
                                                          const model::Processes& plant) const {
-  const int points = sampling_.plan().point_count(design_);
+  const int points = sampling_.plan().size_of(design_);
   const double exact_cost = sampling_.sample_cost(points);
   lowrank::BasisOptions options{.plant = plant};
   if (stream_) {
@@ -44,7 +46,7 @@ std::shared_ptr<const Basis> ReportedSamples::find_basis(backend::CpuBackend& pi
 }
 
 std::vector<backend::Case> ReportedSamples::cases(std::int64_t first, std::int64_t count) {
-  const backend::Case all{design_, first_ + first, count, fixed_basis_};
+  const backend::Case all{design_, first_ + first, count, fixed_basis_, {}, sampling_.only_runs};
   if (!stream_) return {all};
   const numeric::Threads& threads = sampling_.pilot.threads();
   std::vector<backend::Case> groups = split_into_groups(all, first, sampling_.group_size());
@@ -68,7 +70,9 @@ std::int64_t ReportedSamples::most_at_once() const {
 const Outcome& ReportedSamples::extend_to(std::int64_t samples) {
   while (outcome_.trials.samples < samples) {
     const std::int64_t done = outcome_.trials.samples;
-    for (const Tally& tally : sampling_.backend.run({cases(done, std::min(samples - done, most_at_once()))})) {
+    for (const Tally& whole : sampling_.backend.run({cases(done, std::min(samples - done, most_at_once()))})) {
+      const Tally tally = sampling_.judged(whole);
+      outcome_.safety.add(whole.samples() - whole.of_runs().successes(), whole.samples());
       outcome_.tally.add(tally);
       outcome_.trials.add(tally.samples() - tally.successes(), tally.samples());
     }

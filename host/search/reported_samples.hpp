@@ -10,6 +10,7 @@ namespace dsml::search {
 struct Outcome {
   Tally tally;
   Trials trials;
+  Trials safety;  ///< of the design's runs
 };
 
 class ReportedSamples {

@@ -36,6 +36,7 @@ SampleSource::SampleSource(const Sampling& sampling, double delta, std::uint64_t
 }
 
 int SampleSource::group_size() const {
+  if (sampling_.only_runs) return kDearGroup;
   return is_low_rank() || sampling_.sample_cost(0) < kDearSample ? kCheapGroup : kDearGroup;
 }
 
@@ -52,7 +53,7 @@ void SampleSource::focus(const Locations& design, int pool) {
 }
 
 void SampleSource::choose_sampler(const Locations& design) {
-  const int points = plan().point_count(design);
+  const int points = plan().size_of(design);
   const Sampler choice = sampling_.choice;
   basis_.reset();
   pool_bases_.assign(pool_size_, nullptr);
@@ -97,8 +98,9 @@ std::vector<backend::Case> SampleSource::spread_over_pool(const backend::Case& s
 
 std::vector<backend::Case> SampleSource::cases(const Locations& design, Samples samples, kernels::Stream stream) {
   const auto position = static_cast<std::int64_t>(stream == kernels::Stream::kSearch ? samples.first : 0);
-  std::vector<backend::Case> spread =
-      spread_over_pool({design, kernels::sample_number(stream, samples.first), samples.count, basis_}, position);
+  std::vector<backend::Case> spread = spread_over_pool(
+      {design, kernels::sample_number(stream, samples.first), samples.count, basis_, {}, sampling_.only_runs},
+      position);
   if (!stream_ || !basis_) return spread;
 
   const auto kernel_of = [&](std::int64_t index) { return ((position / group_size()) + index) % pool_size_; };
@@ -121,7 +123,7 @@ std::vector<Tally> SampleSource::run_each(const std::vector<Locations>& designs,
   std::vector<Tally> totals;
   totals.reserve(designs.size());
   for (std::size_t index = 0; index < designs.size(); ++index) {
-    totals.push_back(backend::total(std::span(tallies).subspan(index * each, each)));
+    totals.push_back(sampling_.judged(backend::total(std::span(tallies).subspan(index * each, each))));
   }
   return totals;
 }

@@ -28,26 +28,45 @@ double covariance_cost(const model::Kernel& kernel) {
   return cost;
 }
 
+/// What a sample goes through.
+struct Extent {
+  double points = 0;
+  double run_steps = 0;
+  double steps = 0;       ///< of runs and tasks
+  double step_costs = 0;  ///< of those, without the GPs
+
+  Extent(const Plan& plan, int design_size, bool has_tasks) : points(plan.has_runs() ? 0 : design_size) {
+    const auto add = [&](const kernels::TaskPlan& task, double times) {
+      steps += times * task.horizon;
+      step_costs += times * task.horizon * (kStepCost + (kInstructionCost * task.instruction_count));
+    };
+    for (const model::ExperimentPlan& experiment : plan.experiments) {
+      add(experiment.task, std::max(design_size, has_tasks ? 0 : 1) / static_cast<double>(plan.experiments.size()));
+    }
+    run_steps = steps;
+    for (const kernels::TaskPlan& task : plan.tasks) add(task, has_tasks ? 1 : 0);
+  }
+
+  [[nodiscard]] double flops(const Plan& plan) const {
+    double sum = 0;
+    for (const auto& process : plan.processes) {
+      const double rows = process->data.rows() + points;
+      sum += (steps * rows * rows) + (rows * steps * steps) + (steps * steps * steps / 3);
+    }
+    return sum;
+  }
+};
+
 }  // namespace
 
-double nominal_flops(const Plan& plan, int design_points) {
-  const double steps = plan.draw_count();
-  double flops = 0;
-  for (const auto& process : plan.processes) {
-    const double rows = process->data.rows() + design_points;
-    flops += (steps * rows * rows) + (rows * steps * steps) + (steps * steps * steps / 3);
-  }
-  return flops;
-}
+double nominal_flops(const Plan& plan, int design_size) { return Extent(plan, design_size, true).flops(plan); }
 
-double Sampling::sample_cost(int design_points, const Basis* basis, double exact_steps) const {
-  const double steps = plan().draw_count();
-  double cost = basis == nullptr ? nominal_flops(plan(), design_points) : 0;
-  for (const kernels::TaskPlan& task : plan().tasks) {
-    cost += task.horizon * (kStepCost + (kInstructionCost * task.instruction_count));
-  }
+double Sampling::sample_cost(int design_size, const Basis* basis, double exact_steps) const {
+  const Extent extent(plan(), design_size, !only_runs);
+  const double steps = extent.steps;
+  double cost = (basis == nullptr ? extent.flops(plan()) : 0) + extent.step_costs;
   for (int gp = 0; gp < plan().sizes.gp_count; ++gp) {
-    const double measured = plan().process(gp).data.rows() + design_points;
+    const double measured = plan().process(gp).data.rows() + extent.points + (basis == nullptr ? 0 : extent.run_steps);
     const double rows = measured + (basis == nullptr ? steps / 2 : basis->gps[gp].points.rows());
     const bool has_two_kernels = kernels != nullptr && kernels->posteriors[gp];
     cost += covariance_cost(plan().process(gp).kernel) * steps * (rows + (has_two_kernels ? measured : 0));
@@ -70,8 +89,8 @@ int Sampling::group_size() const {
   return static_cast<int>(std::bit_ceil(static_cast<unsigned>(std::clamp(wanted, kSmallestGroup, kLargestGroup))));
 }
 
-double Sampling::reported_cost(int design_points) const {
-  return sample_cost(design_points) + (kernels == nullptr ? 0 : kernels->kernel_cost() / group_size());
+double Sampling::reported_cost(int design_size) const {
+  return sample_cost(design_size) + (kernels == nullptr ? 0 : kernels->kernel_cost() / group_size());
 }
 
 std::vector<backend::Case> split_into_groups(const backend::Case& samples, std::int64_t position, int size) {

@@ -5,10 +5,7 @@
 namespace dsml::search {
 namespace {
 
-/// Failure rates in multiples of delta: below the first a polish can pay for a design that has hardly climbed,
-/// and below the second more work can for one that has. Below the third none is needed.
-constexpr double kWorthAPolish = 8;
-constexpr double kWorthRivals = 3;
+/// Failure rates in multiples of delta. Below the first no polish is needed.
 constexpr double kComfortable = 0.25;
 constexpr double kRoomToSpare = 0.5;
 /// A rival is polished if its loss is at most the first times the leader's, and must then come below the second.
@@ -24,17 +21,23 @@ constexpr std::int64_t kFirstCeilingSamples = 256;
 
 }  // namespace
 
-Selector::Selector(const Sampling& sampling, const Region& region, const DesignGoal& goal, const Options& options,
+Selector::Selector(const Sampling& sampling, DesignSpace& space, DesignGoal goal, const Options& options,
                    SearchState& state, SelectorHooks hooks)
-    : region_(region),
-      goal_(goal),
+    : space_(space),
+      goal_(std::move(goal)),
       options_(options),
       state_(state),
       hooks_(std::move(hooks)),
-      source_(sampling, goal.delta, state.next_sample),
-      editor_(source_, region, {options.seed, 0}),
-      target_(make_target(goal, sampling, options.effort)),
-      pace_(source_, target_, options.effort, hooks_.plans_only) {}
+      source_(sampling, goal_.delta, state.next_sample),
+      editor_(source_, space, {options.seed, 0}),
+      target_(make_target(goal_, sampling, options.effort)),
+      pace_(source_, target_, options.effort, hooks_.plans_only) {
+  goal_.max_points = std::min(goal_.max_points, space.most_items());
+  if (sampling.plan().has_runs()) safety_.emplace(sampling, goal_, options.effort, state.next_sample);
+  // A campaign makes one run after another, so each gets less of the risk.
+  if (hooks_.plans_only) state_.caution = std::max(1, state_.caution);
+  space_.set_caution(state_.caution);
+}
 
 void Selector::run() {
   while (state_.phase != Phase::kDone) {
@@ -44,6 +47,8 @@ void Selector::run() {
       grow_as_in_paper();
     } else if (state_.phase == Phase::kGrow) {
       grow();
+    } else if (state_.phase == Phase::kShrink && is_priced()) {
+      cheapen();
     } else if (state_.phase == Phase::kShrink) {
       shrink();
     } else if (state_.phase == Phase::kRetry) {
@@ -76,7 +81,7 @@ bool Selector::may_be_within(const ScoredDesign& scored, double factor) const {
 }
 
 ScoredDesign Selector::judge(const Locations& design, const char* activity, ScreeningDepth depth) {
-  ScoredDesign scored = screen(source_, region_.tidy_all(design), target_, depth);
+  ScoredDesign scored = screen(source_, space_.tidy_all(design), target_, depth);
   // A rough estimate can be lucky, so it must not keep out a careful one.
   const auto [entry, added] = state_.best.try_emplace(points(design), scored);
   if (!added && (is_better(scored, entry->second) ||
@@ -88,7 +93,7 @@ ScoredDesign Selector::judge(const Locations& design, const char* activity, Scre
 }
 
 Locations Selector::race(const std::vector<Locations>& starts, const Ascent& ascent) {
-  return search::race(source_, region_, starts, ascent);
+  return search::race(source_, space_, starts, ascent);
 }
 
 bool Selector::refine(const Locations& design, double reach) {
@@ -166,15 +171,19 @@ void Selector::take_over(const Locations& design) {
 
 void Selector::grow() {
   Locations design;
-  if (!state_.grown.empty()) design = state_.best.at(state_.grown.back()).design;
+  if (!state_.grown.empty()) design = space_.retreat(state_.best.at(state_.grown.back()).design);
   start_stage(design);
   if (!state_.grown.empty()) {
     const int added =
         std::min(goal_.max_points - points(design), points(design) < kManyPoints ? 1 : points(design) / 4);
-    report("placing a point", points(design) + added);
+    report(safety_ ? "adding a run" : "placing a point", points(design) + added);
     const std::vector<Locations> trials = editor_.extensions(design, added, pace_.designs(4), pace_.samples(3));
+    if (trials.empty()) {
+      stop_confined();
+      return;
+    }
     // Later stages move these points again, and shrinking gives each N that may do its real chance.
-    const bool is_last_word = is_hurried() || points(design) + added >= goal_.max_points;
+    const bool is_last_word = is_hurried() || points(design) + added >= goal_.max_points || (safety_ && design.empty());
     design = race(editor_.best_of(trials, pace_.designs(1), pace_.samples(is_last_word ? 3 : 2)),
                   is_last_word ? pace_.climb() : pace_.glance());
   }
@@ -185,8 +194,13 @@ void Selector::grow() {
 }
 
 void Selector::conclude_growth(int count) {
-  const ScoredDesign& best = state_.best.at(count);
-  if (is_promising(best, target_) || (hooks_.plans_only && count > 0 && is_within(best, 1))) {
+  const auto will_do = [&] {
+    const ScoredDesign& best = state_.best.at(count);
+    return is_promising(best, target_) || (hooks_.plans_only && count > 0 && is_within(best, 1));
+  };
+  if (will_do() && !hooks_.plans_only && !secure(count)) {
+    stop_confined();
+  } else if (will_do()) {
     accept(count);
   } else {
     record_failure(count);
@@ -203,7 +217,8 @@ void Selector::record_failure(int count) {
     state_.unreachable = waits_for_refit ? !ceiling(true).is_clearly_above(1 - target_.certifiable_failure())
                                          : ceiling(true).is_clearly_below(1 - goal_.delta);
   }
-  if (is_last || state_.unreachable) state_.phase = Phase::kDone;
+  state_.confined = safety_ && !state_.unreachable && is_confined();
+  if (is_last || state_.unreachable || state_.confined) state_.phase = Phase::kDone;
 }
 
 bool Selector::has_stopped_helping(std::size_t stages) {
@@ -272,6 +287,13 @@ void Selector::certify_smallest() {
   const int count = state_.promising.back();
   const ScoredDesign candidate = state_.best.at(count);
   report("certifying", count);
+  const std::optional<Verdict> safety = certify_safety(candidate.design);
+  if (safety && !safety->certified) {
+    ++state_.attempts;
+    raise_caution();
+    fall_back(count);
+    return;
+  }
   const Verdict verdict = certify(source_.sampling(), candidate.design, target_, state_.attempts, candidate.share(),
                                   [&](const Tally& tally) { report("certifying", count, tally.probability()); });
   ++state_.attempts;
@@ -279,8 +301,15 @@ void Selector::certify_smallest() {
   if (verdict.certified) {
     state_.certified = scored;
     state_.certified_risk = verdict.risk;
+    if (safety) {
+      state_.certified_safety = safety->scored;
+      state_.safety_risk = safety->risk;
+    }
     state_.promising.clear();
+    state_.dearer.clear();
     state_.phase = Phase::kShrink;
+  } else if (is_priced()) {
+    fall_back(count);
   } else if (count > 0 && !is_hurried() && std::ranges::count(state_.retried, count) == 0) {
     state_.promising.pop_back();
     state_.retried.push_back(count);
@@ -328,8 +357,13 @@ void Selector::grow_as_in_paper() {
   start_stage(design);
   const Samples fixed = source_.fresh(kPaperSamples);
   if (!state_.grown.empty()) {
-    design = editor_.best_of(editor_.extensions(design, 1, 4, kPaperSamples), 1, kPaperSamples)[0];
-    design = climb_on(source_, region_, design, fixed, {30, kPaperSamples, 0.3, 0.03});
+    const std::vector<Locations> trials = editor_.extensions(design, 1, 4, kPaperSamples);
+    if (trials.empty()) {
+      stop_confined();
+      return;
+    }
+    design = editor_.best_of(trials, 1, kPaperSamples)[0];
+    design = climb_on(source_, space_, design, fixed, {30, kPaperSamples, 0.3, 0.03});
   }
   const int count = points(design);
   const Tally tally = source_.run(design, fixed);
@@ -347,7 +381,7 @@ void Selector::grow_as_in_paper() {
 std::vector<ScoredDesign> Selector::leave_each_out(const Locations& design) {
   const int count = points(design);
   if (count == 0) return {};
-  report("weighing each point", count);
+  report(safety_ ? "weighing each run" : "weighing each point", count);
   start_stage(design);
   std::vector<Locations> smaller;
   smaller.reserve(count);

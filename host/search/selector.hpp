@@ -1,4 +1,5 @@
 // The outer loop: grow N quickly until a design looks good, race populations for fewer points, then certify.
+// Where items differ in cost, a falling budget takes the place of a falling N.
 #pragma once
 
 #include <functional>
@@ -6,9 +7,14 @@
 #include "host/search/design_editor.hpp"
 #include "host/search/diagnosis.hpp"
 #include "host/search/pace.hpp"
-#include "host/search/screening.hpp"
+#include "host/search/safety_judge.hpp"
 
 namespace dsml::search {
+
+/// Failure rates in multiples of delta: below the first a polish can pay for a design that has hardly climbed,
+/// and below the second more work can for one that has.
+inline constexpr double kWorthAPolish = 8;
+inline constexpr double kWorthRivals = 3;
 
 /// The paper's M.
 inline constexpr int kPaperSamples = 100;
@@ -25,8 +31,8 @@ struct SelectorHooks {
 
 class Selector {
  public:
-  Selector(const Sampling& sampling, const Region& region, const DesignGoal& goal, const Options& options,
-           SearchState& state, SelectorHooks hooks);
+  Selector(const Sampling& sampling, DesignSpace& space, DesignGoal goal, const Options& options, SearchState& state,
+           SelectorHooks hooks);
 
   /// Works on `state` until its phase is kDone. If it throws Cancelled, `state` has the best so far.
   void run();
@@ -39,6 +45,9 @@ class Selector {
 
   /// The probability without each point, on common samples.
   std::vector<ScoredDesign> leave_each_out(const Locations& design);
+
+  /// Moves runs back from their limits until samples bear out their safety. Empty if they never do.
+  Locations make_safe(Locations design);
 
  private:
   void take_over(const Locations& design);
@@ -56,6 +65,24 @@ class Selector {
   bool challenge(int count);
   std::vector<Locations> rivals(const Locations& design);
   Locations race(const std::vector<Locations>& starts, const Ascent& ascent);
+
+  // In selector_costs.cpp.
+  [[nodiscard]] bool is_priced() const { return safety_ || !space_.pricing().is_flat(); }
+  void cheapen();
+  /// The best that it finds from `design`, polished if that may pay.
+  std::optional<ScoredDesign> search_within(const Locations& design, double budget);
+  void accept_cheaper(const ScoredDesign& found);
+  void fall_back(int count);
+
+  // In selector_safety.cpp.
+  /// False if it is at its highest.
+  bool raise_caution();
+  /// Makes the best design of `count` runs safe, and scores it again if it had to change. False if it cannot.
+  bool secure(int count);
+  std::optional<Verdict> certify_safety(const Locations& design);
+  [[nodiscard]] bool is_confined();
+  void stop_confined();
+
   void give_up_certificate(int count);
   void conclude_growth(int count);
   void accept(int count);
@@ -64,11 +91,11 @@ class Selector {
   [[nodiscard]] bool is_within(const ScoredDesign& scored, double factor) const;
   [[nodiscard]] bool may_be_within(const ScoredDesign& scored, double factor) const;
   [[nodiscard]] bool is_hurried() const { return hooks_.plans_only || (hooks_.hurried && hooks_.hurried()); }
-  [[nodiscard]] int points(const Locations& design) const { return source_.plan().point_count(design); }
+  [[nodiscard]] int points(const Locations& design) const { return source_.plan().size_of(design); }
   void report(const char* activity, int count, std::optional<double> probability = {}) const;
 
-  const Region& region_;
-  const DesignGoal& goal_;
+  DesignSpace& space_;
+  DesignGoal goal_;
   const Options& options_;
   SearchState& state_;
   SelectorHooks hooks_;
@@ -76,6 +103,7 @@ class Selector {
   DesignEditor editor_;
   Target target_;
   Pace pace_;
+  std::optional<SafetyJudge> safety_;  ///< of runs
   std::optional<Ceiling> ceiling_;
   std::optional<Ceiling> sure_ceiling_;
 };

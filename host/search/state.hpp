@@ -45,6 +45,16 @@ struct SearchState {
   double certified_risk = 0;
   bool unreachable = false;
 
+  // Where items differ in cost, `promising` has only the cheapest.
+  std::vector<ScoredDesign> dearer{};  ///< that were promising before it, dearest first
+  double failed_budget = 0;            ///< the search found nothing within it
+  double refuted_cost = 0;             ///< of the dearest design whose certificate failed
+
+  int caution = 0;        ///< as DesignSpace::set_caution has it
+  bool confined = false;  ///< safe runs have stopped helping
+  std::optional<ScoredDesign> certified_safety{};
+  double safety_risk = 0;
+
   /// Where a search under another model had got to. It is a start, and nothing that was said of it holds.
   std::optional<model::Locations> inherited{};
 

@@ -24,7 +24,7 @@ Path = str | os.PathLike[str]
 Problem = Path | Mapping[str, Any]
 Table = Mapping[str, ArrayLike]
 Data = Table | Sequence[Table] | None
-Points = Path | Table | Sequence[Mapping[str, float]] | None
+Points = Path | Table | Sequence[Mapping[str, float | str]] | None
 Result = dict[str, Any]
 
 
@@ -124,14 +124,20 @@ def _design(problem: _core.Problem, points: Points) -> _core.Design:
     if isinstance(points, str | os.PathLike):
         return _core.load_design(problem, points)
     if points is None or len(points) == 0:
-        return _core.Design([], [])
+        return _core.Design([], [], None)
     if isinstance(points, Sequence):
-        rows = cast(Sequence[Mapping[str, float]], points)
-        points = {name: [row.get(name, np.nan) for row in rows] for name in rows[0]}
-    columns = _columns(points)
+        rows = cast(Sequence[Mapping[str, Any]], points)
+        points = {name: [row.get(name, np.nan) for row in rows] for row in rows for name in row}
+    table = dict(points.items())
+    kinds = np.atleast_1d(np.asarray(table.get("experiment", []), dtype=object)).tolist()
+    has_runs = any(isinstance(kind, str) for kind in kinds)
+    if has_runs:
+        table["experiment"] = np.zeros(len(kinds))
+    columns = _columns(table)
     if len({len(values) for values in columns.values()}) > 1:
         raise InputError("design: its columns differ in length\n  try: give every point a value for every feature")
-    return _core.Design(list(columns), [list(point) for point in zip(*columns.values(), strict=True)])
+    values = [list(point) for point in zip(*columns.values(), strict=True)]
+    return _core.Design(list(columns), values, [str(kind) for kind in kinds] if has_runs else None)
 
 
 def _choice(name: str, value: str, known: Sequence[str]) -> int:

@@ -1,0 +1,58 @@
+#include "host/search/run_margins.hpp"
+
+#include <atomic>
+
+namespace dsml::search {
+namespace {
+
+constexpr int kMarginSamples = 96;
+constexpr double kUpperLevel = 0.9;
+/// A clamp ends a tail, so the reach beyond the largest value is at most this many times its lead over the upper level.
+constexpr double kTailReach = 3;
+
+double extrapolate(std::span<const double> column, double hazard) {
+  std::vector<double> values(column.begin(), column.end());
+  std::ranges::sort(values);
+  const auto at = [&](double level) { return numeric::quantile(values, level); };
+  const double reach = numeric::normal_threshold(hazard) / numeric::normal_threshold(1 - kUpperLevel);
+  const double normal = std::lerp(at(0.5), at(kUpperLevel), reach);
+  return std::max(at(1 - hazard), std::min(normal, values.back() + (kTailReach * (values.back() - at(kUpperLevel)))));
+}
+
+}  // namespace
+
+const std::vector<double>& RunMargins::excesses(const Point& run, double hazard) {
+  if (const auto found = known_.find({run, hazard}); found != known_.end()) return found->second;
+  const kernels::TaskPlan& task = source_.plan().experiments[static_cast<int>(run[0])].task;
+  const kernels::PlanView plan = source_.plan().view();
+  // For each constraint, a column for each step and one for the worst of them.
+  std::vector<numeric::Matrix> values(task.constraint_count, numeric::Matrix(kMarginSamples, task.horizon + 2));
+  std::atomic<int> diverged = 0;
+  source_.trace(run, {0, kMarginSamples}, [&](std::int64_t position, const backend::Trace& sample) {
+    const backend::Trace trace = sample.of_runs();
+    diverged += trace.last_step(0) < task.horizon ? 1 : 0;
+    for (int constraint = 0; constraint < task.constraint_count; ++constraint) {
+      double worst = -kernels::kDivergence;
+      for (int step = 0; step <= task.horizon; ++step) {
+        double value = -kernels::kDivergence;
+        if (plan.is_checked(task, constraint, step)) {
+          value = step <= trace.last_step(0) ? trace.constraint(0, step, constraint) : NAN;
+          if (!kernels::is_tame(value)) value = kernels::kDivergence;
+        }
+        values[constraint](static_cast<int>(position), step) = value;
+        worst = std::max(worst, value);
+      }
+      values[constraint](static_cast<int>(position), task.horizon + 1) = worst;
+    }
+  });
+  std::vector<double>& found = known_[{run, hazard}];
+  for (const numeric::Matrix& table : values) {
+    double& excess = found.emplace_back(-kernels::kDivergence);
+    for (int column = 0; column < table.columns(); ++column)
+      excess = std::max(excess, extrapolate(table.column(column), hazard));
+  }
+  found.push_back(diverged - (hazard * kMarginSamples));
+  return found;
+}
+
+}  // namespace dsml::search

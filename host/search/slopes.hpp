@@ -1,0 +1,26 @@
+// The gradient of designs' losses: from the kernels' adjoint for points, and by differences for runs.
+//
+// A run has few parameters, and they may enter anyhow, as the time of a switch does. Differences on common samples
+// of the real process need no stand-in for it, and are more cases for a device to work on at once.
+#pragma once
+
+#include <functional>
+
+#include "host/search/design_space.hpp"
+#include "host/search/sampling.hpp"
+
+namespace dsml::search {
+
+struct Slope {
+  Tally tally;
+  std::vector<double> gradient;  ///< per DesignSpace::scale
+};
+
+/// Runs designs on common samples, in one request.
+using Runner = std::function<std::vector<Tally>(const std::vector<Locations>& designs, bool gradient)>;
+
+/// Differences reach `reach` scales, to one side in even rounds and to the other in odd ones.
+std::vector<Slope> find_slopes(const Plan& plan, const DesignSpace& space, const std::vector<Locations>& designs,
+                               const Runner& run, double reach, int round);
+
+}  // namespace dsml::search
