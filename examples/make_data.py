@@ -1,4 +1,4 @@
-"""Simulates the earlier data of the vehicle, arm and reactor examples from their `truth`."""
+"""Simulates the earlier data of the vehicle, arm, reactor and heater examples from their `truth`."""
 
 import csv
 import math
@@ -75,6 +75,28 @@ def reactor(rng: random.Random) -> None:
     write("reactor/cool_run.csv", ["T reactor (K)", "T jacket (K)"], rows)
 
 
+def tutorial_run(rng: random.Random) -> None:
+    """The run that the tutorial's `select` asks for."""
+    rows = []
+    temp = 325.0
+    for step in range(31):
+        seen = temp + rng.gauss(0, 0.02)
+        rows.append((seen, seen + 3 * (min(356.57, 325 + 1.6049 * (step + 1)) - seen)))
+        temp = reactor_step(rng, temp, rows[-1][1])
+    write("../docs/tutorial-run.csv", ["T reactor (K)", "T jacket (K)"], rows)
+
+
+def heater(rng: random.Random) -> None:
+    rows = []
+    temp = 22.0
+    for step in range(40):
+        power = (15, 5, 20, 10)[step // 10]
+        rows.append((temp + rng.gauss(0, 0.02), power))
+        drift = -0.006 * (temp - 22) - 4e-5 * (temp - 22) ** 2 + rng.gauss(0, 0.003)
+        temp += 10 * (0.004 * power + drift)
+    write("heater/low_power.csv", ["temp", "power"], rows)
+
+
 if __name__ == "__main__":
-    for simulate in (vehicle, arm, reactor):
+    for simulate in (vehicle, arm, reactor, tutorial_run, heater):
         simulate(random.Random(1))

@@ -20,9 +20,14 @@ Tally::Tally(const Plan& plan, const Locations& design, bool has_gradient)
 }
 
 Tally Tally::of_runs() const {
-  if (run_slots_.task_count > 0) return {run_slots_, {counts_.begin() + slots_.runs(), counts_.end()}};
   std::vector<kernels::Count> counts(run_slots_.gradient(0));
-  counts[kernels::TallySlots::kSamples] = counts[kernels::TallySlots::kSuccesses] = samples();
+  if (run_slots_.task_count == 0) {
+    counts[kernels::TallySlots::kSamples] = counts[kernels::TallySlots::kSuccesses] = samples();
+  } else {
+    std::copy(counts_.begin() + slots_.runs(), counts_.end(), counts.begin());
+  }
+  // That count is of the whole sample.
+  counts[kernels::TallySlots::kExactSteps] = 0;
   return {run_slots_, counts};
 }
 

@@ -65,6 +65,13 @@ std::string unquoted(std::string_view cell) {
   return text;
 }
 
+bool has_label(const Record& record, const std::vector<std::string>& labels) {
+  return std::ranges::any_of(record.cells, [&](std::string_view cell) {
+    const std::string text = unquoted(cell);
+    return std::ranges::any_of(labels, [&](const std::string& label) { return text == label || text == "'" + label; });
+  });
+}
+
 std::optional<std::vector<double>> elapsed(const std::vector<std::string_view>& cells, DateOrder order) {
   constexpr double kDay = 86400;
   std::vector<double> seconds;
@@ -144,7 +151,7 @@ void Table::read_rows(const std::vector<std::string>& wanted, const std::vector<
       commented_rows.push_back(record.line);
       section_starts_.push_back(lines_.size());
     } else if (((lines_.empty() && is_units(record)) || is_summary(record) || is_remark(record, width)) &&
-               std::ranges::find_first_of(record.cells, labels) == record.cells.end()) {
+               !has_label(record, labels)) {
       notes_.push_back(fmt::format("{}:{}: skipped a row that is not data, starting {}", name_, record.line,
                                    quote(record.cells[0])));
       section_starts_.push_back(lines_.size());

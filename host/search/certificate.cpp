@@ -13,6 +13,8 @@ namespace {
 constexpr double kFirstAttemptShare = 0.8;
 /// Each look adds at least this share of the samples so far, to keep the batches worth sharing out.
 constexpr double kLeastGrowth = 0.04;
+/// Unlike points, runs are a good part of what a sample costs.
+constexpr int kTypicalRuns = 3;
 constexpr double kMostPerAttempt = 1e12;
 /// An attempt may draw this many times the samples that show one expected failure at the target,
 constexpr double kFailuresPerAttempt = 200;
@@ -45,7 +47,8 @@ std::int64_t soonest_end(const Evidence& evidence, double delta, double risk, Tr
 
 /// Of as many samples as are worth one independent one.
 double independent_cost(const Sampling& sampling) {
-  return typical_dependence(sampling.group_size()) * sampling.reported_cost(0);
+  return typical_dependence(sampling.group_size()) *
+         sampling.reported_cost(sampling.plan().has_runs() ? kTypicalRuns : 0);
 }
 
 }  // namespace

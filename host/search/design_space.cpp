@@ -93,7 +93,7 @@ std::optional<model::Locations> DesignSpace::squeeze(const model::Locations& des
   return std::nullopt;
 }
 
-Point DesignSpace::tidy(const Point& item) const {
+Point DesignSpace::round(const Point& item) const {
   Point rounded = item;
   for (int axis = 0; axis < width_; ++axis) {
     if (scale(item, axis) == 0) continue;
@@ -102,8 +102,7 @@ Point DesignSpace::tidy(const Point& item) const {
     // Adding zero turns -0 into 0.
     rounded[axis] = (digits > 0 ? std::round(item[axis] * unit) / unit : std::round(item[axis] / unit) * unit) + 0.0;
   }
-  rounded = clamp(std::move(rounded));
-  return is_allowed(rounded) ? rounded : item;
+  return clamp(std::move(rounded));
 }
 
 model::Locations DesignSpace::tidy_all(const model::Locations& design) const {

@@ -39,7 +39,7 @@ class DesignSpace {
   [[nodiscard]] std::optional<model::Locations> squeeze(const model::Locations& design, double budget) const;
   /// Puts allowed items on the candidates, if there is a list.
   [[nodiscard]] virtual model::Locations snap(model::Locations design) const { return design; }
-  /// Rounds allowed items to digits that someone can set on a rig, where they stay allowed.
+  /// Rounds allowed items to digits that someone can set on a rig, unless that breaks a sharp limit.
   [[nodiscard]] model::Locations tidy_all(const model::Locations& design) const;
 
   [[nodiscard]] virtual Point random_item(numeric::Random& random) = 0;
@@ -71,8 +71,9 @@ class DesignSpace {
   [[nodiscard]] int width() const { return width_; }
   [[nodiscard]] virtual bool meets_limits(const Point& item) const = 0;
   [[nodiscard]] virtual std::optional<Excess> find_excess(const Point& item) const = 0;
-  [[nodiscard]] virtual Point tidy(const Point& item) const;
+  [[nodiscard]] virtual Point tidy(const Point& item) const { return round(item); }
 
+  [[nodiscard]] Point round(const Point& item) const;
   [[nodiscard]] Point clamp(Point item) const;
   [[nodiscard]] std::optional<Point> repair(Point item) const;
 

@@ -191,7 +191,8 @@ model::Locations Region::snap(model::Locations design) const {
 
 Point Region::tidy(const Point& point) const {
   if (!candidates_.empty()) return point;
-  Point plain = DesignSpace::tidy(point);
+  Point plain = round(point);
+  if (!is_allowed(plain)) plain = point;
   for (const auto& [axis, value] : easy_values_) {
     Point easy = plain;
     easy[axis] = value;

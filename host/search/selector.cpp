@@ -211,9 +211,11 @@ void Selector::record_failure(int count) {
   state_.grown.push_back(count);
   state_.phase = Phase::kGrow;
   const bool is_last = count >= goal_.max_points || source_.plan().gps.empty();
-  if (source_.plan().gps.empty() || has_stopped_helping(kShortStall)) {
+  // Each run is many measurements, and makes all later samples dearer.
+  const std::size_t short_stall = safety_ ? 1 : kShortStall;
+  if (source_.plan().gps.empty() || has_stopped_helping(short_stall)) {
     // Some plausible plants may be beyond any controller. A refit can rule those out, but no larger design can.
-    const bool waits_for_refit = source_.sampling().kernels != nullptr && has_stopped_helping(kLongStall);
+    const bool waits_for_refit = source_.sampling().kernels != nullptr && has_stopped_helping(safety_ ? 1 : kLongStall);
     state_.unreachable = waits_for_refit ? !ceiling(true).is_clearly_above(1 - target_.certifiable_failure())
                                          : ceiling(true).is_clearly_below(1 - goal_.delta);
   }

@@ -120,6 +120,26 @@ TEST(Kernels, LowRankMatchesTheCpusLanesWithEveryKernelAndInstructionSet) {
   }
 }
 
+TEST(Kernels, MatchTheReferenceAndTheCpuWithRuns) {
+  for (const auto& [problem, design] : problems_with_runs()) {
+    const Engine engine(problem);
+    Request request = plain({.design = design, .count = 2});
+    for (const int lanes : {32, 64}) {
+      DeviceBackend device(engine.plan, kKernelSeed, emulator(lanes, Order::kShuffled));
+      EXPECT_TRUE(matches_reference(engine, request, kKernelSeed, totals(device, request))) << lanes << " lanes";
+    }
+    expect_same_as_cpu(Engine(problem, model::Dynamics::kTruth), request);
+    backend::CpuBackend cpu(engine.plan, kKernelSeed, {});
+    const model::Locations first(design.begin(), design.begin() + engine.plan.item_width);
+    request.cases.push_back({.design = first, .count = 2, .plant = engine.other_kernels(1)});
+    request.cases.push_back({.count = 1});
+    request.cases.push_back({.design = design, .count = 1, .only_runs = true});
+    request.cases.push_back(
+        {.design = design, .count = 2, .basis = lowrank::build_basis(cpu, design, {.max_points = 20})});
+    expect_same_as_cpu(engine, request);
+  }
+}
+
 TEST(Kernels, MatchTheCpuOnTheTruth) {
   for (const char* name : {"paper", "crane"}) {
     const Engine engine(load_case(name, 20), model::Dynamics::kTruth);

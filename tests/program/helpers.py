@@ -21,6 +21,8 @@ needs_nvcc = pytest.mark.skipif(not (BUILD / "lib" / "libdsml_cuda.so").exists()
 def case(name):
     if name in ("paper", "demo"):
         return ROOT / "examples" / "paper" / ("se.toml" if name == "paper" else "problem.toml")
+    if name in ("reactor", "reactor runs"):
+        return ROOT / "examples" / "reactor" / ("points.toml" if name == "reactor" else "problem.toml")
     for folder in (ROOT / "examples", ROOT / "tests" / "cases", SHARED / "cases"):
         if (folder / name / "problem.toml").exists():
             return folder / name / "problem.toml"

@@ -23,6 +23,14 @@ def test_results_are_the_programs(tmp_path):
     assert dsml.__version__ in execute(sys.executable, "-m", "dsml", "--version", **WITH_PACKAGE).stdout
 
 
+def test_runs_go_in_as_select_gives_them():
+    runs = [{"experiment": "kick", "start": 1, "push": 0.2}, {"experiment": "glide", "start": -1, "stop": 0.5}]
+    found = dsml.evaluate(case("shaker"), runs, samples=50)
+    assert (found["locations"], found["cost"], found["safety"]["samples"]) == (runs, 5, 50)
+    table = {"experiment": ["kick", "glide"], "start": [1, -1], "push": [0.2, np.nan], "stop": [np.nan, 0.5]}
+    assert dsml.evaluate(case("shaker"), table, samples=50) == found
+
+
 def test_dicts_and_arrays():
     problem = tomllib.loads(case("paper").read_text())
     del problem["data"]

@@ -19,6 +19,22 @@ Problem load_case(const std::string& name, int horizon) {
   return problem;
 }
 
+std::vector<std::pair<Problem, model::Locations>> problems_with_runs() {
+  // Five runs take two passes over the factor, and cross a panel's end.
+  const model::Locations five = {0, 0.1, 0.5, 1, -1, 1.2, 1, 1, -0.4, 0, -0.3, -1.1, 1, 0, 0.7};
+  Problem cautious = load_case("shaker");
+  cautious.tasks[0].control["u"] += " + 0.1*std_x(x + 0.1)";
+  cautious.experiments[1].task.control["u"] += " - 0.2*std_x(x)";
+  Problem crane = load_case("crane");
+  Experiment& swing = crane.experiments.emplace_back(Experiment{crane.tasks[0], {{"lead", {0, 2}}}});
+  swing.task.vary.clear();
+  swing.task.control["u"] += " + lead*sin(t)";
+  Problem logged = load_case("tank", 8);
+  for (State& state : logged.states) state.truth = "0.01*sin(" + state.name + ")";
+  logged.experiments = {{logged.tasks[0]}, {logged.tasks[1]}};
+  return {{load_case("shaker"), five}, {cautious, five}, {crane, {0, 0.5, 0, 1.5}}, {logged, {1, 0, 1}}};
+}
+
 Engine::Engine(const Problem& problem, model::Dynamics dynamics)
     : plant(problem),
       dataset(fitting::allow_for_sensors(plant, model::load_dataset(plant), 1, {})),

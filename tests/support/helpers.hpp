@@ -19,6 +19,8 @@ std::filesystem::path source(const std::string& path);
 /// One of tests/cases, "paper", or "pendulum" if ../shared is there. Tasks end after `horizon` steps at most.
 Problem load_case(const std::string& name, int horizon = 1000);
 bool has_shared_data();
+/// Each with a design: runs under every way that a controller can learn from them.
+std::vector<std::pair<Problem, model::Locations>> problems_with_runs();
 
 /// A problem, compiled.
 struct Engine {

@@ -4,6 +4,8 @@
 #include <map>
 #include <numbers>
 
+#include "host/backend/run_lists.hpp"
+
 namespace dsml::test {
 namespace {
 
@@ -223,7 +225,11 @@ class Interpreter {
 class Simulation {
  public:
   Simulation(const Engine& engine, const model::Processes& plant, kernels::Draws draws)
-      : engine_(engine), problem_(engine.plant.problem()), draws_(draws) {
+      : engine_(engine),
+        problem_(engine.plant.problem()),
+        draws_(draws),
+        tasks_(problem_.tasks),
+        plans_(engine.plan.tasks) {
     for (int gp = 0; gp < engine.plan.sizes.gp_count; ++gp) {
       const int state = engine.plant.gp_parts()[gp];
       const std::vector<std::string>& features = engine.plant.gp(state).features;
@@ -235,7 +241,9 @@ class Simulation {
   ReferenceSample run(const model::Locations& design) {
     next_event_ = 0;
     Gps belief = prior_;
-    for (int point = 0; point < engine_.plan.point_count(design); ++point) {
+    ReferenceSample runs{};
+    if (engine_.plan.has_runs()) runs = make_runs(design, belief);
+    for (int point = 0; point < engine_.plan.point_count(engine_.plan.points_of(design)); ++point) {
       Names names;
       for (std::size_t axis = 0; axis < engine_.plant.coordinates().size(); ++axis) {
         names[engine_.plant.coordinates()[axis]] = engine_.plan.point(design, point)[axis];
@@ -249,16 +257,9 @@ class Simulation {
                added);
       }
     }
-    std::vector<Interpreter> tasks(problem_.tasks.size(), Interpreter(engine_.plant, belief));
-    ReferenceSample result{{tasks.size(), std::vector<Vector>{}}, std::vector<bool>(tasks.size(), true), 0, {}};
-    long double sum = 0;
-    for (int step = 0; step <= engine_.plan.sizes.max_horizon; ++step) {
-      for (int task = 0; task < std::ssize(tasks); ++task) {
-        if (step == 0) start(task, tasks[task].names);
-        if (step <= problem_.tasks[task].horizon) sum += advance(task, step, tasks[task], result);
-      }
-    }
-    result.loss = static_cast<double>(std::log1p(std::log1p(sum)));
+    ReferenceSample result = roll_out({tasks_.size(), Interpreter(engine_.plant, belief)});
+    result.run_states = runs.states;
+    result.safe = runs.succeeded;
     if (!is_frozen_) {
       for (Event& event : events_) event.value -= world_.at(event.state).at(event.point).first;
     }
@@ -267,12 +268,63 @@ class Simulation {
   }
 
  private:
+  struct Transition {
+    int task;
+    int step;
+    int part;
+    Names names;
+    double value;
+  };
+
   struct Event {
     std::string state;
     Vector point;
     double value;  ///< g + w, and once frozen, w
     double variance;
   };
+
+  ReferenceSample roll_out(std::vector<Interpreter> tasks) {
+    ReferenceSample result{{tasks.size(), std::vector<Vector>{}}, std::vector<bool>(tasks.size(), true), 0, {}};
+    long double sum = 0;
+    for (int step = 0; step <= std::ranges::max(tasks_, {}, &Task::horizon).horizon; ++step) {
+      for (int task = 0; task < std::ssize(tasks); ++task) {
+        if (step == 0) start(task, tasks[task]);
+        if (step <= tasks_[task].horizon) sum += advance(task, step, tasks[task], result);
+      }
+    }
+    result.loss = static_cast<double>(std::log1p(std::log1p(sum)));
+    return result;
+  }
+
+  /// Their controllers have the earlier data alone. `belief` then gets every transition.
+  ReferenceSample make_runs(const model::Locations& design, Gps& belief) {
+    if (design.empty()) return {};
+    const kernels::Draws draws = std::exchange(draws_, {backend::seed_of_runs(draws_.seed), draws_.sample});
+    tasks_ = engine_.plant.runs_of(design);
+    plans_ = engine_.plan.schedule(design).runs;
+    std::vector<Interpreter> runs(tasks_.size(), Interpreter(engine_.plant, prior_));
+    for (int run = 0; run < std::ssize(runs); ++run) {
+      const std::span<const double> values = engine_.plan.item(design, run);
+      int slot = 0;
+      for (const auto& entry : problem_.experiments[static_cast<int>(values[0])].parameters)
+        runs[run].names[entry.first] = values[++slot];
+    }
+    ReferenceSample result = roll_out(runs);
+    const std::vector<backend::NominalRun> nominal = backend::rehearse(engine_.plan, design);
+    for (const Transition& seen : transitions_) {
+      const auto gp =
+          static_cast<int>(std::ranges::find(engine_.plant.gp_parts(), seen.part) - engine_.plant.gp_parts().begin());
+      const double added =
+          engine_.plan.sensors ? engine_.plan.sensors->variances(gp, nominal[seen.task].path)[seen.step] : 0;
+      const double error = std::sqrt(added) * draws_.normal(Purpose::kMeasurement, seen.task, seen.step, seen.part);
+      DenseGp& learner = belief.at(engine_.plant.part(seen.part).name);
+      learner.add(learner.features(seen.names), seen.value + error, added);
+    }
+    draws_ = draws;
+    tasks_ = problem_.tasks;
+    plans_ = engine_.plan.tasks;
+    return result;
+  }
 
   double unknown(int part, const Names& names, double normal, double added_variance = 0) {
     const State& given = engine_.plant.part(part);
@@ -322,9 +374,12 @@ class Simulation {
     return interpreter;
   }
 
-  void start(int task, Names& names) const {
+  void start(int task, Interpreter& interpreter) const {
+    Names& names = interpreter.names;
     int slot = 0;
-    const auto draw = [&](const std::string& name, const Initial& initial) {
+    const auto draw = [&](const std::string& name, Initial initial) {
+      if (!initial.first_expression.empty()) initial.first = interpreter.value(initial.first_expression);
+      if (!initial.second_expression.empty()) initial.second = interpreter.value(initial.second_expression);
       names[name] = initial.first;
       if (initial.law == Initial::Law::kUniform) {
         names[name] += (initial.second - initial.first) * draws_.uniform(Purpose::kInitialState, task, 0, slot);
@@ -334,13 +389,13 @@ class Simulation {
       }
       ++slot;
     };
-    for (const State& state : problem_.states) draw(state.name, problem_.tasks[task].initial.at(state.name));
-    for (const auto& [name, memory] : problem_.tasks[task].memory) draw(name, memory.initial);
-    for (const auto& [name, law] : problem_.tasks[task].vary) draw("varied " + name, law);
+    for (const State& state : problem_.states) draw(state.name, tasks_[task].initial.at(state.name));
+    for (const auto& [name, memory] : tasks_[task].memory) draw(name, memory.initial);
+    for (const auto& [name, law] : tasks_[task].vary) draw("varied " + name, law);
   }
 
   long double advance(int index, int step, Interpreter& interpreter, ReferenceSample& result) {
-    const Task& task = problem_.tasks[index];
+    const Task& task = tasks_[index];
     Names& names = interpreter.names;
     names["t"] = step;
     Vector& recorded = result.states[index].emplace_back();
@@ -358,10 +413,15 @@ class Simulation {
       if (step < window.from.value_or(has_input ? 0 : 1) || step > window.to.value_or(step)) continue;
       if (excess > 0) result.succeeded[index] = false;
       sum += std::exp(excess * backend::kDefaultSharpness *
-                      engine_.plan.view().constraint_scale(engine_.plan.tasks[index], constraint, step));
+                      engine_.plan.view().constraint_scale(plans_[index], constraint, step));
     }
     if (step == task.horizon) return sum;
-    const auto drawn = [&](int part) { return unknown(part, names, draws_.normal(Purpose::kStep, index, step, part)); };
+    const auto drawn = [&](int part) {
+      const double value = unknown(part, names, draws_.normal(Purpose::kStep, index, step, part));
+      if (engine_.plan.has_runs() && engine_.plant.part(part).gp)
+        transitions_.push_back({index, step, part, names, value});
+      return value;
+    };
     Interpreter plant = interpreter;
     for (const auto& entry : task.vary) plant.names[entry.first] = names.at("varied " + entry.first);
     for (int part = engine_.plant.state_count(); part < engine_.plant.part_count(); ++part) {
@@ -377,6 +437,9 @@ class Simulation {
   const Engine& engine_;
   const Problem& problem_;
   kernels::Draws draws_;
+  std::vector<Task> tasks_;  ///< or the runs, while they are made
+  std::vector<kernels::TaskPlan> plans_;
+  std::vector<Transition> transitions_;
   Gps prior_;
   Gps world_;
   std::vector<Event> events_;
@@ -411,12 +474,14 @@ testing::AssertionResult matches_reference(const Engine& engine, const backend::
   Vector gradient(request.gradient ? samples.design.size() : 0);
   Vector tasks(engine.plan.tasks.size());
   std::int64_t successes = 0;
+  std::int64_t safe = 0;
   for (std::int64_t index = 0; index < samples.count; ++index) {
     const ReferenceSample sample = reference_sample(engine, samples, seed, index, request.gradient);
     loss += sample.loss / count;
     for (std::size_t slot = 0; slot < gradient.size(); ++slot) gradient[slot] += sample.gradient[slot] / count;
     for (std::size_t task = 0; task < tasks.size(); ++task) tasks[task] += sample.succeeded[task] ? 1 / count : 0;
     successes += std::ranges::count(sample.succeeded, false) == 0 ? 1 : 0;
+    safe += std::ranges::count(sample.safe, false) == 0 ? 1 : 0;
   }
   const auto differs = [](double found, double expected, double share) {
     return !(std::fabs(found - expected) <= (share * std::fabs(expected)) + 2e-8);
@@ -424,6 +489,8 @@ testing::AssertionResult matches_reference(const Engine& engine, const backend::
   if (tally.successes() != successes) {
     return testing::AssertionFailure() << tally.successes() << " successes, not " << successes;
   }
+  if (tally.of_runs().successes() != safe)
+    return testing::AssertionFailure() << tally.of_runs().successes() << " safe, not " << safe;
   if (differs(tally.loss(), loss, 1e-6)) {
     return testing::AssertionFailure() << "loss " << tally.loss() << ", not " << loss;
   }

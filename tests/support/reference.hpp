@@ -17,6 +17,8 @@ struct ReferenceSample {
   /// By central differences, with g held at its posterior mean given all that the sample drew.
   /// Per Plan::coordinate_scales, as in a Tally.
   std::vector<double> gradient;
+  std::vector<std::vector<std::vector<double>>> run_states{};
+  std::vector<bool> safe{};  ///< by run
 };
 
 ReferenceSample reference_sample(const Engine& engine, const backend::Case& samples, std::uint64_t seed,

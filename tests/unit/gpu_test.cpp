@@ -55,6 +55,19 @@ TEST_F(Gpu, MatchesTheCpuWithUnknownsGainsAndSensors) {
   }
 }
 
+TEST_F(Gpu, MatchesTheCpuWithRuns) {
+  for (const auto& [problem, design] : problems_with_runs()) {
+    const Engine engine(problem);
+    backend::CpuBackend cpu(engine.plan, 1, {});
+    backend::DeviceBackend gpu(engine.plan, 1, device);
+    const backend::Request request{
+        {{.design = design, .count = 2},
+         {.design = design, .count = 1, .plant = engine.other_kernels(0)},
+         {.design = design, .count = 1, .basis = lowrank::build_basis(cpu, design, {.max_points = 20})}}};
+    EXPECT_EQ(backend::compare_backends(engine.plan, cpu, gpu, request), "") << problem.file;
+  }
+}
+
 TEST_F(Gpu, PassesTheSelfTest) {
   const SelfTest result = selftest({}, {.backend = Backend::kCuda, .samples = 1});
   EXPECT_TRUE(result.passed) << to_text(result);
