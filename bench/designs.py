@@ -8,7 +8,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from common import CASES, DEMO, PAPER, ROOT, print_header, print_row, run, write_design
+from common import CASES, PAPER, ROOT, print_header, print_row, run, write_design
 
 RECHECK_SAMPLES = 20_000
 
@@ -16,7 +16,7 @@ RECHECK_SAMPLES = 20_000
 def main() -> None:
     problems = [Path(word).resolve() for word in sys.argv[1:]]
     problems = problems or [
-        *sorted(set(ROOT.glob("examples/*/problem.toml")) - {DEMO}),
+        *(ROOT / "examples" / name for name in ("arm/problem.toml", "vehicle/problem.toml", "reactor/points.toml")),
         PAPER,
         CASES / "paper_b/problem.toml",
         CASES / "tank/problem.toml",

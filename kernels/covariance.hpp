@@ -174,10 +174,12 @@ struct TermRows {
   [[nodiscard]] DSML_HD RowValues<kRows> squared_distances() const {
     RowValues<kRows> sums{};
     const int paired = kRows == 1 ? 0 : term.axes & ~1;
-    DSML_DEVICE_NO_UNROLL
-    for (int axis = 0; axis < paired; axis += 2) {
-      add_squares(axis, differences(axis, point[term.feature[axis]]), sums);
-      add_squares(axis + 1, differences(axis + 1, point[term.feature[axis + 1]]), sums);
+    if constexpr (kRows > 1) {
+      DSML_DEVICE_NO_UNROLL
+      for (int axis = 0; axis < paired; axis += 2) {
+        add_squares(axis, differences(axis, point[term.feature[axis]]), sums);
+        add_squares(axis + 1, differences(axis + 1, point[term.feature[axis + 1]]), sums);
+      }
     }
     DSML_DEVICE_NO_UNROLL
     for (int axis = paired; axis < term.axes; ++axis) add_squares(axis, distances(axis, 1), sums);

@@ -63,7 +63,7 @@ def test_select_certifies_two_runs_and_their_safety(selected):
     worth = [entry["probability"] for entry in found["without_point"]]
     assert worth == sorted(worth)
     report = (folder / "report.html").read_text()
-    assert "run 2: move: abs(q) &lt;= 1.8" in report
+    assert "run 2: move: abs(q) &#60;= 1.8" in report
     assert "Runs over q and v" in report
 
 
@@ -268,11 +268,11 @@ def test_candidates_keep_their_rows_and_repeat_only_if_allowed(tmp_path, repeats
 
 PENDULUM_RUNS = """
 [[experiment]]
-name = "lean"
-horizon = 30
-parameters = { goal = [-3, 5], rise = [8, 30] }
+name = "swing"
+horizon = 50
+parameters = { goal = [-5, 6.5] }
 initial = { q = 0, v = 0 }
-control.u = "6*(goal*min(1, t/rise) - q) - 1.2*v - mean_v(q, v)/gain"
+control.u = "6*(goal*min(1, t/40) - q) + 1.2*(if(t < 40, goal/2, 0) - v) - mean_v(q, v)/gain"
 require = ["abs(u) <= 9"]
 
 [design]
