@@ -35,7 +35,7 @@ DSML_HD void seed_step(const Tile& tile, int index, int step) {
   }
 }
 
-template <class Sampler, class Tile>
+template <Extras kExtras, class Sampler, class Tile>
 DSML_HD void step_back(const Sampler& sampler, const Tile& tile, int index, int step) {
   const auto& algebra = sampler.algebra();
   const PlanView& plan = tile.job().plan;
@@ -59,6 +59,13 @@ DSML_HD void step_back(const Sampler& sampler, const Tile& tile, int index, int 
     run_back(begin, plan.segment_end(task, segment));
     if (segment == 0) break;
     const Query query(code, begin - 1);
+    if constexpr (kExtras == Extras::kWith) {
+      if (query.op == Op::kMpc) {
+        for (const Sample sample : tile) pull_through_mpc(algebra, sample, index, step, query);
+        has_draws_slopes = false;
+        continue;
+      }
+    }
     const bool has_slopes = has_draws_slopes && query.serves_draw(tile.shared(query.gp));
     sampler.through_query(tile, index, step, query, has_slopes);
     has_draws_slopes = has_slopes && query.op == Op::kMean;
@@ -87,14 +94,14 @@ DSML_HD void clear_adjoints(const Algebra& algebra, const Sample& sample) {
 }  // namespace detail
 
 /// Needs the tape of roll_out. Leaves d log(1 + smooth_violation) in AdjointView::design.
-template <class Sampler, class Tile>
+template <Extras kExtras, class Sampler, class Tile>
 DSML_HD void run_adjoint(const Sampler& sampler, const Tile& tile) {
   const PlanView& plan = tile.job().plan;
   for (const Sample sample : tile) detail::clear_adjoints(sampler.algebra(), sample);
   for (int gp = 0; gp < plan.gp_count; ++gp) sampler.begin_adjoint(tile, gp);
   for (int task = 0; task < plan.task_count; ++task) {
     for (int step = plan.tasks[task].horizon; step >= 0; --step) {
-      if (tile.may_reach(task, step)) detail::step_back(sampler, tile, task, step);
+      if (tile.may_reach(task, step)) detail::step_back<kExtras>(sampler, tile, task, step);
     }
   }
   for (int gp = 0; gp < plan.gp_count; ++gp) {

@@ -158,9 +158,9 @@ struct TermRows {
   /// frequency.
   [[nodiscard]] DSML_HD RowValues<kRows> distances(int axis, int harmonic) const {
     RowValues<kRows> result = differences(axis, point[term.feature[axis]]);
-    if (kRows > 1 || !term.has_periods || term.frequency[axis] == 0) return result;
-    DSML_DEVICE_UNROLL
-    for (double& value : result.at) value = chord(harmonic * term.frequency[axis], value);
+    if (kRows == 1 && term.has_periods && term.frequency[axis] != 0) {
+      result.at[0] = chord(harmonic * term.frequency[axis], result.at[0]);
+    }
     return result;
   }
 
@@ -174,12 +174,10 @@ struct TermRows {
   [[nodiscard]] DSML_HD RowValues<kRows> squared_distances() const {
     RowValues<kRows> sums{};
     const int paired = kRows == 1 ? 0 : term.axes & ~1;
-    if constexpr (kRows > 1) {
-      DSML_DEVICE_NO_UNROLL
-      for (int axis = 0; axis < paired; axis += 2) {
-        add_squares(axis, differences(axis, point[term.feature[axis]]), sums);
-        add_squares(axis + 1, differences(axis + 1, point[term.feature[axis + 1]]), sums);
-      }
+    DSML_DEVICE_NO_UNROLL
+    for (int axis = 0; axis < paired; axis += 2) {
+      add_squares(axis, differences(axis, point[term.feature[axis]]), sums);
+      add_squares(axis + 1, differences(axis + 1, point[term.feature[axis + 1]]), sums);
     }
     DSML_DEVICE_NO_UNROLL
     for (int axis = paired; axis < term.axes; ++axis) add_squares(axis, distances(axis, 1), sums);

@@ -12,9 +12,11 @@ template <class Algebra>
 class GpAdjoint {
  public:
   DSML_HD GpAdjoint(const Algebra& algebra, const Sample& sample, int gp)
+      : GpAdjoint(algebra, sample, gp, sample.adjoints()) {}
+  DSML_HD GpAdjoint(const Algebra& algebra, const Sample& sample, int gp, const AdjointView& adjoints)
       : algebra_(algebra),
         gp_(sample.gp(gp)),
-        adjoints_(sample.adjoints()),
+        adjoints_(adjoints),
         scratch_(sample.scratch()),
         design_points_(sample.of.design_points) {}
 

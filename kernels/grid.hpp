@@ -22,8 +22,8 @@ struct Launch {
 /// most this many registers a lane.
 inline constexpr int kMaxLanes = 256;
 inline constexpr int kRegistersPerLane = 128;
-/// The kernel for designs of runs has either sampler, and no such limit.
-inline constexpr int kRegistersWithRuns = 256;
+/// The kernel for runs and MPC has either sampler, and no such limit.
+inline constexpr int kRegistersWithExtras = 256;
 
 /// The samples of one launch: positions [first, first + count) among those of the cases.
 struct SampleRange {
@@ -98,7 +98,7 @@ DSML_HD Workspace find_workspace(const Block& block, const SampleArguments& call
 }
 
 /// One block is one sample at a time; blocks stride over the samples.
-template <Method kMethod, Items kItems, class Calls, class Block>
+template <Method kMethod, Extras kExtras, class Calls, class Block>
 DSML_HD void sample_kernel(const Block& block, const SampleArguments& call) {
   const Layout& layout = call.job.layout;
   const BlockAlgebra<Block, Calls> algebra(block, block.shared());
@@ -108,9 +108,9 @@ DSML_HD void sample_kernel(const Block& block, const SampleArguments& call) {
     const Case& own = call.samples.case_at(position);
     const Tile<1> tile{{call.job, own, space, own.first + (position - own.begin)}};
     if constexpr (kMethod == Method::kExact) {
-      run_tile<kItems>(ExactSampler(algebra), tile);
+      run_tile<kExtras>(ExactSampler(algebra), tile);
     } else {
-      run_tile<kItems>(LowRankSampler(algebra, BlockExpansions(algebra)), tile);
+      run_tile<kExtras>(LowRankSampler(algebra, BlockExpansions(algebra)), tile);
     }
     // Finding it again leaves a register free for all of the sample.
     index = call.samples.index_of(tile.first);

@@ -100,6 +100,9 @@ struct Layout {
   Offset normals;
   Offset tape;
   Offset gradient;
+  Offset mpc_plans;  ///< one for each task, kept from step to step
+  Offset mpc_plan_size;
+  Offset mpc_room;  ///< for the solve in hand
   Offset size;
 
   Offset columns_size;
@@ -110,6 +113,9 @@ struct Layout {
 };
 
 enum class Method : std::uint8_t { kExact, kLowRank };
+
+/// Whether code can do runs and MPC. A GPU kernel that does takes twice the registers.
+enum class Extras : std::uint8_t { kWithout, kWith };
 
 /// What all the cases of a request have in common.
 struct Job {
@@ -124,6 +130,9 @@ struct Job {
   bool wants_gradient;
   double sharpness;       ///< of the loss, per typical margin
   double gradient_limit;  ///< a sample's gradient is shortened to this norm
+
+  /// On a GPU, these have a kernel of their own.
+  [[nodiscard]] DSML_HD bool has_extras() const { return has_runs || plan.has_mpc; }
 };
 
 /// The runs of a design, as tasks that come first. Their job has the same GPs in the same memory, and its own

@@ -21,6 +21,35 @@ struct GpPlan {
   int coordinate[kMaxFeatures];  ///< which coordinate of a design point each feature is
 };
 
+/// One step of an MPC's prediction. Its registers are [constants | states | inputs | parameters | values of t alone |
+/// results], and its members are marked as those of a TaskPlan are.
+struct StagePlan {
+  int registers;
+  int constant_count;
+  int constants;  ///< [r]
+  int timed_count;
+  int timed;  ///< [r] a row for each step
+  int first_instruction;
+  int instruction_count;
+  int query_count;
+  int queries;     ///< [i] the instructions that are queries
+  int next_count;  ///< 0 at the end of the prediction
+  int output_count;
+  int outputs;  ///< [i] register of each state at the next step, then of each residual
+};
+
+/// A task's predictive controller. It minimises the sum of the squared residuals of all its stages.
+struct MpcPlan {
+  int steps;  ///< 0 if the task has none
+  int iterations;
+  int states;  ///< the plant's, then the task's memory
+  int inputs;
+  int parameters;
+  int limits;  ///< [r] the lowest value of each input, then the highest
+  StagePlan stage;
+  StagePlan terminal;
+};
+
 /// One task's step. Its registers are [constants | carried values | noises | draws | values of t alone | results].
 /// Members marked [i] or [r] are offsets into PlanView::integers or PlanView::reals.
 struct TaskPlan {
@@ -51,6 +80,7 @@ struct TaskPlan {
   int constraint_scales;   ///< [r] 1 / typical margin, a row for each step
   int first_step;          ///< steps of the tasks before, each counted as horizon + 1
   Offset tape;             ///< registers of those steps
+  MpcPlan mpc;
 };
 
 struct PlanView {
@@ -70,6 +100,7 @@ struct PlanView {
   int noise_series;    ///< [i]
   int noise_stds;      ///< [r]
   bool draws_unknown;  ///< false when the tasks run on a known plant
+  bool has_mpc;        ///< in any task or experiment
 
   const GpPlan* gps;
   const TaskPlan* tasks;

@@ -23,6 +23,13 @@
 #define DSML_DEVICE_NO_UNROLL
 #endif
 
+// For a short loop that GCC must vectorise itself, and not the loop around it.
+#if defined(__GNUC__) && !defined(__clang__) && !defined(__CUDACC__)
+#define DSML_SIMD _Pragma("GCC unroll 4")
+#else
+#define DSML_SIMD DSML_DEVICE_UNROLL
+#endif
+
 namespace dsml::kernels {
 
 using Offset = std::int64_t;

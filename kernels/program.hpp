@@ -1,7 +1,7 @@
 // The flat form of expressions: straight-line code in which each instruction has its own register.
 #pragma once
 
-#include "portable.hpp"
+#include "dense_layer.hpp"
 
 namespace dsml::kernels {
 
@@ -35,14 +35,16 @@ enum class Op : std::uint8_t {
   kSelect,  ///< a <= 0 ? b : c
   kLookup,  ///< in a table. b: where the table lies among Code::objects
   kCall,    ///< of the user's C++. a: the function; b: where the argument registers are listed
-  kOutput,  ///< holds the place of a further result of the kCall before it
+  kLayer,   ///< of a network. a: where it lies among Code::objects; b: as for kCall
+  kOutput,  ///< holds the place of a further result of the instruction before it
   // Queries need the whole block, so the interpreter stops before them. a: the GP; b: where the
   // argument registers are listed; c: 1 if the arguments are the GP's own features.
   kMean,
   kStd,
+  kMpc,  ///< the task's predictive controller. Its results are the inputs of its whole plan, step by step
 };
 
-DSML_HD constexpr bool is_query(Op op) { return op == Op::kMean || op == Op::kStd; }
+DSML_HD constexpr bool is_query(Op op) { return op >= Op::kMean; }
 
 /// Operands are register numbers; unused ones repeat `a`.
 struct Instruction {
@@ -57,7 +59,7 @@ struct Code {
   const Instruction* instructions;
   int first_result;
   const int* lists;       ///< of argument registers
-  const double* objects;  ///< the user's function objects, then the tables
+  const double* objects;  ///< the user's function objects, then the tables and the networks' layers
 };
 
 /// The Calls of a program that has no kCall.
@@ -240,6 +242,7 @@ DSML_DEVICE_NOINLINE DSML_HD void run_forward(Calls calls, Code code, int begin,
                                               Copies<kMost> copies = {}) {
   for (int index = begin; index < end; ++index) {
     const Instruction step = code.instructions[index];
+    if (step.op == Op::kOutput) continue;
     for (int copy = 0; copy < copies.size(); ++copy) {
       double* registers = strided(first_registers, copy, copies.spacing);
       double* result = registers + code.first_result + index;
@@ -249,6 +252,8 @@ DSML_DEVICE_NOINLINE DSML_HD void run_forward(Calls calls, Code code, int begin,
         *result = look_up(code.objects + step.b, registers[step.a]).first;
       } else if (step.op == Op::kCall) {
         calls.forward(code.objects, step.a, code.lists + step.b, registers, result);
+      } else if (step.op == Op::kLayer) {
+        run_layer({code.objects + step.a}, code.lists + step.b, registers, result);
       }
     }
   }
@@ -267,6 +272,8 @@ DSML_DEVICE_NOINLINE DSML_HD void run_backward(Calls calls, Code code, int begin
       const double* registers = strided(first_registers, copy, copies.spacing);
       double* adjoints = strided(first_adjoints, copy, copies.spacing);
       if (step.op == Op::kCall) calls.backward(code.objects, step.a, code.lists + step.b, registers, result, adjoints);
+      if (step.op == Op::kLayer)
+        pull_through_layer({code.objects + step.a}, code.lists + step.b, registers, result, adjoints);
       const double adjoint = adjoints[result];
       // Skipping also keeps out the NaN of a branch that was not taken.
       if (adjoint == 0 || step.op >= Op::kCall) continue;

@@ -2,8 +2,8 @@
 // Lane j runs the expressions of task j; all lanes share the work on the GPs.
 #pragma once
 
-#include "controller.hpp"
 #include "measurements.hpp"
+#include "mpc.hpp"
 
 namespace dsml::kernels {
 namespace detail {
@@ -134,7 +134,7 @@ DSML_HD void move(Calls calls, const Tile& tile, int index, int step) {
   }
 }
 
-template <class Sampler, class Tile>
+template <Extras kExtras, class Sampler, class Tile>
 DSML_HD void run_programs(const Sampler& sampler, const Tile& tile, int step) {
   const auto& algebra = sampler.algebra();
   const PlanView& plan = tile.job().plan;
@@ -148,7 +148,14 @@ DSML_HD void run_programs(const Sampler& sampler, const Tile& tile, int step) {
     for (int index = 0; index < plan.task_count; ++index) {
       const TaskPlan& task = plan.tasks[index];
       if (segment >= task.query_count || !tile.may_reach(index, step)) continue;
-      sampler.answer(tile, index, Query(plan.code(task), plan.segment_end(task, segment)));
+      const Query query(plan.code(task), plan.segment_end(task, segment));
+      if constexpr (kExtras == Extras::kWith) {
+        if (query.op == Op::kMpc) {
+          for (const Sample sample : tile) solve_mpc(algebra, sample, index, step, query);
+          continue;
+        }
+      }
+      sampler.answer(tile, index, query);
     }
   }
 }
@@ -188,7 +195,7 @@ DSML_DEVICE_NOINLINE DSML_HD void begin_samples(const Sampler sampler, const Til
   }
 }
 
-template <class Sampler, class Tile>
+template <Extras kExtras, class Sampler, class Tile>
 DSML_HD void roll_out(const Sampler& sampler, const Tile& tile) {
   const auto& algebra = sampler.algebra();
   const PlanView& plan = tile.job().plan;
@@ -197,7 +204,7 @@ DSML_HD void roll_out(const Sampler& sampler, const Tile& tile) {
     if (step % kNoiseWindow == 0) {
       for (const Sample sample : tile) detail::draw_noise_window(algebra, sample, step);
     }
-    detail::run_programs(sampler, tile, step);
+    detail::run_programs<kExtras>(sampler, tile, step);
     for (int index = algebra.rank(); index < plan.task_count; index += algebra.size()) {
       if (!tile.may_reach(index, step)) continue;
       detail::judge_constraints(tile, index, step);

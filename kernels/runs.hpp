@@ -92,7 +92,7 @@ class Lesson {
 /// Follows begin_samples. Runs are drawn exactly under either sampler, since no basis knows where they will go.
 template <class Algebra, class Tile>
 DSML_DEVICE_NOINLINE DSML_HD void make_runs(const Algebra algebra, const Tile tile) {
-  roll_out(ExactSampler(algebra), Tile{tile.first.runs(), tile.copies, tile.mark_spacing});
+  roll_out<Extras::kWith>(ExactSampler(algebra), Tile{tile.first.runs(), tile.copies, tile.mark_spacing});
 }
 
 template <class Algebra>

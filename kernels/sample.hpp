@@ -176,6 +176,12 @@ class AdjointView {
 
   /// With respect to the registers of the step in hand.
   [[nodiscard]] DSML_HD double* registers() const { return near_ + job_.layout.adjoints; }
+  /// The same, for another program whose adjoints lie at `others` in the sample's memory.
+  [[nodiscard]] DSML_HD AdjointView with_registers(double* others) const {
+    AdjointView view = *this;
+    view.near_ = others - job_.layout.adjoints;
+    return view;
+  }
   [[nodiscard]] DSML_HD double draw(int task, int gp) const {
     return registers()[job_.plan.tasks[task].first_draw + gp];
   }

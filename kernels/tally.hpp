@@ -109,19 +109,18 @@ DSML_DEVICE_NOINLINE DSML_HD void count_sample(const Algebra algebra, const Samp
   algebra.barrier();
 }
 
-/// What a design is made of. A GPU has a kernel for each, since one for either would run out of registers.
-enum class Items : std::uint8_t { kPoints, kRuns, kEither };
-
-template <Items kItems, class Sampler, class Tile>
+template <Extras kExtras, class Sampler, class Tile>
 DSML_HD void run_tile(const Sampler& sampler, const Tile& tile) {
   begin_samples(sampler, tile);
-  if (kItems != Items::kPoints && tile.first.has_runs()) {
-    make_runs(sampler.algebra(), tile);
-    if (!tile.first.has_tasks()) return;
-    for (const Sample sample : tile) learn_from_runs(sampler.algebra(), sample);
+  if constexpr (kExtras == Extras::kWith) {
+    if (tile.first.has_runs()) {
+      make_runs(sampler.algebra(), tile);
+      if (!tile.first.has_tasks()) return;
+      for (const Sample sample : tile) learn_from_runs(sampler.algebra(), sample);
+    }
   }
-  roll_out(sampler, tile);
-  if (kItems != Items::kRuns && tile.first.has_gradient()) run_adjoint(sampler, tile);
+  roll_out<kExtras>(sampler, tile);
+  if (tile.first.has_gradient()) run_adjoint<kExtras>(sampler, tile);
 }
 
 }  // namespace dsml::kernels

@@ -42,6 +42,11 @@ std::string run(Options options, const Work& work) {
 }
 
 template <auto kFunction>
+std::string run_on_problem(const Problem& problem, const Options& options) {
+  return run(options, [&](const Options& own) { return to_json(kFunction(problem, own)); });
+}
+
+template <auto kFunction>
 std::string run_on_design(const Problem& problem, const Design& design, const Options& options) {
   return run(options, [&](const Options& own) { return to_json(kFunction(problem, design, own)); });
 }
@@ -57,9 +62,18 @@ PYBIND11_MODULE(_core, module) {
   module.attr("MODELS") = kModelNames;
 
   py::class_<Problem>(module, "Problem")
-      .def("add_data", [](Problem& problem, std::map<std::string, std::vector<double>> values) {
-        problem.data.push_back({.values = std::move(values)});
+      .def("add_data",
+           [](Problem& problem, std::map<std::string, std::vector<double>> values) {
+             problem.data.push_back({.values = std::move(values)});
+           })
+      .def("set_data", [](Problem& problem, std::size_t index, std::map<std::string, std::vector<double>> values) {
+        problem.data.at(index).path.clear();
+        problem.data[index].values = std::move(values);
       });
+  py::class_<DataSource>(module, "Log")
+      .def(py::init([](std::filesystem::path path, std::map<std::string, std::vector<double>> values) {
+        return DataSource{std::move(path), std::move(values)};
+      }));
   py::class_<Design>(module, "Design")
       .def(py::init([](std::vector<std::string> features, std::vector<std::vector<double>> points,
                        std::optional<std::vector<std::string>> experiments) {
@@ -68,7 +82,8 @@ PYBIND11_MODULE(_core, module) {
       }));
   py::class_<Options>(module, "Options")
       .def(py::init([](std::uint64_t seed, int threads, int backend, int sampler, std::optional<int> device,
-                       std::int64_t samples, double effort, std::optional<double> time_limit, int model, int width) {
+                       std::int64_t samples, double effort, std::optional<double> time_limit, int model, int width,
+                       int batch) {
         return Options{.seed = seed,
                        .threads = threads,
                        .backend = static_cast<Backend>(backend),
@@ -77,6 +92,7 @@ PYBIND11_MODULE(_core, module) {
                        .samples = samples,
                        .effort = effort,
                        .time_limit = time_limit,
+                       .batch = batch,
                        .model = static_cast<ModelChoice>(model),
                        .width = width};
       }));
@@ -87,8 +103,17 @@ PYBIND11_MODULE(_core, module) {
   module.def("evaluate", run_on_design<evaluate>);
   module.def("simulate", run_on_design<simulate>);
   module.def("predict", run_on_design<predict>);
-  module.def("fit", [](const Problem& problem, const Options& options) {
-    return run(options, [&](const Options& own) { return to_json(fit(problem, own)); });
+  module.def("check", run_on_problem<dsml::check>);
+  module.def("fit", run_on_problem<fit>);
+  module.def("compare", run_on_problem<compare>);
+  module.def("campaign", run_on_problem<campaign>);
+  module.def("validate", [](const Problem& problem, const std::vector<DataSource>& logs,
+                            const std::optional<std::filesystem::path>& out, const Options& options) {
+    return run(options, [&](const Options& own) {
+      const Validation validation = validate(problem, logs, own);
+      if (out) write_validation(validation, *out / "validation.html");
+      return to_json(validation);
+    });
   });
   module.def("select",
              [](const Problem& problem, const std::optional<std::filesystem::path>& out, bool resume, Options options) {

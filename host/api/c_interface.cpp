@@ -197,6 +197,16 @@ int dsml_evaluate(dsml_context* context, const dsml_problem* problem, const doub
   });
 }
 
+int dsml_validate(dsml_context* context, const dsml_problem* problem, const char* path, dsml_result** result) {
+  return guarded(context, [&] {
+    *required(result, "result") = nullptr;
+    const dsml::Validation validation =
+        dsml::validate(required(problem, "problem")->plant.problem(), {{required(path, "path")}}, context->options);
+    *result = make_result(*problem, {}, {}, dsml::to_json(validation));
+    return DSML_OK;
+  });
+}
+
 int dsml_result_point_count(const dsml_result* result) { return result == nullptr ? 0 : result->points; }
 const double* dsml_result_locations(const dsml_result* result) {
   return result == nullptr ? nullptr : result->locations.data();

@@ -51,7 +51,10 @@ Problem with_tasks_as_experiments(const model::Plant& plant) {
                                     task.initial,
                                     task.control,
                                     {limits.begin(), limits.end()},
-                                    task.memory},
+                                    task.memory,
+                                    {},
+                                    {},
+                                    task.mpc},
                                    {},
                                    fmt::format("{}", cost)});
   }

@@ -29,7 +29,7 @@ Inspection check(const Problem& problem, const Options& options) {
   std::vector<double> scales(plant.coordinates().size(), 1.0);
   if (!problem.tasks.empty()) scales = api::check_tasks(plant).coordinate_scales;
   const model::Dataset dataset = model::load_dataset(plant);
-  result.rows = static_cast<int>(dataset.origins.size());
+  result.rows = dataset.rows;
   result.to_fit = fitting::states_to_fit(plant, dataset);
   result.run.notes = dataset.notes;
   result.run.warnings = dataset.warnings;
@@ -55,8 +55,10 @@ Inspection check(const Problem& problem, const Options& options) {
 
 Fit fit(const Problem& problem, const Options& options) {
   const model::Plant plant(problem);
-  const model::Dataset dataset =
-      fitting::allow_for_sensors(plant, model::load_dataset(plant), options.seed, api::make_threads(options));
+  if (options.progress) options.progress({"reading the data"});
+  model::Dataset dataset = model::load_dataset(plant);
+  api::announce_fit(dataset, options);
+  dataset = fitting::allow_for_sensors(plant, std::move(dataset), options.seed, api::make_threads(options));
   const fitting::FittedModel fitted =
       fit_model(plant, dataset, options.seed, api::make_threads(options), fitting::Checking::kOn);
   const api::SharedModel model = api::prepare_model(plant, dataset, options, fitting::Checking::kOff, fitted);

@@ -114,25 +114,26 @@ std::vector<fs::path> write_selection(const Problem& problem, const Selection& s
                       .backend = Backend::kCpu,
                       .sampler = Sampler::kLowRank};
   backend::ProcessGroup alone(nullptr);
-  std::optional<api::Session> session;
-  // Stopped before the model was ready, a search has nothing to draw.
-  if (!selection.model.empty())
-    session.emplace(plant, api::recall_model(plant, selection.prepared, selection.model, local), local, alone);
-
-  const std::vector<fs::path> sheets =
-      plant.has_experiments() ? write_run_sheets(plant, session ? &session->plan() : nullptr, selection, directory)
-                              : write_point_sheet(plant, selection, directory);
+  const api::SharedModel model =
+      selection.model.empty() ? nullptr : api::recall_model(plant, selection.prepared, selection.model, local);
+  // A job manager allows about a second after SIGTERM, so the design goes first and the report last.
+  const std::optional<model::Plan> plan =
+      model && plant.has_experiments() ? std::optional(model->plan(plant)) : std::nullopt;
+  const std::vector<fs::path> sheets = plant.has_experiments()
+                                           ? write_run_sheets(plant, plan ? &*plan : nullptr, selection, directory)
+                                           : write_point_sheet(plant, selection, directory);
   std::vector<fs::path> paths = {directory / "locations.csv", sheets[0], directory / "result.json",
                                  directory / "report.html"};
   paths.insert(paths.end(), sheets.begin() + 1, sheets.end());
   io::write_atomically(paths[0], report::locations_csv(selection.design));
   io::write_atomically(paths[2], to_json(selection));
   report::Figures figures;
-  if (session) {
-    search::Sampling sampling = session->sampling();
+  // Stopped before the model was ready, a search has nothing to draw.
+  if (model) {
+    api::Session session(plant, model, local, alone);
+    search::Sampling sampling = session.sampling();
     sampling.choice = Sampler::kAuto;
-    figures =
-        report::gather_figures(plant, session->model().dataset, sampling, api::to_locations(plant, selection.design));
+    figures = report::gather_figures(plant, model->dataset, sampling, api::to_locations(plant, selection.design));
   }
   io::write_atomically(paths[3], report::render_html(problem, selection, figures));
   return paths;
@@ -142,15 +143,23 @@ void write_rollouts(const Rollouts& rollouts, const fs::path& path) {
   io::write_atomically(path, report::rollouts_csv(rollouts));
 }
 
-void write_starter(const fs::path& path, const fs::path& table) {
+void write_validation(const Validation& validation, const fs::path& path) {
+  if (path.has_parent_path()) io::make_folder(path.parent_path());
+  io::write_atomically(path, report::render_html(validation));
+}
+
+std::vector<std::string> write_starter(const fs::path& path, const fs::path& table) {
   std::error_code ignored;
   if (fs::is_regular_file(path, ignored)) {
     throw InputError(path.string(), "the file already exists", "name another file, or remove it first");
   }
-  const std::string text =
-      table.empty() ? report::plain_starter() : report::starter_for_table(table, path.parent_path());
+  // The table's path is relative to this folder, so the check needs it.
   if (path.has_parent_path()) io::make_folder(path.parent_path());
-  io::write_atomically(path, text);
+  const auto check_text = [&](const std::string& text) { check(parse_problem(text, path.parent_path())); };
+  const report::Starter starter = table.empty() ? report::Starter{report::plain_starter()}
+                                                : report::starter_for_table(table, path.parent_path(), check_text);
+  io::write_atomically(path, starter.text);
+  return starter.notes;
 }
 
 }  // namespace dsml

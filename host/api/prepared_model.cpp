@@ -139,12 +139,17 @@ std::string kernels_in_use(const model::Plant& plant, const model::Dataset& data
   return fitting::states_to_fit(plant, dataset).empty() ? "given" : kModelNames[static_cast<int>(choice)];
 }
 
+void announce_fit(const model::Dataset& dataset, const Options& options) {
+  if (options.progress) options.progress({fmt::format("fitting the model to {} rows", dataset.rows)});
+}
+
 SharedModel prepare_model(const model::Plant& plant, model::Dataset dataset, const Options& options,
                           fitting::Checking checking, std::optional<fitting::FittedModel> fit) {
   using fitting::Checking;
   const std::string under = kernels_in_use(plant, dataset, options.model);
   const bool draws = under == "plausible";
   if (!fit) {
+    announce_fit(dataset, options);
     dataset = fitting::allow_for_sensors(plant, std::move(dataset), options.seed, make_threads(options));
     fit = fit_model(plant, dataset, options.seed, make_threads(options),
                     draws && checking == Checking::kOn ? Checking::kAsStart : checking);

@@ -27,6 +27,8 @@ using SharedModel = std::shared_ptr<const PreparedModel>;
 /// What Estimate::kernels will be. Throws InputError if the data is too little to fit to.
 std::string kernels_in_use(const model::Plant& plant, const model::Dataset& dataset, ModelChoice choice);
 
+void announce_fit(const model::Dataset& dataset, const Options& options);
+
 /// `fit` is the most likely model, if the caller has it already; `dataset` then allows for its sensors.
 SharedModel prepare_model(const model::Plant& plant, model::Dataset dataset, const Options& options,
                           fitting::Checking checking, std::optional<fitting::FittedModel> fit = {});

@@ -58,7 +58,10 @@ void Rig::measure(const model::Locations& design, const PreparedModel& model, mo
     dataset.gps[gp].append(plan_.features(gp, record.points), values, added);
   }
   for (int row = 0; row < plan_.point_count(record.points); ++row) {
-    dataset.origins.push_back({static_cast<int>(dataset.sources.size()) - 1, ++rows_, false});
+    ++rows_;
+    ++dataset.rows;
+    for (auto& origins : dataset.origins)
+      origins.push_back({static_cast<int>(dataset.sources.size()) - 1, rows_, false});
   }
 }
 

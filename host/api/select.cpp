@@ -57,6 +57,9 @@ class SelectionRun {
       group_.together([&] { search(); });
     } catch (const Cancelled&) {
       stopped_ = group_.any(has_used(1)) ? Status::kLimit : Status::kInterrupted;
+      // Stopped within its first stage, a search has saved nothing yet.
+      if (!options_.checkpoint.empty() && group_.rank() == 0 && !resumes && state_.stage == 0)
+        search::save_checkpoint(options_.checkpoint, key_, {});
     }
     if (session_) describe_designs(*session_);
     explain();
@@ -130,6 +133,10 @@ class SelectionRun {
     }
     plan_ = selector.make_safe(next);
     if (!plan_->empty()) plan_->insert(plan_->end(), later.begin(), later.end());
+    if (!plan_->empty() || next.empty()) return;
+    state_.confined = true;
+    state_.promising.clear();
+    last_estimate_ = session.estimate(state_.best.begin()->second);
   }
 
   void tell_if_slow(Session& session) {

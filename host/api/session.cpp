@@ -2,12 +2,12 @@
 
 #include <fmt/format.h>
 
-#include <thread>
-
 #include "host/api/plant_checks.hpp"
+#include "host/api/rank_checks.hpp"
 #include "host/backend/cuda/loader.hpp"
 #include "host/backend/run_lists.hpp"
 #include "host/lowrank/overstatement.hpp"
+#include "host/numeric/machine.hpp"
 #include "host/search/certificate.hpp"
 #include "host/search/margins.hpp"
 
@@ -48,11 +48,9 @@ numeric::Threads make_threads(const Options& options) {
   require(options.time_limit.value_or(1) > 0, "--time-limit", "a positive number of seconds");
   require(options.device.value_or(0) >= 0, "--device", "the number of a GPU, from 0");
   require(options.batch >= 0, "--batch", "1 or more, or 0 for whole designs");
-  if (options.threads > 0) return {options.threads, options.cancelled};
-  // Ranks that are not bound to cores of their own would each take them all.
-  const int neighbours = options.communicator == nullptr ? 1 : options.communicator->local_size();
-  const int share = std::max(1, static_cast<int>(std::thread::hardware_concurrency()) / neighbours);
-  return {std::min(numeric::available_threads(), share), options.cancelled};
+  const int ranks = options.communicator == nullptr ? 1 : options.communicator->local_size();
+  return {options.threads > 0 ? options.threads : numeric::Allowance::of_this_process().threads(ranks),
+          options.cancelled, ranks};
 }
 
 RunInfo host_run(const Options& options) {
@@ -83,6 +81,8 @@ Session::Session(const model::Plant& plant, SharedModel model, const Options& op
       device_(backend::choose_device(cpu_, options, backend::open_cuda_device, workload(use), run_)),
       shared_(device_ ? static_cast<backend::Backend&>(*device_) : cpu_, device_ != nullptr, group),
       width_(options.width) {
+  require_same_work(group, plant, *model_, dynamics, options);
+  if (!device_) tell_of_binding(group, options);
   backend::tell_of_fallbacks(group, run_);
   check_integration(plant, *model_, run_.warnings);
   if (group.any(device_ != nullptr) && width_ == 0) width_ = kGpuWidth;
@@ -181,10 +181,11 @@ void Session::comment_on(const model::Locations& design, const Estimate& estimat
   if (plan_.sizes.draws_unknown) tell_of_gaps(plant_, *model_, plan_, lowrank::nominal_paths(cpu_), measured, run);
   check_measurements(plant_, *model_, measured, run.warnings);
   if (estimate.diverged > 0) {
-    run.warnings.push_back(
-        fmt::format("{} of {} samples diverged or gave a value that is not finite, and count as failures. "
-                    "Try: `dsml evaluate --replay K` shows one sample step by step.",
-                    estimate.diverged, estimate.samples));
+    run.warnings.push_back(fmt::format(
+        "{} of {} samples diverged or gave a value that is not finite, and count as failures.{} "
+        "Try: `dsml evaluate --replay K` shows one sample step by step.",
+        estimate.diverged, estimate.samples,
+        plan_.sizes.has_mpc ? " That includes an MPC whose prediction, costs or slopes were not finite." : ""));
   }
   if (estimate.abandoned > 0) {
     run.warnings.push_back(fmt::format(

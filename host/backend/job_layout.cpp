@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "host/backend/shared_rows.hpp"
+#include "kernels/mpc_memory.hpp"
 
 namespace dsml::backend {
 namespace {
@@ -87,6 +88,7 @@ int lay_out_far(const kernels::PlanView& sizes, const RolloutExtent& extent, int
                 kernels::Layout& layout) {
   layout.normals = arena.take(extent.count * round_up(sizes.series_count, 2) * kernels::kNoiseWindow);
   layout.tape = arena.take(extent.tape);
+  if (sizes.has_mpc) layout.mpc_plans = arena.take(extent.count * layout.mpc_plan_size);
   layout.first_task_mark = first_mark;
   return kernels::MarkSlots{first_mark, static_cast<int>(extent.count)}.violated(extent.constraints);
 }
@@ -107,13 +109,30 @@ kernels::GpLayout lay_out_gp(const kernels::Job& job, Offset tasks, Offset featu
   layout.covariances = arena.take(tasks * layout.row_stride);
   layout.path_values = arena.take(tasks);
   layout.weight_adjoints = arena.take(layout.row_stride);
-  layout.slopes = arena.take(job.wants_gradient ? (features + 1) * column : 0);
+  layout.slopes = arena.take(job.wants_gradient || job.plan.has_mpc ? (features + 1) * column : 0);
   layout.own_factor = arena.take(extent.own_factor);
   if (extent.known_rows == 0) return layout;
   layout.known_points = arena.take(features * layout.row_stride);
   layout.known_inverse_pivots = arena.take(layout.row_stride);
   layout.known_factor = arena.take(extent.known_factor);
   return layout;
+}
+
+/// Gives the size of the room for a solve.
+Offset measure_mpc(const Plan& plan, JobLayout& shape) {
+  // One lane does most of an MPC's work, where a whole block reads a factor.
+  constexpr double kEntriesPerInstruction = 100;
+  Offset room = 0;
+  const auto add = [&](const kernels::TaskPlan& task, int steps) {
+    if (task.mpc.steps == 0) return;
+    Offset& size = shape.job.layout.mpc_plan_size;
+    size = std::max(size, kernels::StageLaw::size(task.mpc) * task.mpc.steps);
+    room = std::max(room, kernels::MpcRoom(task.mpc, plan.sizes.max_features).size);
+    shape.mpc_entries += steps * kEntriesPerInstruction * model::mpc_work(task.mpc).instructions;
+  };
+  for (const kernels::TaskPlan& task : plan.tasks) add(task, task.horizon);
+  for (const model::ExperimentPlan& experiment : plan.experiments) add(experiment.task, shape.run_steps);
+  return room;
 }
 
 }  // namespace
@@ -163,6 +182,7 @@ JobLayout lay_out_job(const Plan& plan, const Request& request, std::uint64_t se
     layout.tally_size =
         std::max(layout.tally_size, static_cast<int>(Tally(plan, own.design, request.gradient).counts().size()));
   }
+  const Offset mpc_room = measure_mpc(plan, shape);
   shape.run_layout = layout;
 
   Arena arena;
@@ -175,6 +195,7 @@ JobLayout lay_out_job(const Plan& plan, const Request& request, std::uint64_t se
   layout.adjoints = arena.take(sizes.max_registers);
   layout.near_size = arena.size();
   layout.gradient = arena.take(Offset{shape.design_points} * sizes.coordinate_count);
+  if (sizes.has_mpc) layout.mpc_room = shape.run_layout.mpc_room = arena.take(mpc_room);
   layout.mark_count = lay_out_far(sizes, tasks, kernels::MarkSlots::own_rows(sizes.gp_count), arena, layout);
   if (job.has_runs) layout.mark_count = lay_out_far(sizes, runs, layout.mark_count, arena, shape.run_layout);
   for (int gp = 0; gp < sizes.gp_count; ++gp) {

@@ -39,6 +39,10 @@ class Parser {
     add("predict", "Print the posterior of g as CSV", "problem.toml --at points.csv")
         .add_option("--at", arguments_.design, "Table with a column for each feature")
         ->required();
+    CLI::App& validate =
+        add("validate", "Score the model on logs that it was not fitted to", "problem.toml --on other.csv");
+    validate.add_option("--on", arguments_.logs, "Logs, which are read as the problem's own are")->required();
+    validate.add_option("--out", arguments_.out, "Folder for validation.html (default dsml-out)");
     add("check", "Find mistakes in a problem file and its data", "problem.toml");
     add("init", "Write a commented problem file", "problem.toml --from log.csv",
         "File to write (default problem.toml), or a table to start from")
@@ -93,6 +97,12 @@ class Parser {
                "How g is drawn (default auto: reported figures are exact)");
     add_choice(command, "--model", options.model, kModelNames,
                "Where g is drawn from (default plausible: all the kernels that the data allows)");
+    command
+        .add_option_function<std::string>(
+            "--mpi", [this](const std::string& mode) { arguments_.wants_mpi = mode != "off"; },
+            "off ignores mpirun and srun, so that each process works alone (default auto)")
+        ->check(CLI::IsMember({"auto", "off"}))
+        ->envname("DSML_MPI");
     command.add_flag("--json", arguments_.json, "Print the result as JSON");
     command.add_flag("--quiet", arguments_.quiet, "No progress or notes; warnings still show");
     return command;

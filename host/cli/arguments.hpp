@@ -4,6 +4,7 @@
 #include <optional>
 #include <string>
 #include <variant>
+#include <vector>
 
 #include "dsml/options.hpp"
 
@@ -17,6 +18,8 @@ struct Arguments {
   std::string design{};  ///< also --at, and the table of `init`
   std::string out = "dsml-out";
   std::string trajectories{};
+  std::vector<std::string> logs{};
+  bool wants_mpi = true;
   int keep = 100;
   std::optional<std::int64_t> replay{};
   bool json = false;

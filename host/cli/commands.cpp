@@ -53,13 +53,25 @@ ExitStatus run_evaluation(const Problem& problem, const Design& design, const Ar
   return kDone;
 }
 
+ExitStatus run_validation(const Problem& problem, const Arguments& arguments, Console& console) {
+  std::vector<DataSource> logs;
+  logs.reserve(arguments.logs.size());
+  for (const std::string& path : arguments.logs) logs.push_back({path});
+  const Validation validation = validate(problem, logs, arguments.options);
+  console.show(validation);
+  const fs::path page = fs::path(arguments.out) / "validation.html";
+  if (console.speaks()) write_validation(validation, page);
+  console.note("wrote " + page.string());
+  return kDone;
+}
+
 ExitStatus run_init(const Arguments& arguments, Console& console) {
   fs::path path = arguments.problem;
   fs::path table = arguments.design;
   if (table.empty() && path.extension() != ".toml" && fs::is_regular_file(path)) std::swap(path, table);
   if (path.empty() || fs::is_directory(path)) path /= "problem.toml";
   if (!console.speaks()) return kDone;
-  write_starter(path, table);
+  for (const std::string& note : write_starter(path, table)) console.note("note: " + note);
   if (arguments.json) console.show(check(load_problem(path), arguments.options));
   console.note(fmt::format("wrote {0}; edit it, then run `dsml check {0}`", path.string()));
   return kDone;
@@ -94,6 +106,7 @@ ExitStatus run_command(const Arguments& arguments, Console& console) {
   const Problem& problem = *given;
   if (command == "select") return run_select(problem, arguments, console);
   if (command == "evaluate" || command == "simulate") return run_evaluation(problem, design, arguments, console);
+  if (command == "validate") return run_validation(problem, arguments, console);
   if (command == "campaign") {
     const Campaign result = campaign(problem, options);
     console.show(result);

@@ -17,13 +17,22 @@ void Console::erase_progress() {
 }
 
 void Console::progress(const Progress& progress) {
+  stage_ = progress.points == 0 && !progress.probability ? progress.stage
+                                                         : fmt::format("N = {}  {}", progress.points, progress.stage);
+  if (progress.probability) stage_ += fmt::format("  success {:.4f}", *progress.probability);
+  draw_progress();
+}
+
+void Console::draw_progress() {
   if (!speaks_ || quiet_ || !is_terminal_) return;
   erase_progress();
-  std::cerr << fmt::format("{:5.1f} s  N = {}  {}{}",
-                           std::chrono::duration<double>(std::chrono::steady_clock::now() - start_).count(),
-                           progress.points, progress.stage,
-                           progress.probability ? fmt::format("  success {:.4f}", *progress.probability) : "");
+  drawn_ = std::chrono::steady_clock::now();
+  std::cerr << fmt::format("{:5.1f} s  {}", std::chrono::duration<double>(drawn_ - start_).count(), stage_);
   shows_progress_ = true;
+}
+
+void Console::tick() {
+  if (shows_progress_ && std::chrono::steady_clock::now() - drawn_ > std::chrono::seconds(1)) draw_progress();
 }
 
 void Console::tell(const std::string& text) {

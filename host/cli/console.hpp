@@ -17,6 +17,8 @@ class Console {
 
   [[nodiscard]] bool speaks() const { return speaks_; }
   void progress(const Progress& progress);
+  /// Keeps the clock of the progress line going through a long stage.
+  void tick();
   void note(const std::string& text);
   /// For a note that a result may repeat.
   void note_once(const std::string& text);
@@ -33,6 +35,7 @@ class Console {
 
  private:
   void tell(const std::string& text);
+  void draw_progress();
   void erase_progress();
 
   bool speaks_;
@@ -40,6 +43,8 @@ class Console {
   bool quiet_;
   bool is_terminal_;
   bool shows_progress_ = false;
+  std::string stage_;
+  std::chrono::steady_clock::time_point drawn_;
   std::set<std::string> noted_;
   std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
 };

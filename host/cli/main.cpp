@@ -19,17 +19,19 @@ void catch_interrupts() {
 }
 
 int run(int count, const char* const* words) {
-  const std::unique_ptr<backend::MpiRuntime> mpi = backend::start_mpi_if_launched();
-  const bool speaks = !mpi || mpi->communicator().rank() == 0;
-  std::variant<Arguments, ExitStatus> parsed = parse_arguments(count, words, speaks);
+  std::variant<Arguments, ExitStatus> parsed = parse_arguments(count, words, backend::seems_first_rank());
   if (const ExitStatus* status = std::get_if<ExitStatus>(&parsed)) return *status;
 
   auto& arguments = std::get<Arguments>(parsed);
-  Console console(arguments, speaks);
+  const std::unique_ptr<backend::MpiRuntime> mpi = arguments.wants_mpi ? backend::start_mpi_if_launched() : nullptr;
+  Console console(arguments, !mpi || mpi->communicator().rank() == 0);
   if (mpi) arguments.options.communicator = &mpi->communicator();
   arguments.options.progress = [&](const Progress& progress) { console.progress(progress); };
   arguments.options.notice = [&](const std::string& text) { console.note_once("note: " + text); };
-  arguments.options.cancelled = [] { return interrupted != 0; };
+  arguments.options.cancelled = [&] {
+    console.tick();
+    return interrupted != 0;
+  };
   catch_interrupts();
   try {
     return run_command(arguments, console);

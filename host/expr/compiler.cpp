@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include <numeric>
+
 #include "host/expr/names.hpp"
 
 namespace dsml::expr {
@@ -154,7 +156,16 @@ class Compiler {
     }
     if (const Output* output = vocabulary_.output(call.name)) {
       const auto outputs = static_cast<int>(vocabulary_.functions().signatures[output->function].outputs.size());
-      return graph_.call(output->function, outputs, std::move(operands)) + output->index;
+      return graph_.call(Op::kCall, output->function, outputs, std::move(operands)) + output->index;
+    }
+    if (const NetworkOutput* output = vocabulary_.network_output(call.name)) {
+      for (const int offset : output->layers) {
+        const int count = kernels::DenseLayer{&vocabulary_.functions().objects[offset]}.outputs();
+        const Value first = graph_.call(Op::kLayer, offset, count, operands);
+        operands.resize(count);
+        std::iota(operands.begin(), operands.end(), first);
+      }
+      return operands[output->index];
     }
     if (call.name == "clamp") {
       return graph_.apply(Op::kMin, graph_.apply(Op::kMax, operands[0], operands[1]), operands[2]);

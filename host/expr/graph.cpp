@@ -53,8 +53,8 @@ Value Graph::query(Op op, int gp, std::vector<Value> arguments) {
   return intern({.kind = kind, .op = op, .index = gp, .operands = std::move(arguments)});
 }
 
-Value Graph::call(int function, int outputs, std::vector<Value> arguments) {
-  const Value first = query(Op::kCall, function, std::move(arguments));
+Value Graph::call(Op op, int index, int outputs, std::vector<Value> arguments) {
+  const Value first = query(op, index, std::move(arguments));
   for (int output = 1; output < outputs; ++output) query(Op::kOutput, output, {first});
   return first;
 }

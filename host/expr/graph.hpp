@@ -43,8 +43,8 @@ class Graph {
   /// The table lies at `offset` among `objects`, which must outlive the graph.
   Value look_up(const double* objects, int offset, Value x);
   Value query(kernels::Op op, int gp, std::vector<Value> arguments);
-  /// The first result of a C++ function; the others are the values that follow it.
-  Value call(int function, int outputs, std::vector<Value> arguments);
+  /// The first result of a kCall, kLayer or kMpc; the others are the values that follow it.
+  Value call(kernels::Op op, int index, int outputs, std::vector<Value> arguments);
 
   [[nodiscard]] int size() const { return static_cast<int>(vertices_.size()); }
   /// For each variable, whether `value` is computed from it.
@@ -60,7 +60,7 @@ class Graph {
   struct Vertex {
     Kind kind;
     kernels::Op op = kernels::Op::kAdd;
-    int index = 0;  ///< of a GP, a function or its output; or a table's offset
+    int index = 0;  ///< of a GP, a function or its output; or the offset of a table or a layer
     std::vector<Value> operands{};
     double number = 0;
   };

@@ -39,18 +39,24 @@ bool is_identifier(std::string_view name) {
 std::string suggest(std::string_view name, const std::vector<std::string>& known) {
   if (known.empty()) return "remove it; nothing of this kind is defined";
   name = name.substr(0, kLongestQuote);
+  // Two letters apart, short names such as ln and sin have nothing to do with each other.
+  const std::size_t reach = name.size() <= 3 ? 1 : std::max<std::size_t>(2, name.size() / 3);
   const auto distance = [&](const std::string& other) {
     // An abbreviation is as good a hint as a slip of one letter.
     const bool abbreviates =
         name.size() >= 3 && other.size() >= 3 && (other.starts_with(name) || name.starts_with(other));
+    if (other.size() <= kLongestQuote && std::ranges::is_permutation(name, other)) return std::size_t{1};
     return std::min(edit_distance(name, std::string_view(other).substr(0, kLongestQuote)),
-                    abbreviates ? std::size_t{2} : kLongestQuote);
+                    abbreviates ? reach : kLongestQuote);
   };
   const std::string& nearest = *std::ranges::min_element(known, {}, distance);
-  if (distance(nearest) <= std::max<std::size_t>(2, name.size() / 3) &&
-      distance(nearest) < std::max(name.size(), nearest.size())) {
+  if (distance(nearest) <= reach && distance(nearest) < std::max(name.size(), nearest.size())) {
     return fmt::format("did you mean {}?", quote(nearest));
   }
+  return list_choices(known);
+}
+
+std::string list_choices(const std::vector<std::string>& known) {
   std::vector<std::string> shown;
   for (std::size_t index = 0; index < std::min(known.size(), kLongestList); ++index) {
     shown.push_back(quote(known[index]));

@@ -13,6 +13,9 @@ bool is_identifier(std::string_view name);
 /// "did you mean 'x'?" if one of `known` is close to `name`, else the list of them.
 std::string suggest(std::string_view name, const std::vector<std::string>& known);
 
+/// The same without a guess, for names that look alike and mean different things.
+std::string list_choices(const std::vector<std::string>& known);
+
 /// Users' text for a message: in quotes, shortened, and without control characters.
 std::string quote(std::string_view text);
 

@@ -27,6 +27,46 @@ const std::map<std::string, Builtin>& builtins() {
   return table;
 }
 
+/// Functions of other languages, for which the nearest name here would be another function.
+const std::map<std::string, std::string>& other_forms() {
+  static const std::map<std::string, std::string> table = {{"ln", "log(x)"},
+                                                           {"log10", "log(x)/log(10)"},
+                                                           {"log2", "log(x)/log(2)"},
+                                                           {"log1p", "log(1 + x)"},
+                                                           {"expm1", "exp(x) - 1"},
+                                                           {"exp2", "2^x"},
+                                                           {"pow", "x^y"},
+                                                           {"power", "x^y"},
+                                                           {"sqr", "x^2"},
+                                                           {"square", "x^2"},
+                                                           {"cbrt", "sign(x)*abs(x)^(1/3)"},
+                                                           {"sgn", "sign(x)"},
+                                                           {"sat", "clamp(x, lo, hi)"},
+                                                           {"clip", "clamp(x, lo, hi)"},
+                                                           {"ceil", "-floor(-x)"},
+                                                           {"round", "floor(x + 0.5)"},
+                                                           {"cot", "1/tan(x)"},
+                                                           {"coth", "1/tanh(x)"},
+                                                           {"sec", "1/cos(x)"},
+                                                           {"sech", "1/cosh(x)"},
+                                                           {"csc", "1/sin(x)"},
+                                                           {"sinc", "if(x == 0, 1, sin(x)/x)"},
+                                                           {"sind", "sin(x*pi/180)"},
+                                                           {"cosd", "cos(x*pi/180)"},
+                                                           {"tand", "tan(x*pi/180)"},
+                                                           {"arcsin", "asin(x)"},
+                                                           {"arccos", "acos(x)"},
+                                                           {"arctan", "atan(x)"},
+                                                           {"arctan2", "atan2(y, x)"},
+                                                           {"asinh", "log(x + hypot(x, 1))"},
+                                                           {"acosh", "log(x + sqrt(x^2 - 1))"},
+                                                           {"atanh", "log((1 + x)/(1 - x))/2"},
+                                                           {"sigmoid", "1/(1 + exp(-x))"},
+                                                           {"relu", "max(0, x)"},
+                                                           {"fmod", "mod(x, y), which has the sign of y"}};
+  return table;
+}
+
 template <class Map>
 const typename Map::mapped_type* find(const Map& map, const std::string& name) {
   const auto entry = map.find(name);
@@ -54,8 +94,8 @@ void Vocabulary::define(const std::string& head, const Source& body) {
     reject(head_source, "not a name to define", "write dt = 0.05 or \"tube(t)\" = \"...\"");
   }
   if (is_provided(signature.name) || signature.name == "t") {
-    reject(head_source,
-           quote(signature.name) + (table(signature.name) == nullptr ? " is built in" : " is also a table"),
+    const char* other = network_output(signature.name) == nullptr ? " is built in" : " is also a network";
+    reject(head_source, quote(signature.name) + (table(signature.name) == nullptr ? other : " is also a table"),
            "choose another name");
   }
   Definition definition{std::nullopt, body, parse_expression(body)};
@@ -87,11 +127,28 @@ void Vocabulary::add_functions(const Functions& functions) {
   }
 }
 
-void Vocabulary::add_table(const Source& name, const std::vector<double>& xs, const std::vector<double>& ys) {
+void Vocabulary::claim(const Source& name) const {
   if (!is_identifier(name.text) || is_provided(name.text)) {
     throw InputError(name.where, quote(name.text) + " is taken, or cannot be used in an expression",
                      "choose another name, of letters, digits and _");
   }
+}
+
+void Vocabulary::add_network(const std::vector<Source>& outputs, const std::vector<std::vector<double>>& layers) {
+  NetworkOutput output{};
+  for (const std::vector<double>& layer : layers) {
+    output.layers.push_back(static_cast<int>(functions_.objects.size()));
+    functions_.objects.insert(functions_.objects.end(), layer.begin(), layer.end());
+  }
+  for (const Source& name : outputs) {
+    claim(name);
+    network_outputs_[name.text] = output;
+    ++output.index;
+  }
+}
+
+void Vocabulary::add_table(const Source& name, const std::vector<double>& xs, const std::vector<double>& ys) {
+  claim(name);
   std::vector<double>& objects = functions_.objects;
   tables_[name.text] = static_cast<int>(objects.size());
   objects.push_back(static_cast<double>(xs.size()));
@@ -100,7 +157,8 @@ void Vocabulary::add_table(const Source& name, const std::vector<double>& xs, co
 }
 
 bool Vocabulary::is_provided(const std::string& name) const {
-  return builtin(name) != nullptr || query(name) != nullptr || output(name) != nullptr || table(name) != nullptr;
+  return builtin(name) != nullptr || query(name) != nullptr || output(name) != nullptr || table(name) != nullptr ||
+         network_output(name) != nullptr;
 }
 
 void Vocabulary::add_gp(const std::string& state, int gp, const std::vector<std::string>& features) {
@@ -112,6 +170,7 @@ bool Vocabulary::is_variable(const std::string& name) const { return contains(va
 const Definition* Vocabulary::definition(const std::string& name) const { return find(definitions_, name); }
 const Query* Vocabulary::query(const std::string& name) const { return find(queries_, name); }
 const Output* Vocabulary::output(const std::string& name) const { return find(outputs_, name); }
+const NetworkOutput* Vocabulary::network_output(const std::string& name) const { return find(network_outputs_, name); }
 const int* Vocabulary::table(const std::string& name) const { return find(tables_, name); }
 const Builtin* Vocabulary::builtin(const std::string& name) { return find(builtins(), name); }
 
@@ -135,6 +194,9 @@ void Vocabulary::check_call(const Node& call, const Source& source) const {
     expect(asked->features, false);
   } else if (const Output* result = output(call.name)) {
     expect(std::vector<std::string>(functions_.signatures[result->function].inputs, "..."), false);
+  } else if (const NetworkOutput* network = network_output(call.name)) {
+    expect(std::vector<std::string>(kernels::DenseLayer{&functions_.objects[network->layers[0]]}.inputs(), "..."),
+           false);
   } else if (table(call.name) != nullptr) {
     expect({"x"}, false);
   } else if (const Definition* defined = definition(call.name)) {
@@ -148,11 +210,14 @@ void Vocabulary::check_call(const Node& call, const Source& source) const {
     for (const auto& entry : queries_) known.push_back(entry.first);
     for (const auto& entry : outputs_) known.push_back(entry.first);
     for (const auto& entry : tables_) known.push_back(entry.first);
+    for (const auto& entry : network_outputs_) known.push_back(entry.first);
     for (const auto& entry : definitions_) {
       if (entry.second.parameters) known.push_back(entry.first);
     }
     for (const auto& entry : builtins()) known.push_back(entry.first);
-    reject(source, "unknown function " + quote(call.name), suggest(call.name, known));
+    const std::string* form = find(other_forms(), call.name);
+    reject(source, "unknown function " + quote(call.name),
+           form == nullptr ? suggest(call.name, known) : "write " + *form);
   }
 }
 

@@ -39,6 +39,12 @@ struct Output {
   int index;
 };
 
+/// One output of a network.
+struct NetworkOutput {
+  std::vector<int> layers;  ///< their offsets among the objects of Vocabulary::functions
+  int index;
+};
+
 class Vocabulary {
  public:
   /// `head` is "dt" or "tube(t)".
@@ -46,6 +52,8 @@ class Vocabulary {
   void add_functions(const Functions& functions);
   /// Follows add_functions. `xs` rise.
   void add_table(const Source& name, const std::vector<double>& xs, const std::vector<double>& ys);
+  /// Follows add_functions. Each layer is laid out as a kernels::DenseLayer.
+  void add_network(const std::vector<Source>& outputs, const std::vector<std::vector<double>>& layers);
   void add_gp(const std::string& state, int gp, const std::vector<std::string>& features);
 
   /// A name that has a value in at least some of the problem's expressions.
@@ -66,6 +74,7 @@ class Vocabulary {
   [[nodiscard]] const Definition* definition(const std::string& name) const;
   [[nodiscard]] const Query* query(const std::string& name) const;
   [[nodiscard]] const Output* output(const std::string& name) const;
+  [[nodiscard]] const NetworkOutput* network_output(const std::string& name) const;
   /// Its offset among the objects of `functions`.
   [[nodiscard]] const int* table(const std::string& name) const;
   [[nodiscard]] const Functions& functions() const { return functions_; }
@@ -74,6 +83,7 @@ class Vocabulary {
  private:
   struct Walk;
   [[nodiscard]] bool is_provided(const std::string& name) const;
+  void claim(const Source& name) const;
   void visit_definition(const std::string& name, Walk& walk) const;
   void visit(const Node& node, const Definition& owner, Walk& walk) const;
 
@@ -81,6 +91,7 @@ class Vocabulary {
   std::map<std::string, Query> queries_;
   std::map<std::string, Output> outputs_;
   std::map<std::string, int> tables_;
+  std::map<std::string, NetworkOutput> network_outputs_;
   Functions functions_;
   std::vector<std::string> variables_;
 };

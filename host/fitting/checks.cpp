@@ -52,7 +52,7 @@ const char* advice_at_bound(const Parameter& parameter, bool is_upper) {
     case Kind::kNoise:
       return "give noise_std from what you know of the plant";
     default:
-      return "give the value, or use kernel = \"auto\"";
+      return "give the value, or name another kernel";
   }
 }
 
@@ -73,7 +73,16 @@ void Checker::warn(const std::string& finding, const std::string& remedy) {
   warnings_.push_back(fmt::format("{}: {}. Try: {}.", state_, finding, remedy));
 }
 
-ModelChecks Checker::check_residuals(const Residuals& residuals, const model::Dataset& dataset) {
+std::string Checker::loosening() const {
+  const std::string leave_out =
+      practice_.gives_noise ? "leave out noise_std and any hyperparameters" : "leave out the hyperparameters";
+  if (practice_.gives_values) return leave_out + (practice_.chooses_kernel ? "" : ", and use kernel = \"auto\"");
+  return practice_.chooses_kernel
+             ? "add a feature that g may depend on, or write its kinks and jumps into the equations"
+             : "use kernel = \"auto\"";
+}
+
+ModelChecks Checker::check_residuals(const Residuals& residuals, const model::Dataset& dataset, int gp) {
   const std::vector<double>& values = residuals.left_out;
   const auto rows = static_cast<int>(values.size());
   const double reach = numeric::normal_threshold((1 - kCoverage) / 2);
@@ -82,7 +91,7 @@ ModelChecks Checker::check_residuals(const Residuals& residuals, const model::Da
   if (checks.coverage < kHarmlessCoverage && numeric::upper_bound({covered, rows}, kFalseAlarm / 2) < kCoverage) {
     warn(fmt::format("the model is too sure of itself: its 95% intervals hold only {:.0f}% of the left-out rows",
                      100 * checks.coverage),
-         "leave out noise_std and the hyperparameters, and use kernel = \"auto\"");
+         loosening());
   }
 
   std::vector<int> order = numeric::indices(rows);
@@ -90,28 +99,28 @@ ModelChecks Checker::check_residuals(const Residuals& residuals, const model::Da
   const double limit = numeric::normal_threshold(kFalseAlarm / rows);
   std::vector<std::string> outliers;
   for (const int row : std::span(order).first(std::min(kWorstShown, order.size()))) {
-    checks.worst.push_back({dataset.where(row), values[row]});
+    checks.worst.push_back({dataset.where(gp, row), values[row]});
     if (std::fabs(values[row]) > limit) {
-      outliers.push_back(fmt::format("{} ({:+.1f})", dataset.where(row), values[row]));
+      outliers.push_back(fmt::format("{} ({:+.1f})", dataset.where(gp, row), values[row]));
     }
   }
   if (!outliers.empty()) {
     const auto count = std::ranges::count_if(values, [&](double value) { return std::fabs(value) > limit; });
     warn(fmt::format("{} outlying row(s), more than {:.1f} standard deviations from what the other rows predict: {}{}",
                      count, limit, fmt::join(outliers, ", "), count > std::ssize(outliers) ? ", ..." : ""),
-         "check them for a logging fault; if they are real, use kernel = \"auto\" or a rougher kernel");
+         "check them for a logging fault; if they are real, " + loosening());
   }
-  checks.autocorrelation = check_autocorrelation(residuals.sequential, dataset);
+  checks.autocorrelation = check_autocorrelation(residuals.sequential, dataset.origins[gp]);
   return checks;
 }
 
 std::optional<double> Checker::check_autocorrelation(const std::vector<double>& residuals,
-                                                     const model::Dataset& dataset) {
+                                                     const std::vector<model::RowOrigin>& origins) {
   int pairs = 0;
   double products = 0;
   double squares = 0;
   for (std::size_t row = 1; row < residuals.size(); ++row) {
-    if (!dataset.origins[row].follows) continue;
+    if (!origins[row].follows) continue;
     ++pairs;
     products += residuals[row] * residuals[row - 1];
     squares += ((residuals[row] * residuals[row]) + (residuals[row - 1] * residuals[row - 1])) / 2;
@@ -124,8 +133,10 @@ std::optional<double> Checker::check_autocorrelation(const std::vector<double>& 
                      "them as independent",
                      correlation),
          correlation > 0 ? "add a missing state, such as a lagged column, or use a longer data.step"
-                         : "sensor_std = \"fit\" for each state whose sensor is noisy, since that gives this pattern; "
-                           "or a longer data.step");
+         : practice_.has_sensors
+             ? "a larger sensor_std, one for each other state whose sensor is noisy, or a longer data.step"
+             : "sensor_std = \"fit\" for each state whose sensor is noisy, since that gives this pattern; "
+               "or a longer data.step");
   }
   return correlation;
 }
@@ -184,7 +195,7 @@ void Checker::check_against_rivals(const Fitter& fitter, const Hyperparameters& 
   warn(fmt::format("a fitted {} explains the data far better than this model, by {:.0f} nats on {} rows, so its error "
                    "bars may be wrong",
                    rival.score.kernel, gap, rows.rows()),
-       "leave out the hyperparameters and use kernel = \"auto\"");
+       loosening());
 }
 
 void Checker::check_noise_floor(const model::Process& process) {

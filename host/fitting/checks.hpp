@@ -17,12 +17,21 @@ struct Residuals {
 
 Residuals residuals_of(const model::Process& process);
 
+/// What the problem file does already, which no warning should advise.
+struct Practice {
+  bool chooses_kernel = false;
+  bool gives_values = true;  ///< any hyperparameter, or the noise
+  bool gives_noise = true;
+  bool has_sensors = false;
+};
+
 class Checker {
  public:
   /// Each warning starts with the state's name.
-  Checker(std::string state, std::vector<std::string>& warnings) : state_(std::move(state)), warnings_(warnings) {}
+  Checker(std::string state, Practice practice, std::vector<std::string>& warnings)
+      : state_(std::move(state)), practice_(practice), warnings_(warnings) {}
 
-  ModelChecks check_residuals(const Residuals& residuals, const model::Dataset& dataset);
+  ModelChecks check_residuals(const Residuals& residuals, const model::Dataset& dataset, int gp);
   /// With `is_start`, it is silent on what the plausible kernels allow for.
   void check_parameters(const Fitter& fitter, const Structure& structure, const Hyperparameters& values,
                         const Observations& data, bool is_start);
@@ -32,9 +41,13 @@ class Checker {
 
  private:
   void warn(const std::string& finding, const std::string& remedy);
-  std::optional<double> check_autocorrelation(const std::vector<double>& residuals, const model::Dataset& dataset);
+  std::optional<double> check_autocorrelation(const std::vector<double>& residuals,
+                                              const std::vector<model::RowOrigin>& origins);
+  /// The next thing that would free the model.
+  [[nodiscard]] std::string loosening() const;
 
   std::string state_;
+  Practice practice_;
   std::vector<std::string>& warnings_;
 };
 

@@ -42,9 +42,10 @@ struct Conditioned {
   Hyperparameters values;
   Summary summary;  ///< of a short log, only its process and likelihood
 
-  Conditioned(Hyperparameters given, const Observations& data) : values(std::move(given)), summary{} {
+  Conditioned(Hyperparameters given, const Observations& data, const numeric::Threads& threads)
+      : values(std::move(given)), summary{} {
     if (data.rows() > kMaxExactRows) {
-      summary = summarise(model::Kernel::from(values.gp), values.noise_std, data);
+      summary = summarise(model::Kernel::from(values.gp), values.noise_std, data, threads);
       return;
     }
     summary.process = model::Process::condition(model::Kernel::from(values.gp), values.noise_std, data);
@@ -57,6 +58,8 @@ class StateFitter {
   StateFitter(const model::Plant& plant, const model::Dataset& dataset, int gp, std::uint64_t seed,
               numeric::Threads threads)
       : dataset_(dataset),
+        gp_(gp),
+        has_sensors_(plant.has_sensors()),
         data_(dataset.gps[gp]),
         state_(plant.part(plant.gp_parts()[gp])),
         where_(plant.where(plant.part_key(plant.gp_parts()[gp]) + ".gp")),
@@ -68,7 +71,7 @@ class StateFitter {
     Conditioned model = fit(result);
     const bool is_start = checking == Checking::kAsStart && result.fitted;
     if (checking != Checking::kOff && data_.rows() > 0) {
-      Checker(state_.name, warnings).check_parameters(fitter_, structure_, model.values, data_, is_start);
+      Checker(state_.name, practice(), warnings).check_parameters(fitter_, structure_, model.values, data_, is_start);
     }
     return finish(std::move(model), is_start ? Checking::kOff : checking, result, warnings);
   }
@@ -84,10 +87,10 @@ class StateFitter {
     result.inducing_points = is_long ? summary.process.data.rows() : 0;
     result.inducing_error = summary.error;
     if (checking != Checking::kOff && data_.rows() > 0) {
-      Checker checker(state_.name, warnings);
+      Checker checker(state_.name, practice(), warnings);
       checker.check_inducing_error(summary.error, result.inducing_points);
       result.checks = checker.check_residuals(
-          is_long ? Residuals{summary.residuals, summary.residuals} : residuals_of(summary.process), dataset_);
+          is_long ? Residuals{summary.residuals, summary.residuals} : residuals_of(summary.process), dataset_, gp_);
       checker.check_noise_floor(summary.process);
       // A free choice of kernel has already met the rivals.
       if (!has_auto(given_.gp) || !given_.gp.terms[0].lengthscales.empty()) {
@@ -95,6 +98,10 @@ class StateFitter {
       }
     }
     return std::make_shared<model::Process>(std::move(summary.process));
+  }
+
+  [[nodiscard]] Conditioned condition(Hyperparameters values) const {
+    return {std::move(values), data_, fitter_.threads};
   }
 
   std::shared_ptr<model::Process> run_pilot() {
@@ -127,12 +134,19 @@ class StateFitter {
   }
 
  private:
+  [[nodiscard]] Practice practice() const {
+    const bool gives_kernel = std::ranges::any_of(state_.gp.value_or(Gp{}).terms, [](const KernelTerm& term) {
+      return term.signal_std || !term.lengthscales.empty();
+    });
+    return {has_auto(given_.gp), gives_kernel || state_.noise_std, state_.noise_std.has_value(), has_sensors_};
+  }
+
   [[nodiscard]] Conditioned refine(const Contender& contender) const {
     Hyperparameters values = fitter_.refine(contender.structure, data_, contender.optimum.values);
     for (const Parameter& parameter : free_parameters(contender.structure, fitter_.scales).parameters) {
       parameter.set(values, round_for_print(parameter.get(values), kFittedDigits));
     }
-    return {values, data_};
+    return {values, data_, fitter_.threads};
   }
 
   /// A kernel that was chosen on some rows has to hold its place on all of them.
@@ -152,7 +166,7 @@ class StateFitter {
 
   Conditioned fit(StateModel& result) {
     result.fitted = needs_fitting();
-    if (!result.fitted) return {free_parameters(structure_, fitter_.scales).start, data_};
+    if (!result.fitted) return {free_parameters(structure_, fitter_.scales).start, data_, fitter_.threads};
 
     const bool chooses = has_auto(given_.gp);
     std::vector<Contender> ranking =
@@ -167,6 +181,8 @@ class StateFitter {
   }
 
   const model::Dataset& dataset_;
+  int gp_;
+  bool has_sensors_;
   const Observations& data_;
   const State& state_;
   std::string where_;
@@ -237,7 +253,7 @@ void adopt_kernels(FittedModel& fitted, const model::Plant& plant, const model::
                 const std::optional<Hyperparameters>& values = controllers[gp];
                 if (!values) return;
                 fitted.processes[gp] =
-                    fitter.finish({*values, dataset.gps[gp]}, checking, fitted.states[plant.gp_parts()[gp]], warnings);
+                    fitter.finish(fitter.condition(*values), checking, fitted.states[plant.gp_parts()[gp]], warnings);
               });
 }
 

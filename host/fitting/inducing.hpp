@@ -3,6 +3,7 @@
 
 #include "dsml/results.hpp"
 #include "host/model/process.hpp"
+#include "host/numeric/parallel.hpp"
 
 namespace dsml::fitting {
 
@@ -16,6 +17,7 @@ struct Summary {
 
 /// Whatever variance the inducing points leave at a row is added to that row's noise (FITC), so
 /// the approximation makes the model less sure of a row, not more.
-Summary summarise(const model::Kernel& kernel, double noise_std, const model::Observations& data);
+Summary summarise(const model::Kernel& kernel, double noise_std, const model::Observations& data,
+                  const numeric::Threads& threads = {});
 
 }  // namespace dsml::fitting

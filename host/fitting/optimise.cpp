@@ -16,6 +16,8 @@ using Kind = Parameter::Kind;
 
 constexpr int kMiddleRows = 400;
 constexpr int kBlockRows = 400;
+/// So many blocks pin the hyperparameters down to a few percent. The model is then conditioned on all rows.
+constexpr int kMostBlocks = 25;
 constexpr int kStretches = 5;
 constexpr int kMaxEvaluations = 150;
 /// Stop when an iteration gains less than this many nats.
@@ -229,12 +231,13 @@ Hyperparameters Fitter::refine(const Structure& structure, const Observations& d
   const std::vector<int> shuffled = count == 1 || data.noise.is_linked()
                                         ? numeric::indices(data.rows())
                                         : numeric::Random(seed, 2).choose(data.rows(), data.rows());
-  for (std::size_t block = 0, first = 0; std::cmp_less(block, count); ++block) {
-    const std::size_t end = (block + 1) * shuffled.size() / count;
-    blocks.push_back(data.select(std::span(shuffled).subspan(first, end - first)));
-    first = end;
+  const int used = std::min(count, kMostBlocks);
+  for (int place = 0; place < used; ++place) {
+    const std::size_t block = std::size_t{1} * place * count / used;
+    const std::size_t first = block * shuffled.size() / count;
+    blocks.push_back(data.select(std::span(shuffled).subspan(first, ((block + 1) * shuffled.size() / count) - first)));
   }
-  return Descent(free.parameters, blocks, threads, values).run(count == 1 ? kFineGain : kRoughGain * count).values;
+  return Descent(free.parameters, blocks, threads, values).run(count == 1 ? kFineGain : kRoughGain * used).values;
 }
 
 }  // namespace dsml::fitting

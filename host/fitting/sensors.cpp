@@ -134,6 +134,7 @@ class StepLikelihood {
     for (std::size_t gp = 0; gp < means_.size(); ++gp) {
       const int part = plant_.gp_parts()[gp];
       const std::vector<double> point = features_of(plant_, part, reading.arguments);
+      if (!std::ranges::all_of(point, kernels::is_tame)) continue;
       if (part < plant_.state_count()) reading.residuals[part] -= means_[gp](point);
       const std::vector<double> slopes = means_[gp].slopes(point);
       for (std::size_t feature = 0; feature < slopes.size(); ++feature) {
@@ -241,7 +242,8 @@ model::Dataset allow_for_sensors(const model::Plant& plant, model::Dataset datas
   }
   const bool has_open_noise =
       std::ranges::any_of(plant.gp_parts(), [&](int part) { return !plant.part(part).noise_std; });
-  if (!open.empty() && has_open_noise && std::ranges::none_of(dataset.origins, &model::RowOrigin::follows)) {
+  if (!open.empty() && has_open_noise &&
+      std::ranges::none_of(dataset.transitions.origins(), &model::RowOrigin::follows)) {
     dataset.warnings.push_back(fmt::format(
         "{}: the data has no consecutive steps, so it cannot tell the sensor's noise from the plant's. Try: giving "
         "sensor_std or noise_std, or adding a log.",

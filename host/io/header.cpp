@@ -1,14 +1,11 @@
 #include "host/io/header.hpp"
 
-#include <fmt/format.h>
-
 #include <algorithm>
 #include <set>
 #include <tuple>
 
-#include "dsml/error.hpp"
-#include "host/expr/names.hpp"
 #include "host/io/cell.hpp"
+#include "host/io/row_kinds.hpp"
 #include "host/io/text.hpp"
 
 namespace dsml::io {
@@ -17,6 +14,8 @@ namespace {
 constexpr int kLastHeaderLine = 1000;
 
 std::string fold(std::string_view header) {
+  // A header such as ROS's %time starts with the mark of a comment, which its first cell has lost.
+  if (header.size() > 1 && (header[0] == '%' || header[0] == '#')) header.remove_prefix(1);
   std::string folded = lower_case(trim(header));
   for (std::size_t at = folded.find("\xC2\xA0"); at != std::string::npos; at = folded.find("\xC2\xA0", at)) {
     folded.erase(at, 2);
@@ -47,12 +46,57 @@ std::tuple<int, Record> best_row(std::string_view text, char delimiter, const st
   return {best_matches, best};
 }
 
-}  // namespace
-
-bool holds_number(const Record& record) {
-  return std::ranges::any_of(record.cells,
-                             [](std::string_view cell) { return parse_number(cell, '.') || parse_number(cell, ','); });
+/// An oscilloscope may call its channels 1, 2 and so on.
+bool has_names(const Record& record) {
+  int channel = 0;
+  return is_word(record.cells[0].empty() ? record.cell(1) : record.cells[0]) &&
+         std::ranges::all_of(record.cells, [&](std::string_view cell) {
+           return cell.empty() || is_word(cell) || is_missing(cell) || cell == std::to_string(++channel);
+         });
 }
+
+/// The start of the last stretch of rows that have numbers and the same number of cells.
+std::size_t find_data(const std::vector<Record>& records) {
+  std::size_t best = records.size();
+  std::size_t longest = 0;
+  for (std::size_t first = 0, end = 0; first < records.size(); first = std::max(end, first + 1)) {
+    const auto continues = [&](const Record& record) {
+      return !record.is_comment && holds_number(record) && record.cells.size() == records[first].cells.size() &&
+             is_word(record.cells[0]) == is_word(records[first].cells[0]);
+    };
+    for (end = first; end < records.size() && continues(records[end]);) ++end;
+    if (end - first == 0 || end - first < longest) continue;
+    longest = end - first;
+    best = first;
+  }
+  return best;
+}
+
+/// Goes up from the data. Of rows of names that follow one another, the lower ones are units if they look so.
+std::vector<std::string> names_above_data(const std::vector<Record>& records) {
+  const std::size_t data = find_data(records);
+  const Record* found = nullptr;
+  for (std::size_t place = data; data < records.size() && place-- > 0;) {
+    const Record& record = records[place];
+    const bool fits = has_names(record) && record.cells.size() + 1 >= filled_width(records[data]) &&
+                      (filled_width(record) > 1 || records[data].cells.size() == 1);
+    if (found == nullptr && !fits) continue;
+    if (found != nullptr) {
+      const bool is_units =
+          2 * std::ranges::count_if(found->cells, is_unit) >= std::ranges::count_if(found->cells, is_word);
+      const bool is_header = fits && !record.is_comment && filled_width(record) >= filled_width(*found);
+      if (!is_header || (!is_units && !found->is_comment)) break;
+    }
+    found = &record;
+  }
+  std::vector<std::string> names;
+  for (const std::string_view cell : found == nullptr ? std::vector<std::string_view>{} : found->cells) {
+    if (!cell.empty() && std::ranges::find(names, cell) == names.end()) names.emplace_back(cell);
+  }
+  return names;
+}
+
+}  // namespace
 
 Header find_header(std::string_view text, const std::vector<std::string>& wanted) {
   std::set<std::string> folded;
@@ -76,28 +120,20 @@ std::vector<std::string> guess_headers(std::string_view text) {
   for (const char delimiter : {'\t', ';', ',', '|', kWhiteSpace}) {
     if (delimiter == kWhiteSpace && best.size() > 1) break;
     RecordReader reader(text, delimiter);
-    Record widest;
-    for (Record record; reader.read(record) && record.line <= kLastHeaderLine;) {
-      if (record.is_comment || record.is_blank()) continue;
-      if (!holds_number(record)) {
-        std::erase(record.cells, std::string_view{});
-        if (record.cells.size() > widest.cells.size()) widest = record;
-      } else if (!widest.cells.empty() && record.cells.size() >= widest.cells.size() &&
-                 (record.cells.size() <= widest.cells.size() + 2)) {
-        if (widest.cells.size() > best.size()) best.assign(widest.cells.begin(), widest.cells.end());
-        break;
-      }
+    std::vector<Record> records;
+    for (Record record; reader.read(record) && record.line <= 2 * kLastHeaderLine;) {
+      if (!record.is_blank()) records.push_back(record);
     }
+    if (std::vector<std::string> names = names_above_data(records); names.size() > best.size()) best = std::move(names);
   }
   return best;
 }
 
-std::map<std::string, int> match_columns(const Record& header, const std::vector<std::string>& wanted,
-                                         const std::string& table) {
+std::map<std::string, std::vector<int>> match_columns(const Record& header, const std::vector<std::string>& wanted) {
   std::vector<std::string> folded;
   folded.reserve(header.cells.size());
   for (const std::string_view cell : header.cells) folded.push_back(fold(cell));
-  std::map<std::string, int> positions;
+  std::map<std::string, std::vector<int>> positions;
   for (const std::string& name : wanted) {
     std::vector<int> exact;
     std::vector<int> loose;
@@ -111,13 +147,7 @@ std::map<std::string, int> match_columns(const Record& header, const std::vector
       }
     }
     const std::vector<int>& found = exact.empty() ? loose : exact;
-    if (found.size() > 1) {
-      throw InputError(
-          fmt::format("{}:{}", table, header.line),
-          fmt::format("columns {} and {} are both called {}", found[0] + 1, found[1] + 1, expr::quote(name)),
-          "rename or remove one of them");
-    }
-    if (!found.empty()) positions[name] = found[0];
+    if (!found.empty()) positions[name] = found;
   }
   return positions;
 }

@@ -17,14 +17,10 @@ struct Header {
 /// The row that names the most wanted columns; failing that, the first row, for the message.
 Header find_header(std::string_view text, const std::vector<std::string>& wanted);
 
-/// The position of each wanted column that is there. Throws InputError if one is there twice.
-std::map<std::string, int> match_columns(const Record& header, const std::vector<std::string>& wanted,
-                                         const std::string& table);
+/// The positions of each wanted column that is there.
+std::map<std::string, std::vector<int>> match_columns(const Record& header, const std::vector<std::string>& wanted);
 
-/// For a caller that wants no column in particular: the names in the widest row of words above the numbers.
+/// For a caller that wants no column in particular: the different names in the row above the numbers and their units.
 std::vector<std::string> guess_headers(std::string_view text);
-
-/// True if some cell is a number under either decimal mark.
-bool holds_number(const Record& record);
 
 }  // namespace dsml::io

@@ -6,6 +6,7 @@
 #include <numbers>
 
 #include "dsml/problem.hpp"
+#include "host/io/network_file.hpp"
 #include "host/io/text.hpp"
 #include "host/io/toml_value.hpp"
 
@@ -19,6 +20,7 @@ constexpr std::uintmax_t kMaxProblemBytes = 4U << 20U;
 
 void record_lines(const TomlValue& value, std::map<std::string, int>& lines) {
   if (value.line() > 0) lines[value.key()] = value.line();
+  if (value.key().ends_with(".weights")) return;
   if (value.is_table()) {
     for (const auto& entry : value.entries()) record_lines(entry.second, lines);
   } else if (value.is_list()) {
@@ -143,38 +145,57 @@ LookupTable read_lookup(const TomlValue& table, const std::filesystem::path& dir
   return lookup;
 }
 
+Network read_network(const TomlValue& table, const std::filesystem::path& directory) {
+  table.allow_only({"name", "file", "layers", "outputs"});
+  Network network{.name = table.require("name", "\"policy\"").text()};
+  if (const auto value = table.find("outputs")) network.outputs = value->texts();
+  if (const auto value = table.find("layers")) network.layers = io::read_layers(*value);
+  if (table.find("file") || !table.find("layers"))
+    network.file = resolve(table.require("file", "\"policy.json\""), directory);
+  return network;
+}
+
+/// A header, or a table with any of `keys`.
+Column read_column(const TomlValue& value, const std::vector<std::string>& keys) {
+  if (!value.is_table()) return {value.text()};
+  value.allow_only(keys);
+  Column column{value.require("column", "\"y\"").text()};
+  if (const auto lag = value.find("lag")) column.lag = lag->integer();
+  if (const auto scale = value.find("scale")) column.scale = scale->number();
+  if (const auto offset = value.find("offset")) column.offset = offset->number();
+  if (const auto derivative = value.find("derivative")) column.derivative = derivative->boolean();
+  return column;
+}
+
 void read_source_settings(const TomlValue& table, DataSource& source) {
-  if (const auto value = table.find("time")) source.time = value->text();
+  if (const auto value = table.find("time")) {
+    const Column time = read_column(*value, {"column", "scale", "offset"});
+    source.time = time.header;
+    source.time_scale = time.scale;
+    source.time_offset = time.offset;
+  }
   if (const auto value = table.find("step")) source.step = value->number();
+  if (const auto value = table.find("run")) source.run = value->text();
   const auto columns = table.find("columns");
   if (!columns) return;
   for (const auto& [name, value] : columns->entries()) {
-    if (!value.is_table()) {
-      source.columns[name] = {value.text()};
-      continue;
-    }
-    value.allow_only({"column", "lag"});
-    const auto lag = value.find("lag");
-    source.columns[name] = {value.require("column", "\"y\"").text(), lag ? lag->integer() : 0};
+    source.columns[name] = read_column(value, {"column", "lag", "scale", "offset", "derivative"});
   }
 }
 
-std::vector<DataSource> read_data(const TomlValue& table, const std::filesystem::path& directory) {
-  table.allow_only({"files", "time", "step", "columns"});
-  DataSource common;
-  read_source_settings(table, common);
-  std::vector<DataSource> sources;
+void read_data(const TomlValue& table, const std::filesystem::path& directory, Problem& problem) {
+  table.allow_only({"files", "time", "step", "columns", "run"});
+  read_source_settings(table, problem.data_settings);
   const auto files = table.find("files");
-  if (!files) return sources;
+  if (!files) return;
   for (const TomlValue& file : files->elements()) {
-    DataSource& source = sources.emplace_back(common);
+    DataSource& source = problem.data.emplace_back(problem.data_settings);
     if (file.is_table()) {
-      file.allow_only({"path", "time", "step", "columns"});
+      file.allow_only({"path", "time", "step", "columns", "run"});
       read_source_settings(file, source);
     }
     source.path = resolve(file.is_table() ? file.require("path", "\"log.csv\"") : file, directory);
   }
-  return sources;
 }
 
 void read_number_or_expression(const TomlValue& value, double& number, std::string& expression) {
@@ -216,6 +237,24 @@ void read_constraint(const TomlValue& entry, Task& task) {
   task.require.push_back(entry.require("that", "\"abs(x) <= 1\"").text());
 }
 
+Mpc read_mpc(const TomlValue& table) {
+  table.allow_only({"steps", "cost", "terminal", "limits", "keep", "iterations", "penalty"});
+  Mpc mpc{.steps = table.require("steps", "10").integer()};
+  if (const auto value = table.find("cost")) mpc.cost = value->expressions();
+  if (const auto value = table.find("terminal")) mpc.terminal = value->expressions();
+  if (const auto value = table.find("keep")) mpc.keep = value->texts();
+  if (const auto value = table.find("iterations")) mpc.iterations = value->integer();
+  if (const auto value = table.find("penalty")) mpc.penalty = value->number();
+  if (const auto limits = table.find("limits")) {
+    for (const auto& [name, value] : limits->entries()) {
+      const std::vector<TomlValue> both = value.elements();
+      if (both.size() != 2) value.reject("expected two numbers", "write [lo, hi], with -inf or inf for no limit");
+      mpc.limits[name] = {both[0].limit(), both[1].limit()};
+    }
+  }
+  return mpc;
+}
+
 /// What a task and an experiment have in common.
 Task read_rollout(const TomlValue& table) {
   Task task{.name = table.require("name", "\"hold\"").text(), .horizon = table.require("horizon", "50").integer()};
@@ -234,11 +273,12 @@ Task read_rollout(const TomlValue& table) {
   if (const auto require = table.find("require")) {
     for (const TomlValue& entry : require->elements()) read_constraint(entry, task);
   }
+  if (const auto mpc = table.find("mpc")) task.mpc = read_mpc(*mpc);
   return task;
 }
 
 Task read_task(const TomlValue& table) {
-  table.allow_only({"name", "horizon", "initial", "control", "memory", "require", "vary"});
+  table.allow_only({"name", "horizon", "initial", "control", "memory", "require", "vary", "mpc"});
   Task task = read_rollout(table);
   if (const auto vary = table.find("vary")) {
     for (const auto& [name, value] : vary->entries()) task.vary[name] = read_initial(value);
@@ -257,7 +297,7 @@ std::map<std::string, Bounds> read_bounds(const TomlValue& table) {
 }
 
 Experiment read_experiment(const TomlValue& table) {
-  table.allow_only({"name", "horizon", "initial", "control", "memory", "require", "parameters", "cost"});
+  table.allow_only({"name", "horizon", "initial", "control", "memory", "require", "parameters", "cost", "mpc"});
   Experiment experiment{read_rollout(table)};
   if (const auto value = table.find("parameters")) experiment.parameters = read_bounds(*value);
   if (const auto value = table.find("cost")) experiment.cost = value->expression();
@@ -300,7 +340,7 @@ Problem read_problem(std::string_view text, const std::string& file, const std::
                    "write format = 1, or upgrade dsml");
   }
   root.allow_only({"format", "inputs", "define", "state", "data", "task", "design", "step", "substeps", "unknown",
-                   "table", "experiment"});
+                   "table", "experiment", "network"});
 
   Problem problem{.file = file};
   record_lines(root, problem.lines);
@@ -319,7 +359,10 @@ Problem read_problem(std::string_view text, const std::string& file, const std::
   if (const auto tables = root.find("table")) {
     for (const TomlValue& table : tables->elements()) problem.tables.push_back(read_lookup(table, directory));
   }
-  if (const auto data = root.find("data")) problem.data = read_data(*data, directory);
+  if (const auto networks = root.find("network")) {
+    for (const TomlValue& table : networks->elements()) problem.networks.push_back(read_network(table, directory));
+  }
+  if (const auto data = root.find("data")) read_data(*data, directory, problem);
   if (const auto tasks = root.find("task")) {
     for (const TomlValue& task : tasks->elements()) problem.tasks.push_back(read_task(task));
   }

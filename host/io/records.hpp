@@ -18,6 +18,10 @@ struct Record {
   std::vector<std::string_view> cells{};
 
   [[nodiscard]] bool is_blank() const;
+  /// Empty past the end of a short row.
+  [[nodiscard]] std::string_view cell(std::size_t position) const {
+    return position < cells.size() ? cells[position] : "";
+  }
 };
 
 class RecordReader {

@@ -3,60 +3,20 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <array>
 #include <cmath>
+#include <set>
+#include <utility>
 
 #include "dsml/error.hpp"
 #include "host/expr/names.hpp"
 #include "host/io/cell.hpp"
 #include "host/io/header.hpp"
+#include "host/io/row_kinds.hpp"
 
 namespace dsml::io {
 namespace {
 
 using expr::quote;
-
-std::size_t filled_width(const Record& record) {
-  std::size_t width = record.cells.size();
-  while (width > 0 && record.cells[width - 1].empty()) --width;
-  return width;
-}
-
-/// The totals that a spreadsheet puts under a table would otherwise pass for a measurement.
-bool is_summary(const Record& record) {
-  constexpr std::array kLabels = {"total", "totals", "grand total", "sum", "mean", "average"};
-  if (record.cells[0].empty() || record.cells[0].size() > 12 ||
-      std::isalpha(static_cast<unsigned char>(record.cells[0][0])) == 0)
-    return false;
-  std::string label = lower_case(record.cells[0]);
-  if (label.ends_with(':')) label.pop_back();
-  return std::ranges::find(kLabels, label) != kLabels.end();
-}
-
-/// Units or a rule of dashes under the header: words, and nothing that starts like a number.
-bool is_units(const Record& record) {
-  const auto starts_like_number = [](std::string_view cell) {
-    const std::size_t first = cell.find_first_not_of("+-.");
-    return first != std::string_view::npos && std::isdigit(static_cast<unsigned char>(cell[first])) != 0 &&
-           !cell.starts_with("1/");
-  };
-  const auto is_infinite = [](std::string_view cell) { return lower_case(cell).ends_with("inf"); };
-  return record.cells.size() > 1 && !std::ranges::all_of(record.cells, is_missing) &&
-         std::ranges::none_of(record.cells, starts_like_number) && std::ranges::none_of(record.cells, is_infinite);
-}
-
-/// A row of data that someone has commented out.
-bool is_put_aside(const Record& record, std::size_t width) {
-  const auto numbers = std::ranges::count_if(
-      record.cells, [](std::string_view cell) { return parse_number(cell, '.') || parse_number(cell, ','); });
-  return record.cells.size() >= width && 2 * static_cast<std::size_t>(numbers) > width;
-}
-
-/// A line of prose, such as "End of log", in a table of several columns.
-bool is_remark(const Record& record, std::size_t width) {
-  return width > 1 && filled_width(record) == 1 && !holds_number(record) && !is_missing(record.cells[0]) &&
-         std::isdigit(static_cast<unsigned char>(record.cells[0][0])) == 0;
-}
 
 /// A record's cells still have their quotes doubled.
 std::string unquoted(std::string_view cell) {
@@ -96,6 +56,105 @@ std::optional<std::vector<double>> elapsed(const std::vector<std::string_view>& 
 
 }  // namespace
 
+/// Passes the rows of data to the table, and marks where other rows stood between them.
+class Table::RowSorter {
+ public:
+  RowSorter(Table& table, const Record& header, const std::vector<std::string>& labels)
+      : table_(table), header_(header), labels_(labels), width_(filled_width(header)) {}
+
+  void run() {
+    RecordReader reader(table_.text_->utf8, table_.delimiter_);
+    for (Record record; reader.read(record);) {
+      if (record.line > header_.line) {
+        sort(record);
+      } else if (record.line < header_.line && !record.is_comment && is_word(record.cells[0])) {
+        preamble_.insert(record.cells[0]);
+      }
+    }
+    for (const Record& record : summaries_) skip(record);
+    if (!commented_.empty()) {
+      table_.notes_.push_back(fmt::format("{}:{}: skipped {} row(s) of numbers marked as comments", table_.name_,
+                                          commented_[0], commented_.size()));
+    }
+    mark_dividers();
+  }
+
+ private:
+  void start_section() { table_.section_starts_.push_back(table_.rows()); }
+
+  void skip(const Record& record) {
+    table_.notes_.push_back(fmt::format("{}:{}: skipped a row that is not data, starting {}", table_.name_, record.line,
+                                        quote(record.cells[0])));
+    start_section();
+  }
+
+  [[nodiscard]] bool has_units(const Record& record) const {
+    std::map<int, std::string_view> needed;
+    for (const auto& entry : table_.columns_) needed[entry.second.position] = record.cell(entry.second.position);
+    std::vector<std::string_view> cells;
+    cells.reserve(needed.size());
+    for (const auto& entry : needed) cells.push_back(entry.second);
+    // Rigol's oscilloscopes end the row of units with the time base, in columns that are empty below.
+    while (cells.size() > 2 && is_number(cells.back()) && is_word(cells[0]) && is_unit(cells[1])) cells.pop_back();
+    return record.cells.size() > 1 && are_units(cells);
+  }
+
+  /// LabVIEW repeats the lines above the header before each segment.
+  [[nodiscard]] bool is_header_again(const Record& record) const {
+    return record.cells == header_.cells || (!has_labels_ && preamble_.contains(record.cells[0]));
+  }
+
+  void sort(Record& record) {
+    if (record.is_blank() || (record.is_comment && !is_put_aside(record, width_) && record.cells != header_.cells)) {
+      ++spacing_;
+    } else if (is_header_again(record)) {
+      start_section();
+    } else if (record.is_comment) {
+      commented_.push_back(record.line);
+      start_section();
+    } else if (is_summary(record) && has_labels_ && !has_label(record, labels_)) {
+      // Among other labels it is a total only if no data follows.
+      summaries_.push_back(record);
+    } else if (((table_.rows() == 0 && has_units(record)) || (is_summary(record) && table_.rows() > 0) ||
+                is_remark(record, width_)) &&
+               !has_label(record, labels_)) {
+      skip(record);
+    } else {
+      for (const Record& earlier : std::exchange(summaries_, {})) add(earlier);
+      if (header_.cells.size() == 1 && record.cells[0].ends_with(',')) record.cells[0].remove_suffix(1);
+      add(record);
+    }
+  }
+
+  void add(const Record& record) {
+    has_labels_ = is_word(record.cells[0]);
+    spacings_.push_back(std::exchange(spacing_, 0));
+    table_.add_row(record);
+  }
+
+  /// Some loggers put an empty line after every row, so only more than the usual spacing counts.
+  void mark_dividers() {
+    if (spacings_.size() < 2) return;
+    std::vector<int> sorted(spacings_.begin() + 1, spacings_.end());
+    const auto usual = sorted.begin() + (std::ssize(sorted) / 4);
+    std::ranges::nth_element(sorted, usual);
+    for (std::size_t row = 1; row < spacings_.size(); ++row) {
+      if (spacings_[row] > *usual) table_.divider_starts_.push_back(row);
+    }
+  }
+
+  Table& table_;
+  const Record& header_;
+  const std::vector<std::string>& labels_;
+  std::size_t width_;
+  std::set<std::string_view> preamble_;
+  std::vector<Record> summaries_;
+  std::vector<int> commented_;
+  std::vector<int> spacings_;  ///< the empty lines and comments before each row
+  int spacing_ = 0;
+  bool has_labels_ = false;  ///< the last row of data starts with a word
+};
+
 Table::Table(Text text, std::string name, const std::vector<std::string>& wanted,
              const std::vector<std::string>& labels)
     : name_(std::move(name)), text_(std::make_unique<Text>(std::move(text))) {
@@ -129,41 +188,14 @@ void Table::read_rows(const std::vector<std::string>& wanted, const std::vector<
   delimiter_ = header.delimiter;
   header_line_ = header.record.line;
   headers_.assign(header.record.cells.begin(), header.record.cells.end());
-  for (const auto& [wanted_name, position] : match_columns(header.record, wanted, name_)) {
-    columns_[wanted_name].position = position;
+  for (const auto& [wanted_name, positions] : match_columns(header.record, wanted)) {
+    columns_[wanted_name] = {positions[0], {positions.begin() + 1, positions.end()}};
   }
   if (columns_.empty()) return;
 
-  const std::size_t width = filled_width(header.record);
   // With one column there is no delimiter to find, and a comma can only be part of a number.
-  const bool single = header.record.cells.size() == 1;
-  if (single) delimiter_ = ';';
-  RecordReader reader(text_->utf8, delimiter_);
-  std::vector<int> commented_rows;
-  for (Record record; reader.read(record);) {
-    if (record.line <= header_line_ || record.is_blank()) continue;
-    if (record.cells == header.record.cells) {
-      section_starts_.push_back(lines_.size());
-      continue;
-    }
-    if (record.is_comment) {
-      if (!is_put_aside(record, width)) continue;
-      commented_rows.push_back(record.line);
-      section_starts_.push_back(lines_.size());
-    } else if (((lines_.empty() && is_units(record)) || is_summary(record) || is_remark(record, width)) &&
-               !has_label(record, labels)) {
-      notes_.push_back(fmt::format("{}:{}: skipped a row that is not data, starting {}", name_, record.line,
-                                   quote(record.cells[0])));
-      section_starts_.push_back(lines_.size());
-    } else {
-      if (single && record.cells[0].ends_with(',')) record.cells[0].remove_suffix(1);
-      add_row(record);
-    }
-  }
-  if (!commented_rows.empty()) {
-    notes_.push_back(fmt::format("{}:{}: skipped {} row(s) of numbers marked as comments", name_, commented_rows[0],
-                                 commented_rows.size()));
-  }
+  if (header.record.cells.size() == 1) delimiter_ = ';';
+  RowSorter(*this, header.record, labels).run();
 }
 
 void Table::add_row(const Record& record) {
@@ -181,9 +213,15 @@ void Table::add_row(const Record& record) {
                      "split or thin out the file");
   }
   lines_.push_back(record.line);
-  for (auto& [unused, column] : columns_) {
-    column.cells.push_back(column.position < std::ssize(record.cells) ? record.cells[column.position]
-                                                                      : std::string_view{});
+  for (auto& [header, column] : columns_) {
+    column.cells.push_back(record.cell(column.position));
+    for (const int twin : column.twins) {
+      if (record.cell(twin) == column.cells.back()) continue;
+      throw InputError(
+          fmt::format("{}:{}", name_, header_line_),
+          fmt::format("columns {} and {} are both called {}", column.position + 1, twin + 1, quote(header)),
+          "rename or remove one of them");
+    }
   }
 }
 
@@ -221,6 +259,8 @@ std::string Table::where(std::size_t row) const {
 }
 
 bool Table::starts_section(std::size_t row) const { return std::ranges::binary_search(section_starts_, row); }
+
+bool Table::follows_divider(std::size_t row) const { return std::ranges::binary_search(divider_starts_, row); }
 
 const Table::Column& Table::column(const std::string& header) const {
   const auto found = columns_.find(header);
@@ -260,6 +300,7 @@ std::vector<double> Table::numbers(const std::string& header) const {
 std::vector<std::string> Table::texts(const std::string& header) const {
   std::vector<std::string> values;
   for (const std::string_view cell : column(header).cells) values.push_back(unquoted(cell));
+  for (const double value : column(header).values) values.push_back(std::isnan(value) ? "" : fmt::format("{}", value));
   return values;
 }
 

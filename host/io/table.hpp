@@ -34,6 +34,8 @@ class Table {
   [[nodiscard]] std::string where(std::size_t row) const;
   /// True if a repeated header, or a skipped row that may have been a step, stands just before this row.
   [[nodiscard]] bool starts_section(std::size_t row) const;
+  /// True if an empty row or a comment does, unless one stands before every row.
+  [[nodiscard]] bool follows_divider(std::size_t row) const;
   [[nodiscard]] const std::vector<std::string>& notes() const { return notes_; }
 
   [[nodiscard]] bool has(const std::string& header) const { return columns_.contains(header); }
@@ -53,9 +55,12 @@ class Table {
  private:
   struct Column {
     int position = 0;
+    std::vector<int> twins{};  ///< other positions with the same header, whose cells must be the same
     std::vector<std::string_view> cells{};
     std::vector<double> values{};  ///< of a table in memory
   };
+
+  class RowSorter;
 
   void read_rows(const std::vector<std::string>& wanted, const std::vector<std::string>& labels);
   void add_row(const Record& record);
@@ -71,6 +76,7 @@ class Table {
   std::map<std::string, Column> columns_;
   std::vector<int> lines_;
   std::vector<std::size_t> section_starts_;
+  std::vector<std::size_t> divider_starts_;
   std::vector<std::string> notes_;
 };
 

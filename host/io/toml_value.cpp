@@ -13,6 +13,7 @@ namespace dsml::io {
 
 void TomlValue::reject(const std::string& why, const std::string& remedy) const {
   std::string where = file_.empty() ? "" : fmt::format("{}:{}", file_, std::max(1, line()));
+  if (line() == 0 && !key_.empty()) where = file_;
   if (!key_.empty()) where += (where.empty() ? "" : ": ") + key_;
   throw InputError(where.empty() ? "problem" : where, why, remedy);
 }
@@ -23,6 +24,17 @@ double TomlValue::number() const {
   if (real == nullptr) reject("expected a number", "write it without quotes, like 0.5");
   if (!std::isfinite(real->get())) reject(fmt::format("{} is not a finite number", real->get()), "give a finite value");
   return real->get();
+}
+
+double TomlValue::limit() const {
+  const auto* real = node_->as_floating_point();
+  return real != nullptr && std::isinf(real->get()) ? real->get() : number();
+}
+
+std::vector<std::string> TomlValue::expressions() const {
+  std::vector<std::string> texts;
+  for (const TomlValue& element : elements()) texts.push_back(element.expression());
+  return texts;
 }
 
 int TomlValue::integer() const {

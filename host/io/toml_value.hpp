@@ -24,6 +24,8 @@ class TomlValue {
   [[noreturn]] void reject(const std::string& why, const std::string& remedy) const;
 
   [[nodiscard]] double number() const;
+  /// A number that may be inf or -inf.
+  [[nodiscard]] double limit() const;
   [[nodiscard]] int integer() const;
   [[nodiscard]] bool boolean() const;
   [[nodiscard]] std::string text() const;
@@ -35,6 +37,7 @@ class TomlValue {
   [[nodiscard]] std::vector<TomlValue> elements() const;
   [[nodiscard]] std::vector<double> numbers() const;
   [[nodiscard]] std::vector<std::string> texts() const;
+  [[nodiscard]] std::vector<std::string> expressions() const;
 
   [[nodiscard]] std::vector<std::pair<std::string, TomlValue>> entries() const;
   void allow_only(const std::vector<std::string>& keys) const;

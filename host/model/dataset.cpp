@@ -3,6 +3,8 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
+#include <utility>
+
 #include "host/expr/names.hpp"
 #include "host/model/equation_check.hpp"
 #include "host/model/readout.hpp"
@@ -75,17 +77,40 @@ double magnification(const Plant& plant, const Reading& reading, const std::vect
   return product;
 }
 
-/// The transitions that determine every unknown.
-Transitions usable_transitions(const Plant& plant, LoggedData& data, const std::vector<double>& sensor_stds) {
+bool is_complete_for(const Plant& plant, int part, const Readout& readout, const Reading& reading) {
+  return !std::isnan(readout.value(reading, part)) &&
+         std::ranges::none_of(features_of(plant, part, reading.arguments),
+                              [](double value) { return std::isnan(value); });
+}
+
+void add_transition(const Transitions& all, int row, RowOrigin origin,
+                    const std::vector<std::vector<bool>>& is_complete, Dataset& dataset) {
+  dataset.transitions.add(all.values(row), origin);
+  bool is_used = is_complete.empty();
+  for (std::size_t gp = 0; gp < is_complete.size(); ++gp) {
+    std::vector<int>& rows = dataset.row_of[gp];
+    const bool follows = origin.follows && !rows.empty() && rows.back() >= 0;
+    rows.push_back(is_complete[gp][row] ? static_cast<int>(dataset.origins[gp].size()) : -1);
+    if (is_complete[gp][row]) dataset.origins[gp].push_back({origin.source, origin.line, follows});
+    is_used = is_used || is_complete[gp][row];
+  }
+  dataset.rows += is_used ? 1 : 0;
+}
+
+/// Takes those that determine the unknowns that they show.
+void take_transitions(const Plant& plant, LoggedData& data, Dataset& dataset) {
   const Transitions& all = data.transitions;
+  std::vector<std::vector<bool>> is_complete(plant.gp_parts().size());
   const std::vector<double> changes = all.typical_changes(plant);
-  const Readout readout(plant, sensor_stds, changes);
+  const Readout readout(plant, dataset.sensor_stds, changes);
   std::vector<double> magnifications;
   std::vector<std::vector<double>> solved(data.sources.size());
   std::vector<std::vector<int>> undetermined(data.sources.size());
   for (int row = 0; row < all.rows(); ++row) {
     const Reading reading = readout.read(all.arguments(row), all.next(row));
     require_finite(plant, data, row, reading);
+    for (std::size_t gp = 0; gp < is_complete.size(); ++gp)
+      is_complete[gp].push_back(is_complete_for(plant, plant.gp_parts()[gp], readout, reading));
     const int source = all.origins()[row].source;
     magnifications.push_back(reading.undetermined.empty() ? magnification(plant, reading, changes) : INFINITY);
     if (reading.undetermined.empty()) solved[source].push_back(magnifications.back());
@@ -99,13 +124,15 @@ Transitions usable_transitions(const Plant& plant, LoggedData& data, const std::
     limits.push_back(solved[source].empty() ? 0 : kMostMagnification * numeric::quantile(solved[source], 0.5));
   }
 
-  Transitions kept(plant);
+  dataset.transitions = Transitions(plant);
+  dataset.origins.resize(is_complete.size());
+  dataset.row_of.resize(is_complete.size());
   std::vector<int> dropped;
   for (int row = 0; row < all.rows(); ++row) {
     RowOrigin origin = all.origins()[row];
     origin.follows = origin.follows && (dropped.empty() || dropped.back() != row - 1);
     if (magnifications[row] <= limits[origin.source]) {
-      kept.add(all.values(row), origin);
+      add_transition(all, row, origin, is_complete, dataset);
     } else {
       dropped.push_back(row);
     }
@@ -115,18 +142,19 @@ Transitions usable_transitions(const Plant& plant, LoggedData& data, const std::
         fmt::format("{}: this is the first of {} row(s) dropped because they do not determine the unknowns",
                     place_of(data, dropped[0]), dropped.size()));
   }
-  return kept;
 }
 
 /// Sets the first rows of each GP's observations. Without `means`, g counts as flat.
 void observe(const Plant& plant, const std::vector<MeanFunction>& means, Dataset& dataset) {
   const Transitions& steps = dataset.transitions;
   const Readout readout(plant, dataset.sensor_stds, steps.typical_changes(plant));
-  std::vector<ReadingError> previous;
-  for (int row = 0; row < steps.rows(); ++row) {
-    const Reading reading = readout.read(steps.arguments(row), steps.next(row));
-    std::vector<ReadingError> errors;
+  std::vector<std::optional<ReadingError>> previous(dataset.gps.size());
+  for (int step = 0; step < steps.rows(); ++step) {
+    const Reading reading = readout.read(steps.arguments(step), steps.next(step));
     for (std::size_t gp = 0; gp < dataset.gps.size(); ++gp) {
+      const std::optional<ReadingError> before = std::exchange(previous[gp], std::nullopt);
+      const int row = dataset.row_of[gp][step];
+      if (row < 0) continue;
       Observations& data = dataset.gps[gp];
       if (!data.noise.links.empty()) data.noise.links[row] = 0;
       // Under other weights a solve may fail that did not before. The row then stays as it was.
@@ -135,24 +163,22 @@ void observe(const Plant& plant, const std::vector<MeanFunction>& means, Dataset
       const std::vector<double> point = features_of(plant, part, reading.arguments);
       for (int feature = 0; feature < std::ssize(point); ++feature) data.points(row, feature) = point[feature];
       data.targets[row] = readout.value(reading, part);
-      const ReadingError& error = errors.emplace_back(
+      const ReadingError& error = previous[gp].emplace(
           readout.error(reading, part, means.empty() ? std::vector<double>{} : means[gp].slopes(point)));
       const double variance = error.sensor_variance() + error.others;
       if (variance == 0 && data.noise.variances.empty()) continue;
       data.noise.variances.resize(data.rows());
       data.noise.links.resize(data.rows());
       data.noise.variances[row] = variance;
-      if (steps.origins()[row].follows && !previous.empty())
-        data.noise.links[row] = error.covariance_with_previous(previous[gp]);
+      if (dataset.origins[gp][row].follows && before) data.noise.links[row] = error.covariance_with_previous(*before);
     }
-    previous = std::move(errors);
   }
 }
 
 }  // namespace
 
-std::string Dataset::where(int row) const {
-  return fmt::format("{}:{}", sources[origins[row].source], origins[row].line);
+std::string Dataset::where(int gp, int row) const {
+  return fmt::format("{}:{}", sources[origins[gp][row].source], origins[gp][row].line);
 }
 
 Dataset load_dataset(const Plant& plant) {
@@ -162,12 +188,11 @@ Dataset load_dataset(const Plant& plant) {
                                                               : read_transitions(plant, Wanted::kForFitting);
   Dataset dataset{.notes = plant.notes(), .warnings = plant.warnings()};
   dataset.sensor_stds = guess_sensor_stds(plant, data.transitions);
-  dataset.transitions = usable_transitions(plant, data, dataset.sensor_stds);
-  dataset.origins = dataset.transitions.origins();
+  take_transitions(plant, data, dataset);
   dataset.sources = data.sources;
   dataset.notes.insert(dataset.notes.end(), data.notes.begin(), data.notes.end());
-  const int rows = dataset.transitions.rows();
   for (const int part : plant.gp_parts()) {
+    const auto rows = static_cast<int>(dataset.origins[dataset.gps.size()].size());
     dataset.gps.push_back({Matrix(rows, static_cast<int>(plant.gp(part).features.size())), std::vector<double>(rows)});
   }
   observe(plant, {}, dataset);

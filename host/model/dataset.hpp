@@ -9,18 +9,20 @@
 
 namespace dsml::model {
 
-/// Every GP has the same rows.
+/// Each GP has the transitions that are complete for it.
 struct Dataset {
   std::vector<Observations> gps{};
-  std::vector<RowOrigin> origins{};
+  std::vector<std::vector<RowOrigin>> origins{};  ///< of each GP's rows
+  int rows = 0;                                   ///< that any GP has
   std::vector<std::string> sources{};
   std::vector<std::string> notes{};
   std::vector<std::string> warnings{};
   /// For each state, what the observations allow for. One that is left to a fit starts as a rough guess.
   std::vector<double> sensor_stds{};
-  Transitions transitions{};  ///< behind the first rows; kept only where there are sensors
+  Transitions transitions{};               ///< behind the first rows; kept only where there are sensors
+  std::vector<std::vector<int>> row_of{};  ///< each GP's row for each of those, or -1
 
-  [[nodiscard]] std::string where(int row) const;
+  [[nodiscard]] std::string where(int gp, int row) const;
 };
 
 Dataset load_dataset(const Plant& plant);

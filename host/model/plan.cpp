@@ -30,6 +30,18 @@ std::vector<int> registers_of(const expr::Program& program, std::vector<Value> v
   return values;
 }
 
+/// Gives the positions of its queries.
+std::vector<int> add_instructions(const expr::Program& program, Plan& plan) {
+  const int arguments = append(plan.integers, program.arguments);
+  std::vector<int> queries;
+  for (int index = 0; index < std::ssize(program.instructions); ++index) {
+    kernels::Instruction& step = plan.instructions.emplace_back(program.instructions[index]);
+    if (step.op >= Op::kCall) step.b += arguments;
+    if (kernels::is_query(step.op)) queries.push_back(index);
+  }
+  return queries;
+}
+
 void add_code(const TaskGraph& source, const expr::Program& program, kernels::TaskPlan& task, Plan& plan) {
   std::vector<int> feature_lists;
   feature_lists.reserve(source.features.size());
@@ -38,26 +50,67 @@ void add_code(const TaskGraph& source, const expr::Program& program, kernels::Ta
   }
   task.features = append(plan.integers, feature_lists);
 
-  const int arguments = append(plan.integers, program.arguments);
-  std::vector<int> queries;
+  task.first_instruction = static_cast<int>(plan.instructions.size());
+  const std::vector<int> queries = add_instructions(program, plan);
   std::vector<int> queried_features(plan.gps.size());
-  std::vector<kernels::Instruction> code = program.instructions;
-  for (int index = 0; index < std::ssize(code); ++index) {
-    kernels::Instruction& query = code[index];
-    if (query.op == Op::kCall) query.b += arguments;
-    if (!kernels::is_query(query.op)) continue;
-    queries.push_back(index);
-    query.b += arguments;
+  for (const int index : queries) {
+    kernels::Instruction& query = plan.instructions[task.first_instruction + index];
+    if (query.op == Op::kMpc) continue;
     const int* listed = &plan.integers[query.b];
     query.c = std::equal(listed, listed + plan.gps[query.a].features, &plan.integers[feature_lists[query.a]]) ? 1 : 0;
     queried_features[query.a] |= query.c;
   }
-  task.first_instruction = append(plan.instructions, code);
-  task.instruction_count = static_cast<int>(code.size());
+  task.instruction_count = static_cast<int>(program.instructions.size());
   task.first_late = program.first_late;
   task.queries = append(plan.integers, queries);
   task.query_count = static_cast<int>(queries.size());
   task.queried_features = append(plan.integers, queried_features);
+}
+
+void require_room(const Plan& plan, std::int64_t more, const std::string& where) {
+  if (std::ssize(plan.reals) + more <= kMaxTableSize) return;
+  throw InputError(where, fmt::format("steps times constraints and functions of t pass the limit of {}", kMaxTableSize),
+                   "shorten the horizons");
+}
+
+kernels::StagePlan add_stage(const StageGraph& source, int last_step, const std::string& where, Plan& plan) {
+  std::vector<Value> outputs = source.next;
+  append(outputs, source.residuals);
+  require_room(plan, std::int64_t{last_step + 1} * source.graph.link(outputs, 0).timed_count, where);
+  const expr::Program program = source.graph.link(outputs, last_step);
+  const auto first_instruction = static_cast<int>(plan.instructions.size());
+  const std::vector<int> queries = add_instructions(program, plan);
+  return {.registers = program.register_count(),
+          .constant_count = program.first_variable(),
+          .constants = append(plan.reals, program.constants),
+          .timed_count = program.timed_count,
+          .timed = append(plan.reals, program.timed),
+          .first_instruction = first_instruction,
+          .instruction_count = static_cast<int>(program.instructions.size()),
+          .query_count = static_cast<int>(queries.size()),
+          .queries = append(plan.integers, queries),
+          .next_count = static_cast<int>(source.next.size()),
+          .output_count = static_cast<int>(outputs.size()),
+          .outputs = append(plan.integers, registers_of(program, outputs))};
+}
+
+kernels::MpcPlan add_mpc(const MpcGraph& source, int horizon, const std::string& where, Plan& plan) {
+  const Mpc& settings = source.settings;
+  std::vector<double> limits;
+  for (const auto end : {&Bounds::low, &Bounds::high}) {
+    for (const std::string& name : source.inputs) {
+      limits.push_back((settings.limits.contains(name) ? settings.limits.at(name) : Bounds{-INFINITY, INFINITY}).*end);
+    }
+  }
+  plan.sizes.has_mpc = true;
+  return {.steps = settings.steps,
+          .iterations = settings.iterations,
+          .states = static_cast<int>(source.states.size()),
+          .inputs = static_cast<int>(source.inputs.size()),
+          .parameters = static_cast<int>(source.parameters.size()),
+          .limits = append(plan.reals, limits),
+          .stage = add_stage(source.stage, horizon + settings.steps, where, plan),
+          .terminal = add_stage(source.terminal, horizon + settings.steps, where, plan)};
 }
 
 /// Adds a step's code and tables, and gives a plan that lacks its place among the tasks.
@@ -67,13 +120,8 @@ kernels::TaskPlan add_step(const Plant& plant, const TaskGraph& source, const st
   append(outputs, source.constraints);
   append(outputs, source.measured);
   const std::int64_t table_rows = source.task.horizon + 1;
-  if (std::ssize(plan.reals) +
-          (table_rows * (source.graph.link(outputs, 0).timed_count + std::ssize(source.constraints))) >
-      kMaxTableSize) {
-    throw InputError(plant.where(key + ".horizon"),
-                     fmt::format("steps times constraints and functions of t pass the limit of {}", kMaxTableSize),
-                     "shorten the horizons");
-  }
+  const std::string where = plant.where(key + ".horizon");
+  require_room(plan, table_rows * (source.graph.link(outputs, 0).timed_count + std::ssize(source.constraints)), where);
   const expr::Program program = source.graph.link(outputs, source.task.horizon);
 
   kernels::TaskPlan task{};
@@ -94,6 +142,7 @@ kernels::TaskPlan add_step(const Plant& plant, const TaskGraph& source, const st
   task.constraints = append(plan.integers, registers_of(program, source.constraints));
   task.constraint_windows = append(plan.integers, source.windows);
   task.constraint_scales = append(plan.reals, std::vector<double>(table_rows * task.constraint_count, 1.0));
+  if (source.mpc) task.mpc = add_mpc(*source.mpc, task.horizon, where, plan);
 
   kernels::PlanView& sizes = plan.sizes;
   sizes.max_queries = std::max(sizes.max_queries, task.query_count);

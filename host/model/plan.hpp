@@ -8,7 +8,7 @@
 
 #include "host/model/experiment_plan.hpp"
 #include "host/model/measurement_noise.hpp"
-#include "kernels/plan_view.hpp"
+#include "host/model/mpc_graph.hpp"
 
 namespace dsml::model {
 

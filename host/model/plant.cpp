@@ -7,6 +7,7 @@
 
 #include "host/expr/names.hpp"
 #include "host/model/lookup_table.hpp"
+#include "host/model/network.hpp"
 #include "host/model/validate.hpp"
 
 namespace dsml::model {
@@ -82,6 +83,9 @@ void Plant::build_vocabulary() {
     const std::string place = where(fmt::format("table[{}]", index));
     const LookupTable table = load_lookup_table(problem_.tables[index], place, notes_);
     vocabulary_.add_table({table.name, place}, table.xs, table.ys);
+  }
+  for (std::size_t index = 0; index < problem_.networks.size(); ++index) {
+    add_network(problem_.networks[index], where(fmt::format("network[{}]", index)), vocabulary_);
   }
   for (const auto& [head, body] : problem_.define) vocabulary_.define(head, {body, where("define." + head)});
   if (problem_.step && !vocabulary_.is_taken("step")) {

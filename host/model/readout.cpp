@@ -212,6 +212,16 @@ bool Readout::solve(Reading& reading, std::span<const double> next) const {
   return false;
 }
 
+bool Readout::is_unseen(int part, std::span<const double> next) const {
+  bool has_witness = false;
+  for (int state = 0; plant_.part(part).gp && state < plant_.state_count(); ++state) {
+    if (plant_.part(state).gp || !plant_.step().uses[state][plant_.argument_of(part)]) continue;
+    if (!std::isnan(next[state])) return false;
+    has_witness = true;
+  }
+  return has_witness;
+}
+
 Reading Readout::read(std::span<const double> arguments, std::span<const double> next) const {
   Reading given{{arguments.begin(), arguments.end()}};
   if (!needs_slopes_) {
@@ -219,8 +229,17 @@ Reading Readout::read(std::span<const double> arguments, std::span<const double>
     return given;
   }
   for (int part = plant_.state_count(); part < plant_.part_count(); ++part) {
-    if (std::isnan(arguments[plant_.argument_of(part)])) given.open.push_back(part);
+    if (std::isnan(arguments[plant_.argument_of(part)]) && !is_unseen(part, next)) given.open.push_back(part);
   }
+  std::vector<double> usable(next.begin(), next.end());
+  for (int part = plant_.state_count(); part < plant_.part_count(); ++part) {
+    const int argument = plant_.argument_of(part);
+    if (!std::isnan(arguments[argument]) || std::ranges::count(given.open, part) > 0) continue;
+    for (int state = 0; state < plant_.state_count(); ++state) {
+      if (plant_.step().uses[state][argument]) usable[state] = NAN;
+    }
+  }
+  next = usable;
   std::optional<Reading> failure;
   for (const double start : kStarts) {
     Reading reading = given;

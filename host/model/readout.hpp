@@ -39,6 +39,7 @@ class Readout {
   Readout(const Plant& plant, std::vector<double> sensor_stds, std::vector<double> changes = {});
 
   /// Solves for each unknown with a GP that is NaN in `arguments`. Any other that is NaN counts as 0.
+  /// One that no logged state shows stays NaN, and so do the residuals of the states that use it.
   [[nodiscard]] Reading read(std::span<const double> arguments, std::span<const double> next) const;
   /// As for a transition from `arguments` to just where the equations lead, with all its unknowns open.
   [[nodiscard]] Reading rehearse(std::vector<double> arguments) const;
@@ -56,6 +57,8 @@ class Readout {
     std::vector<int> parts;
   };
 
+  /// True if the transition lacks every state that would show this unknown.
+  [[nodiscard]] bool is_unseen(int part, std::span<const double> next) const;
   [[nodiscard]] System system_of(const Reading& reading) const;
   std::vector<double> set_residuals(Reading& reading, std::span<const double> next) const;
   [[nodiscard]] Matrix unknown_slopes(const Reading& reading, const System& system) const;

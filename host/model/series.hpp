@@ -1,31 +1,22 @@
 // A log as a sequence of equal time steps, with its gaps marked.
 #pragma once
 
-#include <optional>
-#include <string>
-#include <vector>
-
-#include "host/io/table.hpp"
+#include "host/model/log_runs.hpp"
 
 namespace dsml::model {
 
-struct Signal {
-  std::vector<double> values;
-  bool is_input;  ///< held until the next row, where a state moves smoothly
-};
-
 struct Series {
-  std::vector<Signal> signals;
-  std::vector<int> rows;      ///< the table's row at or before each step
-  std::vector<bool> follows;  ///< false for the first step and for one after a gap
-  int dropped_rows = 0;
-  int first_dropped_row = 0;
-  int time_gaps = 0;
-  std::vector<double> steps{};  ///< how many steps after the table's first row each is
+  std::vector<std::vector<double>> values;  ///< of each signal, with NaN where it is not known
+  std::vector<int> rows{};                  ///< the table's row at or before each step
+  std::vector<bool> follows{};              ///< false for the first step of a run, and for one after a gap
+  std::vector<double> steps{};              ///< how many steps after the start of its run each is
+  std::optional<double> pace{};             ///< the time of a step, if the log has times
+  std::vector<std::string> notes{};
+  std::vector<std::string> warnings{};
 };
 
-/// Without `times`, rows are steps. With `step` too, the log is resampled.
-Series make_series(const io::Table& table, const std::vector<Signal>& signals,
-                   const std::optional<std::vector<double>>& times, std::optional<double> step);
+/// Without `step`, rows are steps; `row_time` is then their length if the log has no times. With it, each signal is
+/// resampled from its own samples.
+Series make_series(const Log& log, std::optional<double> step, double row_time);
 
 }  // namespace dsml::model

@@ -41,8 +41,11 @@ class TaskCompiler {
     for (const std::string& name : parameters) sensed.values[name] = expr::Graph::variable(variable++);
 
     const std::vector<std::string>& inputs = plant_.problem().inputs;
-    for (const std::string& name : inputs)
-      result_.inputs.push_back(compile(sensed, task_.control.at(name), "control." + name));
+    Value planned = task_.mpc ? add_mpc(sensed, *task_.mpc) : 0;
+    for (const std::string& name : inputs) {
+      result_.inputs.push_back(task_.control.contains(name) ? compile(sensed, task_.control.at(name), "control." + name)
+                                                            : planned++);
+    }
     for (std::size_t input = 0; input < inputs.size(); ++input) {
       sensed.values[inputs[input]] = physical.values[inputs[input]] = result_.inputs[input];
     }
@@ -77,6 +80,18 @@ class TaskCompiler {
     expr::Compiled compiled = compile_expression(plant_.vocabulary(), scope, source(text, key), result_.graph);
     result_.mentions.merge(compiled.mentions);
     return compiled.value;
+  }
+
+  /// Gives the first of the inputs that it sets.
+  Value add_mpc(const expr::Scope& sensed, const Mpc& settings) {
+    const MpcGraph& mpc = result_.mpc.emplace(plant_, rollout_, settings);
+    result_.mentions.insert(mpc.mentions.begin(), mpc.mentions.end());
+    std::vector<Value> now;
+    for (const auto* names : {&mpc.states, &mpc.parameters}) {
+      for (const std::string& name : *names) now.push_back(sensed.values.at(name));
+    }
+    return result_.graph.call(kernels::Op::kMpc, 0, settings.steps * static_cast<int>(mpc.inputs.size()),
+                              std::move(now));
   }
 
   Value plus(std::optional<Value> sum, Value part) {

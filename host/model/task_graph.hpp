@@ -5,13 +5,6 @@
 
 namespace dsml::model {
 
-/// A task or an experiment.
-struct Rollout {
-  const Task& task;
-  std::string key;                                       ///< such as "task[0]"
-  std::optional<std::vector<std::string>> parameters{};  ///< of an experiment
-};
-
 /// Its variables are the carried values, the noises, then the GPs' draws, as in kernels::TaskPlan.
 struct TaskGraph {
   /// `noise_series` is as in kernels::PlanView.
@@ -28,6 +21,7 @@ struct TaskGraph {
   std::vector<std::vector<expr::Value>> features;  ///< of each GP
   std::vector<expr::Value> measured;               ///< each GP's g + w; only in an experiment
   std::set<std::string> mentions;                  ///< of the control laws, the memories and the constraints
+  std::optional<MpcGraph> mpc;
 };
 
 /// The series of normals of a state's sensor.

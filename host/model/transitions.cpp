@@ -6,6 +6,7 @@
 #include <cmath>
 #include <utility>
 
+#include "host/expr/names.hpp"
 #include "host/model/angles.hpp"
 #include "host/model/series.hpp"
 
@@ -28,20 +29,29 @@ class SourceReader {
     data_.sources.push_back(table_.name());
     data_.notes.insert(data_.notes.end(), table_.notes().begin(), table_.notes().end());
     choose_states();
-    const int before = data_.transitions.rows();
+    for (const State& part : plant_.parts()) {
+      std::vector<int>& slots = features_.emplace_back();
+      if (!part.gp) continue;
+      for (const std::string& name : part.gp->features) slots.push_back(index_of(plant_.variables(), name));
+    }
     const std::vector<int> arguments = needed_arguments();
-    const bool has_lags =
-        std::ranges::any_of(arguments, [&](int argument) { return column(plant_.arguments()[argument]).lag > 0; });
+    const bool has_lags = std::ranges::any_of(
+        arguments, [&](int argument) { return needs_history(column(plant_.arguments()[argument])); });
     // Where columns give all the unknowns, a row needs no other.
     if (is_log_ && (!states_.empty() || source_.time || has_lags)) {
       read_log(arguments);
     } else {
       read_rows(arguments);
     }
-    if (data_.transitions.rows() == before) data_.notes.push_back(table_.name() + ": holds no complete transition");
+    if (wanted_ == Wanted::kForFitting) tell_of_losses();
   }
 
+  /// The time of its steps, if it is a log with times.
+  [[nodiscard]] std::optional<double> pace() const { return pace_; }
+
  private:
+  static bool needs_history(const Column& mapped) { return mapped.lag > 0 || mapped.derivative; }
+
   [[nodiscard]] Column column(const std::string& name) const {
     const auto mapped = source_.columns.find(name);
     return mapped == source_.columns.end() ? Column{name} : mapped->second;
@@ -51,7 +61,7 @@ class SourceReader {
   [[nodiscard]] std::vector<std::string> next_headers(int state) const {
     const std::string& name = plant_.variables()[state];
     std::vector<std::string> headers = {column(name + "_next").header, name + "_next"};
-    if (column(name).lag == 0) headers.push_back(column(name).header + "_next");
+    if (!needs_history(column(name))) headers.push_back(column(name).header + "_next");
     return headers;
   }
 
@@ -95,6 +105,7 @@ class SourceReader {
       std::ranges::for_each(next_headers(state), want);
     }
     if (source_.time) want(*source_.time);
+    if (source_.run) want(*source_.run);
     return io::Table::read(source_.path, plant_.where(fmt::format("data.files[{}]", index)), wanted);
   }
 
@@ -102,7 +113,8 @@ class SourceReader {
     const std::string& name = plant_.arguments()[argument];
     const Column mapped = column(name);
     // The rows of a table of transitions are not consecutive, so a lagged value must have its own column.
-    return !is_log_ && (mapped.lag != 0 || (!table_.has(mapped.header) && table_.has(name))) ? name : mapped.header;
+    return !is_log_ && (needs_history(mapped) || (!table_.has(mapped.header) && table_.has(name))) ? name
+                                                                                                   : mapped.header;
   }
 
   /// In a log, t counts the steps. A column of that name more often holds seconds, so it has to be mapped.
@@ -158,8 +170,83 @@ class SourceReader {
   [[nodiscard]] int next_slot(int state) const { return static_cast<int>(plant_.arguments().size()) + state; }
   [[nodiscard]] Values blank_row() const { return Values(next_slot(plant_.state_count()), NAN); }
 
-  void add(const Values& values, int row, bool follows) {
-    data_.transitions.add(values, {static_cast<int>(data_.sources.size()) - 1, table_.line(row), follows});
+  /// The first slot that a state's or an unknown's value needs and a transition lacks, or -1.
+  [[nodiscard]] int first_lacking(const Values& values, int part) const {
+    const bool is_state = part < plant_.state_count();
+    for (int argument = 0; is_state && argument <= plant_.time_argument(); ++argument) {
+      if (plant_.step().uses[part][argument] && std::isnan(values[argument])) return argument;
+    }
+    for (const int feature : features_[part]) {
+      if (std::isnan(values[feature])) return feature;
+    }
+    const int own = is_state ? next_slot(part) : plant_.argument_of(part);
+    if (!std::isnan(values[own])) return -1;
+    int lacking = own;
+    for (const int state : is_state ? std::vector<int>{} : states_) {
+      if (!plant_.step().uses[state][own] || plant_.part(state).gp) continue;
+      const int found = first_lacking(values, state);
+      if (found < 0) return -1;
+      if (lacking == own) lacking = found;
+    }
+    // With only a state that has its own gp to go by, it is for the readout to say why that will not do.
+    return lacking == own && !is_state && !headers_.contains(own) ? -1 : lacking;
+  }
+
+  /// Keeps a transition for the states and unknowns for which it is complete. False if there is none.
+  bool add(Values values, int row, bool follows) {
+    bool is_useful = false;
+    for (const int part : plant_.gp_parts()) {
+      const int slot = first_lacking(values, part);
+      is_useful = is_useful || slot < 0;
+      ++(slot < 0 ? complete_[part] : losses_[part][slot]);
+    }
+    for (const int state : states_) {
+      if (first_lacking(values, state) >= 0) values[next_slot(state)] = NAN;
+      is_useful = is_useful || !std::isnan(values[next_slot(state)]);
+    }
+    if (is_useful)
+      data_.transitions.add(values, {static_cast<int>(data_.sources.size()) - 1, table_.line(row), follows});
+    return is_useful;
+  }
+
+  void tell_of_losses() {
+    if (losses_.empty() && complete_.empty() && !plant_.gp_parts().empty()) {
+      data_.warnings.push_back(fmt::format(
+          "{}: it gives no transition, since no two of its {} row(s) are consecutive steps of one run with {}. Try: "
+          "checking its time stamps and empty rows, or taking it out of data.files.",
+          table_.name(), table_.rows(),
+          headers_.empty() ? "values" : "column " + expr::quote(headers_.begin()->second)));
+    }
+    for (const auto& [part, counts] : losses_) {
+      if (complete_.contains(part)) continue;
+      const int slot = std::ranges::max_element(counts, {}, [](const auto& entry) { return entry.second; })->first;
+      const std::string cause =
+          fmt::format("column {} is missing (empty, NA or NaN) where it is needed", expr::quote(headers_[slot]));
+      const std::string remedy =
+          is_log_ && !is_resampled_
+              ? "fill it in, give data.time and data.step if it is logged at another rate, or do without it"
+              : "fill it in, or take the file out of data.files";
+      // A worksheet may wait in data.files for its measurements.
+      const bool is_blank_sheet = !is_log_ && slot > plant_.time_argument();
+      if (complete_.empty() && table_.rows() > 2 && !is_blank_sheet) {
+        throw InputError(table_.where(0), "no transition is left: " + cause, remedy);
+      }
+      data_.warnings.push_back(fmt::format("{}: {} gives it no transition, since {}. Try: {}.", plant_.part(part).name,
+                                           table_.name(), cause, remedy));
+    }
+  }
+
+  /// Under the problem's own name, as in a worksheet, a column is in the problem's units.
+  [[nodiscard]] Values numbers(const std::string& name, const std::string& header) const {
+    Values values = table_.numbers(header);
+    const Column mapped = column(name);
+    const bool is_mapped = header == mapped.header || header == mapped.header + "_next";
+    if (!is_mapped ||
+        (!is_log_ && (needs_history(mapped) || source_.path.filename().string().starts_with("worksheet"))))
+      return values;
+    for (double& value : values)
+      value = mapped.offset == 0 ? value * mapped.scale : (value * mapped.scale) + mapped.offset;
+    return values;
   }
 
   void check_for_wrapping(int state, std::span<const double> before, std::span<const double> after) {
@@ -169,118 +256,132 @@ class SourceReader {
     }
   }
 
-  void note_dropped(int count, int first_row, const char* why) {
-    if (count == 0) return;
-    data_.notes.push_back(fmt::format("{}: {} row{} {}{}", table_.where(first_row), count, count == 1 ? "" : "s", why,
-                                      count == 1 ? "" : "; this is the first"));
-  }
-
-  [[noreturn]] void reject_as_incomplete() const {
-    throw InputError(table_.where(0), "no transition is left: a needed value is missing (empty, NA or NaN) throughout",
-                     "fill in the empty column, or take the file out of data.files");
+  /// `columns` has values for the table's rows, under their headers.
+  void note_missing(const std::vector<Signal>& columns) {
+    std::vector<int> rows;
+    std::string first;
+    for (int row = 0; std::cmp_less(row, table_.rows()); ++row) {
+      const auto lacks = [&](const Signal& signal) {
+        // No step starts from a log's last row, and with a step an input may be logged only when it changes.
+        const bool is_spare =
+            signal.kind == Signal::Kind::kInput && (is_resampled_ || std::cmp_equal(row + 1, table_.rows()));
+        return std::isnan(signal.values[row]) && !is_spare;
+      };
+      const auto lacking = std::ranges::find_if(columns, lacks);
+      if (lacking == columns.end()) continue;
+      if (rows.empty()) first = lacking->header;
+      rows.push_back(row);
+    }
+    if (rows.empty()) return;
+    data_.notes.push_back(fmt::format("{}: {} row{} a missing value (empty, NA or NaN), first here in column {}; {}",
+                                      table_.where(rows[0]), rows.size(), rows.size() == 1 ? " has" : "s have",
+                                      expr::quote(first),
+                                      is_resampled_ ? "each column is resampled from its own samples"
+                                                    : "each GP skips the steps that lack what it needs"));
   }
 
   void read_rows(const std::vector<int>& arguments) {
     std::map<int, Values> columns;
-    for (const int argument : arguments) columns[argument] = table_.numbers(header_of(argument));
+    for (const int argument : arguments) {
+      columns[argument] = numbers(plant_.arguments()[argument], headers_[argument] = header_of(argument));
+    }
     for (const int state : states_) {
-      columns[next_slot(state)] = table_.numbers(next_header(state));
+      const std::string& name = plant_.variables()[state];
+      const std::string header = headers_[next_slot(state)] = next_header(state);
+      columns[next_slot(state)] = numbers(source_.columns.contains(name + "_next") ? name + "_next" : name, header);
       if (columns.contains(state)) check_for_wrapping(state, columns.at(state), columns.at(next_slot(state)));
     }
-
-    std::vector<int> unmeasured;
-    std::vector<int> incomplete;
     Values values = blank_row();
     for (int row = 0; std::cmp_less(row, table_.rows()); ++row) {
-      bool has_outcome = false;
-      bool is_complete = true;
-      for (const auto& [slot, column] : columns) {
-        values[slot] = column[row];
-        const bool is_outcome = slot > plant_.time_argument();
-        // An unknown may follow from the states, and a few states may do for it.
-        const bool is_required = !is_outcome || (slot >= next_slot(0) && plant_.part(slot - next_slot(0)).gp);
-        has_outcome = has_outcome || (is_outcome && !std::isnan(values[slot]));
-        is_complete = is_complete && !(is_required && std::isnan(values[slot]));
-      }
-      if (has_outcome && is_complete) {
-        add(values, row, false);
-      } else {
-        (has_outcome ? incomplete : unmeasured).push_back(row);
-      }
+      for (const auto& [slot, cells] : columns) values[slot] = cells[row];
+      add(values, row, false);
     }
-    if (!unmeasured.empty()) {
-      note_dropped(static_cast<int>(unmeasured.size()), unmeasured[0],
-                   "skipped, with the _next columns still empty or missing");
-    }
-    if (!incomplete.empty() && incomplete.size() == table_.rows() && table_.rows() > 2) reject_as_incomplete();
-    if (!incomplete.empty()) note_dropped(static_cast<int>(incomplete.size()), incomplete[0], kDropped);
+    std::vector<Signal> signals;
+    signals.reserve(columns.size());
+    for (auto& [slot, cells] : columns) signals.push_back({headers_[slot], Signal::Kind::kState, std::move(cells)});
+    if (!losses_.empty()) note_missing(signals);
   }
 
   [[nodiscard]] Signal read_signal(int argument) const {
     const std::string header = header_of(argument);
+    const Column mapped = column(plant_.arguments()[argument]);
+    Signal signal{header, Signal::Kind::kState, numbers(plant_.arguments()[argument], header)};
     // A state that remembers an earlier input is resampled as that input is.
-    const bool is_held = argument > plant_.time_argument() ||
-                         std::ranges::any_of(plant_.problem().inputs,
-                                             [&](const std::string& input) { return column(input).header == header; });
-    Signal signal{table_.numbers(header), is_held};
-    if (argument >= plant_.state_count()) return signal;
-    if (const std::optional<double>& period = plant_.part(argument).period) unwrap(signal.values, *period);
+    const auto is_this_input = [&](const std::string& input) { return column(input).header == header; };
+    if (argument > plant_.time_argument() || std::ranges::any_of(plant_.problem().inputs, is_this_input))
+      signal.kind = Signal::Kind::kInput;
+    if (mapped.derivative) signal.kind = Signal::Kind::kDerivative;
+    for (int state = 0; state < plant_.state_count(); ++state) {
+      const Column angle = column(plant_.variables()[state]);
+      const std::optional<double>& period = plant_.part(state).period;
+      if (period && (mapped.derivative ? angle.header == header : state == argument)) {
+        unwrap(signal.values, *period * std::fabs(mapped.scale / angle.scale));
+      }
+    }
     return signal;
   }
 
-  [[nodiscard]] Series read_series(const std::vector<Signal>& signals) {
-    std::optional<Values> times;
-    if (source_.time) times = table_.times(*source_.time);
-    const std::optional<double> step = source_.step || !times ? source_.step : plant_.problem().step;
-    Series series = make_series(table_, signals, times, step);
-    if (table_.rows() > 1 && series.dropped_rows + 1 >= static_cast<int>(table_.rows())) reject_as_incomplete();
+  [[nodiscard]] Series read_series(Log& log) {
+    if (source_.time) {
+      // Only differences count, so the offset would merely cost digits.
+      for (double& time : log.times.emplace(table_.times(*source_.time))) time *= source_.time_scale;
+    }
+    if (source_.run) log.labels = table_.texts(*source_.run);
+    const std::optional<double> step = source_.step || !log.times ? source_.step : plant_.problem().step;
+    is_resampled_ = step.has_value();
+    Series series = make_series(log, step, plant_.problem().step.value_or(1));
+    if (table_.rows() > 2 && series.rows.empty() && source_.time) {
+      throw InputError(table_.where(0),
+                       "no transition is left: column " + expr::quote(*source_.time) + " has no time stamps",
+                       "fill it in, or name another column in data.time");
+    }
     if (table_.rows() > 2 && series.rows.size() < 2 && step) {
       throw InputError(table_.name(), fmt::format("the whole log is shorter than one step of {}", *step),
                        "give data.step in the units of the time column; a spreadsheet's serial dates count days");
     }
-    note_dropped(series.dropped_rows, series.first_dropped_row, kDropped);
-    if (series.time_gaps > 0) {
-      data_.notes.push_back(
-          fmt::format("{}: {} gap(s) in time; no transition spans one", table_.name(), series.time_gaps));
-    }
+    pace_ = series.pace;
+    std::ranges::move(series.notes, std::back_inserter(data_.notes));
+    std::ranges::move(series.warnings, std::back_inserter(data_.warnings));
+    if (log.times) log.signals.push_back({source_.time.value_or(""), Signal::Kind::kState, std::move(*log.times)});
+    note_missing(log.signals);
     return series;
   }
 
   void read_log(const std::vector<int>& arguments) {
     // For each signal, its slot in a transition and how many steps before the transition's end it is read.
     std::vector<std::pair<int, int>> places;
-    std::vector<Signal> signals;
+    Log log{table_};
     int history = 0;
     const auto take = [&](int argument, int slot) {
       const int lag = column(plant_.arguments()[argument]).lag;
       history = std::max(history, lag);
       places.emplace_back(slot, lag + (slot == argument ? 1 : 0));
-      signals.push_back(read_signal(argument));
+      headers_[slot] = log.signals.emplace_back(read_signal(argument)).header;
     };
     for (const int argument : arguments) {
       if (!is_counted(argument)) take(argument, argument);
     }
     for (const int state : states_) {
       take(state, next_slot(state));
-      const std::span<const double> logged = signals.back().values;
+      const std::span<const double> logged = log.signals.back().values;
       if (!logged.empty()) check_for_wrapping(state, logged.first(logged.size() - 1), logged.subspan(1));
     }
-    const Series series = read_series(signals);
+    const Series series = read_series(log);
 
     Values values = blank_row();
     int run = 0;
+    bool follows = false;
     for (int next = 1; next < std::ssize(series.rows); ++next) {
       run = series.follows[next] ? run + 1 : 0;
+      follows = follows && run > history;
       if (run <= history) continue;
       values[plant_.time_argument()] = series.steps[next - 1];
       for (std::size_t index = 0; index < places.size(); ++index) {
-        values[places[index].first] = series.signals[index].values[next - places[index].second];
+        values[places[index].first] = series.values[index][next - places[index].second];
       }
-      add(values, series.rows[next], run > history + 1);
+      follows = add(values, series.rows[next], follows);
     }
   }
-
-  static constexpr const char* kDropped = "dropped for a missing value (empty, NA or NaN)";
 
   const Plant& plant_;
   const DataSource& source_;
@@ -288,8 +389,27 @@ class SourceReader {
   LoggedData& data_;
   io::Table table_;
   bool is_log_;
-  std::vector<int> states_;  ///< whose next values are read
+  bool is_resampled_ = false;
+  std::optional<double> pace_;
+  std::vector<int> states_;                   ///< whose next values are read
+  std::vector<std::vector<int>> features_;    ///< the slots of each part's
+  std::map<int, std::string> headers_;        ///< of each slot that is read
+  std::map<int, int> complete_;               ///< how many transitions each part with a GP has
+  std::map<int, std::map<int, int>> losses_;  ///< and how many it loses to each slot
 };
+
+/// Files with a step each are as their user wants them.
+void check_paces(const std::vector<std::pair<std::string, double>>& paces, LoggedData& data) {
+  constexpr double kSameRate = 1.1;
+  if (paces.empty()) return;
+  const auto [fast, slow] = std::ranges::minmax(paces, {}, &std::pair<std::string, double>::second);
+  if (slow.second < kSameRate * fast.second) return;
+  data.warnings.push_back(
+      fmt::format("{} has a time step of {:.3g} and {} of {:.3g}, yet both count as the plant's one step, which "
+                  "distorts the model. "
+                  "Try: data.step, to resample both.",
+                  fast.first, fast.second, slow.first, slow.second));
+}
 
 }  // namespace
 
@@ -312,13 +432,19 @@ std::vector<double> Transitions::typical_changes(const Plant& plant) const {
 
 LoggedData read_transitions(const Plant& plant, Wanted wanted) {
   LoggedData data{Transitions(plant)};
+  std::vector<std::pair<std::string, double>> paces;
   for (int index = 0; index < std::ssize(plant.problem().data); ++index) {
     try {
-      SourceReader(plant, index, wanted, data).read();
+      SourceReader reader(plant, index, wanted, data);
+      reader.read();
+      const std::optional<double> pace = reader.pace();
+      if (pace && !plant.problem().data[index].step && !plant.problem().step)
+        paces.emplace_back(data.sources.back(), *pace);
     } catch (const InputError&) {
       if (wanted == Wanted::kForFitting) throw;
     }
   }
+  check_paces(paces, data);
   return data;
 }
 

@@ -6,6 +6,7 @@
 #include <set>
 
 #include "host/expr/names.hpp"
+#include "host/io/text.hpp"
 #include "host/model/kernel.hpp"
 
 namespace dsml::model {
@@ -16,6 +17,24 @@ using Names = std::vector<std::string>;
 
 /// Squares and inverse squares of a scale must stay far from overflow.
 constexpr double kLargestScale = 1e50;
+
+/// Kernels whose names are a letter apart are different models, so only another name for the same one is offered.
+std::string kernel_hint(const std::string& given, const Names& known) {
+  std::string name = io::lower_case(given);
+  std::erase_if(name, [](char letter) { return std::isalnum(static_cast<unsigned char>(letter)) == 0; });
+  if (name.ends_with("kernel")) name.resize(name.size() - std::string_view("kernel").size());
+  const std::map<std::string, std::string> others = {{"gaussian", "se"},
+                                                     {"squaredexponential", "se"},
+                                                     {"sqexp", "se"},
+                                                     {"expquad", "se"},
+                                                     {"rationalquadratic", "rq"},
+                                                     {"ratquad", "rq"},
+                                                     {"expsinesquared", "periodic"},
+                                                     {"dotproduct", "linear"},
+                                                     {"bias", "constant"}};
+  if (others.contains(name)) name = others.at(name);
+  return index_of(known, name) >= 0 ? fmt::format("did you mean {}?", quote(name)) : expr::list_choices(known);
+}
 
 class Validator {
  public:
@@ -130,7 +149,8 @@ class Validator {
   void check_term(const std::string& key, const KernelTerm& term, const Gp& gp) const {
     Names kernels = family_names();
     kernels.insert(kernels.end(), {"rbf", "auto"});
-    one_of(key + ".kernel", term.kernel, kernels, "kernel");
+    require(index_of(kernels, term.kernel) >= 0, key + ".kernel", "unknown kernel " + quote(term.kernel),
+            kernel_hint(term.kernel, kernels));
     check_features(key + ".features", term.features, gp.features);
     const std::size_t features = term.features.empty() ? gp.features.size() : term.features.size();
     per_feature(key + ".lengthscales", term.lengthscales, features);
@@ -198,6 +218,8 @@ class Validator {
     if (source.step) positive(key("step"), *source.step);
     require(!source.step || source.time, key("step"), "a step needs time stamps",
             "add time = \"...\" with the header of the time column");
+    require(source.time_scale > 0 && kernels::is_tame(source.time_scale), key("time"), "the scale is not positive",
+            "give the length of the column's unit, such as scale = 0.001 for milliseconds");
     Names mappable = plant_.arguments();
     for (const State& state : problem_.states) mappable.push_back(state.name + "_next");
     for (const auto& [name, column] : source.columns) {
@@ -205,6 +227,10 @@ class Validator {
       require(column.lag >= 0 && column.lag <= kMaxLag, key("columns." + name),
               fmt::format("a lag of {} is outside the limits of 0 to {}", column.lag, kMaxLag),
               "count steps back in time, such as lag = 1");
+      require(column.scale != 0 && kernels::is_tame(column.scale) && kernels::is_tame(column.offset),
+              key("columns." + name), "the scale is 0, or it or the offset is not finite", "correct it");
+      require(!column.derivative || source.time || problem_.step, key("columns." + name), "a derivative needs the time",
+              "add time = \"...\" to [data], or step at the top of the file if each row is one step");
     }
   }
 
@@ -266,6 +292,27 @@ class Validator {
     check_rollout(key, experiment.task, parameters_of(experiment));
   }
 
+  void check_mpc(const std::string& key, const Task& task, const Mpc& mpc) const {
+    require(task.control.size() < problem_.inputs.size(), key, "every input has a control law, so it has none to set",
+            "remove the control law of each input that the MPC should set");
+    require(mpc.steps >= 1, key + ".steps", "it predicts no step", "give 1 or more");
+    at_most(key + ".steps", mpc.steps, kMaxMpcSteps, "steps");
+    require(mpc.iterations >= 1, key + ".iterations", "it makes no iteration", "give 1 or more");
+    at_most(key + ".iterations", mpc.iterations, kMaxMpcSteps, "iterations");
+    require(!mpc.cost.empty() || !mpc.terminal.empty(), key, "there is nothing to minimise",
+            R"(add cost = ["x - 1", "0.1*u"], whose squares are summed)");
+    at_most(key, std::ssize(mpc.cost) + std::ssize(mpc.terminal) + std::ssize(mpc.keep), kMaxMpcSteps,
+            "costs and constraints");
+    positive(key + ".penalty", mpc.penalty);
+    for (const auto& [name, bounds] : mpc.limits) {
+      const std::string place = fmt::format("{}.limits.{}", key, name);
+      one_of(place, name, problem_.inputs, "input");
+      require(!task.control.contains(name), place, quote(name) + " has a control law, so the MPC does not set it",
+              "put clamp(..., lo, hi) around that law");
+      interval(place, std::max(bounds.low, -kernels::kDivergence), std::min(bounds.high, kernels::kDivergence));
+    }
+  }
+
   void check_rollout(const std::string& key, const Task& task, const Names& parameters) const {
     require(task.horizon >= 1, key + ".horizon", fmt::format("a horizon of {} has no steps", task.horizon),
             "give 1 or more");
@@ -283,9 +330,10 @@ class Validator {
       one_of(fmt::format("{}.control.{}", key, entry.first), entry.first, problem_.inputs, "input");
     }
     for (const std::string& name : problem_.inputs) {
-      require(task.control.contains(name), key + ".control", "there is no control law for " + quote(name),
-              fmt::format("add control.{} = \"...\"", name));
+      require(task.mpc || task.control.contains(name), key + ".control", "there is no control law for " + quote(name),
+              fmt::format("add control.{} = \"...\", or an mpc", name));
     }
+    if (task.mpc) check_mpc(key + ".mpc", task, *task.mpc);
     at_most(key + ".memory", std::ssize(task.memory), kMaxVariables, "memories");
     for (const auto& [name, law] : task.vary) check_initial(fmt::format("{}.vary.{}", key, name), law);
     for (const auto& [place, window] : task.windows) {

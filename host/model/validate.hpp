@@ -11,6 +11,8 @@ inline constexpr int kMaxHorizon = 100'000;
 inline constexpr int kMaxPoints = 2000;
 inline constexpr int kMaxTerms = 64;
 inline constexpr int kMaxSubsteps = 1000;
+/// Also of its iterations, and of its costs and constraints together.
+inline constexpr int kMaxMpcSteps = 1000;
 inline constexpr int kMaxLag = 1000;
 
 /// Throws InputError at the first mistake.

@@ -1,7 +1,5 @@
 #include "host/numeric/parallel.hpp"
 
-#include <sched.h>
-
 #include <algorithm>
 #include <atomic>
 #include <exception>
@@ -11,12 +9,6 @@
 #include "dsml/error.hpp"
 
 namespace dsml::numeric {
-
-int available_threads() {
-  cpu_set_t cores;
-  if (sched_getaffinity(0, sizeof cores, &cores) == 0) return CPU_COUNT(&cores);
-  return std::max(1, static_cast<int>(std::thread::hardware_concurrency()));
-}
 
 void Threads::for_each(std::int64_t items, const std::function<void(std::int64_t, int)>& body) const {
   const auto workers = static_cast<int>(std::clamp<std::int64_t>(items, 1, count));

@@ -127,7 +127,11 @@ class Mapper {
       result.bounds.push_back(extent(axis));
     }
     add_uncertainty(axes, result);
-    result.data = pair_up(data_column(axes.front()), data_column(axes.back()));
+    // Where GPs have different rows, two columns need not be of the same transitions.
+    const auto is_whole = [&](const model::Observations& data) { return data.rows() == dataset_.rows; };
+    if (gp_with(axes.front()) == gp_with(axes.back()) || std::ranges::all_of(dataset_.gps, is_whole)) {
+      result.data = pair_up(data_column(axes.front()), data_column(axes.back()));
+    }
     for (const model::Locations& path : paths_) {
       result.paths.push_back(pair_up(column(path, axes.front()), column(path, axes.back())));
     }
@@ -186,18 +190,23 @@ class Mapper {
     return values;
   }
 
+  [[nodiscard]] int feature_of(int gp, int coordinate) const {
+    return model::index_of(plant_.gp(plan_.gps[gp].part).features, plant_.coordinates()[coordinate]);
+  }
+
+  [[nodiscard]] int gp_with(int coordinate) const {
+    int gp = 0;
+    while (feature_of(gp, coordinate) < 0) ++gp;
+    return gp;
+  }
+
   [[nodiscard]] std::vector<double> data_column(int coordinate) const {
-    for (int gp = 0; gp < plan_.sizes.gp_count; ++gp) {
-      const int feature = model::index_of(plant_.gp(plan_.gps[gp].part).features, plant_.coordinates()[coordinate]);
-      if (feature < 0) continue;
-      const numeric::Matrix& points = dataset_.gps[gp].points;
-      std::vector<double> values;
-      for (const int row : numeric::Random(0, 0).choose(kMostDots, points.rows())) {
-        values.push_back(points(row, feature));
-      }
-      return values;
-    }
-    return {};
+    const int gp = gp_with(coordinate);
+    const numeric::Matrix& points = dataset_.gps[gp].points;
+    std::vector<double> values;
+    for (const int row : numeric::Random(0, 0).choose(kMostDots, points.rows()))
+      values.push_back(points(row, feature_of(gp, coordinate)));
+    return values;
   }
 
   void add_uncertainty(const std::vector<int>& axes, Map& map) const {

@@ -6,7 +6,7 @@
 
 #include "dsml/dsml.hpp"
 #include "host/numeric/statistics.hpp"
-#include "host/report/chart.hpp"
+#include "host/report/markup.hpp"
 #include "host/report/style.hpp"
 #include "host/report/tables.hpp"
 #include "host/report/wording.hpp"
@@ -17,33 +17,6 @@ namespace {
 /// With more charts than this, each task's are folded away.
 constexpr std::size_t kMostOpenCharts = 18;
 
-std::string element(const char* tag, const std::string& text, const char* style = "") {
-  return text.empty() ? "" : fmt::format(R"(<{0} class="{1}">{2}</{0}>)", tag, style, escape_html(text));
-}
-
-std::string table(const Rows& rows) {
-  if (rows.size() < 2) return "";
-  std::string html = R"(<div class="scroll"><table>)";
-  for (const std::vector<std::string>& row : rows) {
-    html += "<tr>";
-    for (const std::string& cell : row) {
-      html += fmt::format("<{0}>{1}</{0}>", &row == rows.data() ? "th" : "td", escape_html(cell));
-    }
-    html += "</tr>";
-  }
-  return html + "</table></div>\n";
-}
-
-std::string key(const std::string& style, const std::string& label) {
-  return fmt::format(R"(<span><i class="{}"></i>{}</span>)", style, escape_html(label));
-}
-std::string legend(const std::string& keys) { return R"(<div class="legend">)" + keys + "</div>"; }
-std::string charts(const std::string& figures, const char* style = "") {
-  return fmt::format("<div class=\"charts {}\">{}</div>\n", style, figures);
-}
-std::string figure(const std::string& caption, const Chart& chart) {
-  return "<figure>" + element("figcaption", caption) + chart.svg(caption) + "</figure>\n";
-}
 std::string task_style(std::size_t task) { return fmt::format("t{}", task % kTaskColours); }
 
 std::string answer(const Selection& selection) {
@@ -56,8 +29,8 @@ std::string answer(const Selection& selection) {
       element("p", safety.empty() ? "" : safety + ".") +
       element("p", selection.certificate.samples > 0 ? assumption(selection.certificate.kernels) : "") +
       element("p", lowrank_caveat(selection.certificate)) +
-      table(location_rows(selection.design, selection.without_point)) + element("p", refit_advice(selection), "soft") +
-      "</section>\n";
+      html_table(location_rows(selection.design, selection.without_point)) +
+      element("p", refit_advice(selection), "soft") + "</section>\n";
   for (const std::string& warning : selection.run.warnings) html += element("p", "Warning. " + warning, "warning");
   return html;
 }
@@ -255,7 +228,7 @@ std::string model_section(const Selection& selection, const Figures& figures) {
               "from all the others: "
               "about 95% should fall within their interval, and consecutive residuals should be uncorrelated.",
               "soft") +
-      table(check_rows(selection.model)) + slice_figures(figures.slices, selection);
+      html_table(check_rows(selection.model)) + slice_figures(figures.slices, selection);
   for (const std::string& note : selection.run.notes) html += element("p", note, "soft");
   return html + R"(<details><summary>Hyperparameters, worst rows and runners-up</summary><div class="scroll">)" +
          element("pre", states_toml(selection.model)) + "</div></details>";
@@ -266,9 +239,9 @@ std::string model_section(const Selection& selection, const Figures& figures) {
 std::string render_html(const Problem& problem, const Selection& selection, const Figures& figures) {
   std::string body = answer(selection) + overview(problem, selection, figures) +
                      courses("The runs against their limits", figures.run_constraints, figures.samples, true) +
-                     table(safety_rows(selection.safety)) +
+                     html_table(safety_rows(selection.safety)) +
                      courses("What the runs will do", figures.run_variables, figures.samples, false) +
-                     "<h2>Tasks</h2>" + table(task_rows(selection.certificate));
+                     "<h2>Tasks</h2>" + html_table(task_rows(selection.certificate));
   if (selection.diagnosis) {
     body +=
         element("p", "If the controller knew g: " + estimate_text(selection.diagnosis->estimate, false) + ".", "soft");
@@ -279,14 +252,7 @@ std::string render_html(const Problem& problem, const Selection& selection, cons
                   fmt::format("{}dsml {}, seed {}, back end {}.", problem.file.empty() ? "" : problem.file + ", ",
                               version(), selection.run.seed, selection.run.backend.used),
                   "soft");
-  return fmt::format(R"(<!DOCTYPE html>
-<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
-<link rel="icon" href="data:,"><title>dsml. {}</title><style>{}</style></head>
-<body>
-{}
-</body></html>
-)",
-                     escape_html(headline(selection)), kStyle, body);
+  return page(headline(selection), body);
 }
 
 }  // namespace dsml::report

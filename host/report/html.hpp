@@ -1,4 +1,4 @@
-// report.html: one file, with no script and nothing to fetch.
+// report.html and validation.html: each one file, with no script and nothing to fetch.
 #pragma once
 
 #include <string>
@@ -9,5 +9,6 @@
 namespace dsml::report {
 
 std::string render_html(const Problem& problem, const Selection& selection, const Figures& figures);
+std::string render_html(const Validation& validation);
 
 }  // namespace dsml::report

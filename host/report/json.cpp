@@ -178,6 +178,22 @@ std::string to_json(const Prediction& result) {
   return finish(result.run, {{"kernels", result.kernels}, {"states", list(result.states, encode)}});
 }
 
+std::string to_json(const Validation& result) {
+  const auto encode_scores = [](const Scores& scores) {
+    return Json{{"rmse", scores.one_step.rmse},
+                {"coverage", scores.one_step.coverage},
+                {"free_run", {{"rmse", scores.free_run.rmse}, {"coverage", scores.free_run.coverage}}}};
+  };
+  const auto encode = [&](const StateValidation& state) {
+    Json object = {{"name", state.name}, {"rows", state.rows}};
+    object.update(encode_scores(state.model));
+    object["linear"] = state.linear ? encode_scores(*state.linear) : Json();
+    return object;
+  };
+  return finish(result.run,
+                {{"kernels", result.kernels}, {"logs", result.logs}, {"states", list(result.states, encode)}});
+}
+
 std::string to_json(const Evaluation& result) {
   Json body = {{"under", result.on_truth ? "truth" : "model"},
                {"target", or_null(result.target)},

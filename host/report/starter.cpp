@@ -4,121 +4,26 @@
 #include <fmt/ranges.h>
 
 #include <algorithm>
-#include <array>
 #include <cmath>
 #include <utility>
 
-#include "host/expr/names.hpp"
-#include "host/io/header.hpp"
-#include "host/io/table.hpp"
-#include "host/model/plant.hpp"
-#include "host/numeric/statistics.hpp"
+#include "dsml/error.hpp"
+#include "host/report/table_outline.hpp"
 #include "host/report/wording.hpp"
-#include "kernels/covariance.hpp"
 
 namespace dsml::report {
 namespace {
-
-struct Variable {
-  std::string name;
-  double low;
-  double high;
-  double middle;
-};
-
-struct Outline {
-  std::vector<Variable> states{};
-  std::vector<Variable> inputs{};
-  std::string data{};  ///< the [data] table
-  bool can_fit = false;
-};
-
-std::string identifier_for(const std::string& header, const std::vector<std::string>& taken) {
-  std::string name;
-  // What follows a bracket is a unit.
-  for (const char letter : header.substr(0, header.find_first_of("([", 1))) {
-    const bool is_usable = std::isalnum(static_cast<unsigned char>(letter)) != 0 || letter == '_';
-    if (is_usable || (!name.empty() && name.back() != '_')) name += is_usable ? letter : '_';
-  }
-  while (name.size() > 1 && name.back() == '_') name.pop_back();
-  if (!expr::is_identifier(name)) name.insert(0, "x");
-  while (name == "t" || name == "pi" || model::index_of(taken, name) >= 0) name += '_';
-  return name;
-}
-
-bool is_time(const std::string& name) {
-  const std::string lower = io::lower_case(name);
-  return name == "t_" || lower.starts_with("time") || lower.ends_with("time") || lower == "seconds";
-}
-
-bool is_input(const std::string& name) {
-  constexpr std::array kWords = {"input",   "torque", "force", "pump",     "heater", "valve",
-                                 "command", "cmd",    "pwm",   "throttle", "steer",  "duty"};
-  const std::string lower = io::lower_case(name);
-  return (lower[0] == 'u' && lower.find_first_not_of("0123456789_", 1) == std::string::npos) ||
-         std::ranges::any_of(kWords, [&](const char* word) { return lower.find(word) != std::string::npos; });
-}
-
-/// Empty unless the column holds numbers that vary and do not just count the rows.
-std::vector<double> varying_numbers(const io::Table& table, const std::string& header) {
-  std::vector<double> values;
-  try {
-    values = table.numbers(header);
-  } catch (const InputError&) {
-    return {};
-  }
-  std::erase_if(values, [](double value) { return std::isnan(value); });
-  const bool counts = values.size() > 2 &&
-                      std::ranges::adjacent_find(values, [](double a, double b) { return b != a + 1; }) == values.end();
-  if (counts || (values.size() > 2 && std::ranges::min(values) == std::ranges::max(values))) values.clear();
-  return values;
-}
-
-std::string time_settings(const io::Table& table, const std::string& header) {
-  const std::vector<double> times = table.times(header);
-  std::vector<double> pauses;
-  for (std::size_t row = 1; row < times.size(); ++row) {
-    if (times[row] > times[row - 1]) pauses.push_back(times[row] - times[row - 1]);
-  }
-  if (pauses.empty()) return "";
-  return fmt::format("time = {}\nstep = {:.3g}  # the controller's time step; the log is resampled to it\n",
-                     toml_string(header), numeric::quantile(pauses, 0.5));
-}
-
-Outline outline_of(const io::Table& table, const std::vector<std::string>& headers, const std::string& path) {
-  const bool has_transitions =
-      std::ranges::any_of(headers, [](const std::string& header) { return header.ends_with("_next"); });
-  Outline outline{.data = fmt::format("[data]\nfiles = [{}]\n", toml_string(path))};
-  std::vector<std::string> taken;
-  std::vector<std::string> mapping;
-  bool has_time = has_transitions;
-  for (const std::string& header : headers) {
-    const std::string name = identifier_for(header, taken);
-    if (is_time(name) && !std::exchange(has_time, true)) outline.data += time_settings(table, header);
-    const std::vector<double> values = varying_numbers(table, header);
-    if (is_time(name) || header.ends_with("_next") || values.empty() || std::ssize(taken) == kernels::kMaxFeatures) {
-      continue;
-    }
-    taken.push_back(name);
-    if (name != header) mapping.push_back(fmt::format("{} = {}", name, toml_string(header)));
-    const bool is_state = has_transitions ? model::index_of(headers, header + "_next") >= 0 : !is_input(name);
-    (is_state ? outline.states : outline.inputs)
-        .push_back({name, std::ranges::min(values), std::ranges::max(values), numeric::quantile(values, 0.5)});
-  }
-  if (!mapping.empty()) outline.data += fmt::format("columns = {{ {} }}\n", fmt::join(mapping, ", "));
-  if (outline.states.empty()) {
-    throw InputError(table.name(), "no column of numbers looks like a state",
-                     "start the table with a row of names, or run `dsml init` without it");
-  }
-  outline.can_fit = table.rows() > 3 * (taken.size() + 3);
-  return outline;
-}
 
 template <class Describe>
 std::string each(const std::vector<Variable>& variables, const char* separator, const Describe& describe) {
   std::vector<std::string> parts(variables.size());
   std::ranges::transform(variables, parts.begin(), describe);
   return fmt::format("{}", fmt::join(parts, separator));
+}
+
+std::string commented(std::string lines) {
+  for (std::size_t start = 0; start < lines.size(); start = lines.find('\n', start) + 1) lines.insert(start, "# ");
+  return lines;
 }
 
 double width(const Variable& variable) { return variable.high > variable.low ? variable.high - variable.low : 1; }
@@ -164,7 +69,7 @@ delta = 0.05
 bounds = {{ {bounds} }}
 )",
                      fmt::arg("inputs", each(outline.inputs, ", ", quoted)), fmt::arg("states", states),
-                     fmt::arg("data", outline.data), fmt::arg("control", control),
+                     fmt::arg("data", outline.data + outline.timing), fmt::arg("control", control),
                      fmt::arg("initial", each(outline.states, ", ",
                                               [](const Variable& state) {
                                                 return fmt::format("{} = {:.6g}", state.name, state.middle);
@@ -229,19 +134,30 @@ bounds = { x = [-2, 2] }
 )toml";
 }
 
-std::string starter_for_table(const std::filesystem::path& table, const std::filesystem::path& directory) {
-  io::Text text = io::read_text(table, io::kMaxTableBytes, "table");
-  const std::vector<std::string> headers = io::guess_headers(text.utf8);
-  const std::filesystem::path relative = std::filesystem::proximate(table, directory.empty() ? "." : directory);
-  const Outline outline =
-      outline_of(io::Table(std::move(text), table.string(), headers), headers, relative.generic_string());
+Starter starter_for_table(const std::filesystem::path& table, const std::filesystem::path& directory,
+                          const std::function<void(const std::string&)>& check) {
+  Outline outline = outline_of(table, directory);
   std::vector<Variable> features = outline.states;
   features.insert(features.end(), outline.inputs.begin(), outline.inputs.end());
   const std::string control = each(outline.inputs, "", [](const Variable& input) {
     return fmt::format("control.{} = \"{:.6g}\"  # put your control law here\n", input.name, input.middle);
   });
-  return "# States and inputs are guessed from the table's header: move any that are wrong.\n" +
-         render(outline, features, control);
+  // Each retreat asks less of the table, and the last asks nothing.
+  for (int retreat = 0;; ++retreat) {
+    std::string text = "# States and inputs are guessed from the table's header: move any that are wrong.\n";
+    for (const std::string& note : outline.notes) text += "# " + printable(note) + "\n";
+    text += render(outline, features, control);
+    try {
+      check(text);
+      return {text, outline.notes};
+    } catch (const InputError& error) {
+      if (retreat == 2) throw;
+      outline.can_fit = false;
+      if (retreat == 0) continue;
+      outline.notes.push_back(fmt::format("[data] is commented out until this is mended: {}", error.what()));
+      outline.data = commented(outline.data + std::exchange(outline.timing, ""));
+    }
+  }
 }
 
 }  // namespace dsml::report

@@ -57,6 +57,24 @@ Rows history_rows(const Selection& selection) {
   return rows;
 }
 
+Rows validation_rows(const Validation& validation) {
+  Rows rows = {{"state", "steps", "model", "one-step error", "in its band", "free-run error", "in its band"}};
+  for (const StateValidation& state : validation.states) {
+    for (const std::optional<Scores>& scores : {std::optional(state.model), state.linear}) {
+      if (!scores) continue;
+      const bool is_first = rows.back()[0] != state.name || rows.size() == 1;
+      rows.push_back({state.name, std::to_string(state.rows), is_first ? "dsml" : "linear"});
+      for (const Score score : {scores->one_step, scores->free_run}) {
+        rows.back().push_back(std::isnan(score.rmse)   ? "-"
+                              : std::isinf(score.rmse) ? "diverges"
+                                                       : fmt::format("{:.3g}", score.rmse));
+        rows.back().push_back(std::isnan(score.coverage) ? "-" : fmt::format("{:.0f}%", 100 * score.coverage));
+      }
+    }
+  }
+  return rows;
+}
+
 Rows check_rows(const std::vector<StateModel>& model) {
   Rows rows = {{"g of", "kernel", "rows", "95% coverage", "worst residual", "autocorrelation"}};
   for (const StateModel& state : model) {

@@ -79,6 +79,11 @@ std::string to_text(const Inspection& result) {
                                             {"to be fitted", names(result.to_fit)}});
 }
 
+std::string to_text(const Validation& result) {
+  return line("The model on " + names(result.logs) + ".") + line(report::kValidationGuide) +
+         table(report::validation_rows(result));
+}
+
 std::string to_text(const Fit& result) {
   const char* header =
       std::ranges::any_of(result.states, &StateModel::fitted)

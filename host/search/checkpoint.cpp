@@ -18,68 +18,6 @@ constexpr int kFormat = 1;
 constexpr std::uintmax_t kMaxBytes = 256U << 20U;
 constexpr std::array kPhases = {"grow", "shrink", "certify", "done", "retry"};
 
-void add_optional(Hash& hash, std::optional<double> value) { hash.add(value.value_or(-1)); }
-
-void add_initial(Hash& hash, const Initial& initial) {
-  hash.add_all(std::array{static_cast<double>(initial.law), initial.first, initial.second});
-  for (const std::string& text : {initial.first_expression, initial.second_expression}) {
-    if (!text.empty()) hash.add(text);
-  }
-}
-
-void add_state(Hash& hash, const State& state) {
-  hash.add(state.name);
-  hash.add(state.known);
-  add_optional(hash, state.noise_std);
-  // Later keys count only where they are used, so that earlier checkpoints keep their fingerprints.
-  if (!state.rate.empty() || state.sensor_std != 0.0 || state.period) {
-    hash.add(state.rate);
-    add_optional(hash, state.sensor_std);
-    add_optional(hash, state.period);
-  }
-  if (!state.gp) return;
-  hash.add_all(state.gp->features);
-  for (const KernelTerm& term : state.gp->terms) {
-    hash.add(term.kernel);
-    hash.add_all(term.features);
-    hash.add_all(term.lengthscales);
-    hash.add_all(term.periods);
-    add_optional(hash, term.signal_std);
-    add_optional(hash, term.alpha);
-    if (!term.centres.empty()) hash.add_all(term.centres);
-    if (!term.times.empty()) hash.add(term.times);
-  }
-}
-
-void add_task(Hash& hash, const Task& task) {
-  hash.add(task.name);
-  hash.add_bits(task.horizon);
-  for (const auto& entry : task.initial) add_initial(hash, entry.second);
-  for (const auto& entry : task.control) hash.add(entry.second);
-  for (const auto& [name, memory] : task.memory) {
-    hash.add(name);
-    hash.add(memory.next);
-    add_initial(hash, memory.initial);
-  }
-  hash.add_all(task.require);
-  for (const auto& [name, law] : task.vary) {
-    hash.add(name);
-    add_initial(hash, law);
-  }
-  for (const auto& [place, window] : task.windows) {
-    for (const int value : {place, window.from.value_or(-1), window.to.value_or(-1)}) hash.add_bits(value);
-  }
-}
-
-void add_experiment(Hash& hash, const Experiment& experiment) {
-  add_task(hash, experiment.task);
-  hash.add(experiment.cost);
-  for (const auto& [name, bounds] : experiment.parameters) {
-    hash.add(name);
-    hash.add_all(std::array{bounds.low, bounds.high});
-  }
-}
-
 json encode(const ScoredDesign& scored) {
   return {{"design", scored.design},
           {"counts", scored.tally.counts()},
@@ -114,37 +52,6 @@ std::string checksum(const json& state) {
 }
 
 }  // namespace
-
-std::string fingerprint(const model::Plant& plant, const model::Dataset& dataset, const Region* region,
-                        const Options& options) {
-  const Problem& problem = plant.problem();
-  Hash hash;
-  hash.add_all(problem.inputs);
-  for (const auto& [head, body] : problem.define) hash.add_all(std::array{head, body});
-  for (const State& part : plant.parts()) add_state(hash, part);
-  if (problem.step) hash.add_all(std::array{*problem.step, static_cast<double>(problem.substeps)});
-  for (const Task& task : problem.tasks) add_task(hash, task);
-  hash.add_all(plant.vocabulary().functions().objects);
-  for (const model::Observations& data : dataset.gps) {
-    hash.add_all(data.targets);
-    for (int feature = 0; feature < data.points.columns(); ++feature) hash.add_all(data.points.column(feature));
-  }
-  const DesignGoal& goal = plant.goal();
-  hash.add_all(std::array{goal.delta, goal.confidence, static_cast<double>(goal.max_points)});
-  hash.add_all(goal.require);
-  for (const std::string& name : plant.coordinates())
-    hash.add_all(std::array{plant.bounds(name).low, plant.bounds(name).high});
-  if (region != nullptr) hash.add_all(join(region->candidates()));
-  for (const Experiment& experiment : problem.experiments) add_experiment(hash, experiment);
-  if (goal.risk || !goal.cost.empty() || !goal.repeats) {
-    add_optional(hash, goal.risk);
-    hash.add(goal.cost);
-    hash.add_bits(goal.repeats ? 1 : 0);
-  }
-  hash.add_bits(options.seed);
-  hash.add_all(std::array{options.effort, static_cast<double>(options.sampler), static_cast<double>(options.stop)});
-  return fmt::format("{:016x}", hash.value());
-}
 
 void save_checkpoint(const std::filesystem::path& path, const CheckpointKey& key, const SearchState& state) {
   json stored = {{"phase", kPhases[static_cast<int>(state.phase)]},

@@ -3,17 +3,10 @@
 
 #include <filesystem>
 
-#include "dsml/options.hpp"
-#include "host/model/dataset.hpp"
-#include "host/search/region.hpp"
+#include "host/search/fingerprint.hpp"
 #include "host/search/state.hpp"
 
 namespace dsml::search {
-
-/// Of everything that steers the search, but not of comments, layout, paths or thread counts.
-/// Stored checkpoints depend on how it is computed, so a later key may add to it only when it is used.
-std::string fingerprint(const model::Plant& plant, const model::Dataset& dataset, const Region* region,
-                        const Options& options);
 
 struct CheckpointKey {
   std::string fingerprint;

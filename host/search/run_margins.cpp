@@ -6,6 +6,7 @@ namespace dsml::search {
 namespace {
 
 constexpr int kMarginSamples = 96;
+constexpr int kMostDoublings = 3;
 constexpr double kUpperLevel = 0.9;
 /// A clamp ends a tail, so the reach beyond the largest value is at most this many times its lead over the upper level.
 constexpr double kTailReach = 3;
@@ -21,14 +22,15 @@ double extrapolate(std::span<const double> column, double hazard) {
 
 }  // namespace
 
-const std::vector<double>& RunMargins::excesses(const Point& run, double hazard) {
+const std::vector<double>& RunMargins::excesses(const Point& run, double hazard, int caution) {
   if (const auto found = known_.find({run, hazard}); found != known_.end()) return found->second;
   const kernels::TaskPlan& task = source_.plan().experiments[static_cast<int>(run[0])].task;
+  const int samples = kMarginSamples << std::clamp(caution - 1, 0, kMostDoublings);
   const kernels::PlanView plan = source_.plan().view();
   // For each constraint, a column for each step and one for the worst of them.
-  std::vector<numeric::Matrix> values(task.constraint_count, numeric::Matrix(kMarginSamples, task.horizon + 2));
+  std::vector<numeric::Matrix> values(task.constraint_count, numeric::Matrix(samples, task.horizon + 2));
   std::atomic<int> diverged = 0;
-  source_.trace(run, {0, kMarginSamples}, [&](std::int64_t position, const backend::Trace& sample) {
+  source_.trace(run, {0, samples}, [&](std::int64_t position, const backend::Trace& sample) {
     const backend::Trace trace = sample.of_runs();
     diverged += trace.last_step(0) < task.horizon ? 1 : 0;
     for (int constraint = 0; constraint < task.constraint_count; ++constraint) {
@@ -51,7 +53,7 @@ const std::vector<double>& RunMargins::excesses(const Point& run, double hazard)
     for (int column = 0; column < table.columns(); ++column)
       excess = std::max(excess, extrapolate(table.column(column), hazard));
   }
-  found.push_back(diverged - (hazard * kMarginSamples));
+  found.push_back(diverged - (hazard * samples));
   return found;
 }
 

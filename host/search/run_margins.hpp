@@ -16,8 +16,9 @@ class RunMargins {
   RunMargins(const Sampling& sampling, double risk) : source_(sampling.of_runs(), risk, unused_) {}
 
   /// For each constraint, the value of h that the run passes with about the probability `hazard`. The last entry is
-  /// above 0 if it diverges more often than that. The samples are the same in every call.
-  const std::vector<double>& excesses(const Point& run, double hazard);
+  /// above 0 if it diverges more often than that. The samples are the same in every call, but there are more
+  /// of them once `caution` shows that the first few have missed a tail.
+  const std::vector<double>& excesses(const Point& run, double hazard, int caution);
 
  private:
   std::uint64_t unused_ = 0;

@@ -62,7 +62,7 @@ double RunSpace::scale(const Point& run, int axis) const {
 }
 
 const std::vector<double>& RunSpace::excesses(const Point& run) const {
-  return margins_->excesses(run, risk_ * kFirstHazard * std::pow(kCautionFactor, caution_));
+  return margins_->excesses(run, risk_ * kFirstHazard * std::pow(kCautionFactor, caution_), caution_);
 }
 
 bool RunSpace::meets_limits(const Point& run) const { return std::ranges::max(excesses(run)) <= 0; }

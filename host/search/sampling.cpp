@@ -34,11 +34,15 @@ struct Extent {
   double run_steps = 0;
   double steps = 0;       ///< of runs and tasks
   double step_costs = 0;  ///< of those, without the GPs
+  double mpc_queries = 0;
 
   Extent(const Plan& plan, int design_size, bool has_tasks) : points(plan.has_runs() ? 0 : design_size) {
     const auto add = [&](const kernels::TaskPlan& task, double times) {
       steps += times * task.horizon;
-      step_costs += times * task.horizon * (kStepCost + (kInstructionCost * task.instruction_count));
+      const model::MpcWork mpc = model::mpc_work(task.mpc);
+      step_costs +=
+          times * task.horizon * (kStepCost + (kInstructionCost * (task.instruction_count + mpc.instructions)));
+      mpc_queries += times * task.horizon * mpc.queries;
     };
     for (const model::ExperimentPlan& experiment : plan.experiments) {
       add(experiment.task, std::max(design_size, has_tasks ? 0 : 1) / static_cast<double>(plan.experiments.size()));
@@ -70,6 +74,7 @@ double Sampling::sample_cost(int design_size, const Basis* basis, double exact_s
     const double rows = measured + (basis == nullptr ? steps / 2 : basis->gps[gp].points.rows());
     const bool has_two_kernels = kernels != nullptr && kernels->posteriors[gp];
     cost += covariance_cost(plan().process(gp).kernel) * steps * (rows + (has_two_kernels ? measured : 0));
+    cost += 2 * covariance_cost(plan().process(gp).kernel) * measured * extent.mpc_queries / plan().sizes.gp_count;
     // A solve with one right-hand side runs at about half the speed.
     if (basis != nullptr) cost += 2 * rows * rows * (3 + (exact_steps / plan().sizes.gp_count));
   }

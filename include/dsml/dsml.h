@@ -51,6 +51,8 @@ int dsml_select(dsml_context* context, const dsml_problem* problem, dsml_result*
 /* `locations` holds `points` points, one after another. */
 int dsml_evaluate(dsml_context* context, const dsml_problem* problem, const double* locations, int points,
                   dsml_result** result);
+/* Scores the model on the log at `path`. Of the result, only the JSON has a meaning. */
+int dsml_validate(dsml_context* context, const dsml_problem* problem, const char* path, dsml_result** result);
 
 /* What these give is valid until the result is destroyed. */
 int dsml_result_point_count(const dsml_result* result);

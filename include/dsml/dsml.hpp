@@ -23,6 +23,9 @@ DSML_EXPORT Inspection check(const Problem& problem, const Options& options = {}
 
 DSML_EXPORT Fit fit(const Problem& problem, const Options& options = {});
 DSML_EXPORT Prediction predict(const Problem& problem, const Design& at, const Options& options = {});
+/// Scores the model on logs that it was not fitted to. One without settings of its own is read as the problem's are.
+DSML_EXPORT Validation validate(const Problem& problem, const std::vector<DataSource>& logs,
+                                const Options& options = {});
 
 /// The probability, under the model, that all tasks succeed after measuring at `design`.
 DSML_EXPORT Evaluation evaluate(const Problem& problem, const Design& design = {}, const Options& options = {});
@@ -48,14 +51,19 @@ DSML_EXPORT SelfTest selftest(const std::optional<Problem>& problem = {}, const 
 DSML_EXPORT std::vector<std::filesystem::path> write_selection(const Problem& problem, const Selection& selection,
                                                                const std::filesystem::path& directory,
                                                                const Options& options = {});
+/// As a page of HTML.
+DSML_EXPORT void write_validation(const Validation& validation, const std::filesystem::path& path);
 DSML_EXPORT void write_rollouts(const Rollouts& rollouts, const std::filesystem::path& path);
 /// A commented problem file, from the header of `table` if that is not empty. It replaces no file.
-DSML_EXPORT void write_starter(const std::filesystem::path& path, const std::filesystem::path& table = {});
+/// Gives notes on the columns that it leaves out.
+DSML_EXPORT std::vector<std::string> write_starter(const std::filesystem::path& path,
+                                                   const std::filesystem::path& table = {});
 
 // What the command line prints with and without --json.
 DSML_EXPORT std::string to_json(const Inspection& result);
 DSML_EXPORT std::string to_json(const Fit& result);
 DSML_EXPORT std::string to_json(const Prediction& result);
+DSML_EXPORT std::string to_json(const Validation& result);
 DSML_EXPORT std::string to_json(const Evaluation& result);
 DSML_EXPORT std::string to_json(const Rollouts& result);
 DSML_EXPORT std::string to_json(const Selection& result);
@@ -66,6 +74,7 @@ DSML_EXPORT std::string to_json(const SelfTest& result);
 DSML_EXPORT std::string to_text(const Inspection& result);
 DSML_EXPORT std::string to_text(const Fit& result);
 DSML_EXPORT std::string to_text(const Prediction& result);
+DSML_EXPORT std::string to_text(const Validation& result);
 DSML_EXPORT std::string to_text(const Evaluation& result);
 DSML_EXPORT std::string to_text(const Rollouts& result);
 DSML_EXPORT std::string to_text(const Selection& result);

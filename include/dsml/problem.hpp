@@ -61,9 +61,28 @@ struct LookupTable {
   std::vector<double> ys{};
 };
 
+/// outputs = activation(weights inputs + biases)
+struct Layer {
+  std::vector<std::vector<double>> weights{};  ///< a row for each output
+  std::vector<double> biases{};                ///< empty: zeros
+  std::string activation = "linear";
+};
+
+/// Defines a function for each output, from a JSON file or else from `layers`.
+struct Network {
+  std::string name{};
+  std::filesystem::path file{};
+  std::vector<Layer> layers{};
+  std::vector<std::string> outputs{};  ///< empty: `name` if there is one output, and else name_0, name_1 and so on
+};
+
+/// A cell's value counts as value * scale + offset.
 struct Column {
   std::string header{};
   int lag = 0;
+  double scale = 1;
+  double offset = 0;
+  bool derivative = false;  ///< of that, by time
 };
 
 /// Earlier measurements: a file, or columns of numbers in memory with NaN for a missing value.
@@ -73,6 +92,9 @@ struct DataSource {
   std::optional<std::string> time{};
   std::optional<double> step{};
   std::map<std::string, Column> columns{};
+  double time_scale = 1;
+  double time_offset = 0;
+  std::optional<std::string> run{};  ///< the header of a column that tells runs apart
 };
 
 struct Initial {
@@ -101,6 +123,22 @@ struct Window {
   std::optional<int> to{};
 };
 
+struct Bounds {
+  double low = 0;
+  double high = 0;
+};
+
+/// A predictive controller, for the inputs that have no control law.
+struct Mpc {
+  int steps = 0;
+  std::vector<std::string> cost{};  ///< their squares are summed
+  std::vector<std::string> terminal{};
+  std::map<std::string, Bounds> limits{};
+  std::vector<std::string> keep{};
+  int iterations = 5;
+  double penalty = 100;  ///< times the excess over a constraint of `keep` is one more cost
+};
+
 struct Task {
   std::string name{};
   int horizon = 0;
@@ -110,11 +148,7 @@ struct Task {
   std::map<std::string, Memory> memory{};
   std::map<std::string, Initial> vary{};
   std::map<int, Window> windows{};  ///< by position in `require`
-};
-
-struct Bounds {
-  double low = 0;
-  double high = 0;
+  std::optional<Mpc> mpc{};
 };
 
 /// A kind of run that a rig can make. Its task needs no `require`, and has no `vary`.
@@ -185,6 +219,8 @@ struct Problem {
   std::vector<Unknown> unknowns{};
   std::vector<LookupTable> tables{};
   std::vector<Experiment> experiments{};
+  std::vector<Network> networks{};
+  DataSource data_settings{};  ///< those of the [data] table itself, for reading other logs
 };
 
 DSML_EXPORT Problem load_problem(const std::filesystem::path& path);

@@ -117,6 +117,41 @@ struct Prediction {
   std::string kernels{};                  ///< as in Estimate
 };
 
+/// Of predictions of a logged state. Both are NaN where there were none.
+struct Score {
+  double rmse = 0;
+  double coverage = 0;  ///< of the 95% band, noise included
+};
+
+struct Scores {
+  Score one_step{};
+  Score free_run{};  ///< with the logged inputs replayed from the start of each run
+};
+
+/// One state over the free runs, step by step, with NaN between two runs.
+struct FreeRun {
+  std::vector<double> logged{};
+  std::vector<double> predicted{};
+  std::vector<double> lower{};
+  std::vector<double> upper{};
+  std::vector<double> linear{};
+};
+
+struct StateValidation {
+  std::string name;
+  int rows = 0;
+  Scores model{};
+  std::optional<Scores> linear{};  ///< of a linear model, fitted to the same data by least squares
+  FreeRun free_run{};
+};
+
+struct Validation {
+  RunInfo run{};
+  std::vector<std::string> logs{};
+  std::vector<StateValidation> states{};  ///< those that the logs have
+  std::string kernels{};                  ///< as in Estimate
+};
+
 struct ConstraintOutcome {
   std::string text;
   double probability = 0;

@@ -44,21 +44,21 @@ inline constexpr int kLanesAtFullRegisters = 65536 / kRegistersPerLane;
 template <class Calls>
 __global__ void __launch_bounds__(kMaxLanes, kLanesAtFullRegisters / kMaxLanes)
     run_exact_samples(const __grid_constant__ SampleArguments call) {
-  sample_kernel<Method::kExact, Items::kPoints, Calls>(CudaBlock{}, call);
+  sample_kernel<Method::kExact, Extras::kWithout, Calls>(CudaBlock{}, call);
 }
 
 template <class Calls>
 __global__ void __launch_bounds__(kWarp, kLanesAtFullRegisters / kWarp)
     run_low_rank_samples(const __grid_constant__ SampleArguments call) {
-  sample_kernel<Method::kLowRank, Items::kPoints, Calls>(CudaWarp{}, call);
+  sample_kernel<Method::kLowRank, Extras::kWithout, Calls>(CudaWarp{}, call);
 }
 
 template <class Calls>
-__global__ void __launch_bounds__(kMaxLanes, 1) run_samples_with_runs(const __grid_constant__ SampleArguments call) {
+__global__ void __launch_bounds__(kMaxLanes, 1) run_samples_with_extras(const __grid_constant__ SampleArguments call) {
   if (call.job.method == Method::kExact) {
-    sample_kernel<Method::kExact, Items::kRuns, Calls>(CudaBlock{}, call);
+    sample_kernel<Method::kExact, Extras::kWith, Calls>(CudaBlock{}, call);
   } else {
-    sample_kernel<Method::kLowRank, Items::kRuns, Calls>(CudaBlock{}, call);
+    sample_kernel<Method::kLowRank, Extras::kWith, Calls>(CudaBlock{}, call);
   }
 }
 
@@ -68,7 +68,7 @@ int launch_samples(const void* launch, const void* arguments, int device, void* 
   const Launch& shape = *static_cast<const Launch*>(launch);
   const SampleArguments& call = *static_cast<const SampleArguments*>(arguments);
   auto kernel = call.job.method == Method::kExact ? run_exact_samples<Calls> : run_low_rank_samples<Calls>;
-  if (call.job.has_runs) kernel = run_samples_with_runs<Calls>;
+  if (call.job.has_extras()) kernel = run_samples_with_extras<Calls>;
   // The limit belongs to the kernel and not the launch, so runs on other threads must all set the same.
   int limit = 0;
   cudaError_t status = cudaSetDevice(device);

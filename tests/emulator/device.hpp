@@ -11,9 +11,9 @@ namespace dsml::test {
 template <class Calls>
 void run_either_sampler(const EmulatedBlock& block, const kernels::SampleArguments& call) {
   if (call.job.method == kernels::Method::kExact) {
-    kernels::sample_kernel<kernels::Method::kExact, kernels::Items::kEither, Calls>(block, call);
+    kernels::sample_kernel<kernels::Method::kExact, kernels::Extras::kWith, Calls>(block, call);
   } else {
-    kernels::sample_kernel<kernels::Method::kLowRank, kernels::Items::kEither, Calls>(block, call);
+    kernels::sample_kernel<kernels::Method::kLowRank, kernels::Extras::kWith, Calls>(block, call);
   }
 }
 

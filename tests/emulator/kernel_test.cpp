@@ -120,6 +120,20 @@ TEST(Kernels, LowRankMatchesTheCpusLanesWithEveryKernelAndInstructionSet) {
   }
 }
 
+TEST(Kernels, MatchTheCpuWithMpcAndNetworks) {
+  const Engine engine(load_case("pilots"));
+  backend::CpuBackend cpu(engine.plan, kKernelSeed, {});
+  Request request = engine.mixed_request(3);
+  request.cases[1].basis = lowrank::build_basis(cpu, {}, {.max_points = 20});
+  expect_same_as_cpu(engine, request);
+  DeviceBackend wide(engine.plan, kKernelSeed, emulator(64, Order::kShuffled));
+  EXPECT_EQ(
+      backend::compare_backends(engine.plan, cpu, wide, with_gradient({.design = engine.some_design(3), .count = 1})),
+      "");
+  const auto [problem, design] = pilots_with_runs();
+  expect_same_as_cpu(Engine(problem), plain({.design = design, .count = 2}));
+}
+
 TEST(Kernels, MatchTheReferenceAndTheCpuWithRuns) {
   for (const auto& [problem, design] : problems_with_runs()) {
     const Engine engine(problem);

@@ -35,6 +35,13 @@ std::vector<std::pair<Problem, model::Locations>> problems_with_runs() {
   return {{load_case("shaker"), five}, {cautious, five}, {crane, {0, 0.5, 0, 1.5}}, {logged, {1, 0, 1}}};
 }
 
+std::pair<Problem, model::Locations> pilots_with_runs() {
+  Problem problem = load_case("pilots", 3);
+  problem.experiments = {{problem.tasks[0]}, {problem.tasks[1], {{"aim", {0, 1}}}}};
+  if (std::optional<Mpc>& mpc = problem.experiments[1].task.mpc) mpc->cost[0] = "q - aim";
+  return {problem, {0, 0, 1, 0.4}};
+}
+
 Engine::Engine(const Problem& problem, model::Dynamics dynamics)
     : plant(problem),
       dataset(fitting::allow_for_sensors(plant, model::load_dataset(plant), 1, {})),

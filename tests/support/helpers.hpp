@@ -21,6 +21,8 @@ Problem load_case(const std::string& name, int horizon = 1000);
 bool has_shared_data();
 /// Each with a design: runs under every way that a controller can learn from them.
 std::vector<std::pair<Problem, model::Locations>> problems_with_runs();
+/// The pilots' tasks as experiments too, with a design of runs.
+std::pair<Problem, model::Locations> pilots_with_runs();
 
 /// A problem, compiled.
 struct Engine {

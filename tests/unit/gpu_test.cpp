@@ -68,6 +68,18 @@ TEST_F(Gpu, MatchesTheCpuWithRuns) {
   }
 }
 
+TEST_F(Gpu, MatchesTheCpuWithMpcAndNetworks) {
+  for (const auto& [problem, design] : {{load_case("pilots"), {0.5, 0.3, 1, -0.2}}, pilots_with_runs()}) {
+    const Engine engine(problem);
+    backend::CpuBackend cpu(engine.plan, 1, {});
+    backend::DeviceBackend gpu(engine.plan, 1, device);
+    backend::Request request{{{.design = design, .count = 1}, {.design = design, .count = 1}},
+                             problem.experiments.empty()};
+    request.cases[1].basis = lowrank::build_basis(cpu, design, {.max_points = 20});
+    EXPECT_EQ(backend::compare_backends(engine.plan, cpu, gpu, request), "");
+  }
+}
+
 TEST_F(Gpu, PassesTheSelfTest) {
   const SelfTest result = selftest({}, {.backend = Backend::kCuda, .samples = 1});
   EXPECT_TRUE(result.passed) << to_text(result);

@@ -158,7 +158,8 @@ TEST(Log, LagsAndDoesNotBridgeAMissingValue) {
       dataset({.values = {{"y", {1, 2, 3, NAN, 5, 6, 7, 8}}, {"u", Values(8)}}, .columns = {{"before", {"y", 1}}}});
   EXPECT_EQ(data.gps[0].targets, (Values{3, 7, 8}));
   EXPECT_EQ(data.gps[0].points.row(1), (Values{6, 5, 0}));
-  EXPECT_TRUE(contains(data.notes.at(0), "row 4: 1 row dropped"));
+  EXPECT_TRUE(
+      contains(data.notes.at(0), "row 4: 1 row has a missing value (empty, NA or NaN), first here in column 'y'"));
 }
 
 TEST(Log, DoesNotBridgeAGapInTime) {
@@ -171,7 +172,8 @@ TEST(Log, DoesNotBridgeAGapInTime) {
   source.step = 100;
   EXPECT_TRUE(contains(input_error([&] { dataset(source); }), "shorter than one step"));
   source.step = 1e-9;
-  EXPECT_TRUE(contains(input_error([&] { dataset(source); }), "limit of 5000000 rows"));
+  EXPECT_TRUE(contains(input_error([&] { dataset(source); }), "far below the log's own of 1"));
+  source.step = 1;
   source.values["s"][3] = 1.5;
   EXPECT_TRUE(contains(input_error([&] { dataset(source); }), "row 4: time runs backwards"));
 }

@@ -1,29 +1,16 @@
 #include "host/backend/cpu/backend.hpp"
 
 #include <fmt/format.h>
-#include <sys/resource.h>
 #include <unistd.h>
 
 #include <deque>
-#include <fstream>
 #include <utility>
 
 #include "host/backend/run_lists.hpp"
+#include "host/numeric/machine.hpp"
 
 namespace dsml::backend {
 namespace {
-
-/// The machine's memory, or less where a control group or a resource limit says so.
-std::int64_t host_memory_limit() {
-  std::int64_t limit = sysconf(_SC_PHYS_PAGES) * sysconf(_SC_PAGESIZE);
-  for (const char* path : {"/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"}) {
-    if (std::int64_t bytes = 0; std::ifstream(path) >> bytes) limit = std::min(limit, bytes);
-  }
-  if (rlimit space{}; getrlimit(RLIMIT_AS, &space) == 0 && std::cmp_less(space.rlim_cur, limit)) {
-    limit = static_cast<std::int64_t>(space.rlim_cur);
-  }
-  return limit;
-}
 
 /// Each thread adds to a tally of its own, and hands that in when it moves on to another case.
 class TallyCollector {
@@ -70,7 +57,7 @@ CpuBackend::CpuBackend(const Plan& plan, std::uint64_t seed, numeric::Threads th
       threads_(std::move(threads)),
       workers_(threads_.count),
       cache_bytes_(cache_bytes),
-      memory_limit_(host_memory_limit()) {}
+      memory_limit_(numeric::memory_allowance(threads_.ranks)) {}
 
 std::int64_t CpuBackend::bytes(const Request& job, const JobLayout& shape, int tile_size) const {
   const std::int64_t cases_at_once = std::min<std::int64_t>(std::ssize(job.cases), threads_.count);

@@ -188,8 +188,10 @@ void LaneExpansions::end_adjoint(const CpuTile& tile, int gp) const {
   const int design_points = tile.first.of.design_points;
   const kernels::GpPlan& plan = tile.job().plan.gps[gp];
   for (int lane = 0; lane < tile.size(); ++lane) {
-    copy_from_lane(gps_[gp].weight_adjoints, tile.shared(gp).controller.rows, lane,
-                   tile[lane].gp(gp).weight_adjoints());
+    double* weight_adjoints = tile[lane].gp(gp).weight_adjoints();
+    for (int row = 0; row < tile.shared(gp).controller.rows; ++row) {
+      weight_adjoints[row] += entry(gps_[gp].weight_adjoints, row)[lane];
+    }
     for (int index = 0; index < design_points * plan.features; ++index) {
       tile[lane].adjoints().location(plan, index % design_points, index / design_points) +=
           entry(gps_[gp].gradient, index)[lane];

@@ -76,7 +76,8 @@ class Trace {
     const kernels::TaskPlan& plan = plan_.tasks[task];
     for (int index = 0; index < plan.query_count; ++index) {
       const kernels::Instruction query = plan_.code(plan).instructions[plan_.segment_end(plan, index)];
-      if (query.a == gp) points.push_back(gather(task, step, gp, plan_.integers + query.b));
+      if (query.op != kernels::Op::kMpc && query.a == gp)
+        points.push_back(gather(task, step, gp, plan_.integers + query.b));
     }
     return points;
   }

@@ -64,13 +64,13 @@ CpuTile CpuWorker::run_tile(const CpuJob& work, const kernels::Case& own, std::u
   if (!is_laid_out_) lay_out(work);
   const kernels::Job& job = work.shape.job;
   const CpuTile tile{{job, own, first_space_, first}, {count, workspace_spacing(job.layout)}, job.layout.mark_count};
-  constexpr auto kEither = kernels::Items::kEither;
+  constexpr auto kAll = kernels::Extras::kWith;
   if (work.shape.is_low_rank()) {
-    kernels::run_tile<kEither>(kernels::LowRankSampler(work.algebra, LaneExpansions(work.algebra, lanes_)), tile);
+    kernels::run_tile<kAll>(kernels::LowRankSampler(work.algebra, LaneExpansions(work.algebra, lanes_)), tile);
   } else if (count == 1) {
-    kernels::run_tile<kEither>(kernels::ExactSampler(work.algebra), kernels::Tile<1>{tile.first});
+    kernels::run_tile<kAll>(kernels::ExactSampler(work.algebra), kernels::Tile<1>{tile.first});
   } else {
-    kernels::run_tile<kEither>(kernels::ExactSampler(work.algebra), tile);
+    kernels::run_tile<kAll>(kernels::ExactSampler(work.algebra), tile);
   }
   for (const kernels::Sample sample : tile) kernels::count_sample(work.algebra, sample, tally.counts().data());
   return tile;

@@ -15,10 +15,10 @@ constexpr int kSharedOverhead = 1024;
 constexpr std::int64_t kMostNearBytes = 6 << 10;
 /// The rest is for cuBLAS, cuSOLVER, other kernels that stay on the device, and room to grow.
 constexpr double kUsableShare = 0.75;
-/// A launch reads about this many factor entries for each multiprocessor, so that it ends within a second
-/// or so and an interrupt is heard. Under a watchdog it reads a tenth of that.
-constexpr double kEntriesPerLaunch = 1e9;
-constexpr double kWatchedShare = 0.1;
+/// A launch reads about this many factor entries for each multiprocessor, so that it ends well within the second
+/// that mpirun allows after SIGTERM. Under a watchdog it reads less.
+constexpr double kEntriesPerLaunch = 4e8;
+constexpr double kWatchedShare = 0.25;
 /// One block takes a second or two over this many, which is all that a watchdog allows.
 constexpr double kMostWatchedEntries = 1e9;
 constexpr double kMostRounds = 64;
@@ -33,7 +33,7 @@ int choose_lanes(const JobLayout& shape) {
 }
 
 int resident_blocks(const DeviceProperties& device, const JobLayout& shape, int lanes, std::int64_t shared_bytes) {
-  const int registers = shape.job.has_runs ? kernels::kRegistersWithRuns : kernels::kRegistersPerLane;
+  const int registers = shape.job.has_extras() ? kernels::kRegistersWithExtras : kernels::kRegistersPerLane;
   if (shared_bytes + kSharedOverhead > device.shared_per_block) return 0;
   return std::min({device.blocks_per_multiprocessor, device.lanes_per_multiprocessor / lanes,
                    device.registers_per_multiprocessor / (registers * lanes),
@@ -41,7 +41,7 @@ int resident_blocks(const DeviceProperties& device, const JobLayout& shape, int 
 }
 
 double entries_per_sample(const JobLayout& shape) {
-  double entries = 1;
+  double entries = 1 + shape.mpc_entries;
   const double steps = shape.job.plan.max_horizon;
   for (std::size_t gp = 0; gp < shape.gps.size(); ++gp) {
     const double rows = shape.gps[gp].row_stride + (shape.is_low_rank() ? 0 : shape.gps[gp].own_rows / 2.0);

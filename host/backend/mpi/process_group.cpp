@@ -47,8 +47,9 @@ bool ProcessGroup::vote(Outcome outcome, std::uint64_t step, bool flag, const st
                                                : std::make_exception_ptr(Error(text)));
   }
   if (votes[size()] != own_step * size()) {
-    throw_agreed(std::make_exception_ptr(
-        Error("the ranks are not running the same search; give them the same files, options and kind of CPU")));
+    throw_agreed(
+        std::make_exception_ptr(Error("the ranks are not running the same search; give them the same design, "
+                                      "candidates, checkpoint and kind of CPU")));
   }
   return votes[size() + 1] > 0;
 }

@@ -1,7 +1,10 @@
 #include "host/backend/mpi/runtime.hpp"
 
 #include <dlfcn.h>
+#include <fmt/format.h>
 
+#include <algorithm>
+#include <array>
 #include <cstdlib>
 #include <filesystem>
 
@@ -10,19 +13,41 @@
 namespace dsml::backend {
 namespace {
 
-/// As Open MPI, MPICH and Slurm's srun announce it.
-int launched_ranks() {
-  for (const char* name : {"OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS"}) {
-    if (const char* value = std::getenv(name)) return static_cast<int>(std::strtol(value, nullptr, 10));
+bool is_set(const char* name) { return std::getenv(name) != nullptr; }
+
+/// The variable in which Open MPI, MPICH or Slurm's srun gives the number of ranks; null if there is none.
+const char* size_variable() {
+  for (const char* name : {"OMPI_COMM_WORLD_SIZE", "PMI_SIZE"}) {
+    if (is_set(name)) return name;
   }
-  return 1;
+  // `srun --pty` runs one shell, whatever the number of tasks.
+  return is_set("SLURM_STEP_NUM_TASKS") && !is_set("SLURM_PTY_PORT") ? "SLURM_STEP_NUM_TASKS" : nullptr;
 }
 
 }  // namespace
 
+bool seems_first_rank() {
+  return std::ranges::none_of(std::array{"OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK"}, [](const char* name) {
+    const char* value = std::getenv(name);
+    return value != nullptr && std::string_view(value) != "0";
+  });
+}
+
 std::unique_ptr<MpiRuntime> start_mpi_if_launched() {
-  const int ranks = launched_ranks();
+  const char* variable = size_variable();
+  const char* given = variable == nullptr ? nullptr : std::getenv(variable);
+  const auto ranks = given == nullptr ? 1 : std::strtol(given, nullptr, 10);
   if (ranks <= 1) return nullptr;
+  const auto failure = [&](const std::string& cause, const std::string& remedy) {
+    return Error(fmt::format(
+        "{}={} says that dsml is one of several ranks, but {}\n  try: {}; or --mpi off, or DSML_MPI=off, to work alone",
+        variable, ranks, cause, remedy));
+  };
+  const std::string launchers = "the mpirun of the MPI that dsml was built with, or srun --mpi=pmix";
+  // MPI itself would abort here, with a message of its own.
+  if (std::string_view(variable).starts_with("SLURM") && !is_set("PMIX_RANK") && !is_set("PMI_RANK")) {
+    throw failure("the launcher has given them no way to find each other", launchers);
+  }
   Dl_info library{};
   dladdr(version(), &library);
   const std::filesystem::path path = std::filesystem::path(library.dli_fname).parent_path() / "libdsml_mpi.so";
@@ -30,14 +55,11 @@ std::unique_ptr<MpiRuntime> start_mpi_if_launched() {
   void* module = dlopen(path.c_str(), RTLD_NOW | RTLD_GLOBAL);
   void* entry = module == nullptr ? nullptr : dlsym(module, "dsml_start_mpi");
   if (entry == nullptr) {
-    throw Error(std::string("dsml was started on several ranks, but was built without MPI or cannot load it: ") +
-                dlerror());
+    throw failure(fmt::format("it was built without MPI or cannot load it: {}", dlerror()),
+                  "load or install MPI, and build dsml with it");
   }
   std::unique_ptr<MpiRuntime> mpi(reinterpret_cast<decltype(&dsml_start_mpi)>(entry)());
-  if (mpi->communicator().size() != ranks) {
-    throw Error(
-        "the ranks did not find each other; use the mpirun of the MPI that dsml was built with, or srun --mpi=pmix");
-  }
+  if (mpi->communicator().size() != ranks) throw failure("the ranks did not find each other", launchers);
   return mpi;
 }
 

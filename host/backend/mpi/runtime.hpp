@@ -19,6 +19,9 @@ class MpiRuntime {
   virtual Communicator& communicator() = 0;
 };
 
+/// By what a launcher has put in the environment, for messages that come before MPI has started.
+bool seems_first_rank();
+
 /// Null unless mpirun or srun started several of this process. Throws Error if they did and MPI is missing.
 std::unique_ptr<MpiRuntime> start_mpi_if_launched();
 
