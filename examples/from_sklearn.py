@@ -11,21 +11,14 @@ points = rng.uniform(-2, 2, (60, 2))
 targets = np.sin(2 * points[:, 0]) * points[:, 1] + rng.normal(0, 0.05, 60)
 kernel = ConstantKernel() * Matern([1.0, 1.0], nu=2.5) + WhiteKernel()
 regressor = GaussianProcessRegressor(kernel, alpha=0).fit(points, targets)
-signal, noise = regressor.kernel_.k1, regressor.kernel_.k2
 
-# scikit-learn holds variances, where dsml takes standard deviations.
-gp = {
-    "features": ["x", "u"],
-    "kernel": "matern52",
-    "lengthscales": signal.k2.length_scale,
-    "signal_std": np.sqrt(signal.k1.constant_value),
-}
-problem = {"inputs": ["u"], "state": [{"name": "x", "known": "0", "noise_std": np.sqrt(noise.noise_level), "gp": gp}]}
+problem = {"inputs": ["u"], "state": [{"name": "x", **dsml.from_sklearn(regressor, ["x", "u"], known="0")}]}
 data = {"x": points[:, 0], "u": points[:, 1], "x_next": targets}
 
 at = rng.uniform(-3, 3, (200, 2))
 ours = dsml.predict(problem, {"x": at[:, 0], "u": at[:, 1]}, data=data)["states"][0]
 mean, std = regressor.predict(at, return_std=True)
 # Its standard deviation includes the white noise; dsml's is that of g alone.
-difference = max(np.abs(ours["mean"] - mean).max(), np.abs(ours["std"] - np.sqrt(std**2 - noise.noise_level)).max())
+theirs = np.sqrt(std**2 - regressor.kernel_.k2.noise_level)
+difference = max(np.abs(ours["mean"] - mean).max(), np.abs(ours["std"] - theirs).max())
 print(f"largest difference in mean or std: {difference:.1e}")

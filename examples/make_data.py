@@ -1,4 +1,4 @@
-"""Simulates the earlier data of the vehicle, arm, reactor and heater examples from their `truth`."""
+"""Simulates the earlier data of the examples from their `truth`."""
 
 import csv
 import math
@@ -97,6 +97,19 @@ def heater(rng: random.Random) -> None:
     write("heater/low_power.csv", ["temp", "power"], rows)
 
 
+def quadrotor(rng: random.Random) -> None:
+    def rates(vy: float, tilt: float, roll: float, drag: float) -> list[float]:
+        return [9.81 * math.sin(tilt) - drag, (roll - tilt) / 0.15]
+
+    rows = []
+    vy = tilt = 0.0
+    for step in range(21):
+        roll = 0.06 * math.cos(step / 2.5)
+        rows.append((vy, tilt, 9.81, roll))
+        vy, tilt = integrate(rates, [vy, tilt], 0.1, roll, 0.25 * vy + 0.22 * vy * abs(vy) + rng.gauss(0, 0.02))
+    write("quadrotor/hover.csv", ["vy", "tilt", "thrust", "roll"], rows)
+
+
 if __name__ == "__main__":
-    for simulate in (vehicle, arm, reactor, tutorial_run, heater):
+    for simulate in (vehicle, arm, reactor, tutorial_run, heater, quadrotor):
         simulate(random.Random(1))

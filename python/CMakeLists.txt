@@ -11,10 +11,13 @@ set_target_properties(dsml_python PROPERTIES
 
 if(SKBUILD)
   install(TARGETS dsml_python LIBRARY DESTINATION .)
+  file(GLOB licence ${pybind11_ROOT}/../../../../pybind11-*.dist-info/licenses/* ${pybind11_ROOT}/../../../../pybind11-*.dist-info/LICENSE)
+  install(FILES ${licence} DESTINATION ${CMAKE_INSTALL_DOCDIR}/notices/pybind11)
 else()
   # The build tree holds the package as a wheel lays it out, for the tests.
   file(MAKE_DIRECTORY ${package})
-  foreach(name __init__.py __main__.py)
+  file(GLOB modules CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}/dsml dsml/*.py)
+  foreach(name ${modules})
     file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR}/dsml/${name} ${package}/${name} SYMBOLIC)
   endforeach()
   file(CREATE_LINK ${PROJECT_BINARY_DIR}/bin ${package}/bin SYMBOLIC)

@@ -1,30 +1,49 @@
 """The fewest measurements after which learning-based controllers meet their constraints.
 
-A problem is the path of a problem file, or a dict with the same keys. Each result is a dict with the
-fields that the `dsml` program prints with --json. Calls release the GIL, and Ctrl-C ends them.
+A problem is the path of a problem file, or a dict with the same keys, in which a function on NumPy arrays may stand for
+any expression. Each result is a dict with the fields that the `dsml` program prints with --json.
+Calls release the GIL, and Ctrl-C ends them.
 """
 
 import json
 import os
-from collections.abc import Mapping, Sequence
-from typing import Any, Literal, TypedDict, cast
+from collections.abc import Sequence
+from typing import Any, Literal, TypedDict
 
 import numpy as np
-import tomli_w
-from numpy.typing import ArrayLike
 from typing_extensions import Unpack
 
 from . import _core
+from ._casadi import from_casadi
 from ._core import Error, InputError
+from ._kernels import from_gpytorch, from_sklearn
+from ._onnx import from_onnx
+from ._problems import Data, Path, Points, Problem, Table, columns_of
+from ._problems import load_design as _design
+from ._problems import load_problem as _problem
+from ._saving import save
 
-__all__ = ["Error", "InputError", "Options", "evaluate", "fit", "predict", "select", "simulate"]
+__all__ = [
+    "Error",
+    "InputError",
+    "Options",
+    "campaign",
+    "check",
+    "compare",
+    "evaluate",
+    "fit",
+    "from_casadi",
+    "from_gpytorch",
+    "from_onnx",
+    "from_sklearn",
+    "predict",
+    "save",
+    "select",
+    "simulate",
+    "validate",
+]
 __version__ = _core.version()
 
-Path = str | os.PathLike[str]
-Problem = Path | Mapping[str, Any]
-Table = Mapping[str, ArrayLike]
-Data = Table | Sequence[Table] | None
-Points = Path | Table | Sequence[Mapping[str, float | str]] | None
 Result = dict[str, Any]
 
 
@@ -41,6 +60,7 @@ class Options(TypedDict, total=False):
     width: int
     time_limit: float
     model: Literal["plausible", "fitted"]
+    batch: int
 
 
 def select(
@@ -79,65 +99,39 @@ def predict(problem: Problem, at: Points, *, data: Data = None, **options: Unpac
     return result
 
 
+def validate(
+    problem: Problem,
+    on: Path | Table | Sequence[Path | Table],
+    *,
+    data: Data = None,
+    out: Path | None = None,
+    **options: Unpack[Options],
+) -> Result:
+    """Scores the model on logs that it was not fitted to. `out` gets validation.html."""
+    given = on if isinstance(on, Sequence) and not isinstance(on, str) else [on]
+    logs = [
+        _core.Log(log, {}) if isinstance(log, str | os.PathLike) else _core.Log("", columns_of(log)) for log in given
+    ]
+    return _result(_core.validate(_problem(problem, data), logs, out, _options(options)))
+
+
+def compare(problem: Problem, *, data: Data = None, **options: Unpack[Options]) -> Result:
+    """Counts the measurements that other ways of choosing need for the same certificate."""
+    return _result(_core.compare(_problem(problem, data), _options(options)))
+
+
+def campaign(problem: Problem, *, data: Data = None, **options: Unpack[Options]) -> Result:
+    """Selects, measures the problem's `truth` and refits, until nothing is left to measure."""
+    return _result(_core.campaign(_problem(problem, data), _options(options)))
+
+
+def check(problem: Problem, *, data: Data = None, **options: Unpack[Options]) -> Result:
+    """Reads the data and compiles the expressions, without fitting or sampling."""
+    return _result(_core.check(_problem(problem, data), _options(options)))
+
+
 def _result(text: str) -> Result:
     return dict(json.loads(text))
-
-
-def _plain(value: object) -> object:
-    if isinstance(value, Mapping):
-        return {key: _plain(entry) for key, entry in value.items() if entry is not None}
-    if isinstance(value, list | tuple):
-        return [_plain(entry) for entry in value]
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    return os.fspath(value) if isinstance(value, os.PathLike) else value
-
-
-def _columns(table: Table) -> dict[str, list[float]]:
-    columns = {}
-    for name, values in table.items():
-        remedy = "\n  try: give one flat array of numbers for each column"
-        try:
-            array = np.atleast_1d(np.asarray(values, dtype=float))
-        except (TypeError, ValueError) as error:
-            raise InputError(f"column {name!r}: {error}{remedy}") from None
-        if array.ndim != 1:
-            raise InputError(f"column {name!r}: its shape is {array.shape}{remedy}")
-        columns[str(name)] = array.tolist()
-    return columns
-
-
-def _problem(problem: Problem, data: Data) -> _core.Problem:
-    if isinstance(problem, Mapping):
-        loaded = _core.parse_problem(
-            tomli_w.dumps({key: _plain(value) for key, value in problem.items() if value is not None})
-        )
-    else:
-        loaded = _core.load_problem(problem)
-    if data is not None:
-        for table in data if isinstance(data, Sequence) else [data]:
-            loaded.add_data(_columns(table))
-    return loaded
-
-
-def _design(problem: _core.Problem, points: Points) -> _core.Design:
-    if isinstance(points, str | os.PathLike):
-        return _core.load_design(problem, points)
-    if points is None or len(points) == 0:
-        return _core.Design([], [], None)
-    if isinstance(points, Sequence):
-        rows = cast(Sequence[Mapping[str, Any]], points)
-        points = {name: [row.get(name, np.nan) for row in rows] for row in rows for name in row}
-    table = dict(points.items())
-    kinds = np.atleast_1d(np.asarray(table.get("experiment", []), dtype=object)).tolist()
-    has_runs = any(isinstance(kind, str) for kind in kinds)
-    if has_runs:
-        table["experiment"] = np.zeros(len(kinds))
-    columns = _columns(table)
-    if len({len(values) for values in columns.values()}) > 1:
-        raise InputError("design: its columns differ in length\n  try: give every point a value for every feature")
-    values = [list(point) for point in zip(*columns.values(), strict=True)]
-    return _core.Design(list(columns), values, [str(kind) for kind in kinds] if has_runs else None)
 
 
 def _choice(name: str, value: str, known: Sequence[str]) -> int:
@@ -160,4 +154,5 @@ def _options(options: Options) -> _core.Options:
         options.get("time_limit"),
         _choice("model", options.get("model", "plausible"), _core.MODELS),
         options.get("width", 0),
+        options.get("batch", 1),
     )
