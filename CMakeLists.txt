@@ -3,7 +3,8 @@ project(dsml VERSION 0.2.0 DESCRIPTION "The fewest measurements that make learni
 
 set(DSML_CUDA AUTO CACHE STRING "Build the CUDA back end: AUTO, ON or OFF")
 set(DSML_MPI AUTO CACHE STRING "Build MPI support for the program: AUTO, ON or OFF")
-set(DSML_CUDA_ARCHITECTURES "" CACHE STRING "GPU architectures; empty for 75 to 120")
+set(DSML_CUDA_ARCHITECTURES "" CACHE STRING "GPU architectures; empty for CMAKE_CUDA_ARCHITECTURES, or else 70 to 120")
+option(DSML_CUDA_QUICK "By default, build only this machine's GPUs, and PTX for all others" OFF)
 option(DSML_PYTHON "Build the Python module" OFF)
 option(DSML_TESTS "Build the tests" OFF)
 option(DSML_BENCHMARKS "Build the benchmarks" OFF)
@@ -29,3 +30,12 @@ endif()
 if(DSML_BENCHMARKS)
   add_subdirectory(bench)
 endif()
+
+# A notice shows even where `make` hides the rest of the log.
+message(NOTICE "dsml ${PROJECT_VERSION} will be built with:
+  CUDA back end  ${DSML_CUDA_SUMMARY}
+  MPI            ${DSML_MPI_SUMMARY}
+  Python module  ${DSML_PYTHON}
+  tests          ${DSML_TESTS}
+  downloaded     ${DSML_DOWNLOAD_SUMMARY}
+")

@@ -2,11 +2,11 @@
 # Installs the Debian or Ubuntu packages that are missing. Usage: packages.sh build|test|fuzz
 set -euo pipefail
 
-packages=(g++ cmake ninja-build libboost-dev libcli11-dev libeigen3-dev libfmt-dev libhwy-dev libnlopt-dev
+packages=(ca-certificates git g++ cmake ninja-build libboost-dev libcli11-dev libeigen3-dev libfmt-dev libhwy-dev libnlopt-dev
   librandom123-dev libtomlplusplus-dev nlohmann-json3-dev)
 case $1 in
   test)
-    packages+=(ca-certificates ccache gfortran git libbenchmark-dev libboost-context-dev libgtest-dev libopenblas-dev
+    packages+=(ccache dpkg-dev file gfortran libbenchmark-dev libboost-context-dev libgtest-dev libopenblas-dev
       libopenmpi-dev openmpi-bin pkgconf time python3-dev python3-venv)
     # Ubuntu has Chromium only as a snap; there the browser test skips unless one is installed.
     if grep -qs '^ID=debian' /etc/os-release; then packages+=(chromium fonts-dejavu-core); fi
@@ -24,15 +24,17 @@ for package in "${packages[@]}"; do
 done
 ((${#missing[@]})) || exit 0
 
-echo "Installing missing packages: ${missing[*]}"
-as_root=()
+# Without root the libraries may come from modules, Spack or conda, and CMake downloads those that it cannot find.
 if ((EUID != 0)); then
-  if ! command -v sudo >/dev/null; then
-    echo "There is no sudo. As root, run: apt-get install ${missing[*]}" >&2
-    exit 1
-  fi
-  as_root=(sudo)
+  echo "Not root, so nothing is installed. If the build lacks something, root can run: apt-get install ${missing[*]}" >&2
+  exit 0
 fi
+echo "Installing missing packages: ${missing[*]}"
 # One unreachable source must not stop the others from serving.
-"${as_root[@]}" apt-get update -qq || true
-"${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}"
+apt-get update -qq || true
+# Ubuntu 22.04 has no toml++, for one.
+available=()
+for package in "${missing[@]}"; do
+  if apt-cache show "$package" &>/dev/null; then available+=("$package"); fi
+done
+DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${available[@]}"

@@ -1,0 +1,23 @@
+# Installs the licence of each library that is compiled in, from the copy that was built against.
+install(FILES NOTICE.md TYPE DOC)
+
+function(install_notice name package)
+  file(GLOB texts /usr/share/doc/${package}/copyright ${ARGN})
+  if(name IN_LIST DSML_DOWNLOADS)
+    file(GLOB texts ${${name}_SOURCE_DIR}/LICENSE* ${${name}_SOURCE_DIR}/COPYING*)
+  endif()
+  install(FILES ${texts} DESTINATION ${CMAKE_INSTALL_DOCDIR}/notices/${name})
+endfunction()
+
+install_notice(boost_math libboost-dev)
+install_notice(cli11 libcli11-dev)
+install_notice(eigen libeigen3-dev)
+install_notice(fmt libfmt-dev)
+install_notice(highway libhwy-dev)
+install_notice(json nlohmann-json3-dev)
+install_notice(nlopt libnlopt-dev)
+install_notice(random123 librandom123-dev)
+install_notice(tomlplusplus libtomlplusplus-dev)
+if(DSML_HAS_CUDA)
+  install_notice(cuda cuda-cudart-dev-* ${CUDAToolkit_BIN_DIR}/../EULA.txt)
+endif()
