@@ -54,6 +54,8 @@ bench: dev
 	$(TOOLS)/bin/python bench/scaling.py
 	$(TOOLS)/bin/python bench/select_speed.py
 	$(TOOLS)/bin/python bench/ranks.py
+	$(TOOLS)/bin/python bench/runs.py speed
+	$(TOOLS)/bin/python bench/long_logs.py
 
 $(PEERS)/ready: bench/requirements.txt | test-packages
 	python3 -m venv $(PEERS)
@@ -62,6 +64,7 @@ $(PEERS)/ready: bench/requirements.txt | test-packages
 
 peers: dev $(PEERS)/ready
 	$(PEERS)/bin/python bench/peers.py
+	PYTHONPATH=build/python $(PEERS)/bin/python bench/controllers.py
 
 fuzz:
 	@cmake/packages.sh fuzz

@@ -33,7 +33,7 @@ name = "hold"
 horizon = 8
 parameters = { level = [0.2, 2.4] }
 initial = { h = 0.3 }
-control.pump = "clamp(0.4*(level - h) + 0.2, 0, 1)"
+control.pump = "clamp(0.5*(level - h) + 0.2, -1, 1)"
 require = ["h <= 3.2"]
 cost = "1 + level"
 [design]

@@ -23,10 +23,12 @@ def case(name):
         return ROOT / "examples" / "paper" / ("se.toml" if name == "paper" else "problem.toml")
     if name in ("reactor", "reactor runs"):
         return ROOT / "examples" / "reactor" / ("points.toml" if name == "reactor" else "problem.toml")
-    for folder in (ROOT / "examples", ROOT / "tests" / "cases", SHARED / "cases"):
-        if (folder / name / "problem.toml").exists():
-            return folder / name / "problem.toml"
-    pytest.skip("../shared is absent")
+    if name == "pendulum":
+        if not SHARED.exists():
+            pytest.skip("../shared is absent")
+        return SHARED / "cases" / name / "problem.toml"
+    example = ROOT / "examples" / name / "problem.toml"
+    return example if example.exists() else ROOT / "tests" / "cases" / name / "problem.toml"
 
 
 def design(name, file):

@@ -69,7 +69,7 @@ def test_register_budget(tmp_path):
     kernels = re.findall(r"Compiling entry function '(\w+)'", report)
     assert len(registers) == len(kernels) == 3
     for kernel, count in zip(kernels, registers, strict=True):
-        assert count <= (256 if "with_runs" in kernel else 128)
+        assert count <= (256 if "with_extras" in kernel else 128)
     assert "bytes smem" not in report
 
 

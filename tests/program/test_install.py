@@ -117,3 +117,38 @@ def test_only_the_public_api_is_exported(prefix):
         for name in names
         if "Error::" not in name and "Cancelled::" not in name
     )
+
+
+def test_the_debian_package_recommends_mpi_and_has_its_notices(tmp_path):
+    execute("cpack", "-G", "DEB", "-B", tmp_path, cwd=BUILD)
+    package = next(tmp_path.glob("*.deb"))
+    depends = execute("dpkg-deb", "--field", package, "Depends").stdout
+    assert "libc6" in depends
+    assert "mpi" not in depends
+    if (BUILD / "lib" / "libdsml_mpi.so").exists():
+        assert "mpi" in execute("dpkg-deb", "--field", package, "Recommends").stdout
+    contents = execute("dpkg-deb", "--contents", package).stdout
+    assert all(name in contents for name in ("NOTICE.md", "notices/eigen/", "notices/random123/"))
+
+
+@needs_nvcc
+@needs_mpi
+def test_a_configure_says_what_it_builds_and_looks_again(tmp_path):
+    def configure(*flags):
+        return execute(
+            "cmake", "-S", ROOT, "-B", tmp_path / "build", "-G", "Ninja", "--log-level=NOTICE", *flags
+        ).stderr
+
+    # As a configure leaves it that has found neither.
+    hidden = ["-DCMAKE_CUDA_COMPILER=NOTFOUND", f"-DMPI_CXX_COMPILER={tmp_path}/absent", "-DMPI_SKIP_GUESSING=ON"]
+    assert "MPI            no" in configure("-DDSML_CUDA=OFF", *hidden)
+    (tmp_path / "source/include").mkdir(parents=True)
+    told = configure(
+        "-DDSML_CUDA=AUTO",
+        "-DCMAKE_CUDA_ARCHITECTURES=86",
+        "-DCMAKE_DISABLE_FIND_PACKAGE_tomlplusplus=ON",
+        f"-DFETCHCONTENT_SOURCE_DIR_TOMLPLUSPLUS={tmp_path}/source",
+    )
+    assert "for 86" in told
+    assert "MPI            yes" in told
+    assert "downloaded     tomlplusplus" in told

@@ -284,9 +284,11 @@ delta = 0.05
 def test_runs_from_hanging_rest_on_the_real_pendulums_logs(tmp_path):
     text = case("pendulum").read_text().replace("../../data", str(SHARED / "data"))
     (tmp_path / "p.toml").write_text(text[: text.index("[design]")] + PENDULUM_RUNS)
-    found = result("select", tmp_path / "p.toml", "--out", tmp_path, "--effort", 0.3)
-    assert found["status"] == "certified"
-    assert found["n"] >= 1
+    found = result("select", tmp_path / "p.toml", "--out", tmp_path, "--effort", 0.3, status=3)
+    # Going over the top takes a torque that the logs leave too uncertain, so this is the first of several rounds.
+    assert found["reason"].startswith("No safe design reaches the target of 0.95 yet")
+    assert found["n"] == 1
+    assert found["certificate"]["lower"] > found["history"][0]["probability"]
     assert found["safety"]["lower"] > 0.95
     plan = rows(tmp_path / "run-1.csv")
     assert (float(plan[0]["q_expected"]), float(plan[0]["v_expected"])) == (0, 0)
