@@ -75,6 +75,9 @@ class Parser {
   }
 
   [[nodiscard]] Node value(Node node) const {
+    if (node.is_condition() && std::ranges::count(text_, '(') > std::ranges::count(text_, ')')) {
+      fail("syntax error: expected ')'", "close the bracket before the comparison");
+    }
     if (node.is_condition()) fail("a comparison is not a value", "use if(a <= b, x, y)");
     return node;
   }

@@ -292,9 +292,23 @@ class SourceReader {
       if (columns.contains(state)) check_for_wrapping(state, columns.at(state), columns.at(next_slot(state)));
     }
     Values values = blank_row();
+    std::vector<int> unmeasured;
     for (int row = 0; std::cmp_less(row, table_.rows()); ++row) {
       for (const auto& [slot, cells] : columns) values[slot] = cells[row];
       add(values, row, false);
+      if (std::ranges::all_of(std::span(values).subspan(plant_.time_argument() + 1),
+                              [](double value) { return std::isnan(value); })) {
+        unmeasured.push_back(row);
+      }
+    }
+    if (!unmeasured.empty()) {
+      data_.notes.push_back(fmt::format("{}: {} row{} skipped, with the _next columns still empty or missing",
+                                        table_.where(unmeasured[0]), unmeasured.size(),
+                                        unmeasured.size() == 1 ? "" : "s"));
+    }
+    for (auto& entry : columns) {
+      // Those rows have had their note.
+      for (const int row : unmeasured) entry.second[row] = 0;
     }
     std::vector<Signal> signals;
     signals.reserve(columns.size());

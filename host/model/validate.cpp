@@ -265,9 +265,9 @@ class Validator {
         require(false, key + ".name", "two tasks are called " + quote(task.name), "rename one");
       }
     }
+    check_rollout(key, task, {});
     require(!task.require.empty(), key + ".require", "the task has no constraint, so it cannot fail",
             "add one such as \"abs(x) <= 1\"");
-    check_rollout(key, task, {});
   }
 
   void check_experiment(int index) const {

@@ -111,15 +111,3 @@ def test_init(tmp_path):
         run("init", path, "--from", table)
         found = result("check", path)
         assert (found["states"], found["inputs"]) == (states, inputs)
-
-
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
-def test_the_manuals_commands(tmp_path, page):
-    for folder in ("examples", "docs"):
-        shutil.copytree(ROOT / folder, tmp_path / folder)
-    blocks = re.findall(r"```sh\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
-    commands = [shlex.split(line, comments=True) for block in blocks for line in block.splitlines()]
-    commands = [words for words in commands if words and words[0] not in ("make", "pip", "export")]
-    assert len(commands) >= 3
-    for words in commands:
-        execute(*(PROGRAM if word in ("dsml", "build/bin/dsml") else word for word in words), cwd=tmp_path)

@@ -59,14 +59,14 @@ def test_limits_are_exact_and_soft_constraints_nearly(tmp_path):
 
 
 def test_std_makes_it_cautious_until_the_plant_is_measured(tmp_path):
-    changes = ("iterations = 30", 'iterations = 30, keep = ["v + 15*std_v(q, v) <= 0.6"]')
-    problem = edited(tmp_path, "mpc", changes)
+    changes = ("iterations = 30", 'iterations = 30, keep = ["v + 2*std_v(q, v) <= 0.6"]')
+    problem = edited(tmp_path, "mpc", changes, ('"prior.csv"', ""))
     (tmp_path / "d.csv").write_text("q,v\n" + "".join(f"{q},{v}\n" for q in (0, 0.5, 1) for v in (0, 0.6)))
 
     def top_speed(*flags):
         return max(step[1] for step in result("simulate", problem, "--replay", 0, *flags)["rollouts"][0]["steps"])
 
-    assert top_speed() + 0.02 < top_speed("--design", tmp_path / "d.csv") < 0.601
+    assert top_speed() + 0.2 < top_speed("--design", tmp_path / "d.csv") < 0.601
 
 
 @pytest.mark.parametrize("cost", ["sqrt(x - 5)", "1/(x - x)", "exp(1000*x)"])

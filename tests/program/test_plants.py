@@ -196,7 +196,7 @@ def test_unknowns_are_solved_for_or_given_or_named_as_inseparable(tmp_path):
     for _ in range(2):
         run("select", path, "--out", tmp_path / "out")
     assert [sheet.name for sheet in (tmp_path / "out").glob("worksheet*")] == ["worksheet.csv"]
-    assert (tmp_path / "out" / "worksheet.csv").read_text().startswith("x,u,x_next,a,b\n")
+    assert (tmp_path / "out" / "worksheet.csv").read_text().startswith("x,u,x is free,x_next,a,b\n")
 
 
 def noisy_log(folder, seed, rows):

@@ -51,7 +51,7 @@ TEST(Mpc, HasAGradientThatLeadsDownhillUnderLimits) {
   }
   // The task ends at q = 1.
   EXPECT_NEAR(design[0], 1, 0.25);
-  EXPECT_LT(totals(cpu, plain({.design = design, .count = 200})).loss(), 0.7 * before);
+  EXPECT_LT(totals(cpu, plain({.design = design, .count = 200})).loss(), before - 0.5);
 }
 
 TEST(Network, HasTheValuesAndTheGradientOfItsTextForm) {

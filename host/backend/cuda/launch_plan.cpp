@@ -18,7 +18,7 @@ constexpr double kUsableShare = 0.75;
 /// A launch reads about this many factor entries for each multiprocessor, so that it ends well within the second
 /// that mpirun allows after SIGTERM. Under a watchdog it reads less.
 constexpr double kEntriesPerLaunch = 4e8;
-constexpr double kWatchedShare = 0.25;
+constexpr double kWatchedShare = 0.125;
 /// One block takes a second or two over this many, which is all that a watchdog allows.
 constexpr double kMostWatchedEntries = 1e9;
 constexpr double kMostRounds = 64;
