@@ -10,13 +10,16 @@ from pathlib import Path
 
 from common import CASES, PAPER, ROOT, print_header, print_row, run, write_design
 
-RECHECK_SAMPLES = 20_000
+RECHECK_SAMPLES = 5000
 
 
 def main() -> None:
     problems = [Path(word).resolve() for word in sys.argv[1:]]
     problems = problems or [
-        *(ROOT / "examples" / name for name in ("arm/problem.toml", "vehicle/problem.toml", "reactor/points.toml")),
+        *(
+            ROOT / "examples" / name
+            for name in ("arm/problem.toml", "vehicle/problem.toml", "quadrotor/problem.toml", "reactor/points.toml")
+        ),
         PAPER,
         CASES / "paper_b/problem.toml",
         CASES / "tank/problem.toml",

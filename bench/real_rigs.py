@@ -18,7 +18,8 @@ PENDULUM_LOGS = ("ddp_measured.csv", "direct_collocation_measured.csv")
 def board_columns(log: str) -> str:
     percent, degrees = UNITS[log]
     return ", ".join(
-        f'q{n} = "Heater {n}{percent}", y{n} = "Temperature {n}{degrees}", p{n} = {{ column = "Temperature {n}{degrees}", lag = 1 }}'
+        f'q{n} = "Heater {n}{percent}", y{n} = "Temperature {n}{degrees}", '
+        f'p{n} = {{ column = "Temperature {n}{degrees}", lag = 1 }}'
         for n in (1, 2)
     )
 

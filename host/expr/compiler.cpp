@@ -105,7 +105,7 @@ class Compiler {
       return graph_.apply(Op::kSelect, choice.test, then, otherwise);
     }
     Value& rest = choice.kind == Kind::kAnd ? then : otherwise;
-    for (auto part = choice.parts.rbegin(); part != choice.parts.rend(); ++part) rest = choose(*part, then, otherwise);
+    for (std::size_t part = choice.parts.size(); part-- > 0;) rest = choose(choice.parts[part], then, otherwise);
     return rest;
   }
 

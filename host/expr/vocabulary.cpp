@@ -205,20 +205,23 @@ void Vocabulary::check_call(const Node& call, const Source& source) const {
     }
     expect(*defined->parameters, false);
   } else {
-    std::vector<std::string> known;
-    known.reserve(queries_.size());
-    for (const auto& entry : queries_) known.push_back(entry.first);
-    for (const auto& entry : outputs_) known.push_back(entry.first);
-    for (const auto& entry : tables_) known.push_back(entry.first);
-    for (const auto& entry : network_outputs_) known.push_back(entry.first);
-    for (const auto& entry : definitions_) {
-      if (entry.second.parameters) known.push_back(entry.first);
-    }
-    for (const auto& entry : builtins()) known.push_back(entry.first);
-    const std::string* form = find(other_forms(), call.name);
-    reject(source, "unknown function " + quote(call.name),
-           form == nullptr ? suggest(call.name, known) : "write " + *form);
+    reject_function(call.name, source);
   }
+}
+
+void Vocabulary::reject_function(const std::string& name, const Source& source) const {
+  std::vector<std::string> known;
+  known.reserve(queries_.size());
+  for (const auto& entry : queries_) known.push_back(entry.first);
+  for (const auto& entry : outputs_) known.push_back(entry.first);
+  for (const auto& entry : tables_) known.push_back(entry.first);
+  for (const auto& entry : network_outputs_) known.push_back(entry.first);
+  for (const auto& entry : definitions_) {
+    if (entry.second.parameters) known.push_back(entry.first);
+  }
+  for (const auto& entry : builtins()) known.push_back(entry.first);
+  const std::string* form = find(other_forms(), name);
+  reject(source, "unknown function " + quote(name), form == nullptr ? suggest(name, known) : "write " + *form);
 }
 
 void Vocabulary::reject_name(const std::string& name, const Source& source, std::vector<std::string> variables) const {

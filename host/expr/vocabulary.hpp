@@ -83,6 +83,7 @@ class Vocabulary {
  private:
   struct Walk;
   [[nodiscard]] bool is_provided(const std::string& name) const;
+  [[noreturn]] void reject_function(const std::string& name, const Source& source) const;
   void claim(const Source& name) const;
   void visit_definition(const std::string& name, Walk& walk) const;
   void visit(const Node& node, const Definition& owner, Walk& walk) const;

@@ -26,6 +26,8 @@ void add_term(FreeParameters& free, int index, const DataScales& scales) {
   const bool is_linear = term.kernel == "linear";
   const bool fits_lengthscales = term.lengthscales.empty() && term.kernel != "constant";
   const bool fits_periods = term.kernel == "periodic" && term.periods.empty();
+  const Bounds lengths = is_linear ? Bounds{1e-5, 1e6} : Bounds{1e-3, 1e3};
+  const Bounds signals = is_linear ? Bounds{1e-12, 1e12} : Bounds{1e-6, 1e3};
   const auto add = [&](Kind kind, int axis, double typical, double low, double high) {
     free.parameters.push_back({kind, index, axis, typical, low, high});
   };
@@ -33,9 +35,7 @@ void add_term(FreeParameters& free, int index, const DataScales& scales) {
     const FeatureScale& scale = scales.features[model::index_of(gp.features, term.features[axis])];
     if (fits_lengthscales) {
       term.lengthscales.push_back(is_linear ? scale.magnitude : scale.spread);
-      if (!scale.is_constant) {
-        add(Kind::kLengthscale, axis, term.lengthscales.back(), is_linear ? 1e-5 : 1e-3, is_linear ? 1e6 : 1e3);
-      }
+      if (!scale.is_constant) add(Kind::kLengthscale, axis, term.lengthscales.back(), lengths.low, lengths.high);
     }
     if (fits_periods && gp.angles.contains(term.features[axis])) {
       term.periods.push_back(gp.angles.at(term.features[axis]));
@@ -49,8 +49,7 @@ void add_term(FreeParameters& free, int index, const DataScales& scales) {
     const double size = scales.target_magnitude / gain;
     term.signal_std = size;
     // A linear term has one slope for each feature, and its lengthscales already give those.
-    if (!is_linear) add(Kind::kSignal, 0, size, 1e-6, 1e3);
-    if (is_linear && !fits_lengthscales) add(Kind::kSignal, 0, size, 1e-12, 1e12);
+    if (!is_linear || !fits_lengthscales) add(Kind::kSignal, 0, size, signals.low, signals.high);
   }
   if (term.kernel == "rq" && !term.alpha) {
     term.alpha = 1;

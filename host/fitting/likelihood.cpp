@@ -188,6 +188,7 @@ double negative_log_likelihood(const Hyperparameters& values, const Observations
 
   const Matrix weights = gradient_weights(process);
   std::vector<TermGradient> terms;
+  terms.reserve(process.kernel.terms.size());
   const double signal_variance = model::summed_amplitudes(process.kernel);
   for (const kernels::Term& term : process.kernel.terms) {
     terms.push_back(differentiate(term, data.points, weights));

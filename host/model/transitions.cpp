@@ -168,7 +168,10 @@ class SourceReader {
   }
 
   [[nodiscard]] int next_slot(int state) const { return static_cast<int>(plant_.arguments().size()) + state; }
-  [[nodiscard]] Values blank_row() const { return Values(next_slot(plant_.state_count()), NAN); }
+  [[nodiscard]] Values blank_row() const {
+    Values row(next_slot(plant_.state_count()), NAN);
+    return row;
+  }
 
   /// The first slot that a state's or an unknown's value needs and a transition lacks, or -1.
   [[nodiscard]] int first_lacking(const Values& values, int part) const {

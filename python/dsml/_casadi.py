@@ -9,10 +9,10 @@ import numpy as np
 from ._core import InputError
 from ._symbols import Symbol, flatten, objects, traced
 
-_OPERATIONS: dict[str, Callable[..., Any]] = {
-    name.upper(): getattr(np, name)
-    for name in "add exp log sqrt sin cos tan sinh cosh tanh floor ceil fmod fabs sign copysign fmin fmax log1p expm1 hypot".split()  # noqa: SIM905
-} | {
+_AS_IN_NUMPY = (
+    "add exp log sqrt sin cos tan sinh cosh tanh floor ceil fmod fabs sign copysign fmin fmax log1p expm1 hypot"
+)
+_OPERATIONS: dict[str, Callable[..., Any]] = {name.upper(): getattr(np, name) for name in _AS_IN_NUMPY.split()} | {
     "SUB": np.subtract,
     "MUL": np.multiply,
     "DIV": np.divide,
@@ -50,7 +50,8 @@ def from_casadi(function: Any) -> Callable[..., Any]:
         flat = casadi.Function("flat", inputs, [casadi.densify(output) for output in function.call(inputs)])
     except RuntimeError as error:
         raise InputError(
-            f"{function.name()}: it cannot be expanded to SX\n  try: a function without solvers, integrators or callbacks"
+            f"{function.name()}: it cannot be expanded to SX\n"
+            "  try: a function without solvers, integrators or callbacks"
         ) from error
     names = {getattr(casadi, name): name[3:] for name in dir(casadi) if name.startswith("OP_")}
     steps = [names[flat.instruction_id(step)] for step in range(flat.n_instructions())]
@@ -71,7 +72,8 @@ def from_casadi(function: Any) -> Callable[..., Any]:
         for place, values in enumerate(given):
             if len(values) != flat.nnz_in(place):
                 raise InputError(
-                    f"{function.name()} is given {len(values)} value(s) as {function.name_in(place)}\n  try: giving {flat.nnz_in(place)}"
+                    f"{function.name()} is given {len(values)} value(s) as {function.name_in(place)}\n"
+                    f"  try: giving {flat.nnz_in(place)}"
                 )
         outputs = _run(flat, steps, given)
         return outputs[0] if len(outputs) == 1 else outputs

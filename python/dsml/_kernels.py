@@ -71,7 +71,7 @@ def _sklearn_terms(kernel: Any, features: Sequence[str], scale: float) -> list[T
 
 
 def from_sklearn(model: Any, features: Sequence[str], known: str | None = None) -> dict[str, Any]:
-    """`model` is a fitted GaussianProcessRegressor or a kernel. Given the state's `known`, any mean is added to that."""
+    """`model` is a fitted GaussianProcessRegressor or a kernel. Any mean is added to the state's `known`."""
     if hasattr(model, "fit") and not hasattr(model, "kernel_"):
         raise InputError("the regressor has not been fitted\n  try: calling its fit first, or passing its kernel")
     is_regressor = hasattr(model, "kernel_")
@@ -129,7 +129,8 @@ def from_gpytorch(model: Any, features: Sequence[str], known: str | None = None)
     is_transformed = any(getattr(model, name, None) is not None for name in ("input_transform", "outcome_transform"))
     if means not in ("ZeroMean", "ConstantMean") or model.likelihood.noise.numel() > 1 or is_transformed:
         raise InputError(
-            "the model has a varying mean or noise, or a transform\n  try: a zero or constant mean, one noise, and data in its own units"
+            "the model has a varying mean or noise, or a transform\n"
+            "  try: a zero or constant mean, one noise, and data in its own units"
         )
     mean = model.mean_module.constant.item() if means == "ConstantMean" else 0.0
     return _part(

@@ -14,11 +14,9 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
     const io::Table table(text, "fuzz", {"t", "x"});
     const std::vector<double> values = table.numbers("x");
     if (values.size() != table.rows()) std::abort();
-    const model::Series series = model::make_series(table, {{values, false}}, table.times("t"),
-                                                    size % 2 == 0 ? std::optional(1e4) : std::nullopt);
-    for (const double value : series.signals[0].values) {
-      if (std::isnan(value)) std::abort();
-    }
+    const model::Log log{table, {{"x", static_cast<model::Signal::Kind>(size % 3), values}}, table.times("t")};
+    const model::Series series = model::make_series(log, size % 2 == 0 ? std::optional(1e4) : std::nullopt, 1);
+    if (series.values[0].size() != series.rows.size()) std::abort();
   } catch (const InputError& error) {
     if (!std::string_view(error.what()).starts_with("fuzz")) std::abort();
   }

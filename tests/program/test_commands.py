@@ -3,8 +3,6 @@
 import csv
 import os
 import re
-import shlex
-import shutil
 
 import pytest
 

@@ -62,12 +62,16 @@ def posterior_mean(*runs):
     return covariance([-1, 0, 1]) @ np.linalg.solve(covariance(pairs[:, 0]) + 1e-4 * np.eye(len(pairs)), pairs[:, 1])
 
 
-LABVIEW = "Channels\t2\t\t\nSamples\t60\t60\t\nX0\t0\t0\t\nDelta_X\t0,1\t0,1\t\n***End_of_Header***\t\t\t\nX_Value\tx\tu\tComment\n"
+LABVIEW = (
+    "Channels\t2\t\t\nSamples\t60\t60\t\nX0\t0\t0\t\nDelta_X\t0,1\t0,1\t\n"
+    "***End_of_Header***\t\t\t\nX_Value\tx\tu\tComment\n"
+)
 HEADERS = {
     "rostopic": (
         "%time,field.header.seq,field.name0,field.position0,field.effort0\n"
         + "".join(f"{1700000000123456789 + n * 10**8},{n},j1,{x},{u}\n" for n, (_, x, u) in enumerate(ROWS)),
-        'time = { column = "%time", scale = 1e-9 }\nstep = 0.1\ncolumns = { x = "field.position0", u = "field.effort0" }',
+        'time = { column = "%time", scale = 1e-9 }\nstep = 0.1\n'
+        'columns = { x = "field.position0", u = "field.effort0" }',
     ),
     "ulog2csv": (
         "timestamp,timestamp_sample,xyz[0],control[0]\n"

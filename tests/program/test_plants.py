@@ -128,7 +128,9 @@ task = [{ name = "hold", horizon = 1, initial.x = 0, control.u = "-0.1*x", requi
 def test_a_measurement_of_an_unknown_has_the_sensors_noise(tmp_path, command):
     text = """
 inputs = ["u"]
-unknown = [{ name = "d", truth = "0", noise_std = 0.01, gp = { features = ["x"], kernel = "constant", signal_std = 100 } }]
+unknown = [
+  { name = "d", truth = "0", noise_std = 0.01, gp = { features = ["x"], kernel = "constant", signal_std = 100 } },
+]
 state = [{ name = "x", known = "x^2 + 0.5*(u + d)", sensor_std = 0.1 }]
 task = [{ name = "hold", horizon = 1, initial.x = 0, control.u = "-mean_d(x)", require = ["abs(x) <= 0.2"] }]
 """
@@ -175,7 +177,9 @@ inputs = ["u"]
 data.files = ["log.csv"]
 design = { delta = 0.1, bounds = { x = [-1, 1] } }
 state = [{ name = "x", known = "u + exp(a) + t*b" }]
-task = [{ name = "go", horizon = 1, initial.x = 0, control.u = "-exp(mean_a(x)) - 2*mean_b(x)", require = ["abs(x) <= 0.1"] }]
+task = [
+  { name = "go", horizon = 1, initial.x = 0, control.u = "-exp(mean_a(x)) - 2*mean_b(x)", require = "abs(x) <= 0.1" },
+]
 unknown = [
   { name = "a", noise_std = 1e-4, gp = { features = ["x"], kernel = "constant", signal_std = 1 } },
   { name = "b", noise_std = 1e-4, gp = { features = ["x"], kernel = "constant", signal_std = 1 } },
@@ -285,7 +289,7 @@ inputs = ["u"]
 data.files = ["log.csv"]
 state = [
   { name = "q", known = "q + 0.02*v" },
-  { name = "v", known = "v + 0.02*u", noise_std = 0.002, gp = { features = ["v"], kernel = "constant", signal_std = 0.01 } },
+  { name = "v", known = "v+0.02*u", noise_std = 2e-3, gp = { features = "v", kernel = "constant", signal_std = 0.01 } },
 ]
 """
     assert not result("fit", problem(tmp_path, text))["warnings"]

@@ -7,6 +7,7 @@ import random
 import shutil
 
 import pytest
+
 from helpers import (
     PROGRAM,
     ROOT,
@@ -165,7 +166,8 @@ def test_replay_shows_the_runs_and_predict_still_takes_points(tmp_path):
 
 
 def test_names_stay_text_and_a_run_needs_no_parameter(tmp_path):
-    extra = '[[experiment]]\nname = "=rest, \\"x\\""\nhorizon = 10\ninitial = { q = 0, v = 0 }\ncontrol.u = "0.2*cos(t/2)"\n'
+    extra = '[[experiment]]\nname = "=rest, \\"x\\""\nhorizon = 10\n'
+    extra += 'initial = { q = 0, v = 0 }\ncontrol.u = "0.2*cos(t/2)"\n'
     problem = edited(tmp_path, "runs", ("[design]", f"{extra}cost = 0.01\n[design]"), ("delta = 0.05", "delta = 0.9"))
     found = result("select", problem, "--out", tmp_path, "--effort", 0.2)
     assert {entry["experiment"] for entry in rows(tmp_path / "locations.csv")} == {'\'=rest, "x"'}

@@ -339,7 +339,7 @@ class Simulation {
   }
 
   /// Gives the next value of each state, before its own g and w. The interpreter has the plant's names.
-  Names integrate(Interpreter plant) const {
+  [[nodiscard]] Names integrate(Interpreter plant) const {
     Names next;
     for (const State& state : problem_.states) {
       next[state.name] = state.rate.empty() ? plant.value(state.known) : plant.names.at(state.name);

@@ -204,7 +204,7 @@ HWY_NOINLINE inline void differentiate_general(const kernels::Term& term, const 
       lanes.write(is_first ? at.value(index) : hn::Add(at.value(index), lanes.read(out.values, row)), out.values, row);
     }
     at.add_slopes([&](int feature, int index, Vector slope) HWY_ATTR {
-      pairs.weigh(slope, index, strided(out.sums, feature, 2 * kBatch));
+      pairs.weigh(slope, index, strided(out.sums, 2L * feature, kBatch));
       const int kept = pairs.first + index - out.first_kept;
       if (kept >= 0 && kept < out.kept) lanes.add(slope, splat(1), out.kept_slopes, out.kept_index(feature, kept));
     });
