@@ -59,6 +59,7 @@ class StateFitter {
               numeric::Threads threads)
       : dataset_(dataset),
         gp_(gp),
+        part_(plant.gp_parts()[gp]),
         has_sensors_(plant.has_sensors()),
         data_(dataset.gps[gp]),
         state_(plant.part(plant.gp_parts()[gp])),
@@ -119,10 +120,11 @@ class StateFitter {
     const auto needed = std::ssize(free_parameters(structure_, varied).parameters) + 1;
     const std::string remedy = fmt::format("give {} for it", fmt::join(missing, ", "));
     if (data_.rows() < needed) {
-      throw InputError(where_,
-                       fmt::format("too few rows to fit the model of '{}': there are {}, and it needs at least {}",
-                                   state_.name, data_.rows(), needed),
-                       remedy + ", or add measurements to data.files");
+      throw InputError(
+          where_,
+          fmt::format("too few rows to fit the model of '{}': there are {}, and it needs at least {}{}", state_.name,
+                      data_.rows(), needed, dataset_.losses.contains(part_) ? "; " + dataset_.losses.at(part_) : ""),
+          remedy + ", or add measurements to data.files");
     }
     if (fitter_.scales.target_magnitude < 1e-50) {
       throw InputError(
@@ -182,6 +184,7 @@ class StateFitter {
 
   const model::Dataset& dataset_;
   int gp_;
+  int part_;
   bool has_sensors_;
   const Observations& data_;
   const State& state_;

@@ -55,6 +55,9 @@ std::size_t filled_width(const Record& record) {
 bool is_unit(std::string_view cell) {
   if (!is_word(cell) || is_failed_number(cell)) return false;
   if (cell.starts_with('[') || cell.starts_with('(')) return true;
+  if (std::ranges::none_of(cell, is_letter)) {
+    return is_listed(cell, " % ° µ Ω ℃ ") || cell.find_first_not_of("-=_") == std::string_view::npos;
+  }
   const std::string lower = lower_case(cell);
   for (auto first = lower.begin(); (first = std::find_if(first, lower.end(), is_letter)) != lower.end();) {
     const auto end = std::find_if_not(first, lower.end(), is_letter);

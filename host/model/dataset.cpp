@@ -190,6 +190,7 @@ Dataset load_dataset(const Plant& plant) {
   dataset.sensor_stds = guess_sensor_stds(plant, data.transitions);
   take_transitions(plant, data, dataset);
   dataset.sources = data.sources;
+  dataset.losses = data.losses;
   dataset.notes.insert(dataset.notes.end(), data.notes.begin(), data.notes.end());
   for (const int part : plant.gp_parts()) {
     const auto rows = static_cast<int>(dataset.origins[dataset.gps.size()].size());

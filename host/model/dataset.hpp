@@ -17,6 +17,7 @@ struct Dataset {
   std::vector<std::string> sources{};
   std::vector<std::string> notes{};
   std::vector<std::string> warnings{};
+  std::map<int, std::string> losses{};  ///< as in LoggedData
   /// For each state, what the observations allow for. One that is left to a fit starts as a rough guess.
   std::vector<double> sensor_stds{};
   Transitions transitions{};               ///< behind the first rows; kept only where there are sensors

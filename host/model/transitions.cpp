@@ -8,6 +8,7 @@
 
 #include "host/expr/names.hpp"
 #include "host/model/angles.hpp"
+#include "host/model/completeness.hpp"
 #include "host/model/series.hpp"
 
 namespace dsml::model {
@@ -23,17 +24,13 @@ class SourceReader {
         wanted_(wanted),
         data_(data),
         table_(open(index)),
-        is_log_(std::ranges::none_of(candidates(), [&](int state) { return table_.has(next_header(state)); })) {}
+        is_log_(std::ranges::none_of(candidates(), [&](int state) { return table_.has(next_header(state)); })),
+        states_(choose_states()),
+        completeness_(plant, states_) {}
 
   void read() {
     data_.sources.push_back(table_.name());
     data_.notes.insert(data_.notes.end(), table_.notes().begin(), table_.notes().end());
-    choose_states();
-    for (const State& part : plant_.parts()) {
-      std::vector<int>& slots = features_.emplace_back();
-      if (!part.gp) continue;
-      for (const std::string& name : part.gp->features) slots.push_back(index_of(plant_.variables(), name));
-    }
     const std::vector<int> arguments = needed_arguments();
     const bool has_lags = std::ranges::any_of(
         arguments, [&](int argument) { return needs_history(column(plant_.arguments()[argument])); });
@@ -135,7 +132,7 @@ class SourceReader {
     return count;
   }
 
-  void choose_states() {
+  [[nodiscard]] std::vector<int> choose_states() const {
     std::set<int> chosen;
     for (const int state : candidates()) {
       const bool is_useful = !is_log_ || wanted_ == Wanted::kEveryState || !plant_.part(state).sensor_std;
@@ -153,7 +150,7 @@ class SourceReader {
         if (state == reached[0] || columns_lacked_by(state) == 0) chosen.insert(state);
       }
     }
-    states_.assign(chosen.begin(), chosen.end());
+    return {chosen.begin(), chosen.end()};
   }
 
   [[nodiscard]] std::vector<int> needed_arguments() const {
@@ -173,69 +170,39 @@ class SourceReader {
     return row;
   }
 
-  /// The first slot that a state's or an unknown's value needs and a transition lacks, or -1.
-  [[nodiscard]] int first_lacking(const Values& values, int part) const {
-    const bool is_state = part < plant_.state_count();
-    for (int argument = 0; is_state && argument <= plant_.time_argument(); ++argument) {
-      if (plant_.step().uses[part][argument] && std::isnan(values[argument])) return argument;
-    }
-    for (const int feature : features_[part]) {
-      if (std::isnan(values[feature])) return feature;
-    }
-    const int own = is_state ? next_slot(part) : plant_.argument_of(part);
-    if (!std::isnan(values[own])) return -1;
-    int lacking = own;
-    for (const int state : is_state ? std::vector<int>{} : states_) {
-      if (!plant_.step().uses[state][own] || plant_.part(state).gp) continue;
-      const int found = first_lacking(values, state);
-      if (found < 0) return -1;
-      if (lacking == own) lacking = found;
-    }
-    // With only a state that has its own gp to go by, it is for the readout to say why that will not do.
-    return lacking == own && !is_state && !headers_.contains(own) ? -1 : lacking;
+  /// False if the transition is of no use.
+  bool add(Values values, int row, bool follows) {
+    if (!completeness_.admit(values)) return false;
+    data_.transitions.add(values, {static_cast<int>(data_.sources.size()) - 1, table_.line(row), follows});
+    return true;
   }
 
-  /// Keeps a transition for the states and unknowns for which it is complete. False if there is none.
-  bool add(Values values, int row, bool follows) {
-    bool is_useful = false;
-    for (const int part : plant_.gp_parts()) {
-      const int slot = first_lacking(values, part);
-      is_useful = is_useful || slot < 0;
-      ++(slot < 0 ? complete_[part] : losses_[part][slot]);
-    }
-    for (const int state : states_) {
-      if (first_lacking(values, state) >= 0) values[next_slot(state)] = NAN;
-      is_useful = is_useful || !std::isnan(values[next_slot(state)]);
-    }
-    if (is_useful)
-      data_.transitions.add(values, {static_cast<int>(data_.sources.size()) - 1, table_.line(row), follows});
-    return is_useful;
+  [[nodiscard]] std::string remedy_for_losses() const {
+    if (!is_log_ || is_resampled_) return "fill it in, or take the file out of data.files";
+    return fmt::format("fill it in, give {}data.step if it is logged at another rate, or do without it",
+                       source_.time ? "" : "data.time and ");
   }
 
   void tell_of_losses() {
-    if (losses_.empty() && complete_.empty() && !plant_.gp_parts().empty()) {
-      data_.warnings.push_back(fmt::format(
-          "{}: it gives no transition, since no two of its {} row(s) are consecutive steps of one run with {}. Try: "
-          "checking its time stamps and empty rows, or taking it out of data.files.",
-          table_.name(), table_.rows(),
-          headers_.empty() ? "values" : "column " + expr::quote(headers_.begin()->second)));
+    const std::vector<Completeness::Loss> losses = completeness_.losses();
+    if (losses.empty() && !completeness_.has_served_a_gp() && !plant_.gp_parts().empty()) {
+      data_.warnings.push_back(
+          fmt::format("{}: it gives no transition, since no two of its {} row(s) are consecutive steps of one run with "
+                      "column {}. Try: "
+                      "checking its time stamps and empty rows, or taking it out of data.files.",
+                      table_.name(), table_.rows(), expr::quote(completeness_.headers().begin()->second)));
     }
-    for (const auto& [part, counts] : losses_) {
-      if (complete_.contains(part)) continue;
-      const int slot = std::ranges::max_element(counts, {}, [](const auto& entry) { return entry.second; })->first;
+    for (const Completeness::Loss& loss : losses) {
       const std::string cause =
-          fmt::format("column {} is missing (empty, NA or NaN) where it is needed", expr::quote(headers_[slot]));
-      const std::string remedy =
-          is_log_ && !is_resampled_
-              ? "fill it in, give data.time and data.step if it is logged at another rate, or do without it"
-              : "fill it in, or take the file out of data.files";
+          fmt::format("column {} is missing (empty, NA or NaN) where it is needed", expr::quote(loss.header));
+      data_.losses[loss.part] = fmt::format("in {}, {}", table_.name(), cause);
+      if (!loss.is_total) continue;
       // A worksheet may wait in data.files for its measurements.
-      const bool is_blank_sheet = !is_log_ && slot > plant_.time_argument();
-      if (complete_.empty() && table_.rows() > 2 && !is_blank_sheet) {
-        throw InputError(table_.where(0), "no transition is left: " + cause, remedy);
+      if (!completeness_.has_served_a_gp() && table_.rows() > 2 && (is_log_ || !loss.is_outcome)) {
+        throw InputError(table_.where(0), "no transition is left: " + cause, remedy_for_losses());
       }
-      data_.warnings.push_back(fmt::format("{}: {} gives it no transition, since {}. Try: {}.", plant_.part(part).name,
-                                           table_.name(), cause, remedy));
+      data_.warnings.push_back(fmt::format("{}: {} gives it no transition, since {}. Try: {}.",
+                                           plant_.part(loss.part).name, table_.name(), cause, remedy_for_losses()));
     }
   }
 
@@ -286,11 +253,13 @@ class SourceReader {
   void read_rows(const std::vector<int>& arguments) {
     std::map<int, Values> columns;
     for (const int argument : arguments) {
-      columns[argument] = numbers(plant_.arguments()[argument], headers_[argument] = header_of(argument));
+      completeness_.name_slot(argument, header_of(argument));
+      columns[argument] = numbers(plant_.arguments()[argument], header_of(argument));
     }
     for (const int state : states_) {
       const std::string& name = plant_.variables()[state];
-      const std::string header = headers_[next_slot(state)] = next_header(state);
+      const std::string header = next_header(state);
+      completeness_.name_slot(next_slot(state), header);
       columns[next_slot(state)] = numbers(source_.columns.contains(name + "_next") ? name + "_next" : name, header);
       if (columns.contains(state)) check_for_wrapping(state, columns.at(state), columns.at(next_slot(state)));
     }
@@ -315,8 +284,9 @@ class SourceReader {
     }
     std::vector<Signal> signals;
     signals.reserve(columns.size());
-    for (auto& [slot, cells] : columns) signals.push_back({headers_[slot], Signal::Kind::kState, std::move(cells)});
-    if (!losses_.empty()) note_missing(signals);
+    for (auto& [slot, cells] : columns)
+      signals.push_back({completeness_.headers().at(slot), Signal::Kind::kState, std::move(cells)});
+    if (!completeness_.losses().empty()) note_missing(signals);
   }
 
   [[nodiscard]] Signal read_signal(int argument) const {
@@ -373,7 +343,7 @@ class SourceReader {
       const int lag = column(plant_.arguments()[argument]).lag;
       history = std::max(history, lag);
       places.emplace_back(slot, lag + (slot == argument ? 1 : 0));
-      headers_[slot] = log.signals.emplace_back(read_signal(argument)).header;
+      completeness_.name_slot(slot, log.signals.emplace_back(read_signal(argument)).header);
     };
     for (const int argument : arguments) {
       if (!is_counted(argument)) take(argument, argument);
@@ -408,11 +378,8 @@ class SourceReader {
   bool is_log_;
   bool is_resampled_ = false;
   std::optional<double> pace_;
-  std::vector<int> states_;                   ///< whose next values are read
-  std::vector<std::vector<int>> features_;    ///< the slots of each part's
-  std::map<int, std::string> headers_;        ///< of each slot that is read
-  std::map<int, int> complete_;               ///< how many transitions each part with a GP has
-  std::map<int, std::map<int, int>> losses_;  ///< and how many it loses to each slot
+  std::vector<int> states_;  ///< whose next values are read
+  Completeness completeness_;
 };
 
 /// Files with a step each are as their user wants them.

@@ -48,6 +48,7 @@ struct LoggedData {
   std::vector<std::string> sources{};
   std::vector<std::string> notes{};
   std::vector<std::string> warnings{};
+  std::map<int, std::string> losses{};  ///< why a part has fewer transitions than it might
 };
 
 enum class Wanted : std::uint8_t {

@@ -126,6 +126,15 @@ initial = { x = 0, v = 0 }
 control.u = "mass*(9*(1 - x) - 6*v) - mean_force(x)"
 require = [{ that = "abs(x - 1) <= 0.02", from = 25 }]
 
+# If your rig does whole runs and cannot be put at a point, describe each kind of run. dsml chooses the parameters.
+# [[experiment]]
+# name = "go to"
+# horizon = 20
+# parameters = { goal = [-1.5, 1.5] }
+# initial = { x = 0, v = 0 }
+# control.u = "mass*(9*(goal - x) - 6*v)"
+# require = ["abs(x) <= 2"]
+
 # All tasks must succeed together with probability above 1 - delta,
 # after measurements within these bounds.
 [design]

@@ -188,13 +188,16 @@ def test_each_gp_has_the_rows_that_are_complete_for_it(form):
 
 
 def test_a_file_without_transitions_names_the_column(tmp_path):
+    open_model = MODEL.replace("noise_std = 0.01", "")
+    once = write(tmp_path, "x,u\n0,1\n" + lines(ROWS, "{1},"), model=open_model)
+    assert "column 'u' is missing" in run("check", once, status=2).stderr
     assert "column 'u' is missing" in run("check", write(tmp_path, "x,u\n" + lines(ROWS, "{1},")), status=2).stderr
     assert (
         "column 'x_next'" in result("check", write(tmp_path, "x,u,x_next\n" + lines(ROWS, "{1},{2},")))["warnings"][0]
     )
 
 
-@pytest.mark.parametrize("cell", ["#REF!", "about 0.7", "", "oops"])
+@pytest.mark.parametrize("cell", ["#REF!", "about 0.7", "", "oops", "\uff11"])
 @pytest.mark.parametrize("row", [0, 1])
 def test_a_bad_cell_is_refused_in_any_row(tmp_path, cell, row):
     rows = ["1,first", "2,mean", "3,third"]
