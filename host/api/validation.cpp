@@ -236,6 +236,10 @@ Validation validate(const Problem& problem, const std::vector<DataSource>& logs,
   result.run.notes = model->notes;
   std::ranges::move(data.warnings, std::back_inserter(result.run.warnings));
   std::ranges::move(data.notes, std::back_inserter(result.run.notes));
+  const auto has_time = [](const DataSource& source) { return source.time.has_value(); };
+  if (std::ranges::any_of(problem.data, has_time) && !std::ranges::all_of(other.data, has_time)) {
+    result.run.notes.emplace_back("a log without the problem's time column is read as one step to a row");
+  }
   for (const DataSource& log : logs) {
     if (std::ranges::none_of(problem.data, [&](const DataSource& source) { return is_same_file(source, log); }))
       continue;

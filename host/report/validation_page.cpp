@@ -1,6 +1,5 @@
 // validation.html: the scores, and each state's free run against its log.
-#include <fmt/format.h>
-#include <fmt/ranges.h>
+#include <filesystem>
 
 #include "host/report/html.hpp"
 #include "host/report/markup.hpp"
@@ -50,7 +49,10 @@ std::string free_run_figure(const StateValidation& state) {
 }  // namespace
 
 std::string render_html(const Validation& validation) {
-  const std::string title = fmt::format("The model on {}", fmt::join(validation.logs, ", "));
+  std::string title = "The model on ";
+  for (const std::string& log : validation.logs) {
+    title += (&log == validation.logs.data() ? "" : ", ") + std::filesystem::path(log).filename().string();
+  }
   std::string html = R"(<section class="answer">)" + element("h1", title) + element("p", kValidationGuide) +
                      html_table(validation_rows(validation)) + "</section>\n";
   for (const std::string& warning : validation.run.warnings) html += element("p", "Warning. " + warning, "warning");
