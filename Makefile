@@ -29,7 +29,7 @@ test-packages:
 
 $(TOOLS)/ready: tests/requirements.txt | test-packages
 	python3 -m venv $(TOOLS)
-	$(TOOLS)/bin/pip install --quiet --requirement $<
+	$(TOOLS)/bin/pip install --quiet --no-compile --requirement $<
 	touch $@
 
 dev: $(TOOLS)/ready

@@ -1,26 +1,27 @@
-file(GLOB engine_sources CONFIGURE_DEPENDS
-  api/*.cpp backend/*.cpp backend/cpu/*.cpp backend/cuda/*.cpp backend/mpi/*.cpp
-  expr/*.cpp fitting/*.cpp io/*.cpp lowrank/*.cpp model/*.cpp numeric/*.cpp plausible/*.cpp report/*.cpp search/*.cpp)
-list(FILTER engine_sources EXCLUDE REGEX "eigen_routines|mpi/runtime")
+# Each folder compiles as one unit, in a third of the time.
+function(add_engine_folders target optimisation)
+  add_library(${target} OBJECT)
+  foreach(folder ${ARGN})
+    file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${folder}/*.cpp)
+    list(FILTER sources EXCLUDE REGEX "/(eigen_routines|mpi/runtime|module/[a-z_]+)\\.cpp$")
+    target_sources(${target} PRIVATE ${sources})
+    set_source_files_properties(${sources} PROPERTIES UNITY_GROUP ${folder})
+  endforeach()
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ${DSML_UNITY} UNITY_BUILD_MODE GROUP)
+  target_link_libraries(${target} PUBLIC dsml_settings dsml_dependencies)
+  target_compile_definitions(${target} PRIVATE DSML_VERSION="${PROJECT_VERSION}")
+  target_compile_options(${target} PRIVATE $<$<CONFIG:Release>:${optimisation}>)
+  set(engine_objects ${engine_objects} $<TARGET_OBJECTS:${target}> PARENT_SCOPE)
+endfunction()
 
-add_library(dsml_objects OBJECT ${engine_sources})
-target_link_libraries(dsml_objects PUBLIC dsml_settings dsml_dependencies)
-target_compile_definitions(dsml_objects PRIVATE DSML_VERSION="${PROJECT_VERSION}")
-# Only the inner loops gain from -O3; elsewhere it just slows the build.
-target_compile_options(dsml_objects PRIVATE $<$<CONFIG:Release>:-O2>)
+# Each level of optimisation slows the build, so code gets only what it gains from.
+set(engine_objects "")
+add_engine_folders(dsml_computing -O2 backend expr fitting io lowrank model numeric plausible search)
+add_engine_folders(dsml_outer -O1 api report)
 set_source_files_properties(numeric/simd.cpp backend/cpu/simd.cpp backend/cpu/worker.cpp backend/cpu/lane_expansions.cpp
   PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O3>)
 
-# Each folder compiles as one unit, in a third of the time. The inner loops stand alone.
-set_target_properties(dsml_objects PROPERTIES UNITY_BUILD ${DSML_UNITY} UNITY_BUILD_MODE GROUP)
-foreach(source ${engine_sources})
-  cmake_path(GET source PARENT_PATH folder)
-  cmake_path(GET folder FILENAME folder)
-  set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${folder})
-endforeach()
-
 # The baseline copy comes first, so that the linker takes any inline function they share from it.
-set(engine_objects $<TARGET_OBJECTS:dsml_objects>)
 function(add_eigen_routines name)
   add_library(dsml_eigen_${name} OBJECT numeric/eigen_routines.cpp)
   target_link_libraries(dsml_eigen_${name} PRIVATE dsml_settings Eigen3::Eigen)

@@ -56,8 +56,7 @@ Allowance Allowance::of_this_process() {
 }
 
 int Allowance::threads(int ranks) const {
-  const double shared =
-      std::min<double>({1.0 * machine_cores, 1.0 * std::max(bound_cores, launcher_cores), group.cores});
+  const auto shared = std::min<double>({1.0 * machine_cores, 1.0 * std::max(bound_cores, launcher_cores), group.cores});
   return std::max(1, std::min(bound_cores, static_cast<int>(std::ceil(shared)) / ranks));
 }
 

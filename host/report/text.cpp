@@ -62,7 +62,8 @@ std::string names(const std::vector<std::string>& list) {
 
 bool may_be_unchecked(const TaskRollout& rollout, std::size_t constraint, std::size_t step) {
   const auto found = rollout.windows.find(static_cast<int>(constraint));
-  const Window window = found == rollout.windows.end() ? Window{} : found->second;
+  if (found == rollout.windows.end()) return step == 0;
+  const Window& window = found->second;
   return std::cmp_less(step, window.from.value_or(1)) || (window.to && std::cmp_greater(step, *window.to));
 }
 

@@ -80,7 +80,8 @@ def test_the_same_source_compiles_with_nvcc(prefix, programs, tmp_path):
     libraries = next(prefix.rglob("libdsml.so")).parent
     flags = [
         "-std=c++20",
-        "-arch=sm_80",
+        # test_register_budget takes the same kernels on to machine code, which is most of the time.
+        "-arch=compute_80",
         "--Werror=all-warnings",
         f"-I{prefix}/include",
         f"-L{libraries}",

@@ -37,7 +37,8 @@ def test_the_commands_of_a_page(tmp_path, page):
 @pytest.mark.parametrize("page", PAGES)
 def test_links_lead_somewhere_and_toml_is_toml(page):
     folder = ROOT if page == "README.md" else ROOT / "docs"
-    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", PAGES[page]):
+    prose = re.sub(r"```.*?```", "", PAGES[page], flags=re.DOTALL)
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose):
         target = folder / (path or page)
         assert target.exists()
         if anchor:
