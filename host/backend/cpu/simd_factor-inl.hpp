@@ -3,6 +3,9 @@
 // A panel has kLinePanel rows, and zeros on and above the diagonal. A sample's last panel is *open*
 // until it is full: its rows lie whole, one after another, in the place of the next panel. So
 // appending a row writes an eighth of the cache lines that it would in a closed panel.
+//
+// Most of an exact sample's time is here. Each entry that is read serves only one multiply-add for
+// each task, so the L2 cache sets the pace. Prefetching does not help.
 #if defined(DSML_SIMD_FACTOR_INL) == defined(HWY_TARGET_TOGGLE)
 #ifdef DSML_SIMD_FACTOR_INL
 #undef DSML_SIMD_FACTOR_INL
