@@ -7,7 +7,10 @@ set(DSML_DOWNLOADS "")
 
 # Sets <name>_SOURCE_DIR.
 macro(download name repository tag)
-  message(NOTICE "dsml: ${name} was not found, so ${tag} is taken from ${repository}")
+  string(TOUPPER FETCHCONTENT_SOURCE_DIR_${name} local_copy)
+  if(NOT ${local_copy})
+    message(NOTICE "dsml: ${name} was not found, so ${tag} is taken from ${repository}. Offline, set -D${local_copy}=")
+  endif()
   FetchContent_Declare(${name} GIT_REPOSITORY ${repository} GIT_TAG ${tag} GIT_SHALLOW ON GIT_SUBMODULES "" SOURCE_SUBDIR none)
   FetchContent_MakeAvailable(${name})
   list(APPEND DSML_DOWNLOADS ${name})

@@ -144,6 +144,8 @@ def test_a_configure_says_what_it_builds_and_looks_again(tmp_path):
     hidden = ["-DCMAKE_CUDA_COMPILER=NOTFOUND", f"-DMPI_CXX_COMPILER={tmp_path}/absent", "-DMPI_SKIP_GUESSING=ON"]
     assert "MPI            no" in configure("-DDSML_CUDA=OFF", *hidden)
     (tmp_path / "source/include").mkdir(parents=True)
+    (tmp_path / "source/LICENSES").mkdir()
+    (tmp_path / "source/LICENSES/MIT.txt").touch()
     told = configure(
         "-DDSML_CUDA=AUTO",
         "-DCMAKE_CUDA_ARCHITECTURES=86",
@@ -153,3 +155,4 @@ def test_a_configure_says_what_it_builds_and_looks_again(tmp_path):
     assert "for 86" in told
     assert "MPI            yes" in told
     assert "downloaded     tomlplusplus" in told
+    assert "LICENSES/MIT.txt" in (tmp_path / "build/cmake_install.cmake").read_text()
