@@ -4,8 +4,8 @@
 
 #include <iostream>
 
-#include "host/api/session.hpp"
 #include "host/search/selector.hpp"
+#include "host/studies/session.hpp"
 
 namespace {
 
@@ -28,13 +28,13 @@ class Recorder : public backend::Backend {
 };
 
 void record(const char* path, const Options& options) {
-  const model::Plant plant(load_problem(path));
+  const engine::Plant plant(load_problem(path));
   backend::ProcessGroup alone(nullptr);
-  api::Session session(plant, api::prepare_unchecked(plant, options), options, alone);
+  engine::Session session(plant, engine::prepare_unchecked(plant, options), options, alone);
   Recorder recorder(session.cpu());
-  search::Region region(plant, session.plan().coordinate_scales);
-  search::SearchState state;
-  search::Selector selector({recorder, session.cpu(), options.sampler, session.model().kernels(), options.width},
+  engine::Region region(plant, session.plan().coordinate_scales);
+  engine::SearchState state;
+  engine::Selector selector({recorder, session.cpu(), options.sampler, session.model().kernels(), options.width},
                             region, plant.goal(), options, state, {});
   selector.run();
   if (!state.certified) throw Error("no design was certified");

@@ -6,7 +6,7 @@
 
 #include <iostream>
 
-#include "host/api/session.hpp"
+#include "host/studies/session.hpp"
 
 namespace {
 
@@ -44,14 +44,14 @@ void add(const char* name, std::int64_t items, const std::function<void()>& work
 }
 
 void run(const char* problem_path, const char* design_path) {
-  const model::Plant plant(load_problem(problem_path));
-  const model::Locations design = api::to_locations(plant, load_design(plant.problem(), design_path));
+  const engine::Plant plant(load_problem(problem_path));
+  const engine::Locations design = engine::to_locations(plant, load_design(plant.problem(), design_path));
   const Options options{.threads = 1, .backend = Backend::kCpu};
   backend::ProcessGroup alone(nullptr);
-  api::Session session(plant, api::prepare_unchecked(plant, options), options, alone);
+  engine::Session session(plant, engine::prepare_unchecked(plant, options), options, alone);
   backend::CpuBackend& one = session.cpu();
   backend::CpuBackend two(session.plan(), 1, {2});
-  const std::shared_ptr<const backend::Basis> basis = lowrank::build_basis(one, design, {});
+  const std::shared_ptr<const backend::Basis> basis = engine::build_basis(one, design, {});
 
   openblas_set_num_threads(1);
   const std::vector<double> factor(std::size_t{kMatrixSize} * kMatrixSize, 0.5);
@@ -78,7 +78,7 @@ void run(const char* problem_path, const char* design_path) {
   BestReporter reporter;
   benchmark::RunSpecifiedBenchmarks(&reporter);
   const auto rate = [&](const char* name) { return reporter.rates.at(name); };
-  const double flops = rate("exact") * search::nominal_flops(session.plan(), session.plan().point_count(design));
+  const double flops = rate("exact") * engine::nominal_flops(session.plan(), session.plan().point_count(design));
   fmt::print(
       R"({{"dgemm_gflops": {:.1f}, "exact_gflops": {:.1f}, "share_of_dgemm": {:.3f}, "gradient_adds": {:.3f}, "two_threads": {:.2f}, "dgemm_two_threads": {:.2f}, "lowrank_over_exact": {:.1f}}})"
       "\n",

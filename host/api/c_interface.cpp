@@ -3,8 +3,8 @@
 #include <memory>
 
 #include "dsml/dsml.h"
-#include "host/api/session.hpp"
 #include "host/expr/names.hpp"
+#include "host/studies/session.hpp"
 
 // NOLINTBEGIN(readability-identifier-naming)
 struct dsml_context {
@@ -13,7 +13,7 @@ struct dsml_context {
 };
 
 struct dsml_problem {
-  dsml::model::Plant plant;
+  dsml::engine::Plant plant;
 };
 
 struct dsml_result {
@@ -60,7 +60,7 @@ T number(const std::string& name, std::string_view text) {
 
 int choice(const std::string& name, const std::string& text, std::span<const char* const> choices) {
   const std::vector<std::string> known(choices.begin(), choices.end());
-  const int index = dsml::model::index_of(known, text);
+  const int index = dsml::index_of(known, text);
   if (index < 0) throw InputError(name, "unknown value " + dsml::expr::quote(text), dsml::expr::suggest(text, known));
   return index;
 }
@@ -81,24 +81,24 @@ dsml::Options with_option(dsml::Options options, const std::string& name, const 
     options.sampler = static_cast<dsml::Sampler>(choice(name, value, dsml::kSamplerNames));
   }
   if (name == "model") options.model = static_cast<dsml::ModelChoice>(choice(name, value, dsml::kModelNames));
-  dsml::api::make_threads(options);
+  dsml::engine::make_threads(options);
   return options;
 }
 
 dsml_result* make_result(const dsml_problem& problem, const dsml::Design& design, const dsml::Estimate& estimate,
                          std::string json) {
-  const std::vector<std::string> names = dsml::api::experiment_names(problem.plant.problem());
+  const std::vector<std::string> names = dsml::engine::experiment_names(problem.plant.problem());
   std::vector<double> values;
   for (std::size_t row = 0; row < design.points.size(); ++row) {
-    if (design.experiments) values.push_back(dsml::model::index_of(names, (*design.experiments)[row]));
+    if (design.experiments) values.push_back(dsml::index_of(names, (*design.experiments)[row]));
     values.insert(values.end(), design.points[row].begin(), design.points[row].end());
   }
   return new dsml_result{static_cast<int>(design.points.size()), values, estimate, std::move(json)};
 }
 
-dsml::Design design_from(const dsml::model::Plant& plant, const std::vector<double>& values) {
-  if (!plant.has_experiments()) return dsml::api::design_of_points(plant, values);
-  const std::vector<std::string> names = dsml::api::experiment_names(plant.problem());
+dsml::Design design_from(const dsml::engine::Plant& plant, const std::vector<double>& values) {
+  if (!plant.has_experiments()) return dsml::engine::design_of_points(plant, values);
+  const std::vector<std::string> names = dsml::engine::experiment_names(plant.problem());
   dsml::Design design{plant.parameters()};
   std::vector<std::string>& kinds = design.experiments.emplace();
   for (auto row = values.begin(); row != values.end(); row += 1 + std::ssize(design.features)) {
@@ -141,7 +141,7 @@ void dsml_set_cuda_stream(dsml_context* context, void* stream) {
 int dsml_problem_load(dsml_context* context, const char* path, dsml_problem** problem) {
   return guarded(context, [&] {
     *required(problem, "problem") = nullptr;
-    *problem = new dsml_problem{dsml::model::Plant(dsml::load_problem(required(path, "path")))};
+    *problem = new dsml_problem{dsml::engine::Plant(dsml::load_problem(required(path, "path")))};
     return DSML_OK;
   });
 }
@@ -150,7 +150,7 @@ int dsml_problem_parse(dsml_context* context, const char* toml, const char* dire
   return guarded(context, [&] {
     *required(problem, "problem") = nullptr;
     *problem = new dsml_problem{
-        dsml::model::Plant(dsml::parse_problem(required(toml, "toml"), directory == nullptr ? "" : directory))};
+        dsml::engine::Plant(dsml::parse_problem(required(toml, "toml"), directory == nullptr ? "" : directory))};
     return DSML_OK;
   });
 }
@@ -159,7 +159,7 @@ void dsml_problem_destroy(dsml_problem* problem) { delete problem; }
 
 int dsml_feature_count(const dsml_problem* problem) {
   if (problem == nullptr) return 0;
-  const dsml::model::Plant& plant = problem->plant;
+  const dsml::engine::Plant& plant = problem->plant;
   return static_cast<int>(plant.has_experiments() ? 1 + plant.parameters().size() : plant.coordinates().size());
 }
 
@@ -190,7 +190,7 @@ int dsml_evaluate(dsml_context* context, const dsml_problem* problem, const doub
       values.assign(required(locations, "locations"),
                     dsml::kernels::strided(locations, points, dsml_feature_count(problem)));
     }
-    const dsml::model::Plant& plant = required(problem, "problem")->plant;
+    const dsml::engine::Plant& plant = required(problem, "problem")->plant;
     const dsml::Evaluation evaluation = dsml::evaluate(plant.problem(), design_from(plant, values), context->options);
     *result = make_result(*problem, evaluation.design, evaluation.estimate, dsml::to_json(evaluation));
     return DSML_OK;

@@ -13,7 +13,7 @@ std::int64_t Request::samples() const {
 
 Tally::Tally(const Plan& plan, const Locations& design, bool has_gradient)
     : slots_{plan.sizes.task_count, plan.sizes.constraint_count} {
-  const model::Schedule schedule = plan.schedule(design);
+  const engine::Schedule schedule = plan.schedule(design);
   run_slots_ = {static_cast<int>(schedule.runs.size()), schedule.constraint_count};
   counts_.resize(schedule.runs.empty() ? slots_.gradient(has_gradient ? static_cast<int>(design.size()) : 0)
                                        : slots_.runs() + run_slots_.gradient(0));

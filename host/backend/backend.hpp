@@ -7,13 +7,13 @@
 #include <span>
 #include <vector>
 
-#include "host/model/plan.hpp"
-#include "kernels/tally.hpp"
+#include "host/compile/plan.hpp"
+#include "kernels/rollout/tally.hpp"
 
 namespace dsml::backend {
 
-using model::Locations;
-using model::Plan;
+using engine::Locations;
+using engine::Plan;
 
 /// Extra shared rows of one GP that pin a draw of g down where the rollouts go.
 struct GpBasis {
@@ -37,7 +37,7 @@ struct Case {
   std::uint64_t first = 0;  ///< a kernels::sample_number
   std::int64_t count = 0;
   std::shared_ptr<const Basis> basis{};  ///< null for the exact sampler
-  model::Processes plant{};              ///< what g is drawn from; if empty, Plan::processes
+  engine::Processes plant{};             ///< what g is drawn from; if empty, Plan::processes
   bool only_runs = false;                ///< leaves out the tasks, and their part of the tally
 };
 

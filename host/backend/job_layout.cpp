@@ -5,7 +5,7 @@
 #include <algorithm>
 
 #include "host/backend/shared_rows.hpp"
-#include "kernels/mpc_memory.hpp"
+#include "kernels/control/mpc_memory.hpp"
 
 namespace dsml::backend {
 namespace {
@@ -70,7 +70,7 @@ struct RolloutExtent {
 RolloutExtent measure_runs(const Plan& plan, const Request& request) {
   RolloutExtent most;
   for (const Case& own : request.cases) {
-    const model::Schedule schedule = plan.schedule(own.design);
+    const engine::Schedule schedule = plan.schedule(own.design);
     most = {std::max<Offset>(most.count, std::ssize(schedule.runs)),
             std::max(most.constraints, schedule.constraint_count), std::max(most.tape, schedule.tape_size)};
   }
@@ -128,10 +128,10 @@ Offset measure_mpc(const Plan& plan, JobLayout& shape) {
     Offset& size = shape.job.layout.mpc_plan_size;
     size = std::max(size, kernels::StageLaw::size(task.mpc) * task.mpc.steps);
     room = std::max(room, kernels::MpcRoom(task.mpc, plan.sizes.max_features).size);
-    shape.mpc_entries += steps * kEntriesPerInstruction * model::mpc_work(task.mpc).instructions;
+    shape.mpc_entries += steps * kEntriesPerInstruction * engine::mpc_work(task.mpc).instructions;
   };
   for (const kernels::TaskPlan& task : plan.tasks) add(task, task.horizon);
-  for (const model::ExperimentPlan& experiment : plan.experiments) add(experiment.task, shape.run_steps);
+  for (const engine::ExperimentPlan& experiment : plan.experiments) add(experiment.task, shape.run_steps);
   return room;
 }
 

@@ -6,7 +6,7 @@ namespace dsml::backend {
 namespace {
 
 /// A measurement's variance is to first order in the sensors' noise, and is taken along the nominal path.
-std::vector<double> find_sensor_variances(const Plan& plan, const Locations& design, const model::Schedule& schedule) {
+std::vector<double> find_sensor_variances(const Plan& plan, const Locations& design, const engine::Schedule& schedule) {
   const int gps = plan.sizes.gp_count;
   std::vector<double> table((schedule.draw_count + schedule.runs.size()) * gps);
   const std::vector<NominalRun> nominal = rehearse(plan, design);
@@ -49,7 +49,7 @@ std::vector<NominalRun> rehearse(const Plan& plan, const Locations& design, cons
 }
 
 void RunLists::fill(const Case& own, List& list) const {
-  const model::Schedule schedule = plan_.schedule(own.design);
+  const engine::Schedule schedule = plan_.schedule(own.design);
   list.runs = schedule.runs;
   list.initials = plan_.run_initials(own.design);
   if (plan_.sensors && !own.only_runs) list.sensor_variances = find_sensor_variances(plan_, own.design, schedule);

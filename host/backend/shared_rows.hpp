@@ -10,7 +10,7 @@ namespace dsml::backend {
 /// One GP's data under some kernel, then a design, then a basis.
 struct RowsRecipe {
   int gp;
-  std::shared_ptr<const model::Process> process;
+  std::shared_ptr<const engine::Process> process;
   Locations design;
   std::shared_ptr<const Basis> basis;
 

@@ -6,7 +6,7 @@
 #include <tuple>
 #include <vector>
 
-#include "kernels/program.hpp"
+#include "kernels/program/program.hpp"
 
 namespace dsml::expr {
 

@@ -1,9 +1,20 @@
 // Helpers for messages about names.
 #pragma once
 
+#include <algorithm>
 #include <string>
 #include <string_view>
 #include <vector>
+
+namespace dsml {
+
+/// The position of `name`, or -1.
+inline int index_of(const std::vector<std::string>& names, const std::string& name) {
+  const auto found = std::ranges::find(names, name);
+  return found == names.end() ? -1 : static_cast<int>(found - names.begin());
+}
+
+}  // namespace dsml
 
 namespace dsml::expr {
 

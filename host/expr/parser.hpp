@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "kernels/program.hpp"
+#include "kernels/program/program.hpp"
 
 namespace dsml::expr {
 

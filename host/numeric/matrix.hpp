@@ -7,7 +7,7 @@
 #include <span>
 #include <vector>
 
-#include "kernels/covariance.hpp"
+#include "kernels/gp/covariance.hpp"
 
 namespace dsml::numeric {
 

@@ -1,8 +1,8 @@
 // Products and covariances for one CPU thread, in the widest vectors that it has.
 #pragma once
 
-#include "kernels/covariance.hpp"
-#include "kernels/factor.hpp"
+#include "kernels/gp/covariance.hpp"
+#include "kernels/gp/factor.hpp"
 
 namespace dsml::numeric {
 

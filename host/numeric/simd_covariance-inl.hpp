@@ -1,4 +1,4 @@
-// kernels/covariance.hpp for a vector of rows at a time. Highway includes this once for each target.
+// kernels/gp/covariance.hpp for a vector of rows at a time. Highway includes this once for each target.
 #if defined(DSML_SIMD_COVARIANCE_INL) == defined(HWY_TARGET_TOGGLE)
 #ifdef DSML_SIMD_COVARIANCE_INL
 #undef DSML_SIMD_COVARIANCE_INL

@@ -10,7 +10,7 @@
 #include <array>
 
 #include "host/numeric/simd_vectors-inl.hpp"
-#include "kernels/factor.hpp"
+#include "kernels/gp/factor.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace dsml::numeric::HWY_NAMESPACE {

@@ -12,7 +12,7 @@
 #include <type_traits>
 
 #include "host/numeric/simd_exp-inl.hpp"
-#include "kernels/covariance.hpp"
+#include "kernels/gp/covariance.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace dsml::numeric::HWY_NAMESPACE {

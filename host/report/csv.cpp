@@ -9,7 +9,7 @@
 
 #include "host/io/cell.hpp"
 #include "host/io/records.hpp"
-#include "host/model/readout.hpp"
+#include "host/logs/readout.hpp"
 #include "host/numeric/statistics.hpp"
 
 namespace dsml::report {
@@ -66,23 +66,23 @@ void add_advice_cells(const Design& design, bool advises_refit, std::vector<std:
 }
 
 /// A candidate's row may give what the equations need besides the features.
-std::vector<double> setting_of(const model::Plant& plant, const Design& design, std::size_t row) {
+std::vector<double> setting_of(const engine::Plant& plant, const Design& design, std::size_t row) {
   std::vector<double> point;
   for (const std::string& name : plant.coordinates())
-    point.push_back(design.points[row].at(model::index_of(design.features, name)));
+    point.push_back(design.points[row].at(index_of(design.features, name)));
   std::vector<double> setting = plant.setting(point);
   for (const std::string& name : plant.recorded()) {
-    const int column = model::index_of(design.other_columns, name);
-    if (column < 0 || model::index_of(plant.coordinates(), name) >= 0) continue;
-    double& value = setting[model::index_of(plant.arguments(), name)];
+    const int column = index_of(design.other_columns, name);
+    if (column < 0 || index_of(plant.coordinates(), name) >= 0) continue;
+    double& value = setting[index_of(plant.arguments(), name)];
     value = io::parse_number(design.other_cells[row][column], '.').value_or(value);
   }
   return setting;
 }
 
 /// Those that a transition from one of the settings would not determine.
-std::set<int> unknowns_to_measure(const model::Plant& plant, const std::vector<std::vector<double>>& settings) {
-  const model::Readout readout(plant, plant.given_sensor_stds());
+std::set<int> unknowns_to_measure(const engine::Plant& plant, const std::vector<std::vector<double>>& settings) {
+  const engine::Readout readout(plant, plant.given_sensor_stds());
   std::set<int> parts;
   for (const std::vector<double>& setting : settings) {
     for (const int part : readout.rehearse(setting).undetermined) parts.insert(part);
@@ -126,7 +126,7 @@ Design most_valuable_first(const Selection& selection) {
   return ordered;
 }
 
-bool is_worksheet_of(std::string text, const model::Plant& plant, Design design) {
+bool is_worksheet_of(std::string text, const engine::Plant& plant, Design design) {
   for (const std::string& name : design.features) {
     if (text.find(fmt::format(",{}{},", name, kFreeMark)) != std::string::npos) design.free.push_back(name);
   }
@@ -135,7 +135,7 @@ bool is_worksheet_of(std::string text, const model::Plant& plant, Design design)
          lines == sorted_lines(worksheet_csv(plant, design, true));
 }
 
-std::string worksheet_csv(const model::Plant& plant, const Design& design, bool advises_refit) {
+std::string worksheet_csv(const engine::Plant& plant, const Design& design, bool advises_refit) {
   std::vector<std::vector<double>> settings;
   settings.reserve(design.points.size());
   for (std::size_t row = 0; row < design.points.size(); ++row) settings.push_back(setting_of(plant, design, row));
@@ -143,10 +143,10 @@ std::string worksheet_csv(const model::Plant& plant, const Design& design, bool 
   std::vector<std::size_t> others;
   for (std::size_t column = 0; column < design.other_columns.size(); ++column) {
     const std::string& name = design.other_columns[column];
-    if (model::index_of(plant.recorded(), name) >= 0) continue;
+    if (index_of(plant.recorded(), name) >= 0) continue;
     others.push_back(column);
     // The filled worksheet is read as a log, where such a column would pass for a measurement.
-    const bool is_outcome = name.ends_with("_next") || model::index_of(plant.arguments(), name) > plant.time_argument();
+    const bool is_outcome = name.ends_with("_next") || index_of(plant.arguments(), name) > plant.time_argument();
     headers.push_back(users_cell(is_outcome ? name + " of the candidate" : name));
   }
   add_advice_headers(design, advises_refit, headers);
@@ -156,7 +156,7 @@ std::string worksheet_csv(const model::Plant& plant, const Design& design, bool 
   for (std::size_t row = 0; row < settings.size(); ++row) {
     std::vector<std::string> cells;
     for (const std::string& name : plant.recorded()) {
-      cells.push_back(fmt::format("{}", settings[row][model::index_of(plant.arguments(), name)]));
+      cells.push_back(fmt::format("{}", settings[row][index_of(plant.arguments(), name)]));
     }
     for (const std::size_t column : others) cells.push_back(users_cell(design.other_cells[row][column]));
     add_advice_cells(design, advises_refit && row == 0, cells);
@@ -185,10 +185,10 @@ std::string run_sheet_csv(const Design& design, const std::vector<double>& costs
   return csv;
 }
 
-std::string run_plan_csv(const model::Plant& plant, const std::vector<std::vector<double>>& steps) {
+std::string run_plan_csv(const engine::Plant& plant, const std::vector<std::vector<double>>& steps) {
   const std::optional<double>& length = plant.problem().step;
   std::vector<std::string> headers = {"t"};
-  if (length) headers.emplace_back(model::index_of(plant.variables(), "time") < 0 ? "time" : "elapsed time");
+  if (length) headers.emplace_back(index_of(plant.variables(), "time") < 0 ? "time" : "elapsed time");
   headers.insert(headers.end(), plant.problem().inputs.begin(), plant.problem().inputs.end());
   // Under these names, the plan cannot be mistaken for a log.
   for (const State& state : plant.problem().states) headers.push_back(state.name + "_expected");
@@ -202,12 +202,12 @@ std::string run_plan_csv(const model::Plant& plant, const std::vector<std::vecto
   return csv;
 }
 
-bool is_blank_worksheet(std::string_view text, const model::Plant& plant) {
+bool is_blank_worksheet(std::string_view text, const engine::Plant& plant) {
   io::RecordReader reader(text, ',');
   io::Record header;
   if (!reader.read(header) || header.is_blank()) return !reader.read(header);
   const auto is_next = [&](std::string_view name) {
-    return name.ends_with("_next") || model::index_of(plant.arguments(), std::string(name)) > plant.time_argument();
+    return name.ends_with("_next") || index_of(plant.arguments(), std::string(name)) > plant.time_argument();
   };
   const auto first_next = std::ranges::find_if(header.cells, is_next) - header.cells.begin();
   if (first_next == 0 || !is_next(header.cells.back())) return false;

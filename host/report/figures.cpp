@@ -1,10 +1,10 @@
 #include "host/report/figures.hpp"
 
 #include "host/backend/run_lists.hpp"
+#include "host/inference/plausible/band.hpp"
 #include "host/numeric/statistics.hpp"
-#include "host/plausible/band.hpp"
 #include "host/report/wording.hpp"
-#include "host/search/sample_source.hpp"
+#include "host/sampling/sample_source.hpp"
 
 namespace dsml::report {
 namespace {
@@ -39,8 +39,8 @@ Band summarise(const numeric::Matrix& values, int stride) {
 }
 
 /// For each task and then each run, the bands of its variables and then of its constraints.
-std::vector<std::vector<Band>> trace_bands(search::SampleSource& source, const model::Locations& design) {
-  const model::Plan& plan = source.plan();
+std::vector<std::vector<Band>> trace_bands(engine::SampleSource& source, const engine::Locations& design) {
+  const engine::Plan& plan = source.plan();
   std::vector<kernels::TaskPlan> tasks = plan.tasks;
   std::ranges::copy(plan.schedule(design).runs, std::back_inserter(tasks));
   // For each task and quantity, a row for each sample and a column for each step shown.
@@ -75,7 +75,7 @@ std::vector<std::vector<Band>> trace_bands(search::SampleSource& source, const m
 }
 
 /// `before` may be empty.
-void add_courses(const model::Plant& plant, const Task& task, std::vector<Band> before, const std::vector<Band>& after,
+void add_courses(const engine::Plant& plant, const Task& task, std::vector<Band> before, const std::vector<Band>& after,
                  std::vector<Course>& variables, std::vector<Course>& constraints) {
   before.resize(after.size());
   std::size_t quantity = 0;
@@ -92,28 +92,28 @@ void add_courses(const model::Plant& plant, const Task& task, std::vector<Band> 
 
 class Mapper {
  public:
-  Mapper(const model::Plant& plant, const model::Dataset& dataset, const search::Sampling& sampling,
-         const model::Locations& design)
+  Mapper(const engine::Plant& plant, const engine::Dataset& dataset, const engine::Sampling& sampling,
+         const engine::Locations& design)
       : plant_(plant),
         dataset_(dataset),
         plan_(sampling.plan()),
         design_(plan_.points_of(design)),
         bands_(sampling.kernels, plan_.processes, kFigureKernels, sampling.pilot.threads()) {
-    for (const model::Locations& path : lowrank::nominal_paths(sampling.pilot)) {
+    for (const engine::Locations& path : engine::nominal_paths(sampling.pilot)) {
       const int stride = step_stride(plan_.tasks[paths_.size()]);
-      model::Locations& shown = paths_.emplace_back();
+      engine::Locations& shown = paths_.emplace_back();
       for (int step = 0; step < plan_.point_count(path); step += stride) {
         std::ranges::copy(plan_.point(path, step), std::back_inserter(shown));
       }
     }
-    for (const backend::NominalRun& run : backend::rehearse(plan_, plan_.has_runs() ? design : model::Locations{})) {
+    for (const backend::NominalRun& run : backend::rehearse(plan_, plan_.has_runs() ? design : engine::Locations{})) {
       runs_.push_back(run.path);
       if (!run.path.empty())
         design_.insert(design_.end(), run.path.end() - plan_.sizes.coordinate_count, run.path.end());
     }
     for (int coordinate = 0; coordinate < plan_.sizes.coordinate_count; ++coordinate) {
       std::vector<double> visited;
-      for (const model::Locations& path : paths_) {
+      for (const engine::Locations& path : paths_) {
         std::ranges::copy_if(column(path, coordinate), std::back_inserter(visited), kernels::is_tame);
       }
       centre_.push_back(visited.empty() ? 0 : numeric::quantile(visited, 0.5));
@@ -128,14 +128,14 @@ class Mapper {
     }
     add_uncertainty(axes, result);
     // Where GPs have different rows, two columns need not be of the same transitions.
-    const auto is_whole = [&](const model::Observations& data) { return data.rows() == dataset_.rows; };
+    const auto is_whole = [&](const engine::Observations& data) { return data.rows() == dataset_.rows; };
     if (gp_with(axes.front()) == gp_with(axes.back()) || std::ranges::all_of(dataset_.gps, is_whole)) {
       result.data = pair_up(data_column(axes.front()), data_column(axes.back()));
     }
-    for (const model::Locations& path : paths_) {
+    for (const engine::Locations& path : paths_) {
       result.paths.push_back(pair_up(column(path, axes.front()), column(path, axes.back())));
     }
-    for (const model::Locations& run : runs_)
+    for (const engine::Locations& run : runs_)
       result.runs.push_back(pair_up(column(run, axes.front()), column(run, axes.back())));
     result.locations = pair_up(column(design_, axes.front()), column(design_, axes.back()));
     return result;
@@ -144,14 +144,14 @@ class Mapper {
   [[nodiscard]] Slice slice(int gp, int feature) const {
     const int axis = plan_.gps[gp].coordinate[feature];
     std::vector<double> positions;
-    model::Locations line;
+    engine::Locations line;
     for (int cell = 0; cell < kSliceCells; ++cell) {
       std::vector<double> point = centre_;
       point[axis] = positions.emplace_back(std::lerp(extent(axis).low, extent(axis).high, cell / (kSliceCells - 1.0)));
       line.insert(line.end(), point.begin(), point.end());
     }
     const numeric::Matrix points = plan_.features(gp, line);
-    const plausible::Band band = bands_.at(gp, points);
+    const engine::Band band = bands_.at(gp, points);
     return {plant_.part(plan_.gps[gp].part).name,
             plant_.coordinates()[axis],
             positions,
@@ -165,7 +165,7 @@ class Mapper {
     std::vector<double> values = data_column(axis);
     values.push_back(centre_[axis]);
     for (const auto* paths : {&paths_, &runs_}) {
-      for (const model::Locations& path : *paths) std::ranges::copy(column(path, axis), std::back_inserter(values));
+      for (const engine::Locations& path : *paths) std::ranges::copy(column(path, axis), std::back_inserter(values));
     }
     const auto [low, high] = std::ranges::minmax(values);
     return {low - (kMargin * (high - low)), high + (kMargin * (high - low))};
@@ -184,14 +184,14 @@ class Mapper {
     return points;
   }
 
-  [[nodiscard]] std::vector<double> column(const model::Locations& locations, int coordinate) const {
+  [[nodiscard]] std::vector<double> column(const engine::Locations& locations, int coordinate) const {
     std::vector<double> values(plan_.point_count(locations));
     for (int point = 0; point < std::ssize(values); ++point) values[point] = plan_.point(locations, point)[coordinate];
     return values;
   }
 
   [[nodiscard]] int feature_of(int gp, int coordinate) const {
-    return model::index_of(plant_.gp(plan_.gps[gp].part).features, plant_.coordinates()[coordinate]);
+    return index_of(plant_.gp(plan_.gps[gp].part).features, plant_.coordinates()[coordinate]);
   }
 
   [[nodiscard]] int gp_with(int coordinate) const {
@@ -211,7 +211,7 @@ class Mapper {
 
   void add_uncertainty(const std::vector<int>& axes, Map& map) const {
     map.uncertainty.resize(axes.size() == 1 ? map.cells : map.cells * map.cells);
-    model::Locations grid;
+    engine::Locations grid;
     for (int cell = 0; cell < std::ssize(map.uncertainty); ++cell) {
       std::vector<double> point = centre_;
       for (std::size_t axis = 0; axis < axes.size(); ++axis) {
@@ -221,7 +221,7 @@ class Mapper {
       grid.insert(grid.end(), point.begin(), point.end());
     }
     for (int gp = 0; gp < plan_.sizes.gp_count; ++gp) {
-      const plausible::Band band = bands_.at(gp, plan_.features(gp, grid));
+      const engine::Band band = bands_.at(gp, plan_.features(gp, grid));
       const double unit = kBandWidth * std::sqrt(plan_.process(gp).noise_variance);
       for (std::size_t cell = 0; cell < band.lower.size(); ++cell) {
         map.uncertainty[cell] = std::max(map.uncertainty[cell], (band.upper[cell] - band.lower[cell]) / unit);
@@ -229,13 +229,13 @@ class Mapper {
     }
   }
 
-  const model::Plant& plant_;
-  const model::Dataset& dataset_;
-  const model::Plan& plan_;
-  model::Locations design_;
-  plausible::BandFinder bands_;
-  std::vector<model::Locations> paths_;
-  std::vector<model::Locations> runs_;
+  const engine::Plant& plant_;
+  const engine::Dataset& dataset_;
+  const engine::Plan& plan_;
+  engine::Locations design_;
+  engine::BandFinder bands_;
+  std::vector<engine::Locations> paths_;
+  std::vector<engine::Locations> runs_;
   std::vector<double> centre_;  ///< where the features that a map does not show are held
 };
 
@@ -252,9 +252,9 @@ std::vector<std::vector<int>> choose_axes(int features) {
 
 }  // namespace
 
-Figures gather_figures(const model::Plant& plant, const model::Dataset& dataset, const search::Sampling& sampling,
-                       const model::Locations& design) {
-  const model::Plan& plan = sampling.plan();
+Figures gather_figures(const engine::Plant& plant, const engine::Dataset& dataset, const engine::Sampling& sampling,
+                       const engine::Locations& design) {
+  const engine::Plan& plan = sampling.plan();
   const int features = plan.sizes.coordinate_count;
   Figures figures{kSamples, features > 2};
   const Mapper mapper(plant, dataset, sampling, design);
@@ -266,7 +266,7 @@ Figures gather_figures(const model::Plant& plant, const model::Dataset& dataset,
   }
 
   std::uint64_t unused = 0;
-  search::SampleSource source(sampling, plant.goal().delta, unused);
+  engine::SampleSource source(sampling, plant.goal().delta, unused);
   const std::vector<std::vector<Band>> before = trace_bands(source, {});
   const std::vector<std::vector<Band>> after = design.empty() ? before : trace_bands(source, design);
   std::size_t index = 0;

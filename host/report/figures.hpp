@@ -5,8 +5,8 @@
 #include <string>
 #include <vector>
 
-#include "host/model/dataset.hpp"
-#include "host/search/sampling.hpp"
+#include "host/logs/dataset.hpp"
+#include "host/sampling/sampling.hpp"
 
 namespace dsml::report {
 
@@ -60,7 +60,7 @@ struct Figures {
   std::vector<Course> run_variables{};
 };
 
-Figures gather_figures(const model::Plant& plant, const model::Dataset& dataset, const search::Sampling& sampling,
-                       const model::Locations& design);
+Figures gather_figures(const engine::Plant& plant, const engine::Dataset& dataset, const engine::Sampling& sampling,
+                       const engine::Locations& design);
 
 }  // namespace dsml::report

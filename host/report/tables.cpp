@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "host/fitting/free_parameters.hpp"
+#include "host/inference/fitting/free_parameters.hpp"
 #include "host/report/wording.hpp"
 
 namespace dsml::report {
@@ -81,7 +81,7 @@ Rows check_rows(const std::vector<StateModel>& model) {
     if (!state.gp) continue;
     const char* origin = state.plausible ? ", for the controller" : ", fitted";
     std::vector<std::string> row = {state.name,
-                                    fitting::describe_kernel(*state.gp) + (state.fitted ? origin : ""),
+                                    engine::describe_kernel(*state.gp) + (state.fitted ? origin : ""),
                                     std::to_string(state.rows),
                                     "-",
                                     "-",

@@ -8,7 +8,7 @@
 #include "host/io/text.hpp"
 #include "host/numeric/hash.hpp"
 
-namespace dsml::search {
+namespace dsml::engine {
 namespace {
 
 using nlohmann::json;
@@ -25,8 +25,8 @@ json encode(const ScoredDesign& scored) {
           {"dependence", scored.dependence}};
 }
 
-ScoredDesign decode(const json& stored, const model::Plan& plan, bool is_safety = false) {
-  const auto design = stored.at("design").get<model::Locations>();
+ScoredDesign decode(const json& stored, const Plan& plan, bool is_safety = false) {
+  const auto design = stored.at("design").get<Locations>();
   const backend::Tally tally(plan, design);
   ScoredDesign scored{design, is_safety ? tally.of_runs() : tally, stored.at("lowrank").get<bool>(),
                       stored.value("dependence", 1.0)};
@@ -34,7 +34,7 @@ ScoredDesign decode(const json& stored, const model::Plan& plan, bool is_safety 
   return scored;
 }
 
-void read_costs_and_safety(const json& stored, const model::Plan& plan, SearchState& state) {
+void read_costs_and_safety(const json& stored, const Plan& plan, SearchState& state) {
   for (const json& entry : stored.at("dearer")) state.dearer.push_back(decode(entry, plan));
   stored.at("failed_budget").get_to(state.failed_budget);
   stored.at("refuted_cost").get_to(state.refuted_cost);
@@ -85,7 +85,7 @@ void save_checkpoint(const std::filesystem::path& path, const CheckpointKey& key
   io::write_atomically(path, file.dump() + "\n");
 }
 
-SearchState load_checkpoint(const std::filesystem::path& path, const CheckpointKey& key, const model::Plan& plan) {
+SearchState load_checkpoint(const std::filesystem::path& path, const CheckpointKey& key, const Plan& plan) {
   const auto refuse = [&](const std::string& why, const std::string& remedy) {
     return InputError(path.string(), why, remedy + "start again without --resume");
   };
@@ -132,4 +132,4 @@ SearchState load_checkpoint(const std::filesystem::path& path, const CheckpointK
   }
 }
 
-}  // namespace dsml::search
+}  // namespace dsml::engine

@@ -6,7 +6,7 @@
 #include "host/search/fingerprint.hpp"
 #include "host/search/state.hpp"
 
-namespace dsml::search {
+namespace dsml::engine {
 
 struct CheckpointKey {
   std::string fingerprint;
@@ -17,6 +17,6 @@ void save_checkpoint(const std::filesystem::path& path, const CheckpointKey& key
 
 /// Throws InputError if the file is damaged or its fingerprint is another. Of a search under other kernels,
 /// or one whose low-rank certificate had no bound on its error, only the best design is kept.
-SearchState load_checkpoint(const std::filesystem::path& path, const CheckpointKey& key, const model::Plan& plan);
+SearchState load_checkpoint(const std::filesystem::path& path, const CheckpointKey& key, const Plan& plan);
 
-}  // namespace dsml::search
+}  // namespace dsml::engine

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <array>
 
-namespace dsml::search {
+namespace dsml::engine {
 namespace {
 
 constexpr int kChoices = 256;
@@ -122,4 +122,4 @@ std::vector<Locations> DesignEditor::best_of(const std::vector<Locations>& desig
   return best;
 }
 
-}  // namespace dsml::search
+}  // namespace dsml::engine

@@ -3,7 +3,7 @@
 
 #include "host/search/proposals.hpp"
 
-namespace dsml::search {
+namespace dsml::engine {
 
 /// `samples` is always the fewest on which each design is tried.
 class DesignEditor {
@@ -41,4 +41,4 @@ class DesignEditor {
   numeric::Random random_;
 };
 
-}  // namespace dsml::search
+}  // namespace dsml::engine

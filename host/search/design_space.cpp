@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-namespace dsml::search {
+namespace dsml::engine {
 namespace {
 
 /// A value is rounded to about this share of its scale.
@@ -11,14 +11,14 @@ constexpr int kSqueezes = 12;
 
 }  // namespace
 
-std::vector<Point> split(const model::Locations& design, int width) {
+std::vector<Point> split(const Locations& design, int width) {
   std::vector<Point> points;
   for (auto first = design.begin(); first != design.end(); first += width) points.emplace_back(first, first + width);
   return points;
 }
 
-model::Locations join(const std::vector<Point>& points) {
-  model::Locations design;
+Locations join(const std::vector<Point>& points) {
+  Locations design;
   for (const Point& point : points) design.insert(design.end(), point.begin(), point.end());
   return design;
 }
@@ -76,7 +76,7 @@ Point DesignSpace::project(const Point& target, const Point& fallback) const {
   return inside;
 }
 
-std::optional<model::Locations> DesignSpace::squeeze(const model::Locations& design, double budget) const {
+std::optional<Locations> DesignSpace::squeeze(const Locations& design, double budget) const {
   std::vector<Point> items = split(design, width_);
   for (int step = 0; step < kSqueezes; ++step) {
     const double excess = pricing_.total(join(items)) - budget;
@@ -105,10 +105,10 @@ Point DesignSpace::round(const Point& item) const {
   return clamp(std::move(rounded));
 }
 
-model::Locations DesignSpace::tidy_all(const model::Locations& design) const {
+Locations DesignSpace::tidy_all(const Locations& design) const {
   std::vector<Point> items = split(design, width_);
   for (Point& item : items) item = tidy(item);
   return snap(join(items));
 }
 
-}  // namespace dsml::search
+}  // namespace dsml::engine

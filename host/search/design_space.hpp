@@ -4,16 +4,16 @@
 #include <memory>
 #include <optional>
 
-#include "host/model/plan.hpp"
-#include "host/model/pricing.hpp"
+#include "host/compile/plan.hpp"
+#include "host/design/pricing.hpp"
 #include "host/numeric/statistics.hpp"
 
-namespace dsml::search {
+namespace dsml::engine {
 
 using Point = std::vector<double>;
 
-model::Locations join(const std::vector<Point>& points);
-std::vector<Point> split(const model::Locations& design, int width);
+Locations join(const std::vector<Point>& points);
+std::vector<Point> split(const Locations& design, int width);
 
 struct Spots;
 class Picker;
@@ -24,7 +24,7 @@ class DesignSpace {
   DesignSpace& operator=(const DesignSpace&) = delete;
   virtual ~DesignSpace() = default;
 
-  [[nodiscard]] const model::Pricing& pricing() const { return pricing_; }
+  [[nodiscard]] const Pricing& pricing() const { return pricing_; }
   [[nodiscard]] virtual int most_items() const = 0;
 
   [[nodiscard]] virtual Bounds bounds(const Point& item, int axis) const = 0;
@@ -36,21 +36,21 @@ class DesignSpace {
   /// An allowed item near `target`; `fallback` is one.
   [[nodiscard]] Point project(const Point& target, const Point& fallback) const;
   /// A design near this one that costs at most `budget`, if moving its items can give one.
-  [[nodiscard]] std::optional<model::Locations> squeeze(const model::Locations& design, double budget) const;
+  [[nodiscard]] std::optional<Locations> squeeze(const Locations& design, double budget) const;
   /// Puts allowed items on the candidates, if there is a list.
-  [[nodiscard]] virtual model::Locations snap(model::Locations design) const { return design; }
+  [[nodiscard]] virtual Locations snap(Locations design) const { return design; }
   /// Rounds allowed items to digits that someone can set on a rig, unless that breaks a sharp limit.
-  [[nodiscard]] model::Locations tidy_all(const model::Locations& design) const;
+  [[nodiscard]] Locations tidy_all(const Locations& design) const;
 
   [[nodiscard]] virtual Point random_item(numeric::Random& random) = 0;
   /// Picks from about `choices` items, for what they would add to `design` at the spots.
-  [[nodiscard]] virtual std::unique_ptr<Picker> picker(const model::Plan& plan, const model::Locations& design,
-                                                       const Spots& spots, int choices, numeric::Random& random) = 0;
+  [[nodiscard]] virtual std::unique_ptr<Picker> picker(const Plan& plan, const Locations& design, const Spots& spots,
+                                                       int choices, numeric::Random& random) = 0;
 
   /// Each level from 0 up keeps further from limits that are only known by chance.
   virtual void set_caution(int /*level*/) {}
   /// Moves what a lower level of caution allowed. Empty if nothing is allowed any more.
-  [[nodiscard]] virtual model::Locations retreat(model::Locations design) { return design; }
+  [[nodiscard]] virtual Locations retreat(Locations design) { return design; }
 
  protected:
   /// How hard it tries to bring an item within the limits.
@@ -65,7 +65,7 @@ class DesignSpace {
     std::vector<double> slopes;
   };
 
-  DesignSpace(const model::Plant& plant, Persistence persistence)
+  DesignSpace(const Plant& plant, Persistence persistence)
       : pricing_(plant), width_(plant.item_width()), persistence_(persistence) {}
 
   [[nodiscard]] int width() const { return width_; }
@@ -83,9 +83,9 @@ class DesignSpace {
   double find_descent(const Point& item, std::vector<double>& slopes) const;
   [[nodiscard]] Point moved(Point item, const std::vector<double>& descent, double length) const;
 
-  model::Pricing pricing_;
+  Pricing pricing_;
   int width_;
   Persistence persistence_;
 };
 
-}  // namespace dsml::search
+}  // namespace dsml::engine

@@ -4,7 +4,7 @@
 
 #include "host/numeric/statistics.hpp"
 
-namespace dsml::search {
+namespace dsml::engine {
 namespace {
 
 constexpr double kRisk = 1e-3;
@@ -24,7 +24,7 @@ Ceiling estimate_ceiling(const Sampling& sampling, double delta, std::int64_t sa
   const kernels::PlanView plan = pilot.plan().view();
   const backend::Case request{.first = kernels::sample_number(kernels::Stream::kPilot, 1U << 24U),
                               .count = samples,
-                              .basis = lowrank::build_basis(pilot, {}, {kCeilingTolerance, kBasisPoints, true})};
+                              .basis = build_basis(pilot, {}, {kCeilingTolerance, kBasisPoints, true})};
   std::vector<std::vector<std::atomic<int>>> failures;
   for (const kernels::TaskPlan& task : pilot.plan().tasks) {
     for (int constraint = 0; constraint < task.constraint_count; ++constraint) failures.emplace_back(task.horizon + 1);
@@ -57,4 +57,4 @@ Ceiling estimate_ceiling(const Sampling& sampling, double delta, std::int64_t sa
   return ceiling;
 }
 
-}  // namespace dsml::search
+}  // namespace dsml::engine

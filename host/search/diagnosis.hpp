@@ -1,10 +1,10 @@
 // What the tasks reach when the controller knows g: about the most that measurements can give.
 #pragma once
 
-#include "host/search/sample_source.hpp"
+#include "host/sampling/sample_source.hpp"
 #include "host/search/state.hpp"
 
-namespace dsml::search {
+namespace dsml::engine {
 
 struct Ceiling {
   ScoredDesign scored;
@@ -20,4 +20,4 @@ struct Ceiling {
 
 Ceiling estimate_ceiling(const Sampling& sampling, double delta, std::int64_t samples);
 
-}  // namespace dsml::search
+}  // namespace dsml::engine

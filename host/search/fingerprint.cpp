@@ -6,7 +6,7 @@
 
 #include "host/numeric/hash.hpp"
 
-namespace dsml::search {
+namespace dsml::engine {
 namespace {
 
 using numeric::Hash;
@@ -81,7 +81,7 @@ void add_experiment(Hash& hash, const Experiment& experiment) {
   }
 }
 
-void add_plant(Hash& hash, const model::Plant& plant) {
+void add_plant(Hash& hash, const Plant& plant) {
   const Problem& problem = plant.problem();
   hash.add_all(problem.inputs);
   for (const auto& [head, body] : problem.define) hash.add_all(std::array{head, body});
@@ -91,14 +91,14 @@ void add_plant(Hash& hash, const model::Plant& plant) {
   hash.add_all(plant.vocabulary().functions().objects);
 }
 
-void add_data(Hash& hash, const model::Dataset& dataset) {
-  for (const model::Observations& data : dataset.gps) {
+void add_data(Hash& hash, const Dataset& dataset) {
+  for (const Observations& data : dataset.gps) {
     hash.add_all(data.targets);
     for (int feature = 0; feature < data.points.columns(); ++feature) hash.add_all(data.points.column(feature));
   }
 }
 
-void add_goal(Hash& hash, const model::Plant& plant, const Region* region) {
+void add_goal(Hash& hash, const Plant& plant, const Region* region) {
   const DesignGoal& goal = plant.goal();
   hash.add_all(std::array{goal.delta, goal.confidence, static_cast<double>(goal.max_points)});
   hash.add_all(goal.require);
@@ -117,8 +117,7 @@ std::string as_text(const Hash& hash) { return fmt::format("{:016x}", hash.value
 
 }  // namespace
 
-std::string fingerprint(const model::Plant& plant, const model::Dataset& dataset, const Region* region,
-                        const Options& options) {
+std::string fingerprint(const Plant& plant, const Dataset& dataset, const Region* region, const Options& options) {
   Hash hash;
   add_plant(hash, plant);
   add_data(hash, dataset);
@@ -128,7 +127,7 @@ std::string fingerprint(const model::Plant& plant, const model::Dataset& dataset
   return as_text(hash);
 }
 
-std::string problem_fingerprint(const model::Plant& plant) {
+std::string problem_fingerprint(const Plant& plant) {
   Hash hash;
   add_plant(hash, plant);
   for (const State& part : plant.parts()) hash.add(part.truth.value_or(""));
@@ -137,10 +136,10 @@ std::string problem_fingerprint(const model::Plant& plant) {
   return as_text(hash);
 }
 
-std::string data_fingerprint(const model::Dataset& dataset) {
+std::string data_fingerprint(const Dataset& dataset) {
   Hash hash;
   add_data(hash, dataset);
   return as_text(hash);
 }
 
-}  // namespace dsml::search
+}  // namespace dsml::engine

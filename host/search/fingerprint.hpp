@@ -2,18 +2,17 @@
 #pragma once
 
 #include "dsml/options.hpp"
-#include "host/model/dataset.hpp"
+#include "host/logs/dataset.hpp"
 #include "host/search/region.hpp"
 
-namespace dsml::search {
+namespace dsml::engine {
 
 /// Of everything that steers the search. Stored checkpoints depend on how it is computed, so a later key may add to it
 /// only when it is used.
-std::string fingerprint(const model::Plant& plant, const model::Dataset& dataset, const Region* region,
-                        const Options& options);
+std::string fingerprint(const Plant& plant, const Dataset& dataset, const Region* region, const Options& options);
 
 /// These two are not stored.
-std::string problem_fingerprint(const model::Plant& plant);
-std::string data_fingerprint(const model::Dataset& dataset);
+std::string problem_fingerprint(const Plant& plant);
+std::string data_fingerprint(const Dataset& dataset);
 
-}  // namespace dsml::search
+}  // namespace dsml::engine

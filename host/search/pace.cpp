@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-namespace dsml::search {
+namespace dsml::engine {
 namespace {
 
 /// A batch is as many samples as this many operations buy, within limits.
@@ -56,4 +56,4 @@ Ascent Pace::polish() const {
           .hopeless_failure = kHopeless * target_.delta};
 }
 
-}  // namespace dsml::search
+}  // namespace dsml::engine

@@ -2,10 +2,10 @@
 // rounds, so a wide search tries more designs at once, on more samples each, and takes fewer steps.
 #pragma once
 
-#include "host/search/certificate.hpp"
+#include "host/certify/certificate.hpp"
 #include "host/search/population.hpp"
 
-namespace dsml::search {
+namespace dsml::engine {
 
 class Pace {
  public:
@@ -34,4 +34,4 @@ class Pace {
   double largest_batch_;
 };
 
-}  // namespace dsml::search
+}  // namespace dsml::engine

@@ -6,7 +6,7 @@
 
 #include "host/search/slopes.hpp"
 
-namespace dsml::search {
+namespace dsml::engine {
 namespace {
 
 constexpr double kMomentum = 0.7;
@@ -178,4 +178,4 @@ Locations climb_on(SampleSource& source, const DesignSpace& space, const Locatio
   return best;
 }
 
-}  // namespace dsml::search
+}  // namespace dsml::engine

@@ -1,10 +1,10 @@
 // Projected gradient ascent of several designs at once. Each step of all of them is one request.
 #pragma once
 
+#include "host/sampling/sample_source.hpp"
 #include "host/search/design_space.hpp"
-#include "host/search/sample_source.hpp"
 
-namespace dsml::search {
+namespace dsml::engine {
 
 struct Ascent {
   int rounds;
@@ -25,4 +25,4 @@ Locations race(SampleSource& source, const DesignSpace& space, const std::vector
 Locations climb_on(SampleSource& source, const DesignSpace& space, const Locations& start, Samples samples,
                    const Ascent& ascent);
 
-}  // namespace dsml::search
+}  // namespace dsml::engine

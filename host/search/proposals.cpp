@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <numeric>
 
-namespace dsml::search {
+namespace dsml::engine {
 namespace {
 
 constexpr int kWorstSamples = 24;
@@ -91,7 +91,7 @@ Spots find_trouble(SampleSource& source, const Locations& design, int samples) {
   return spots;
 }
 
-Picker::Picker(std::vector<Point> choices, const model::Pricing& pricing) : choices_(std::move(choices)) {
+Picker::Picker(std::vector<Point> choices, const Pricing& pricing) : choices_(std::move(choices)) {
   for (const Point& choice : choices_) costs_.push_back(pricing.of(choice));
 }
 
@@ -111,8 +111,8 @@ std::optional<Point> Picker::pick(double thrift, double budget) {
   return choices_[best];
 }
 
-PointPicker::PointPicker(const Plan& plan, const Locations& design, std::vector<Point> points,
-                         const model::Pricing& pricing, const Spots& spots)
+PointPicker::PointPicker(const Plan& plan, const Locations& design, std::vector<Point> points, const Pricing& pricing,
+                         const Spots& spots)
     : Picker(std::move(points), pricing), plan_(plan) {
   numeric::Random random(0, 0);
   for (int gp = 0; gp < plan.sizes.gp_count; ++gp) {
@@ -134,7 +134,7 @@ double PointPicker::gain(int choice) const {
   const auto count = static_cast<int>(choices().size());
   double sum = 0;
   for (int gp = 0; gp < plan_.sizes.gp_count; ++gp) {
-    const model::JointCovariance& joint = joints_[gp];
+    const JointCovariance& joint = joints_[gp];
     const double noise = plan_.process(gp).noise_variance;
     double total = noise;
     for (int spot = count; spot < joint.size(); ++spot) total += joint.variance(spot) + noise;
@@ -173,4 +173,4 @@ std::vector<Point> choices_near(const Spots& spots, const Region& region, const 
   return choices;
 }
 
-}  // namespace dsml::search
+}  // namespace dsml::engine

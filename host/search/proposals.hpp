@@ -1,11 +1,11 @@
 // Cheap guesses, from variances alone, at where another measurement would help.
 #pragma once
 
-#include "host/model/joint_covariance.hpp"
+#include "host/gp/joint_covariance.hpp"
+#include "host/sampling/sample_source.hpp"
 #include "host/search/region.hpp"
-#include "host/search/sample_source.hpp"
 
-namespace dsml::search {
+namespace dsml::engine {
 
 /// Places at which it would help to know g.
 struct Spots {
@@ -32,7 +32,7 @@ class Picker {
   std::optional<Point> pick(double thrift = 1, double budget = INFINITY);
 
  protected:
-  Picker(std::vector<Point> choices, const model::Pricing& pricing);
+  Picker(std::vector<Point> choices, const Pricing& pricing);
 
   [[nodiscard]] const std::vector<Point>& choices() const { return choices_; }
   [[nodiscard]] virtual double gain(int choice) const = 0;
@@ -45,7 +45,7 @@ class Picker {
 
 class PointPicker : public Picker {
  public:
-  PointPicker(const Plan& plan, const Locations& design, std::vector<Point> points, const model::Pricing& pricing,
+  PointPicker(const Plan& plan, const Locations& design, std::vector<Point> points, const Pricing& pricing,
               const Spots& spots);
 
   /// The choice with the greatest variance, each GP's relative to its noise.
@@ -56,12 +56,12 @@ class PointPicker : public Picker {
   void take(int choice) override;
 
   const Plan& plan_;
-  std::vector<model::JointCovariance> joints_;  ///< over the choices, then the spots
-  std::vector<std::vector<double>> noises_;     ///< for each GP, the variance of a measurement at each choice
+  std::vector<JointCovariance> joints_;      ///< over the choices, then the spots
+  std::vector<std::vector<double>> noises_;  ///< for each GP, the variance of a measurement at each choice
 };
 
 /// Allowed points at, around and away from the spots.
 std::vector<Point> choices_near(const Spots& spots, const Region& region, const Plan& plan, int count,
                                 numeric::Random& random);
 
-}  // namespace dsml::search
+}  // namespace dsml::engine

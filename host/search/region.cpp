@@ -6,7 +6,7 @@
 
 #include "host/search/proposals.hpp"
 
-namespace dsml::search {
+namespace dsml::engine {
 namespace {
 
 constexpr int kAnchors = 64;
@@ -16,11 +16,11 @@ constexpr int kRejections = 1000;
 bool uses_feature(const Gp& gp, const std::string& name) {
   return std::ranges::any_of(gp.terms, [&](const KernelTerm& term) {
     const bool has_all = term.features.empty() && term.kernel != "constant";
-    return has_all || term.times == name || model::index_of(term.features, name) >= 0;
+    return has_all || term.times == name || index_of(term.features, name) >= 0;
   });
 }
 
-bool uses_feature(const model::Kernel& kernel, int feature) {
+bool uses_feature(const Kernel& kernel, int feature) {
   return std::ranges::any_of(kernel.terms, [&](const kernels::Term& term) {
     return term.times == feature || std::count(term.feature, term.feature + term.axes, feature) > 0;
   });
@@ -28,7 +28,7 @@ bool uses_feature(const model::Kernel& kernel, int feature) {
 
 }  // namespace
 
-Region::Region(const model::Plant& plant, std::vector<double> scales)
+Region::Region(const Plant& plant, std::vector<double> scales)
     : DesignSpace(plant, {.repairs = 40, .bisections = 30, .overshoot = 1.001}),
       scales_(std::move(scales)),
       repeats_(plant.goal().repeats) {
@@ -47,7 +47,7 @@ Region::Region(const model::Plant& plant, std::vector<double> scales)
   }
 }
 
-void Region::adapt(const model::Plant& plant, const Sampling& sampling) {
+void Region::adapt(const Plant& plant, const Sampling& sampling) {
   scales_ = sampling.plan().coordinate_scales;
   if (candidates_.empty()) {
     anchors_.clear();
@@ -56,18 +56,18 @@ void Region::adapt(const model::Plant& plant, const Sampling& sampling) {
   const std::vector<double> rest = plant.setting({});
   for (int axis = 0; axis < width(); ++axis) {
     if (!is_free(plant, sampling, axis)) continue;
-    const double easy = rest[model::index_of(plant.variables(), plant.coordinates()[axis])];
+    const double easy = rest[index_of(plant.variables(), plant.coordinates()[axis])];
     easy_values_[axis] = std::clamp(easy, bounds_[axis].low, bounds_[axis].high);
   }
 }
 
-bool Region::is_free(const model::Plant& plant, const Sampling& sampling, int axis) const {
+bool Region::is_free(const Plant& plant, const Sampling& sampling, int axis) const {
   const std::string& name = plant.coordinates()[axis];
   if (bounds_[axis].low == bounds_[axis].high || pricing().depends_on(name)) return false;
   const Plan& plan = sampling.plan();
   for (int gp = 0; gp < plan.sizes.gp_count; ++gp) {
     const Gp& given = plant.gp(plan.gps[gp].part);
-    const int feature = model::index_of(given.features, name);
+    const int feature = index_of(given.features, name);
     const bool is_open = sampling.kernels != nullptr && sampling.kernels->posteriors[gp];
     if (feature >= 0 && (is_open ? uses_feature(given, name) : uses_feature(plan.process(gp).kernel, feature)))
       return false;
@@ -80,7 +80,7 @@ bool Region::is_free(const model::Plant& plant, const Sampling& sampling, int ax
   return true;
 }
 
-void Region::read_candidates(const model::Plant& plant) {
+void Region::read_candidates(const Plant& plant) {
   const std::string where = plant.where("design.candidates");
   const io::Table table = io::Table::read(plant.goal().candidates, where, plant.coordinates());
   std::vector<std::vector<double>> columns;
@@ -114,7 +114,7 @@ void Region::read_candidates(const model::Plant& plant) {
   anchors_ = spread(kAnchors, random);
 }
 
-void Region::find_anchors(const model::Plant& plant) {
+void Region::find_anchors(const Plant& plant) {
   numeric::Random random(0, 0);
   for (int attempt = 0; attempt < kAnchorTries && std::ssize(anchors_) < kAnchors; ++attempt) {
     if (std::optional<Point> point = repair(random_in_box(random))) anchors_.push_back(std::move(*point));
@@ -135,7 +135,7 @@ int Region::most_items() const {
                                          : static_cast<int>(candidates_.size() - used_.size());
 }
 
-void Region::use_up(const model::Locations& points) {
+void Region::use_up(const Locations& points) {
   if (repeats_ || candidates_.empty()) return;
   for (const std::size_t candidate : assign(split(points, width()))) used_.insert(candidate);
 }
@@ -182,7 +182,7 @@ std::vector<std::size_t> Region::assign(const std::vector<Point>& points) const 
   return chosen;
 }
 
-model::Locations Region::snap(model::Locations design) const {
+Locations Region::snap(Locations design) const {
   if (candidates_.empty()) return design;
   std::vector<Point> points;
   for (const std::size_t candidate : assign(split(design, width()))) points.push_back(candidates_[candidate]);
@@ -209,8 +209,8 @@ void Region::annotate(Design& design) const {
     design.other_cells.push_back(other_columns_.rows[candidate]);
 }
 
-std::unique_ptr<Picker> Region::picker(const model::Plan& plan, const model::Locations& design, const Spots& spots,
-                                       int choices, numeric::Random& random) {
+std::unique_ptr<Picker> Region::picker(const Plan& plan, const Locations& design, const Spots& spots, int choices,
+                                       numeric::Random& random) {
   return std::make_unique<PointPicker>(plan, design, choices_near(spots, *this, plan, choices, random), pricing(),
                                        spots);
 }
@@ -236,4 +236,4 @@ std::vector<Point> Region::spread(int count, numeric::Random& random) const {
   return points;
 }
 
-}  // namespace dsml::search
+}  // namespace dsml::engine

@@ -5,30 +5,30 @@
 #include <vector>
 
 #include "host/io/table.hpp"
+#include "host/sampling/sampling.hpp"
 #include "host/search/design_space.hpp"
-#include "host/search/sampling.hpp"
 
-namespace dsml::search {
+namespace dsml::engine {
 
 class Region : public DesignSpace {
  public:
   /// `scales` are Plan::coordinate_scales. Throws InputError if no point is allowed.
-  Region(const model::Plant& plant, std::vector<double> scales);
+  Region(const Plant& plant, std::vector<double> scales);
 
   /// The same region under a model, without reading the candidates again.
-  void adapt(const model::Plant& plant, const Sampling& sampling);
+  void adapt(const Plant& plant, const Sampling& sampling);
 
   /// Takes the candidates at these points off the list, unless design.repeats allows them again.
-  void use_up(const model::Locations& points);
+  void use_up(const Locations& points);
 
   [[nodiscard]] int most_items() const override;
   [[nodiscard]] Bounds bounds(const Point& /*point*/, int axis) const override { return bounds_[axis]; }
   [[nodiscard]] double scale(const Point& /*point*/, int axis) const override { return scales_[axis]; }
-  [[nodiscard]] model::Locations snap(model::Locations design) const override;
+  [[nodiscard]] Locations snap(Locations design) const override;
   /// Uniform over the region, or over the candidates.
   [[nodiscard]] Point random_item(numeric::Random& random) override { return random_point(random); }
-  [[nodiscard]] std::unique_ptr<Picker> picker(const model::Plan& plan, const model::Locations& design,
-                                               const Spots& spots, int choices, numeric::Random& random) override;
+  [[nodiscard]] std::unique_ptr<Picker> picker(const Plan& plan, const Locations& design, const Spots& spots,
+                                               int choices, numeric::Random& random) override;
 
   /// An allowed point near any target.
   [[nodiscard]] Point nearest(const Point& target) const {
@@ -49,9 +49,9 @@ class Region : public DesignSpace {
   [[nodiscard]] std::optional<Excess> find_excess(const Point& point) const override;
   [[nodiscard]] Point tidy(const Point& point) const override;
 
-  void read_candidates(const model::Plant& plant);
-  void find_anchors(const model::Plant& plant);
-  [[nodiscard]] bool is_free(const model::Plant& plant, const Sampling& sampling, int axis) const;
+  void read_candidates(const Plant& plant);
+  void find_anchors(const Plant& plant);
+  [[nodiscard]] bool is_free(const Plant& plant, const Sampling& sampling, int axis) const;
   [[nodiscard]] Point random_in_box(numeric::Random& random) const;
   [[nodiscard]] Point random_point(numeric::Random& random) const;
   [[nodiscard]] std::size_t closest(const std::vector<Point>& points, const Point& target,
@@ -71,4 +71,4 @@ class Region : public DesignSpace {
   std::vector<std::string> notes_;
 };
 
-}  // namespace dsml::search
+}  // namespace dsml::engine

@@ -2,7 +2,7 @@
 
 #include <atomic>
 
-namespace dsml::search {
+namespace dsml::engine {
 namespace {
 
 constexpr int kMarginSamples = 96;
@@ -57,4 +57,4 @@ const std::vector<double>& RunMargins::excesses(const Point& run, double hazard,
   return found;
 }
 
-}  // namespace dsml::search
+}  // namespace dsml::engine

@@ -6,10 +6,10 @@
 
 #include <map>
 
+#include "host/sampling/sample_source.hpp"
 #include "host/search/design_space.hpp"
-#include "host/search/sample_source.hpp"
 
-namespace dsml::search {
+namespace dsml::engine {
 
 class RunMargins {
  public:
@@ -26,4 +26,4 @@ class RunMargins {
   std::map<std::pair<Point, double>, std::vector<double>> known_;
 };
 
-}  // namespace dsml::search
+}  // namespace dsml::engine

@@ -5,7 +5,7 @@
 #include "host/backend/run_lists.hpp"
 #include "host/numeric/dense.hpp"
 
-namespace dsml::search {
+namespace dsml::engine {
 namespace {
 
 constexpr int kMostFootsteps = 24;
@@ -34,7 +34,7 @@ Footprint::Footprint(const Plan& plan, const Locations& path) {
 }
 
 RunPicker::RunPicker(const Plan& plan, const Locations& design, std::vector<Point> runs,
-                     std::vector<const Footprint*> footprints, const model::Pricing& pricing, const Spots& spots)
+                     std::vector<const Footprint*> footprints, const Pricing& pricing, const Spots& spots)
     : Picker(std::move(runs), pricing), footprints_(std::move(footprints)) {
   numeric::Random random(0, 0);
   for (int gp = 0; gp < plan.sizes.gp_count; ++gp) {
@@ -79,4 +79,4 @@ double RunPicker::gain(int choice) const {
   return sum;
 }
 
-}  // namespace dsml::search
+}  // namespace dsml::engine

@@ -3,7 +3,7 @@
 
 #include "host/search/proposals.hpp"
 
-namespace dsml::search {
+namespace dsml::engine {
 
 /// For each GP, some of the places that a run passes, with noise variances that make up for the others.
 struct Footprint {
@@ -17,12 +17,12 @@ class RunPicker : public Picker {
  public:
   /// `footprints` are those of `runs`, and must outlive it.
   RunPicker(const Plan& plan, const Locations& design, std::vector<Point> runs,
-            std::vector<const Footprint*> footprints, const model::Pricing& pricing, const Spots& spots);
+            std::vector<const Footprint*> footprints, const Pricing& pricing, const Spots& spots);
 
  private:
   /// One GP after the runs so far.
   struct Belief {
-    model::Process process;
+    Process process;
     numeric::Matrix spots;
     numeric::Matrix whitened{};
     double total = 0;  ///< variance at the spots, with noise
@@ -37,4 +37,4 @@ class RunPicker : public Picker {
   std::vector<Belief> beliefs_;
 };
 
-}  // namespace dsml::search
+}  // namespace dsml::engine

@@ -2,7 +2,7 @@
 
 #include "host/backend/run_lists.hpp"
 
-namespace dsml::search {
+namespace dsml::engine {
 namespace {
 
 /// The share of design.risk that one run may take at first, and what each level of caution leaves of that.
@@ -25,15 +25,15 @@ constexpr std::uint64_t kCatalogueSequence = 1U << 29U;
 
 }  // namespace
 
-RunSpace::RunSpace(const model::Plant& plant, const Sampling& sampling)
+RunSpace::RunSpace(const Plant& plant, const Sampling& sampling)
     : DesignSpace(plant, {.repairs = 5, .bisections = 4, .overshoot = 1.1}),
       sampling_(sampling),
       risk_(plant.goal().risk.value_or(plant.goal().delta)),
       free_(plant.parameters()),
       margins_(std::make_unique<RunMargins>(sampling, risk_)) {
-  for (const model::ExperimentPlan& experiment : sampling.plan().experiments) {
+  for (const ExperimentPlan& experiment : sampling.plan().experiments) {
     const auto number = static_cast<double>(bounds_.size());
-    const std::vector<std::string> names = model::parameters_of(plant.problem().experiments[bounds_.size()]);
+    const std::vector<std::string> names = parameters_of(plant.problem().experiments[bounds_.size()]);
     std::vector<Bounds>& own = bounds_.emplace_back(1, Bounds{number, number});
     for (std::size_t index = 0; index < names.size(); ++index) {
       Bounds& range = own.emplace_back(experiment.bounds[index]);
@@ -50,8 +50,7 @@ RunSpace::RunSpace(const model::Plant& plant, const Sampling& sampling)
 int RunSpace::most_items() const {
   const Plan& plan = sampling_.plan();
   int shortest = kMostRunSteps / 2;
-  for (const model::ExperimentPlan& experiment : plan.experiments)
-    shortest = std::min(shortest, experiment.task.horizon);
+  for (const ExperimentPlan& experiment : plan.experiments) shortest = std::min(shortest, experiment.task.horizon);
   return plan.gps.empty() ? 0 : kMostRunSteps / shortest;
 }
 
@@ -174,4 +173,4 @@ Locations RunSpace::retreat(Locations design) {
   return join(runs);
 }
 
-}  // namespace dsml::search
+}  // namespace dsml::engine

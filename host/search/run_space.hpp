@@ -4,11 +4,11 @@
 #include "host/search/run_margins.hpp"
 #include "host/search/run_picker.hpp"
 
-namespace dsml::search {
+namespace dsml::engine {
 
 class RunSpace : public DesignSpace {
  public:
-  RunSpace(const model::Plant& plant, const Sampling& sampling);
+  RunSpace(const Plant& plant, const Sampling& sampling);
 
   [[nodiscard]] int most_items() const override;
   [[nodiscard]] Bounds bounds(const Point& run, int axis) const override;
@@ -50,4 +50,4 @@ class RunSpace : public DesignSpace {
   std::map<int, Catalogue> catalogues_;  ///< by caution
 };
 
-}  // namespace dsml::search
+}  // namespace dsml::engine

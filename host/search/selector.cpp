@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-namespace dsml::search {
+namespace dsml::engine {
 namespace {
 
 /// Failure rates in multiples of delta. Below the first no polish is needed.
@@ -93,7 +93,7 @@ ScoredDesign Selector::judge(const Locations& design, const char* activity, Scre
 }
 
 Locations Selector::race(const std::vector<Locations>& starts, const Ascent& ascent) {
-  return search::race(source_, space_, starts, ascent);
+  return engine::race(source_, space_, starts, ascent);
 }
 
 bool Selector::refine(const Locations& design, double reach) {
@@ -396,4 +396,4 @@ std::vector<ScoredDesign> Selector::leave_each_out(const Locations& design) {
   return outcomes;
 }
 
-}  // namespace dsml::search
+}  // namespace dsml::engine

@@ -4,12 +4,12 @@
 
 #include <functional>
 
+#include "host/certify/safety_judge.hpp"
 #include "host/search/design_editor.hpp"
 #include "host/search/diagnosis.hpp"
 #include "host/search/pace.hpp"
-#include "host/search/safety_judge.hpp"
 
-namespace dsml::search {
+namespace dsml::engine {
 
 /// Failure rates in multiples of delta: below the first a polish can pay for a design that has hardly climbed,
 /// and below the second more work can for one that has.
@@ -108,4 +108,4 @@ class Selector {
   std::optional<Ceiling> sure_ceiling_;
 };
 
-}  // namespace dsml::search
+}  // namespace dsml::engine

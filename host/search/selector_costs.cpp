@@ -1,7 +1,7 @@
 // The part of the Selector that lowers a design's cost, where that is not just its size.
 #include "host/search/selector.hpp"
 
-namespace dsml::search {
+namespace dsml::engine {
 namespace {
 
 /// Where costs vary smoothly, a budget is at least this share of the cost in hand, and the search ends once it has
@@ -97,4 +97,4 @@ void Selector::fall_back(int count) {
   }
 }
 
-}  // namespace dsml::search
+}  // namespace dsml::engine

@@ -1,7 +1,7 @@
 // The part of the Selector that holds runs to design.risk, and notices when safe ones cannot reach the target.
 #include "host/search/selector.hpp"
 
-namespace dsml::search {
+namespace dsml::engine {
 namespace {
 
 constexpr int kMostCaution = 5;
@@ -55,4 +55,4 @@ void Selector::stop_confined() {
   state_.phase = Phase::kDone;
 }
 
-}  // namespace dsml::search
+}  // namespace dsml::engine

@@ -1,6 +1,6 @@
 #include "host/search/slopes.hpp"
 
-namespace dsml::search {
+namespace dsml::engine {
 namespace {
 
 /// A design with more parameters takes them in turns.
@@ -54,4 +54,4 @@ std::vector<Slope> find_slopes(const Plan& plan, const DesignSpace& space, const
   return slopes;
 }
 
-}  // namespace dsml::search
+}  // namespace dsml::engine

@@ -6,10 +6,10 @@
 
 #include <functional>
 
+#include "host/sampling/sampling.hpp"
 #include "host/search/design_space.hpp"
-#include "host/search/sampling.hpp"
 
-namespace dsml::search {
+namespace dsml::engine {
 
 struct Slope {
   Tally tally;
@@ -23,4 +23,4 @@ using Runner = std::function<std::vector<Tally>(const std::vector<Locations>& de
 std::vector<Slope> find_slopes(const Plan& plan, const DesignSpace& space, const std::vector<Locations>& designs,
                                const Runner& run, double reach, int round);
 
-}  // namespace dsml::search
+}  // namespace dsml::engine

@@ -9,11 +9,11 @@
 #include "host/backend/backend.hpp"
 #include "host/numeric/statistics.hpp"
 
-namespace dsml::search {
+namespace dsml::engine {
 
 /// A design and what some samples made of it.
 struct ScoredDesign {
-  model::Locations design;
+  Locations design;
   backend::Tally tally;
   bool low_rank = false;
   double dependence = 1;  ///< as in numeric::Share
@@ -56,7 +56,7 @@ struct SearchState {
   double safety_risk = 0;
 
   /// Where a search under another model had got to. It is a start, and nothing that was said of it holds.
-  std::optional<model::Locations> inherited{};
+  std::optional<Locations> inherited{};
 
   /// The design to report if the search ended now. Null if it has scored none.
   [[nodiscard]] const ScoredDesign* leading() const {
@@ -70,4 +70,4 @@ struct SearchState {
   }
 };
 
-}  // namespace dsml::search
+}  // namespace dsml::engine

@@ -11,9 +11,13 @@
 
 namespace dsml {
 
+namespace engine {
+struct Posterior;
+}  // namespace engine
+
 namespace api {
 /// The work behind a result's model, kept so that its report and its replay need not repeat it.
-struct PreparedModel;
+using PreparedModel = engine::Posterior;
 }  // namespace api
 
 struct BackendChoice {

@@ -3,8 +3,8 @@
 
 #include <cuda_runtime_api.h>
 
-#include "../grid.hpp"
-#include "../prepare.hpp"
+#include "../block/grid.hpp"
+#include "../block/prepare.hpp"
 
 namespace dsml::kernels {
 

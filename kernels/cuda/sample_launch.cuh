@@ -4,7 +4,7 @@
 
 #include <cuda_runtime.h>
 
-#include "../grid.hpp"
+#include "../block/grid.hpp"
 
 namespace dsml::kernels {
 

@@ -1,10 +1,10 @@
 // The device's kernels, unchanged, in the block emulator.
 #include <hwy/targets.h>
 
-#include "host/api/synthetic.hpp"
-#include "host/backend/agreement.hpp"
 #include "host/backend/cuda/backend.hpp"
-#include "host/lowrank/basis.hpp"
+#include "host/sampling/basis.hpp"
+#include "host/studies/agreement.hpp"
+#include "host/studies/synthetic.hpp"
 #include "tests/consumer/network.hpp"
 #include "tests/emulator/device.hpp"
 #include "tests/support/reference.hpp"
@@ -48,7 +48,7 @@ TEST(Kernels, MatchTheReferenceWithStd) { expect_reference_everywhere(load_case(
 TEST(Kernels, MatchTheReferenceOnThePaper) { expect_reference_everywhere(load_case("paper", 9), 2); }
 TEST(Kernels, MatchTheReferenceWithUnknownsAndSensors) { expect_reference_everywhere(load_case("crane"), 2); }
 TEST(Kernels, MatchTheReferenceWithEveryKernel) {
-  expect_reference_everywhere(api::synthetic_problem({4, 5, 5, 23, true}), 1);
+  expect_reference_everywhere(engine::synthetic_problem({4, 5, 5, 23, true}), 1);
 }
 
 TEST(Kernels, MatchTheReferenceOnThePendulum) {
@@ -57,7 +57,7 @@ TEST(Kernels, MatchTheReferenceOnThePendulum) {
 }
 
 TEST(Kernels, MatchTheReferenceWithMoreTasksThanLanes) {
-  const Engine engine(api::synthetic_problem({2, 37, 1, 3, false}));
+  const Engine engine(engine::synthetic_problem({2, 37, 1, 3, false}));
   const Request request = with_gradient({.design = engine.some_design(1), .count = 1});
   EXPECT_TRUE(
       matches_reference(engine, request, kKernelSeed,
@@ -80,7 +80,7 @@ TEST(Kernels, LowRankMatchesTheCpuInsideAndOutsideTheBasis) {
   for (const int max_points : {30, 500}) {
     const Request request = with_gradient({.design = engine.some_design(2),
                                            .count = 5,
-                                           .basis = lowrank::build_basis(cpu, {}, {.max_points = max_points})});
+                                           .basis = engine::build_basis(cpu, {}, {.max_points = max_points})});
     EXPECT_EQ(totals(cpu, request).exact_steps() > 20, max_points == 30);
     expect_same_as_cpu(engine, request);
   }
@@ -88,12 +88,12 @@ TEST(Kernels, LowRankMatchesTheCpuInsideAndOutsideTheBasis) {
 
 TEST(Kernels, MatchTheCpuOnCasesThatDifferInDesignKernelAndSampler) {
   for (const Problem& problem :
-       {load_case("one_step"), load_case("cautious"), api::synthetic_problem({2, 2, 4, 32, true})}) {
+       {load_case("one_step"), load_case("cautious"), engine::synthetic_problem({2, 2, 4, 32, true})}) {
     const Engine engine(problem);
     backend::CpuBackend cpu(engine.plan, kKernelSeed, {});
     Request request = engine.mixed_request(6);
     for (const int place : {1, 2, 4}) {
-      request.cases[place].basis = lowrank::build_basis(cpu, {}, {.max_points = 10 * place});
+      request.cases[place].basis = engine::build_basis(cpu, {}, {.max_points = 10 * place});
     }
     expect_same_as_cpu(engine, request);
   }
@@ -103,13 +103,13 @@ TEST(Kernels, MatchTheCpuOnCasesThatDifferInDesignKernelAndSampler) {
 TEST(Kernels, LowRankMatchesTheCpusLanesWithEveryKernelAndInstructionSet) {
   Problem diverging = load_case("tank", 12);
   diverging.tasks[1].control["pump"] = "1 + 0.01*sqrt(h - 0.9)";
-  for (const Problem& problem : {api::synthetic_problem({4, 2, 5, 23, true}), load_case("cautious"),
+  for (const Problem& problem : {engine::synthetic_problem({4, 2, 5, 23, true}), load_case("cautious"),
                                  load_case("paper", 9), load_case("crane"), diverging}) {
     const Engine engine(problem);
     backend::CpuBackend cpu(engine.plan, kKernelSeed, {});
     DeviceBackend device(engine.plan, kKernelSeed, emulator(32, Order::kForward));
     const Request request = with_gradient(
-        {.design = engine.some_design(9), .count = 9, .basis = lowrank::build_basis(cpu, {}, {.max_points = 60})});
+        {.design = engine.some_design(9), .count = 9, .basis = engine::build_basis(cpu, {}, {.max_points = 60})});
     EXPECT_LT(totals(cpu, request).exact_steps(),
               totals(cpu, plain({.design = request.cases[0].design, .count = 9})).exact_steps());
     for (const auto target : hwy::SupportedAndGeneratedTargets()) {
@@ -124,7 +124,7 @@ TEST(Kernels, MatchTheCpuWithMpcAndNetworks) {
   const Engine engine(load_case("pilots"));
   backend::CpuBackend cpu(engine.plan, kKernelSeed, {});
   Request request = engine.mixed_request(3);
-  request.cases[1].basis = lowrank::build_basis(cpu, {}, {.max_points = 20});
+  request.cases[1].basis = engine::build_basis(cpu, {}, {.max_points = 20});
   expect_same_as_cpu(engine, request);
   DeviceBackend wide(engine.plan, kKernelSeed, emulator(64, Order::kShuffled));
   EXPECT_EQ(
@@ -142,21 +142,21 @@ TEST(Kernels, MatchTheReferenceAndTheCpuWithRuns) {
       DeviceBackend device(engine.plan, kKernelSeed, emulator(lanes, Order::kShuffled));
       EXPECT_TRUE(matches_reference(engine, request, kKernelSeed, totals(device, request))) << lanes << " lanes";
     }
-    expect_same_as_cpu(Engine(problem, model::Dynamics::kTruth), request);
+    expect_same_as_cpu(Engine(problem, engine::Dynamics::kTruth), request);
     backend::CpuBackend cpu(engine.plan, kKernelSeed, {});
-    const model::Locations first(design.begin(), design.begin() + engine.plan.item_width);
+    const engine::Locations first(design.begin(), design.begin() + engine.plan.item_width);
     request.cases.push_back({.design = first, .count = 2, .plant = engine.other_kernels(1)});
     request.cases.push_back({.count = 1});
     request.cases.push_back({.design = design, .count = 1, .only_runs = true});
     request.cases.push_back(
-        {.design = design, .count = 2, .basis = lowrank::build_basis(cpu, design, {.max_points = 20})});
+        {.design = design, .count = 2, .basis = engine::build_basis(cpu, design, {.max_points = 20})});
     expect_same_as_cpu(engine, request);
   }
 }
 
 TEST(Kernels, MatchTheCpuOnTheTruth) {
   for (const char* name : {"paper", "crane"}) {
-    const Engine engine(load_case(name, 20), model::Dynamics::kTruth);
+    const Engine engine(load_case(name, 20), engine::Dynamics::kTruth);
     expect_same_as_cpu(engine, plain({.design = engine.some_design(3), .count = 5}));
   }
 }

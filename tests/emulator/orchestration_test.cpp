@@ -1,7 +1,7 @@
 // The host's side of the CUDA back end, against an emulated device.
-#include "host/api/selftest.hpp"
-#include "host/api/synthetic.hpp"
 #include "host/backend/cuda/backend.hpp"
+#include "host/studies/selftest.hpp"
+#include "host/studies/synthetic.hpp"
 #include "tests/emulator/device.hpp"
 #include "tests/support/helpers.hpp"
 
@@ -157,7 +157,7 @@ TEST_F(Orchestration, AutoTakesTheGpuOnlyWhereItIsFaster) {
 }
 
 TEST(StartUpCheck, TakesThePathsOfTheWholePlanWithEachSamplerThatMayRun) {
-  const Engine engine(api::synthetic_problem({2, 2, 3000, 5, false}));
+  const Engine engine(engine::synthetic_problem({2, 2, 3000, 5, false}));
   const backend::CpuBackend cpu(engine.plan, 1, {});
   for (const Sampler sampler : {Sampler::kExact, Sampler::kAuto}) {
     const auto device = std::make_shared<EmulatedDevice>(Settings{});
@@ -170,7 +170,7 @@ TEST(StartUpCheck, TakesThePathsOfTheWholePlanWithEachSamplerThatMayRun) {
 }
 
 TEST(SelfTest, FailsADeviceThatCannotBeOpened) {
-  const SelfTest result = api::run_selftest(
+  const SelfTest result = engine::run_selftest(
       {}, {}, [](const Options& /*options*/) { return std::make_shared<EmulatedDevice>(Settings{.is_busy = true}); });
   EXPECT_FALSE(result.passed);
   EXPECT_TRUE(contains(result.checks.at(0).detail, "busy"));
@@ -178,8 +178,8 @@ TEST(SelfTest, FailsADeviceThatCannotBeOpened) {
 
 TEST(SelfTest, PassesASoundDeviceAndFailsAFaultyOne) {
   for (const double error : {0.0, 1e-3}) {
-    const SelfTest result = api::run_selftest(
-        {{"small", api::synthetic_problem({2, 2, 4, 9, true})}}, {.samples = 3},
+    const SelfTest result = engine::run_selftest(
+        {{"small", engine::synthetic_problem({2, 2, 4, 9, true})}}, {.samples = 3},
         [&](const Options& /*options*/) { return std::make_shared<EmulatedDevice>(Settings{.solve_error = error}); });
     EXPECT_EQ(result.passed, error == 0) << to_text(result);
     EXPECT_EQ(std::ranges::count(result.checks, "skipped", &SelfCheck::outcome), 0);
@@ -204,13 +204,13 @@ TEST(LaunchPlan, KeepsLaunchesShortUnderAWatchdog) {
   watched.has_watchdog = true;
   EXPECT_LT(5 * plan_launch(shape, 1'000'000, watched, {40LL << 30, 0}).batch,
             plan_launch(shape, 1'000'000, a100(), {40LL << 30, 0}).batch);
-  const Engine longer(api::synthetic_problem({2, 3, 3000, 10, false}));
+  const Engine longer(engine::synthetic_problem({2, 3, 3000, 10, false}));
   EXPECT_TRUE(contains(
       failure([&] { plan_launch(lay_out_job(longer.plan, plain({}), 1), 1, watched, {40LL << 30, 0}); }), "watchdog"));
 }
 
 TEST(LaunchPlan, AdaptsToLongHorizonsAndNamesTheBytesItLacks) {
-  const Engine engine(api::synthetic_problem({2, 3, 3000, 10, false}));
+  const Engine engine(engine::synthetic_problem({2, 3, 3000, 10, false}));
   const backend::JobLayout shape = backend::lay_out_job(engine.plan, plain({}), 1);
   const backend::LaunchPlan plan = plan_launch(shape, 1000, a100(), {8LL << 30, 0});
   EXPECT_FALSE(plan.parts.columns);

@@ -20,4 +20,4 @@ compiler=$1
 seconds=$2
 fuzz expression host/expr/*.cpp
 fuzz table host/io/{cell,header,records,row_kinds,table,text}.cpp host/expr/names.cpp \
-  host/model/{log_runs,resampling,series}.cpp host/numeric/statistics.cpp
+  host/logs/{log_runs,resampling,series}.cpp host/numeric/statistics.cpp

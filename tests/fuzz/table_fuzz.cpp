@@ -3,7 +3,7 @@
 
 #include "dsml/error.hpp"
 #include "host/io/header.hpp"
-#include "host/model/series.hpp"
+#include "host/logs/series.hpp"
 
 // NOLINTNEXTLINE(readability-identifier-naming)
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
@@ -14,8 +14,8 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
     const io::Table table(text, "fuzz", {"t", "x"});
     const std::vector<double> values = table.numbers("x");
     if (values.size() != table.rows()) std::abort();
-    const model::Log log{table, {{"x", static_cast<model::Signal::Kind>(size % 3), values}}, table.times("t")};
-    const model::Series series = model::make_series(log, size % 2 == 0 ? std::optional(1e4) : std::nullopt, 1);
+    const engine::Log log{table, {{"x", static_cast<engine::Signal::Kind>(size % 3), values}}, table.times("t")};
+    const engine::Series series = engine::make_series(log, size % 2 == 0 ? std::optional(1e4) : std::nullopt, 1);
     if (series.values[0].size() != series.rows.size()) std::abort();
   } catch (const InputError& error) {
     if (!std::string_view(error.what()).starts_with("fuzz")) std::abort();

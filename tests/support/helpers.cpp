@@ -1,9 +1,9 @@
 #include "tests/support/helpers.hpp"
 
-#include "host/fitting/fitted_model.hpp"
-#include "host/fitting/sensors.hpp"
+#include "host/inference/fitting/fitted_model.hpp"
+#include "host/inference/fitting/sensors.hpp"
 #include "host/numeric/statistics.hpp"
-#include "host/search/margins.hpp"
+#include "host/simulate/margins.hpp"
 
 namespace dsml::test {
 
@@ -19,9 +19,9 @@ Problem load_case(const std::string& name, int horizon) {
   return problem;
 }
 
-std::vector<std::pair<Problem, model::Locations>> problems_with_runs() {
+std::vector<std::pair<Problem, engine::Locations>> problems_with_runs() {
   // Five runs take two passes over the factor, and cross a panel's end.
-  const model::Locations five = {0, 0.1, 0.5, 1, -1, 1.2, 1, 1, -0.4, 0, -0.3, -1.1, 1, 0, 0.7};
+  const engine::Locations five = {0, 0.1, 0.5, 1, -1, 1.2, 1, 1, -0.4, 0, -0.3, -1.1, 1, 0, 0.7};
   Problem cautious = load_case("shaker");
   cautious.tasks[0].control["u"] += " + 0.1*std_x(x + 0.1)";
   cautious.experiments[1].task.control["u"] += " - 0.2*std_x(x)";
@@ -35,24 +35,24 @@ std::vector<std::pair<Problem, model::Locations>> problems_with_runs() {
   return {{load_case("shaker"), five}, {cautious, five}, {crane, {0, 0.5, 0, 1.5}}, {logged, {1, 0, 1}}};
 }
 
-std::pair<Problem, model::Locations> pilots_with_runs() {
+std::pair<Problem, engine::Locations> pilots_with_runs() {
   Problem problem = load_case("pilots", 3);
   problem.experiments = {{problem.tasks[0]}, {problem.tasks[1], {{"aim", {0, 1}}}}};
   if (std::optional<Mpc>& mpc = problem.experiments[1].task.mpc) mpc->cost[0] = "q - aim";
   return {problem, {0, 0, 1, 0.4}};
 }
 
-Engine::Engine(const Problem& problem, model::Dynamics dynamics)
+Engine::Engine(const Problem& problem, engine::Dynamics dynamics)
     : plant(problem),
-      dataset(fitting::allow_for_sensors(plant, model::load_dataset(plant), 1, {})),
-      plan(model::make_plan(plant, fitting::fit_model(plant, dataset, 1, {}, fitting::Checking::kOff).processes,
-                            dataset.sensor_stds, dynamics)) {
-  search::calibrate_margins(plan);
+      dataset(engine::allow_for_sensors(plant, engine::load_dataset(plant), 1, {})),
+      plan(engine::make_plan(plant, engine::fit_model(plant, dataset, 1, {}, engine::Checking::kOff).processes,
+                             dataset.sensor_stds, dynamics)) {
+  engine::calibrate_margins(plan);
 }
 
-model::Locations Engine::some_design(int points) const {
+engine::Locations Engine::some_design(int points) const {
   numeric::Random random(7, 0);
-  model::Locations design;
+  engine::Locations design;
   for (int point = 0; point < points; ++point) {
     for (const std::string& name : plant.coordinates()) {
       const Bounds bounds = plant.goal().bounds.at(name);
@@ -62,11 +62,11 @@ model::Locations Engine::some_design(int points) const {
   return design;
 }
 
-model::Processes Engine::other_kernels(int variant) const {
-  model::Processes processes;
+engine::Processes Engine::other_kernels(int variant) const {
+  engine::Processes processes;
   for (int gp = 0; gp < plan.sizes.gp_count; ++gp) {
-    const model::Process& given = plan.process(gp);
-    model::Kernel kernel = given.kernel;
+    const engine::Process& given = plan.process(gp);
+    engine::Kernel kernel = given.kernel;
     kernels::Term trend{kernels::Family::kLinear, kernel.features, 0.1 * kernel.terms[0].variance};
     for (int axis = 0; axis < kernel.features; ++axis) {
       trend.feature[axis] = axis;
@@ -78,8 +78,8 @@ model::Processes Engine::other_kernels(int variant) const {
     kernel.terms.push_back(trend);
     kernel.terms.push_back({kernels::Family::kConstant, 0, trend.variance});
     const std::vector<int> rows = numeric::indices(std::max(0, given.data.rows() - (variant % 2)));
-    processes.push_back(std::make_shared<model::Process>(
-        model::Process::condition(kernel, 1.2 * std::sqrt(given.noise_variance), given.data.select(rows))));
+    processes.push_back(std::make_shared<engine::Process>(
+        engine::Process::condition(kernel, 1.2 * std::sqrt(given.noise_variance), given.data.select(rows))));
   }
   return processes;
 }
@@ -88,7 +88,7 @@ backend::Request Engine::mixed_request(int cases) const {
   backend::Request request{.gradient = true};
   for (int index = 0; index < cases; ++index) {
     request.cases.push_back({some_design((index + 2) % 4), 10ULL * index, 1 + (index % 2), nullptr,
-                             index == 2 ? model::Processes{} : other_kernels(index)});
+                             index == 2 ? engine::Processes{} : other_kernels(index)});
   }
   return request;
 }

@@ -9,7 +9,7 @@
 
 #include "dsml/dsml.hpp"
 #include "host/backend/cpu/backend.hpp"
-#include "host/model/dataset.hpp"
+#include "host/logs/dataset.hpp"
 
 namespace dsml::test {
 
@@ -20,26 +20,26 @@ std::filesystem::path source(const std::string& path);
 Problem load_case(const std::string& name, int horizon = 1000);
 bool has_shared_data();
 /// Each with a design: runs under every way that a controller can learn from them.
-std::vector<std::pair<Problem, model::Locations>> problems_with_runs();
+std::vector<std::pair<Problem, engine::Locations>> problems_with_runs();
 /// The pilots' tasks as experiments too, with a design of runs.
-std::pair<Problem, model::Locations> pilots_with_runs();
+std::pair<Problem, engine::Locations> pilots_with_runs();
 
 /// A problem, compiled.
 struct Engine {
-  explicit Engine(const Problem& problem, model::Dynamics dynamics = model::Dynamics::kModel);
+  explicit Engine(const Problem& problem, engine::Dynamics dynamics = engine::Dynamics::kModel);
 
   /// A few locations, spread over the bounds.
-  [[nodiscard]] model::Locations some_design(int points) const;
+  [[nodiscard]] engine::Locations some_design(int points) const;
 
   /// The plan's processes under other kernels: one of each stationary family in turn, with a trend, other
   /// noise, and for odd `variant`s without the last row of data.
-  [[nodiscard]] model::Processes other_kernels(int variant) const;
+  [[nodiscard]] engine::Processes other_kernels(int variant) const;
   /// Cases with gradient that differ in their designs, kernels and numbers of samples.
   [[nodiscard]] backend::Request mixed_request(int cases) const;
 
-  model::Plant plant;
-  model::Dataset dataset;
-  model::Plan plan;
+  engine::Plant plant;
+  engine::Dataset dataset;
+  engine::Plan plan;
 };
 
 inline backend::Request plain(const backend::Case& samples) { return {{samples}}; }

@@ -18,7 +18,7 @@ using Precise = std::vector<long double>;
 
 class DenseGp {
  public:
-  DenseGp(std::vector<std::string> features, const model::Process& given)
+  DenseGp(std::vector<std::string> features, const engine::Process& given)
       : features_(std::move(features)),
         terms_(given.kernel.terms),
         noise_variance_(given.noise_variance),
@@ -133,7 +133,7 @@ using Gps = std::map<std::string, DenseGp>;
 
 class Interpreter {
  public:
-  Interpreter(const model::Plant& plant, Gps& belief)
+  Interpreter(const engine::Plant& plant, Gps& belief)
       : vocabulary_(plant.vocabulary()), tables_(plant.problem().tables), belief_(belief) {}
 
   double value(const std::string& text) { return walk(expr::parse_expression({text, ""}), {}); }
@@ -224,7 +224,7 @@ class Interpreter {
 /// The first run draws g + w and notes w. Later runs replay that w on the frozen posterior mean.
 class Simulation {
  public:
-  Simulation(const Engine& engine, const model::Processes& plant, kernels::Draws draws)
+  Simulation(const Engine& engine, const engine::Processes& plant, kernels::Draws draws)
       : engine_(engine),
         problem_(engine.plant.problem()),
         draws_(draws),
@@ -238,7 +238,7 @@ class Simulation {
     }
   }
 
-  ReferenceSample run(const model::Locations& design) {
+  ReferenceSample run(const engine::Locations& design) {
     next_event_ = 0;
     Gps belief = prior_;
     ReferenceSample runs{};
@@ -297,7 +297,7 @@ class Simulation {
   }
 
   /// Their controllers have the earlier data alone. `belief` then gets every transition.
-  ReferenceSample make_runs(const model::Locations& design, Gps& belief) {
+  ReferenceSample make_runs(const engine::Locations& design, Gps& belief) {
     if (design.empty()) return {};
     const kernels::Draws draws = std::exchange(draws_, {backend::seed_of_runs(draws_.seed), draws_.sample});
     tasks_ = engine_.plant.runs_of(design);
@@ -451,13 +451,13 @@ class Simulation {
 
 ReferenceSample reference_sample(const Engine& engine, const backend::Case& samples, std::uint64_t seed,
                                  std::int64_t index, bool with_gradient) {
-  const model::Locations& design = samples.design;
+  const engine::Locations& design = samples.design;
   constexpr double kStep = 1e-6;
   Simulation simulation(engine, samples.plant, {seed, samples.first + index});
   ReferenceSample result = simulation.run(design);
   for (std::size_t slot = 0; with_gradient && slot < design.size(); ++slot) {
     const auto loss_at = [&](double shift) {
-      model::Locations moved = design;
+      engine::Locations moved = design;
       moved[slot] += shift * engine.plan.coordinate_scales[slot % engine.plan.coordinate_scales.size()];
       return simulation.run(moved).loss;
     };

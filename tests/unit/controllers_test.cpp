@@ -1,7 +1,7 @@
 // The gradient through MPC and through networks.
 #include <fmt/format.h>
 
-#include "host/lowrank/basis.hpp"
+#include "host/sampling/basis.hpp"
 #include "tests/support/helpers.hpp"
 
 namespace dsml::test {
@@ -25,7 +25,7 @@ require = ["abs(x + 0.1*mean_x(p)) <= 0.4"]
       parse_problem(plant + R"x(control.u = "-(3*(x + mean_x(p)) + mean_x(p + 0.3) + std_x(p + 0.6))/5")x"));
   backend::CpuBackend theirs(closed.plan, 1, {});
   backend::Request request = with_gradient({.design = {0.4, 1.7}, .count = 9});
-  for (const auto& basis : {std::shared_ptr<const backend::Basis>(), {lowrank::build_basis(theirs, {}, {})}}) {
+  for (const auto& basis : {std::shared_ptr<const backend::Basis>(), {engine::build_basis(theirs, {}, {})}}) {
     request.cases[0].basis = basis;
     const backend::Tally found = totals(backend::CpuBackend(planned.plan, 1, {}), request);
     const backend::Tally expected = totals(theirs, request);
@@ -41,7 +41,7 @@ TEST(Mpc, HasAGradientThatLeadsDownhillUnderLimits) {
   problem.states[1].noise_std = 0.003;
   const Engine engine(problem);
   backend::CpuBackend cpu(engine.plan, 1, {2});
-  model::Locations design = {1.8, 0.6};
+  engine::Locations design = {1.8, 0.6};
   const double before = totals(cpu, plain({.design = design, .count = 200})).loss();
   for (int step = 0; step < 5; ++step) {
     const backend::Request request{.cases = {{.design = design, .count = 40}}, .gradient = true, .gradient_limit = 8};

@@ -1,5 +1,5 @@
-#include "host/fitting/free_parameters.hpp"
-#include "host/fitting/inducing.hpp"
+#include "host/gp/inducing.hpp"
+#include "host/inference/fitting/free_parameters.hpp"
 #include "host/numeric/dense.hpp"
 #include "host/numeric/statistics.hpp"
 #include "tests/support/helpers.hpp"
@@ -8,13 +8,13 @@ namespace dsml::test {
 namespace {
 
 /// Two features on [-2, 2], with targets drawn from `gp`.
-model::Observations draw_data(const Gp& gp, double noise_std, int rows, std::uint64_t seed) {
+engine::Observations draw_data(const Gp& gp, double noise_std, int rows, std::uint64_t seed) {
   numeric::Random random(seed, 99);
-  model::Observations data{numeric::Matrix(rows, 2), std::vector<double>(rows)};
+  engine::Observations data{numeric::Matrix(rows, 2), std::vector<double>(rows)};
   for (int row = 0; row < rows; ++row) {
     for (int feature = 0; feature < 2; ++feature) data.points(row, feature) = (4 * random.uniform()) - 2;
   }
-  numeric::Matrix factor = model::Kernel::from(gp).among(data.points, noise_std * noise_std);
+  numeric::Matrix factor = engine::Kernel::from(gp).among(data.points, noise_std * noise_std);
   EXPECT_TRUE(numeric::cholesky(factor));
   for (int column = 0; column < rows; ++column) {
     const double normal = random.normal();
@@ -23,7 +23,7 @@ model::Observations draw_data(const Gp& gp, double noise_std, int rows, std::uin
   return data;
 }
 
-Problem regression(const model::Observations& data, const Gp& gp, std::optional<double> noise_std) {
+Problem regression(const engine::Observations& data, const Gp& gp, std::optional<double> noise_std) {
   const auto column = [&](int index) {
     return std::vector<double>(data.points.column(index).begin(), data.points.column(index).end());
   };
@@ -35,26 +35,26 @@ Problem regression(const model::Observations& data, const Gp& gp, std::optional<
 Gp smooth() { return {{"a", "b"}, {{"se", {0.8, 1.5}, 2}}}; }
 
 TEST(Likelihood, GradientMatchesDifferencesForEveryKernel) {
-  model::Observations data = draw_data(smooth(), 0.2, 37, 1);
+  engine::Observations data = draw_data(smooth(), 0.2, 37, 1);
   data.noise = {std::vector(37, 0.02), std::vector(37, -0.005)};
   std::vector<Gp> gps;
-  for (const std::string& family : model::family_names()) {
+  for (const std::string& family : engine::family_names()) {
     gps.push_back({{"a", "b"}, {{family}, {.kernel = "se", .features = {"b"}}}});
     gps.push_back({{"a", "b"}, {{.kernel = family, .times = "b"}}});
     if (family != "linear") gps.back().angles["a"] = 3;
   }
   for (const Gp& gp : gps) {
-    const fitting::FreeParameters free = fitting::free_parameters({gp, {}}, fitting::measure_scales(data, {0, 0}));
+    const engine::FreeParameters free = engine::free_parameters({gp, {}}, engine::measure_scales(data, {0, 0}));
     std::vector<double> gradient(free.parameters.size());
-    fitting::negative_log_likelihood(free.start, data, free.parameters, gradient);
+    engine::negative_log_likelihood(free.start, data, free.parameters, gradient);
     for (std::size_t index = 0; index < gradient.size(); ++index) {
       const auto at = [&](double shift) {
-        fitting::Hyperparameters moved = free.start;
+        engine::Hyperparameters moved = free.start;
         free.parameters[index].set(moved, free.parameters[index].get(moved) * std::exp(shift));
-        return fitting::negative_log_likelihood(moved, data);
+        return engine::negative_log_likelihood(moved, data);
       };
       EXPECT_NEAR(gradient[index], (at(1e-5) - at(-1e-5)) / 2e-5, 1e-5 * (1 + std::fabs(gradient[index])))
-          << fitting::describe_kernel(gp) << ", parameter " << index;
+          << engine::describe_kernel(gp) << ", parameter " << index;
     }
   }
 }
@@ -64,7 +64,7 @@ TEST(Checks, SeldomWarnOfTheTrueModel) {
   int given = 0;
   int fitted = 0;
   for (std::uint64_t seed = 0; seed < 40; ++seed) {
-    const model::Observations data = draw_data(smooth(), 0.05, 100, seed);
+    const engine::Observations data = draw_data(smooth(), 0.05, 100, seed);
     given += fit(regression(data, smooth(), 0.05), one_kernel).run.warnings.empty() ? 0 : 1;
     fitted += fit(regression(data, {{"a", "b"}, {{"se"}}}, {}), one_kernel).run.warnings.empty() ? 0 : 1;
   }
@@ -73,7 +73,7 @@ TEST(Checks, SeldomWarnOfTheTrueModel) {
 }
 
 TEST(Checks, NameAnOutlyingRow) {
-  model::Observations data = draw_data(smooth(), 0.05, 100, 1);
+  engine::Observations data = draw_data(smooth(), 0.05, 100, 1);
   data.targets[41] += 1;
   const Fit result = fit(regression(data, smooth(), 0.05));
   EXPECT_EQ(result.states[0].checks.value_or(ModelChecks{}).worst.at(0).where, "data.files[0]:42");
@@ -89,23 +89,23 @@ TEST(Choice, FindsTheStructureThatMadeTheData) {
       EXPECT_EQ(result.states[0].ranking[0].parameters, 3);
       EXPECT_TRUE(contains(result.states[0].ranking[0].kernel, "linear(a"));
     } else {
-      EXPECT_EQ(result.states[0].ranking[0].kernel, fitting::describe_kernel(truth));
+      EXPECT_EQ(result.states[0].ranking[0].kernel, engine::describe_kernel(truth));
     }
   }
 }
 
 TEST(Inducing, AgreesWithTheExactPosterior) {
-  const model::Observations data = draw_data(smooth(), 0.05, 1500, 3);
-  const model::Process exact = model::Process::condition(model::Kernel::from(smooth()), 0.05, data);
-  const fitting::Summary summary = fitting::summarise(exact.kernel, 0.05, data);
+  const engine::Observations data = draw_data(smooth(), 0.05, 1500, 3);
+  const engine::Process exact = engine::Process::condition(engine::Kernel::from(smooth()), 0.05, data);
+  const engine::Summary summary = engine::summarise(exact.kernel, 0.05, data);
   EXPECT_LT(summary.process.data.rows(), 200);
   EXPECT_LT(summary.error.largest, 1e-3);
   EXPECT_NEAR(summary.nlml, exact.negative_log_likelihood(), 0.1);
   EXPECT_NEAR(numeric::standard_deviation(summary.residuals), 1, 4 / std::sqrt(2 * 1500.0));
 
   const numeric::Matrix points = numeric::Matrix::from_rows(std::vector{0.0, 0.0, 1.9, -1.9, 2.3, 0.5, 5.0, 5.0}, 2);
-  const model::Prediction expected = exact.predict(points);
-  const model::Prediction found = summary.process.predict(points);
+  const engine::Marginals expected = exact.predict(points);
+  const engine::Marginals found = summary.process.predict(points);
   for (int row = 0; row < points.rows(); ++row) {
     EXPECT_NEAR(found.mean[row], expected.mean[row], 0.1 * std::sqrt(expected.variance[row]));
     EXPECT_NEAR(found.variance[row] / expected.variance[row], 1, 0.05);

@@ -2,11 +2,11 @@
 // failure. They are small, since the launcher may be one that runs the module on the CPU.
 #include <cstdlib>
 
-#include "host/api/synthetic.hpp"
-#include "host/backend/agreement.hpp"
 #include "host/backend/cuda/backend.hpp"
 #include "host/backend/cuda/loader.hpp"
-#include "host/lowrank/basis.hpp"
+#include "host/sampling/basis.hpp"
+#include "host/studies/agreement.hpp"
+#include "host/studies/synthetic.hpp"
 #include "tests/support/reference.hpp"
 
 namespace dsml::test {
@@ -35,7 +35,7 @@ class Gpu : public testing::Test {
 TEST_F(Gpu, MatchesTheDenseReference) {
   for (const Problem& problem :
        {load_case("one_step"), load_case("drift"), load_case("tank"), load_case("cautious"), load_case("paper", 12),
-        load_case("crane"), api::synthetic_problem({4, 5, 7, 29, true})}) {
+        load_case("crane"), engine::synthetic_problem({4, 5, 7, 29, true})}) {
     const Engine engine(problem);
     const backend::Request request = with_gradient({.design = engine.some_design(3), .count = 3});
     EXPECT_TRUE(matches_reference(engine, request, 1, totals(backend::DeviceBackend(engine.plan, 1, device), request)))
@@ -50,7 +50,7 @@ TEST_F(Gpu, MatchesTheCpuWithUnknownsGainsAndSensors) {
     backend::DeviceBackend gpu(engine.plan, 1, device);
     backend::Request request = with_gradient({.design = engine.some_design(2), .count = 3});
     request.cases.push_back(request.cases[0]);
-    request.cases[1].basis = lowrank::build_basis(cpu, {}, {.max_points = 40});
+    request.cases[1].basis = engine::build_basis(cpu, {}, {.max_points = 40});
     EXPECT_EQ(backend::compare_backends(engine.plan, cpu, gpu, request), "") << name;
   }
 }
@@ -63,7 +63,7 @@ TEST_F(Gpu, MatchesTheCpuWithRuns) {
     const backend::Request request{
         {{.design = design, .count = 2},
          {.design = design, .count = 1, .plant = engine.other_kernels(0)},
-         {.design = design, .count = 1, .basis = lowrank::build_basis(cpu, design, {.max_points = 20})}}};
+         {.design = design, .count = 1, .basis = engine::build_basis(cpu, design, {.max_points = 20})}}};
     EXPECT_EQ(backend::compare_backends(engine.plan, cpu, gpu, request), "") << problem.file;
   }
 }
@@ -75,7 +75,7 @@ TEST_F(Gpu, MatchesTheCpuWithMpcAndNetworks) {
     backend::DeviceBackend gpu(engine.plan, 1, device);
     backend::Request request{{{.design = design, .count = 1}, {.design = design, .count = 1}},
                              problem.experiments.empty()};
-    request.cases[1].basis = lowrank::build_basis(cpu, design, {.max_points = 20});
+    request.cases[1].basis = engine::build_basis(cpu, design, {.max_points = 20});
     EXPECT_EQ(backend::compare_backends(engine.plan, cpu, gpu, request), "");
   }
 }

@@ -1,19 +1,19 @@
 // The chains against importance sampling from the prior, and the streams of kernels that they give.
 #include <set>
 
-#include "host/fitting/choice.hpp"
-#include "host/plausible/band.hpp"
+#include "host/inference/fitting/choice.hpp"
+#include "host/inference/plausible/band.hpp"
 #include "tests/support/helpers.hpp"
 
 namespace dsml::test {
 namespace {
 
-using plausible::KernelStream;
+using engine::KernelStream;
 
 /// Noisy enough that the prior's own draws can stand for the posterior.
-model::Observations bent_log(int rows, double noise_std) {
+engine::Observations bent_log(int rows, double noise_std) {
   numeric::Random random(3, 0);
-  model::Observations data{numeric::Matrix(rows, 2), {}};
+  engine::Observations data{numeric::Matrix(rows, 2), {}};
   for (int row = 0; row < rows; ++row) {
     for (int feature = 0; feature < 2; ++feature) data.points(row, feature) = (2 * random.uniform()) - 1;
     data.targets.push_back(std::sin(2 * data.points(row, 0)) + (0.3 * data.points(row, 1)) +
@@ -23,23 +23,22 @@ model::Observations bent_log(int rows, double noise_std) {
 }
 
 struct OpenGp {
-  OpenGp(const Gp& gp, std::optional<double> noise_std, model::Observations log, int threads = 2)
+  OpenGp(const Gp& gp, std::optional<double> noise_std, engine::Observations log, int threads = 2)
       : data(std::move(log)),
-        fitted(
-            fitting::free_parameters(fitting::simplest({gp, noise_std}), fitting::measure_scales(data, {0, 0})).start),
-        process(model::Process::condition(model::Kernel::from(fitted.gp), fitted.noise_std, data)),
+        fitted(engine::free_parameters(engine::simplest({gp, noise_std}), engine::measure_scales(data, {0, 0})).start),
+        process(engine::Process::condition(engine::Kernel::from(fitted.gp), fitted.noise_std, data)),
         evidence{{gp, noise_std}, data, {{-2, 2}, {-2, 2}}, fitted, process} {
     kernels.posteriors.emplace_back(std::in_place, evidence, 1, 0, numeric::Threads{threads});
     kernels.fixed = {nullptr};
   }
 
-  model::Observations data;
-  fitting::Hyperparameters fitted;
-  model::Process process;
-  plausible::GpEvidence evidence;
-  plausible::PlausibleKernels kernels;
+  engine::Observations data;
+  engine::Hyperparameters fitted;
+  engine::Process process;
+  engine::GpEvidence evidence;
+  engine::PlausibleKernels kernels;
 
-  [[nodiscard]] const plausible::KernelPosterior& posterior() const {
+  [[nodiscard]] const engine::KernelPosterior& posterior() const {
     const auto& first = kernels.posteriors[0];
     if (!first) throw Error("the model is fully given");
     return *first;
@@ -47,8 +46,8 @@ struct OpenGp {
 };
 
 /// What a kernel says of g far from the log, of the noise, and which family its first term has.
-std::vector<double> traits(const model::Process& process) {
-  const model::Prediction far = process.predict(numeric::Matrix::from_rows(std::vector{1.8, -1.5}, 2));
+std::vector<double> traits(const engine::Process& process) {
+  const engine::Marginals far = process.predict(numeric::Matrix::from_rows(std::vector{1.8, -1.5}, 2));
   return {std::tanh(far.mean[0]), std::log(far.variance[0]), std::log(process.noise_variance),
           process.kernel.terms[0].family == kernels::Family::kSe ? 1.0 : 0.0,
           std::log(process.kernel.terms[0].variance)};
@@ -58,13 +57,13 @@ void expect_chains_match_importance_sampling(const Gp& gp, std::optional<double>
   constexpr int kFromPrior = 60'000;
   constexpr int kFromChains = 3000;
   const OpenGp open(gp, noise_std, bent_log(10, 0.2));
-  const plausible::KernelPrior prior(open.evidence.given, open.data, open.evidence.reach, open.fitted);
+  const engine::KernelPrior prior(open.evidence.given, open.data, open.evidence.reach, open.fitted);
   numeric::Random random(5, 0);
   std::vector<double> weights;
   std::vector<std::vector<double>> values;
   for (int draw = 0; draw < kFromPrior; ++draw) {
-    const plausible::Position position = prior.draw(random);
-    const auto process = model::Process::condition(prior.kernel_at(position), prior.noise_std_at(position), open.data);
+    const engine::Position position = prior.draw(random);
+    const auto process = engine::Process::condition(prior.kernel_at(position), prior.noise_std_at(position), open.data);
     weights.push_back(std::exp(-process.negative_log_likelihood()));
     values.push_back(traits(process));
   }
@@ -103,7 +102,7 @@ TEST(Chains, DrawTheFamilyAloneWhereAllElseIsGiven) {
 TEST(Chains, LeaveWhatTheProblemGivesAsItIs) {
   const OpenGp open({{"a", "b"}, {{"matern32", {0.7, 3}}}}, 0.1, bent_log(15, 0.1));
   std::set<double> amplitudes;
-  for (const model::Processes& each : KernelStream(open.kernels, kernels::Stream::kSearch).draw(0, 40, {})) {
+  for (const engine::Processes& each : KernelStream(open.kernels, kernels::Stream::kSearch).draw(0, 40, {})) {
     const kernels::Term& term = each[0]->kernel.terms.at(0);
     EXPECT_EQ(term.family, kernels::Family::kMatern32);
     EXPECT_EQ(term.scale[1], 1 / 3.0);
@@ -113,10 +112,10 @@ TEST(Chains, LeaveWhatTheProblemGivesAsItIs) {
   EXPECT_GT(amplitudes.size(), 30U);
 }
 
-std::vector<double> amplitudes_of(const std::vector<model::Processes>& drawn) {
+std::vector<double> amplitudes_of(const std::vector<engine::Processes>& drawn) {
   std::vector<double> values;
   values.reserve(drawn.size());
-  for (const model::Processes& each : drawn) values.push_back(each[0]->kernel.terms[0].variance);
+  for (const engine::Processes& each : drawn) values.push_back(each[0]->kernel.terms[0].variance);
   return values;
 }
 
@@ -141,7 +140,7 @@ TEST(KernelStream, ADrawDependsOnItsStreamAndNumberAlone) {
 TEST(Mixing, ShowsChainsThatDisagreeOrLinger) {
   const auto measure = [](double offset, double memory) {
     numeric::Random random(1, 0);
-    std::vector<std::vector<model::Prediction>> forecasts(8);
+    std::vector<std::vector<engine::Marginals>> forecasts(8);
     for (std::size_t chain = 0; chain < forecasts.size(); ++chain) {
       double level = random.normal();
       for (int sweep = 0; sweep < 200; ++sweep) {
@@ -149,25 +148,25 @@ TEST(Mixing, ShowsChainsThatDisagreeOrLinger) {
         forecasts[chain].push_back({{0}, {std::exp(level + (chain < 4 ? offset : 0))}});
       }
     }
-    return plausible::measure_mixing(forecasts);
+    return engine::measure_mixing(forecasts);
   };
   EXPECT_LT(measure(0, 0).disagreement, 1.02);
   EXPECT_EQ(measure(0, 0).thinning, 1);
-  EXPECT_GT(measure(2, 0).disagreement, plausible::kMostDisagreement);
+  EXPECT_GT(measure(2, 0).disagreement, engine::kMostDisagreement);
   EXPECT_GE(measure(0, 0.8).thinning, 4);
 }
 
 TEST(Band, HoldsNinetyFivePercentOfTheMixture) {
   const OpenGp open({{"a", "b"}}, {}, bent_log(12, 0.1));
   const numeric::Matrix points = numeric::Matrix::from_rows(std::vector{0.0, 0.0, 1.8, -1.5}, 2);
-  const plausible::KernelPosterior& posterior = open.posterior();
+  const engine::KernelPosterior& posterior = open.posterior();
   const auto kernels = static_cast<int>(posterior.observed().size());
-  const plausible::Band band = plausible::BandFinder(&open.kernels, {nullptr}, kernels, {2}).at(0, points);
+  const engine::Band band = engine::BandFinder(&open.kernels, {nullptr}, kernels, {2}).at(0, points);
   for (int point = 0; point < 2; ++point) {
     double below = 0;
     double above = 0;
-    for (const plausible::Position& each : posterior.observed()) {
-      const model::Prediction own = posterior.condition(each)->predict(points);
+    for (const engine::Position& each : posterior.observed()) {
+      const engine::Marginals own = posterior.condition(each)->predict(points);
       below += numeric::normal_tail((own.mean[point] - band.lower[point]) / std::sqrt(own.variance[point])) / kernels;
       above += numeric::normal_tail((band.upper[point] - own.mean[point]) / std::sqrt(own.variance[point])) / kernels;
     }
@@ -177,21 +176,21 @@ TEST(Band, HoldsNinetyFivePercentOfTheMixture) {
 }
 
 TEST(Condense, KeepsWhatALongLogSaysAndItsLoneRows) {
-  model::Observations data = bent_log(900, 0.1);
+  engine::Observations data = bent_log(900, 0.1);
   data.points(7, 0) = 1.9;
-  const model::Kernel kernel = model::Kernel::from({{"a", "b"}, {{"se", {0.9, 3}, 1}}});
-  const model::Process whole = model::Process::condition(kernel, 0.1, data);
+  const engine::Kernel kernel = engine::Kernel::from({{"a", "b"}, {{"se", {0.9, 3}, 1}}});
+  const engine::Process whole = engine::Process::condition(kernel, 0.1, data);
   // The pilot is far too stiff, so the cells' residuals have to carry the bend.
-  const auto pilot = model::Process::condition(model::Kernel::from({{"a", "b"}, {{"linear", {1, 1}, 1}}}), 0.1, data);
-  const fitting::CondensedLog log = fitting::condense(data, pilot, 200);
+  const auto pilot = engine::Process::condition(engine::Kernel::from({{"a", "b"}, {{"linear", {1, 1}, 1}}}), 0.1, data);
+  const engine::CondensedLog log = engine::condense(data, pilot, 200);
   ASSERT_EQ(log.cells.rows(), 200);
   EXPECT_EQ(numeric::mean(log.cells.repeats), 4.5);
   EXPECT_NEAR(std::sqrt(log.scatter / log.scatter_rows), 0.1, 0.015);
 
   const numeric::Matrix points =
       numeric::Matrix::from_rows(std::vector{0.0, 0.0, 0.7, -0.6, 1.9, data.points(7, 1)}, 2);
-  const model::Prediction expected = whole.predict(points);
-  const model::Prediction found = model::Process::condition(kernel, 0.1, log.cells).predict(points);
+  const engine::Marginals expected = whole.predict(points);
+  const engine::Marginals found = engine::Process::condition(kernel, 0.1, log.cells).predict(points);
   for (int row = 0; row < points.rows(); ++row) {
     EXPECT_NEAR(found.mean[row], expected.mean[row], std::sqrt(expected.variance[row]));
     EXPECT_NEAR(found.variance[row] / expected.variance[row], 1, 0.1);

@@ -22,9 +22,9 @@ class CountingBackend : public backend::CpuBackend {
 /// In one_step the only good place to measure is x = 1.
 class Population : public testing::Test {
  protected:
-  search::SearchState search(search::SearchState state, int width) {
+  engine::SearchState search(engine::SearchState state, int width) {
     const Options options;
-    search::Selector({counted, pilot, Sampler::kExact, nullptr, width}, region, engine.plant.goal(), options, state, {})
+    engine::Selector({counted, pilot, Sampler::kExact, nullptr, width}, region, engine.plant.goal(), options, state, {})
         .run();
     return state;
   }
@@ -32,13 +32,13 @@ class Population : public testing::Test {
   Engine engine{load_case("one_step")};
   backend::CpuBackend pilot{engine.plan, 1, {}};
   CountingBackend counted{engine.plan, 1, {}};
-  search::Region region{engine.plant, engine.plan.coordinate_scales};
+  engine::Region region{engine.plant, engine.plan.coordinate_scales};
 };
 
 TEST_F(Population, AdvancesInOneRequestARoundAndKeepsTheBest) {
   std::uint64_t next_sample = 0;
-  search::SampleSource source({counted, pilot, Sampler::kExact}, 0.01, next_sample);
-  const model::Locations best = search::race(source, region, {{-2}, {-1.8}, {0.4}, {-1.9}}, {16, 200, 0.3, 0.03});
+  engine::SampleSource source({counted, pilot, Sampler::kExact}, 0.01, next_sample);
+  const engine::Locations best = engine::race(source, region, {{-2}, {-1.8}, {0.4}, {-1.9}}, {16, 200, 0.3, 0.03});
   EXPECT_NEAR(best.at(0), 1, 0.1);
   ASSERT_EQ(counted.cases.size(), 16U);
   EXPECT_EQ(counted.cases.front(), 4U);
@@ -46,11 +46,11 @@ TEST_F(Population, AdvancesInOneRequestARoundAndKeepsTheBest) {
 }
 
 TEST_F(Population, AWideSearchSpendsSamplesToSaveRounds) {
-  const search::SearchState narrow = search({}, 1);
+  const engine::SearchState narrow = search({}, 1);
   const std::size_t rounds = std::exchange(counted.cases, {}).size();
   const std::int64_t samples = std::exchange(counted.samples, 0);
-  const search::SearchState wide = search({}, 16);
-  for (const search::SearchState& state : {narrow, wide}) {
+  const engine::SearchState wide = search({}, 16);
+  for (const engine::SearchState& state : {narrow, wide}) {
     EXPECT_TRUE(state.certified && state.certified->design.size() == 1);
   }
   EXPECT_LE(2 * counted.cases.size(), rounds);
@@ -59,8 +59,8 @@ TEST_F(Population, AWideSearchSpendsSamplesToSaveRounds) {
 
 TEST_F(Population, AFailedCertificateGoesOnFromTheSameNumberOfPoints) {
   const backend::Tally lucky = totals(pilot, plain({.design = {1}, .count = 1000}));
-  const search::SearchState state =
-      search({.phase = search::Phase::kCertify, .best = {{1, {{0.7}, lucky}}}, .promising = {1}}, 1);
+  const engine::SearchState state =
+      search({.phase = engine::Phase::kCertify, .best = {{1, {{0.7}, lucky}}}, .promising = {1}}, 1);
   EXPECT_EQ(state.attempts, 2);
   EXPECT_EQ(state.best.size(), 1U);
   EXPECT_TRUE(state.certified && std::fabs(state.certified->design.at(0) - 1) < 0.1);

@@ -1,6 +1,6 @@
 // Runs in the CPU samplers, and the spaces that the search moves in.
 #include "host/backend/run_lists.hpp"
-#include "host/lowrank/basis.hpp"
+#include "host/sampling/basis.hpp"
 #include "host/search/run_space.hpp"
 #include "host/search/slopes.hpp"
 #include "tests/support/reference.hpp"
@@ -24,7 +24,7 @@ void expect_states(const backend::Trace& trace, const std::vector<std::vector<st
 TEST(Runs, GiveTheReferencesTrajectoriesUnderOneKernelOrTwo) {
   for (const auto& [problem, design] : problems_with_runs()) {
     const Engine engine(problem);
-    for (const model::Processes& plant : {model::Processes{}, engine.other_kernels(1)}) {
+    for (const engine::Processes& plant : {engine::Processes{}, engine.other_kernels(1)}) {
       const backend::Case samples{.design = design, .count = 3, .plant = plant};
       backend::CpuBackend(engine.plan, kRunsSeed, {})
           .trace(plain(samples), [&](std::int64_t index, const backend::Trace& trace) {
@@ -76,16 +76,16 @@ class RunSearch : public testing::Test {
  protected:
   Engine engine{load_case("runs")};
   backend::CpuBackend cpu{engine.plan, kRunsSeed, {}};
-  search::RunSpace space{engine.plant, {cpu, cpu, Sampler::kExact}};
+  engine::RunSpace space{engine.plant, {cpu, cpu, Sampler::kExact}};
 };
 
 TEST_F(RunSearch, ProjectsARiskyRunOntoItsShareOfTheRisk) {
   constexpr int kSamples = 4000;
-  const auto hazard = [&](const search::Point& run) {
+  const auto hazard = [&](const engine::Point& run) {
     return 1 - totals(cpu, plain({.design = run, .count = kSamples, .only_runs = true})).of_runs().probability();
   };
-  const search::Point risky = {0, 1.2, 0.2};
-  const search::Point safe = space.project(risky, {0, 0, 0});
+  const engine::Point risky = {0, 1.2, 0.2};
+  const engine::Point safe = space.project(risky, {0, 0, 0});
   EXPECT_GT(hazard(risky), 0.3);
   EXPECT_LT(hazard(safe), 0.05);
   EXPECT_GT(hazard(safe), 0.002);
@@ -94,13 +94,13 @@ TEST_F(RunSearch, ProjectsARiskyRunOntoItsShareOfTheRisk) {
 }
 
 TEST_F(RunSearch, SlopesPointToALowerLoss) {
-  const search::Runner run = [&](const std::vector<model::Locations>& designs, bool /*gradient*/) {
+  const engine::Runner run = [&](const std::vector<engine::Locations>& designs, bool /*gradient*/) {
     backend::Request request;
-    for (const model::Locations& design : designs) request.cases.push_back({.design = design, .count = 300});
+    for (const engine::Locations& design : designs) request.cases.push_back({.design = design, .count = 300});
     return cpu.run(request);
   };
-  model::Locations design = {0, 0.5, -0.5};
-  const search::Slope slope = search::find_slopes(engine.plan, space, {design}, run, 0.05, 0)[0];
+  engine::Locations design = {0, 0.5, -0.5};
+  const engine::Slope slope = engine::find_slopes(engine.plan, space, {design}, run, 0.05, 0)[0];
   EXPECT_EQ(slope.gradient[0], 0);
   // The task needs speeds of 1.1, so a faster run teaches more.
   EXPECT_LT(slope.gradient[1], 0);

@@ -3,10 +3,10 @@
 
 #include <numeric>
 
-#include "host/api/synthetic.hpp"
-#include "host/lowrank/basis.hpp"
-#include "host/lowrank/overstatement.hpp"
 #include "host/numeric/statistics.hpp"
+#include "host/sampling/basis.hpp"
+#include "host/sampling/overstatement.hpp"
+#include "host/studies/synthetic.hpp"
 #include "tests/support/reference.hpp"
 
 namespace dsml::test {
@@ -40,7 +40,7 @@ TEST(Sampler, GivesTheReferencesTrajectories) {
     for (const int points : {0, 1, 31, 33}) expect_same_trajectories(load_case(name), points, 2);
   }
   expect_same_trajectories(load_case("paper", 35), 5, 1);
-  expect_same_trajectories(api::synthetic_problem({4, 5, 9, 29, true}), 3, 1);
+  expect_same_trajectories(engine::synthetic_problem({4, 5, 9, 29, true}), 3, 1);
 }
 
 TEST(Sampler, GivesTheReferencesTrajectoriesOnThePendulum) {
@@ -53,7 +53,7 @@ TEST(Sampler, EveryInstructionSetMatchesTheReference) {
     hwy::SetSupportedTargetsForTest(target);
     for (const int tasks : {0, 1, 2, 3, 4}) {
       const Engine engine(tasks == 0 ? load_case("crane")
-                                     : api::synthetic_problem({tasks == 1 ? 4 : 2, tasks, 6, 27 + tasks, true}));
+                                     : engine::synthetic_problem({tasks == 1 ? 4 : 2, tasks, 6, 27 + tasks, true}));
       const Request request = with_gradient({.design = engine.some_design(2), .count = 1});
       EXPECT_TRUE(matches_reference(engine, request, kSeed, totals(CpuBackend(engine.plan, kSeed, {}), request)))
           << hwy::TargetName(target);
@@ -65,7 +65,7 @@ TEST(Sampler, EveryInstructionSetMatchesTheReference) {
 TEST(Sampler, MatchesTheReferenceWhenThePlantHasAnotherKernel) {
   for (const Problem& problem :
        {load_case("one_step"), load_case("tank", 12), load_case("cautious"), load_case("valve", 9), load_case("crane"),
-        load_case("paper", 4), api::synthetic_problem({2, 2, 5, 24, true})}) {
+        load_case("paper", 4), engine::synthetic_problem({2, 2, 5, 24, true})}) {
     const Engine engine(problem);
     const Request request = engine.mixed_request(4);
     const std::vector<backend::Tally> tallies = CpuBackend(engine.plan, kSeed, {2}).run(request);
@@ -81,7 +81,7 @@ TEST(Sampler, ACasesTotalsDoNotDependOnTheOtherCases) {
   CpuBackend cpu(engine.plan, kSeed, {3});
   Request request = engine.mixed_request(7);
   for (const int place : {1, 2, 5})
-    request.cases[place].basis = lowrank::build_basis(cpu, {}, {.max_points = 9 * place});
+    request.cases[place].basis = engine::build_basis(cpu, {}, {.max_points = 9 * place});
   request.cases[4].count = 0;
   const std::vector<backend::Tally> together = cpu.run(request);
   for (std::size_t place = 0; place < together.size(); ++place) {
@@ -111,7 +111,7 @@ TEST(Sampler, TotalsDoNotDependOnThreadsOrSplitting) {
 std::vector<Problem> varied_problems() {
   Problem diverging = load_case("tank");
   diverging.tasks[1].control["pump"] = "1 + 0.01*sqrt(h - 0.9)";
-  return {api::synthetic_problem({4, 5, 9, 29, true}), load_case("cautious"), load_case("paper", 35),
+  return {engine::synthetic_problem({4, 5, 9, 29, true}), load_case("cautious"), load_case("paper", 35),
           load_case("crane"), diverging};
 }
 
@@ -135,7 +135,7 @@ TEST(Tiles, ChangeNoBitOnAnyInstructionSet) {
       CpuBackend cpu(engine.plan, kSeed, {}, kHugeCache);
       // Such a small basis leaves many steps to be drawn exactly.
       for (const auto& basis :
-           {std::shared_ptr<const backend::Basis>(), lowrank::build_basis(cpu, {}, {.max_points = 20})}) {
+           {std::shared_ptr<const backend::Basis>(), engine::build_basis(cpu, {}, {.max_points = 20})}) {
         const Request request = with_gradient({.design = engine.some_design(11), .count = 13, .basis = basis});
         ASSERT_EQ(backend::choose_tile_size(backend::lay_out_job(engine.plan, request, kSeed), request.cases[0].count,
                                             1, kHugeCache),
@@ -164,7 +164,7 @@ TEST(Tiles, HoldMoreSamplesOnlyWhereTheCacheGains) {
 
 TEST(Sampler, MatchesTheReferenceWhereverThePanelsEnd) {
   for (int rows = 0; rows <= 17; ++rows) {
-    expect_same_trajectories(api::synthetic_problem({2, 1 + (rows % 4), 19, 58 + rows, false}), rows % 3, 1);
+    expect_same_trajectories(engine::synthetic_problem({2, 1 + (rows % 4), 19, 58 + rows, false}), rows % 3, 1);
   }
 }
 
@@ -192,7 +192,7 @@ struct Slopes {
   }
 };
 
-Slopes measure_slopes(const Engine& engine, const model::Locations& design, const std::vector<double>& direction,
+Slopes measure_slopes(const Engine& engine, const engine::Locations& design, const std::vector<double>& direction,
                       std::int64_t batch_size) {
   constexpr double kStep = 0.02;
   CpuBackend cpu(engine.plan, kSeed, {2});
@@ -214,7 +214,7 @@ Slopes measure_slopes(const Engine& engine, const model::Locations& design, cons
   return slopes;
 }
 
-void expect_right_gradient(const Problem& problem, const model::Locations& design, std::int64_t batch_size,
+void expect_right_gradient(const Problem& problem, const engine::Locations& design, std::int64_t batch_size,
                            std::size_t first_slot = 0) {
   const Engine engine(problem);
   bool catches_half = false;
@@ -264,9 +264,9 @@ TEST(LowRank, StaysRightWhenRolloutsLeaveTheBasis) {
   constexpr std::int64_t kSamples = 20'000;
   const Engine engine(load_case("tank"));
   CpuBackend cpu(engine.plan, kSeed, {2});
-  const model::Locations design = {1.3, 1, 2.6, 1.5};
+  const engine::Locations design = {1.3, 1, 2.6, 1.5};
   const backend::Tally tally = totals(
-      cpu, plain({.design = design, .count = kSamples, .basis = lowrank::build_basis(cpu, design, {.max_points = 3})}));
+      cpu, plain({.design = design, .count = kSamples, .basis = engine::build_basis(cpu, design, {.max_points = 3})}));
   EXPECT_GT(tally.exact_steps(), 30);
   EXPECT_NEAR(tally.probability(), 0.7511, 4 * std::sqrt(0.7511 * 0.2489 * ((1.0 / kSamples) + 1e-5)));
 }
@@ -279,7 +279,7 @@ TEST(LowRank, ASampleWithNoRoomLeftCountsAsAFailure) {
   const Engine engine(problem);
   CpuBackend cpu(engine.plan, kSeed, {});
   const backend::Tally tally =
-      totals(cpu, plain({.count = 1, .basis = lowrank::build_basis(cpu, {}, {.max_points = 1})}));
+      totals(cpu, plain({.count = 1, .basis = engine::build_basis(cpu, {}, {.max_points = 1})}));
   EXPECT_EQ(tally.abandoned(), 1);
   EXPECT_EQ(tally.successes(), 0);
 }
@@ -288,11 +288,11 @@ TEST(LowRank, NeglectsLittleVariance) {
   for (const char* name : {"paper", "tank"}) {
     const Engine engine(load_case(name));
     CpuBackend cpu(engine.plan, kSeed, {2});
-    const VarianceError error = lowrank::measure_error(
-        cpu, {.design = engine.some_design(2), .basis = lowrank::build_basis(cpu, engine.some_design(2), {})});
+    const VarianceError error = engine::measure_error(
+        cpu, {.design = engine.some_design(2), .basis = engine::build_basis(cpu, engine.some_design(2), {})});
     EXPECT_GT(error.mean, 0) << name;
-    EXPECT_LT(error.mean, lowrank::step_tolerance(engine.plan)) << name;
-    EXPECT_LT(error.largest, 5 * lowrank::step_tolerance(engine.plan)) << name;
+    EXPECT_LT(error.mean, engine::step_tolerance(engine.plan)) << name;
+    EXPECT_LT(error.largest, 5 * engine::step_tolerance(engine.plan)) << name;
   }
 }
 

@@ -5,9 +5,9 @@
 #include <thread>
 #include <utility>
 
+#include "host/certify/certificate.hpp"
+#include "host/certify/evidence.hpp"
 #include "host/numeric/statistics.hpp"
-#include "host/search/certificate.hpp"
-#include "host/search/evidence.hpp"
 #include "tests/support/helpers.hpp"
 
 namespace dsml::test {
@@ -31,7 +31,7 @@ int count_certificates(double probability, int seeds) {
     backend::CpuBackend cpu(engine.plan, seed, {});
     bool certified = false;
     for (int attempt = 0; attempt < 10 && !certified; ++attempt) {
-      certified = search::certify({cpu, cpu, Sampler::kExact}, {}, {0.1, 0.9, 1500}, attempt, {970, 1000}).certified;
+      certified = engine::certify({cpu, cpu, Sampler::kExact}, {}, {0.1, 0.9, 1500}, attempt, {970, 1000}).certified;
     }
     certificates += certified ? 1 : 0;
   }
@@ -61,7 +61,7 @@ TEST(Certificate, HoldsItsLevelThroughSelect) {
 }
 
 /// The chance, summed exactly, that a look after every sample ever finds `rate` excluded.
-double chance_of_excluding(const search::Evidence& evidence, double rate, double true_rate, double risk, int samples) {
+double chance_of_excluding(const engine::Evidence& evidence, double rate, double true_rate, double risk, int samples) {
   constexpr double kNegligible = 1e-30;
   std::vector<double> going = {1};  // by number of failures
   double excluded = 0;
@@ -84,7 +84,7 @@ TEST(Evidence, HoldsItsRiskUnderEveryLookWhateverCameEarlier) {
     // At least as many as an attempt may draw.
     const int samples = std::max(4000, static_cast<int>(200 / delta));
     for (const double earlier_share : {0.0, 0.5, 0.9, 1.5}) {
-      const search::Evidence evidence(delta, delta / 10, {std::llround(earlier_share * delta * 1000), 1000});
+      const engine::Evidence evidence(delta, delta / 10, {std::llround(earlier_share * delta * 1000), 1000});
       const double wrong = chance_of_excluding(evidence, delta, delta, 0.05, samples);
       EXPECT_LE(wrong, 0.05) << delta << ", " << earlier_share;
       if (earlier_share <= 0.5) {
@@ -100,11 +100,11 @@ TEST(Evidence, HoldsItsRiskUnderEveryLookWhateverCameEarlier) {
 
 /// Of 2,000 sequences of groups, how many ever exclude `rate`. A group's failure rate is 0 or `bad_rate`.
 int exclusions(double rate, double true_rate, double bad_rate, int size) {
-  const search::Evidence evidence(rate, rate / 10, {25, 1000}, search::typical_dependence(size) / size);
+  const engine::Evidence evidence(rate, rate / 10, {25, 1000}, engine::typical_dependence(size) / size);
   numeric::Random random(1, 0);
   int count = 0;
   for (int sequence = 0; sequence < 2000; ++sequence) {
-    search::Trials trials{.group_size = size};
+    engine::Trials trials{.group_size = size};
     bool is_excluded = false;
     for (int group = 1; group <= 300 && !is_excluded; ++group) {
       const bool is_bad = random.uniform() * bad_rate < true_rate;
@@ -127,8 +127,8 @@ TEST(Evidence, HoldsItsRiskHoweverFailuresClusterInKernels) {
 }
 
 TEST(Evidence, CountsSamplesAsFewerWhereTheirGroupsAgree) {
-  search::Trials clustered{.group_size = 10};
-  search::Trials scattered{.group_size = 10};
+  engine::Trials clustered{.group_size = 10};
+  engine::Trials scattered{.group_size = 10};
   for (int group = 0; group < 1000; ++group) {
     clustered.add(group % 10 == 0 ? 10 : 0, 10);
     scattered.add(1, 10);
@@ -138,9 +138,9 @@ TEST(Evidence, CountsSamplesAsFewerWhereTheirGroupsAgree) {
 }
 
 TEST(Evidence, BoundsNoTighterThanASingleLook) {
-  const search::Evidence evidence(0.01, 0.001, {20, 4000});
-  for (const search::Trials& trials :
-       {search::Trials{0, 1}, {0, 400}, {19, 3400}, {500, 1000}, {7, 7}, {9'000'000, 1'000'000'000}}) {
+  const engine::Evidence evidence(0.01, 0.001, {20, 4000});
+  for (const engine::Trials& trials :
+       {engine::Trials{0, 1}, {0, 400}, {19, 3400}, {500, 1000}, {7, 7}, {9'000'000, 1'000'000'000}}) {
     const std::int64_t successes = trials.samples - trials.failures;
     const double lower = 1 - evidence.highest_rate(trials, 0.04);
     EXPECT_LE(lower, numeric::lower_bound({successes, trials.samples}, 0.04));

@@ -135,13 +135,13 @@ TEST(Table, ReadsClockTimeStamps) {
                        "day/month or month/day"));
 }
 
-model::Dataset dataset(const DataSource& source) {
-  return model::load_dataset(model::Plant(
+engine::Dataset dataset(const DataSource& source) {
+  return engine::load_dataset(engine::Plant(
       {.inputs = {"u"}, .states = {{"y", "0", 0.1, Gp{{"y", "before", "u"}}}, {"before", "y"}}, .data = {source}}));
 }
 
 TEST(Log, ResamplesStatesLinearlyAndInputsByTheirAverage) {
-  const model::Dataset data = dataset(
+  const engine::Dataset data = dataset(
       {.values = {{"s", {10, 10.4, 10.8, 11.2, 11.6, 12}}, {"y", {0, 4, 8, 16, 0, 1}}, {"u", {1, 2, 6, 0, 5, NAN}}},
        .time = "s",
        .step = 1,
@@ -154,7 +154,7 @@ TEST(Log, ResamplesStatesLinearlyAndInputsByTheirAverage) {
 }
 
 TEST(Log, LagsAndDoesNotBridgeAMissingValue) {
-  const model::Dataset data =
+  const engine::Dataset data =
       dataset({.values = {{"y", {1, 2, 3, NAN, 5, 6, 7, 8}}, {"u", Values(8)}}, .columns = {{"before", {"y", 1}}}});
   EXPECT_EQ(data.gps[0].targets, (Values{3, 7, 8}));
   EXPECT_EQ(data.gps[0].points.row(1), (Values{6, 5, 0}));

@@ -7,7 +7,7 @@
 
 #include "host/backend/cpu/simd.hpp"
 #include "host/numeric/simd.hpp"
-#include "kernels/tile.hpp"
+#include "kernels/sample/tile.hpp"
 
 namespace dsml::backend {
 

@@ -6,7 +6,7 @@
 #include "host/backend/cpu/algebra.hpp"
 #include "host/backend/job_layout.hpp"
 #include "host/numeric/matrix.hpp"
-#include "kernels/controller.hpp"
+#include "kernels/control/belief.hpp"
 
 namespace dsml::backend {
 

@@ -12,7 +12,7 @@ const kernels::SharedRows& LazyRows::get(const Plan& plan) {
 }
 
 void LazyRows::build(const Plan& plan) {
-  const model::Process& given = *recipe_.process;
+  const engine::Process& given = *recipe_.process;
   numeric::Matrix added = plan.features(recipe_.gp, recipe_.design);
   std::vector<double> noises = plan.measurement_variances(recipe_.gp, given, recipe_.design);
   if (recipe_.basis) {
@@ -20,9 +20,9 @@ void LazyRows::build(const Plan& plan) {
     added = added.stacked_on(basis.points);
     noises.resize(added.rows(), basis.noise_variance);
   }
-  const std::optional<model::Process> extended =
+  const std::optional<engine::Process> extended =
       added.rows() == 0 ? std::nullopt : std::optional(given.observing(added, noises));
-  const model::Process& process = extended ? *extended : given;
+  const engine::Process& process = extended ? *extended : given;
 
   const int rows = process.data.rows();
   const int stride = kernels::round_up(rows + numeric::kPadding, numeric::kPadding);

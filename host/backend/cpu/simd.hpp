@@ -3,8 +3,8 @@
 
 #include <array>
 
-#include "kernels/covariance.hpp"
-#include "kernels/factor.hpp"
+#include "kernels/gp/covariance.hpp"
+#include "kernels/gp/factor.hpp"
 #include "kernels/random.hpp"
 
 namespace dsml::backend {

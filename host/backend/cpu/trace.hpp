@@ -4,7 +4,7 @@
 #include <algorithm>
 #include <vector>
 
-#include "kernels/sample.hpp"
+#include "kernels/sample/sample.hpp"
 
 namespace dsml::backend {
 

@@ -1,7 +1,7 @@
 #include "host/backend/cpu/worker.hpp"
 
-#include "kernels/exact_sampler.hpp"
-#include "kernels/low_rank_sampler.hpp"
+#include "kernels/sampler/exact_sampler.hpp"
+#include "kernels/sampler/low_rank_sampler.hpp"
 
 namespace dsml::backend {
 namespace {

@@ -5,8 +5,8 @@
 #include <string>
 
 #include "dsml/problem.hpp"
-#include "kernels/grid.hpp"
-#include "kernels/prepare.hpp"
+#include "kernels/block/grid.hpp"
+#include "kernels/block/prepare.hpp"
 
 namespace dsml::backend {
 

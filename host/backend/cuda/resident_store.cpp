@@ -12,9 +12,9 @@ const double* put_matrix(DeviceArena& arena, const numeric::Matrix& matrix) {
 
 }  // namespace
 
-void ResidentStore::stage(const std::shared_ptr<const model::Process>& process) {
+void ResidentStore::stage(const std::shared_ptr<const engine::Process>& process) {
   if (processes_.contains(process)) return;
-  const model::Kernel& kernel = process->kernel;
+  const engine::Kernel& kernel = process->kernel;
   processes_[process] = {{arena_.put(kernel.terms), kernel.view().term_count, kernel.features},
                          {put_matrix(arena_, process->data.points), process->data.rows()},
                          put_matrix(arena_, process->factor),

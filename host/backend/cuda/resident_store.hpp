@@ -29,7 +29,7 @@ class ResidentStore {
   /// grows, though not beyond `budget` unless the job alone needs more.
   void admit(const Plan& plan, const Request& job, std::int64_t budget);
 
-  [[nodiscard]] const ResidentProcess& at(const std::shared_ptr<const model::Process>& process) const {
+  [[nodiscard]] const ResidentProcess& at(const std::shared_ptr<const engine::Process>& process) const {
     return processes_.at(process);
   }
   [[nodiscard]] const ResidentBasis& at(const std::shared_ptr<const Basis>& basis, int gp) const {
@@ -42,12 +42,12 @@ class ResidentStore {
   using Index = std::map<std::weak_ptr<const Key>, Value, std::owner_less<>>;
 
   void stage(const Plan& plan, const Request& job);
-  void stage(const std::shared_ptr<const model::Process>& process);
+  void stage(const std::shared_ptr<const engine::Process>& process);
   void stage(const std::shared_ptr<const Basis>& basis);
   void forget();
 
   DeviceArena arena_;
-  Index<model::Process, ResidentProcess> processes_;
+  Index<engine::Process, ResidentProcess> processes_;
   Index<Basis, std::vector<ResidentBasis>> bases_;
 };
 

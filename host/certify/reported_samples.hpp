@@ -1,0 +1,47 @@
+// The samples behind a figure that is reported: exact unless the user asked for low rank, and under
+// kernels that no other figure and no search has seen.
+#pragma once
+
+#include "host/certify/evidence.hpp"
+#include "host/sampling/sampling.hpp"
+
+namespace dsml::engine {
+
+struct Outcome {
+  Tally tally;
+  Trials trials;
+  Trials safety;  ///< of the design's runs
+};
+
+class ReportedSamples {
+ public:
+  /// Sets that differ in `stream` or `part` share no sample and no kernel.
+  ReportedSamples(const Sampling& sampling, Locations design, kernels::Stream stream, std::uint64_t part = 0);
+
+  /// Draws more, until there are `samples` in all. Every call but the last must end on a whole group.
+  const Outcome& extend_to(std::int64_t samples);
+  [[nodiscard]] const Outcome& outcome() const { return outcome_; }
+
+  /// Runs samples [first, first + count) on the CPU, whether or not they have been drawn.
+  void trace(std::int64_t first, std::int64_t count, const backend::CpuBackend::Visitor& visit);
+  /// Their cases, all at once.
+  std::vector<backend::Case> cases(std::int64_t first, std::int64_t count);
+
+  /// What the low-rank sampler neglects, under the first few kernels.
+  VarianceError lowrank_error();
+
+ private:
+  /// For one of many kernels, null if low rank would not pay or would have to give up on some samples.
+  [[nodiscard]] std::shared_ptr<const Basis> find_basis(backend::CpuBackend& pilot, const Processes& plant) const;
+  /// As many as keep the kernels of one request within bounds.
+  [[nodiscard]] std::int64_t most_at_once() const;
+
+  Sampling sampling_;
+  Locations design_;
+  std::uint64_t first_;
+  std::optional<KernelStream> stream_;
+  std::shared_ptr<const Basis> fixed_basis_;
+  Outcome outcome_;
+};
+
+}  // namespace dsml::engine

@@ -1,0 +1,112 @@
+// A problem and its model, compiled to the flat arrays that the kernels read.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <span>
+#include <vector>
+
+#include "host/compile/experiment_plan.hpp"
+#include "host/compile/mpc_graph.hpp"
+#include "host/logs/measurement_noise.hpp"
+
+namespace dsml::engine {
+
+/// Measurement locations, one after another, each with Plant::coordinates. Or a design of runs, as
+/// Plant::has_experiments describes it.
+using Locations = std::vector<double>;
+
+/// What the tasks run on: draws from the model, or the problem's `truth`.
+enum class Dynamics : std::uint8_t { kModel, kTruth };
+
+/// A design's runs as tasks.
+struct Schedule {
+  std::vector<kernels::TaskPlan> runs{};
+  int constraint_count = 0;
+  int draw_count = 0;
+  kernels::Offset tape_size = 0;
+};
+
+struct Plan {
+  kernels::PlanView sizes{};  ///< without its pointers
+  std::vector<kernels::GpPlan> gps{};
+  std::vector<kernels::TaskPlan> tasks{};
+  std::vector<kernels::Initial> initials{};
+  std::vector<kernels::Instruction> instructions{};
+  std::vector<int> integers{};
+  std::vector<double> reals{};
+  Functions functions{};
+
+  Processes processes{};                              ///< the controller's
+  std::vector<double> coordinate_scales{};            ///< the move along each coordinate that matters to the GPs
+  std::vector<expr::Formula> truths{};                ///< of each GP at a design point; only in Dynamics::kTruth
+  std::shared_ptr<const MeasurementNoise> sensors{};  ///< null without any
+  std::vector<ExperimentPlan> experiments{};
+  int item_width = 0;
+
+  /// `place(vector)` gives the address at which the kernels will find its elements.
+  template <class Place>
+  [[nodiscard]] kernels::PlanView view(const Place& place) const {
+    kernels::PlanView placed = sizes;
+    placed.gps = place(gps);
+    placed.tasks = place(tasks);
+    placed.initials = place(initials);
+    placed.instructions = place(instructions);
+    placed.integers = place(integers);
+    placed.reals = place(reals);
+    placed.function_objects = place(functions.objects);
+    return placed;
+  }
+  [[nodiscard]] kernels::PlanView view() const {
+    return view([](const auto& values) { return values.data(); });
+  }
+
+  [[nodiscard]] const Process& process(int gp) const { return *processes[gp]; }
+  [[nodiscard]] int point_count(const Locations& locations) const {
+    return sizes.coordinate_count == 0 ? 0 : static_cast<int>(locations.size()) / sizes.coordinate_count;
+  }
+  [[nodiscard]] std::span<const double> point(const Locations& locations, int index) const {
+    return {kernels::strided(locations.data(), index, sizes.coordinate_count),
+            static_cast<std::size_t>(sizes.coordinate_count)};
+  }
+
+  [[nodiscard]] bool has_runs() const { return !experiments.empty(); }
+  /// How many points or runs.
+  [[nodiscard]] int size_of(const Locations& design) const {
+    return item_width == 0 ? 0 : static_cast<int>(design.size()) / item_width;
+  }
+  [[nodiscard]] std::span<const double> item(const Locations& design, int index) const {
+    return {kernels::strided(design.data(), index, item_width), static_cast<std::size_t>(item_width)};
+  }
+  /// The locations that every sample measures at, which runs do not have.
+  [[nodiscard]] Locations points_of(const Locations& design) const { return has_runs() ? Locations{} : design; }
+  /// Empty for points. TaskPlan::first_initial counts in `run_initials`.
+  [[nodiscard]] Schedule schedule(const Locations& design) const;
+  [[nodiscard]] std::vector<kernels::Initial> run_initials(const Locations& design) const;
+  [[nodiscard]] bool asks_for_std() const;
+
+  /// The features of one GP at each location.
+  [[nodiscard]] Matrix features(int gp, const Locations& locations) const;
+  /// The true g of one GP at each location, in Dynamics::kTruth. Throws InputError where it is not finite.
+  [[nodiscard]] std::vector<double> true_values(int gp, const Locations& locations) const;
+  /// Of one GP's measurement at each location, with the w of the process that it is `under`.
+  [[nodiscard]] std::vector<double> measurement_variances(int gp, const Process& under,
+                                                          const Locations& locations) const;
+  /// That process after measuring at `locations`.
+  [[nodiscard]] Process after_measuring(int gp, const Process& under, const Locations& locations) const {
+    return under.observing(features(gp, locations), measurement_variances(gp, under, locations));
+  }
+  /// Ends every task and experiment after at most `horizon` steps.
+  void shorten(int horizon);
+  /// Steps of all tasks, each task counted as horizon + 1.
+  [[nodiscard]] int step_count() const { return tasks.back().first_step + tasks.back().horizon + 1; }
+  /// How often a sample draws each GP's g.
+  [[nodiscard]] int draw_count() const { return step_count() - sizes.task_count; }
+};
+
+/// Throws InputError if there is no task or a task's expression is wrong. In Dynamics::kTruth,
+/// `measures` says whether the plan will be run with a design. The plant must outlive the plan.
+Plan make_plan(const Plant& plant, Processes processes, const std::vector<double>& sensor_stds, Dynamics dynamics,
+               bool measures = true);
+
+}  // namespace dsml::engine

@@ -1,0 +1,85 @@
+#include "host/gp/kernel.hpp"
+
+#include <limits>
+
+#include "host/numeric/simd.hpp"
+
+namespace dsml::engine {
+
+using kernels::Family;
+
+std::vector<std::string> family_names() {
+  return {"se", "matern32", "matern52", "rq", "periodic", "linear", "constant"};
+}
+
+std::string family_name(const std::string& kernel) { return kernel == "rbf" ? "se" : kernel; }
+
+std::vector<std::string> without_angles(const Gp& gp, std::vector<std::string> features) {
+  std::erase_if(features, [&](const std::string& name) { return gp.angles.contains(name); });
+  return features;
+}
+
+Kernel Kernel::from(const Gp& gp) {
+  Kernel kernel{.features = static_cast<int>(gp.features.size())};
+  for (const KernelTerm& given : gp.terms) {
+    const std::vector<std::string>& names = given.features.empty() ? gp.features : given.features;
+    kernels::Term& term = kernel.terms.emplace_back();
+    term.family = static_cast<Family>(std::max(0, index_of(family_names(), family_name(given.kernel))));
+    term.axes = term.family == Family::kConstant ? 0 : static_cast<int>(names.size());
+    term.variance = given.signal_std.value_or(1) * given.signal_std.value_or(1);
+    term.alpha = given.alpha.value_or(1);
+    term.times = index_of(gp.features, given.times);
+    for (int axis = 0; axis < term.axes; ++axis) {
+      term.feature[axis] = index_of(gp.features, names[axis]);
+      term.scale[axis] = given.lengthscales.empty() ? 1 : 1 / given.lengthscales[axis];
+      if (!given.periods.empty()) {
+        term.frequency[axis] = kernels::kPi / given.periods[axis];
+      } else if (gp.angles.contains(names[axis])) {
+        term.frequency[axis] = kernels::kPi / gp.angles.at(names[axis]);
+      }
+      term.has_periods = term.has_periods || term.frequency[axis] != 0;
+      term.centre[axis] = given.centres.empty() ? 0 : given.centres[axis];
+    }
+  }
+  return kernel;
+}
+
+Matrix Kernel::between(const Matrix& a, const Matrix& b) const {
+  const numeric::SimdAlgebra algebra = numeric::simd_algebra();
+  Matrix result(a.rows(), b.rows());
+  for (int column = 0; column < b.rows(); ++column) {
+    algebra.covariances(view(), b.row(column).data(), a.points(), a.rows(), result.column(column).data(), 0);
+  }
+  return result;
+}
+
+Matrix Kernel::among(const Matrix& points, double noise_variance) const {
+  const numeric::SimdAlgebra algebra = numeric::simd_algebra();
+  Matrix result(points.rows(), points.rows());
+  for (int column = 0; column < points.rows(); ++column) {
+    algebra.covariances(view(), points.row(column).data(), points.points().from(column), points.rows() - column,
+                        &result(column, column), 0);
+    result(column, column) += noise_variance;
+  }
+  return result;
+}
+
+std::vector<double> Kernel::variances(const Matrix& points) const {
+  std::vector<double> result(points.rows());
+  for (int row = 0; row < points.rows(); ++row) result[row] = kernels::prior_variance(view(), points.row(row).data());
+  return result;
+}
+
+double Kernel::shortest_lengthscale(int feature) const {
+  double shortest = std::numeric_limits<double>::infinity();
+  for (const kernels::Term& term : terms) {
+    for (int axis = 0; !kernels::is_affine(term.family) && axis < term.axes; ++axis) {
+      if (term.feature[axis] != feature) continue;
+      shortest = std::min(shortest, 1 / term.scale[axis]);
+      if (term.frequency[axis] != 0) shortest = std::min(shortest, 1 / term.frequency[axis]);
+    }
+  }
+  return shortest;
+}
+
+}  // namespace dsml::engine

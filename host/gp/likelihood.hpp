@@ -1,0 +1,37 @@
+// The negative log marginal likelihood and its analytic gradient.
+#pragma once
+
+#include <cstdint>
+#include <span>
+
+#include "host/gp/process.hpp"
+
+namespace dsml::engine {
+
+/// A GP with every value filled in, and the features of each term listed.
+struct Hyperparameters {
+  Gp gp{};
+  double noise_std = 0;
+};
+
+/// One value that is being fitted.
+struct Parameter {
+  enum class Kind : std::uint8_t { kLengthscale, kSignal, kAlpha, kPeriod, kNoise };
+
+  Kind kind;
+  int term;
+  int axis;
+  double typical;  ///< what the data suggests; the optimiser works on log(value / typical)
+  double low;      ///< bounds on value / typical
+  double high;
+
+  [[nodiscard]] double get(const Hyperparameters& values) const;
+  void set(Hyperparameters& values, double value) const;
+};
+
+/// Unless `gradient` is empty, it receives the
+/// derivative with respect to the logarithm of each parameter.
+double negative_log_likelihood(const Hyperparameters& values, const Observations& data,
+                               std::span<const Parameter> parameters = {}, std::span<double> gradient = {});
+
+}  // namespace dsml::engine

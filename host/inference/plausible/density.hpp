@@ -1,0 +1,72 @@
+// The posterior density of one GP's kernels given its log, and that density's local shape.
+#pragma once
+
+#include <map>
+#include <memory>
+
+#include "host/gp/condense.hpp"
+#include "host/inference/plausible/prior.hpp"
+
+namespace dsml::engine {
+
+using numeric::Matrix;
+
+/// A kernel with the work done on it, which a nearby one can use in part.
+struct Evaluated {
+  Position position;
+  Kernel kernel{};
+  double noise_variance = 0;
+  std::vector<std::shared_ptr<const Matrix>> grams{};  ///< each term's lower triangle, column after column
+  Matrix factor{};
+  Matrix innovations{};
+  double log_likelihood = -INFINITY;
+
+  /// Up to a constant.
+  [[nodiscard]] double log_density() const;
+};
+
+/// A normal approximation around one position, in scores.
+struct LocalShape {
+  std::vector<double> step;  ///< Newton's, towards the mode
+  Matrix root;               ///< the Cholesky factor of the precision
+  double log_root_determinant;
+
+  /// Of the normal with this precision over `variance`, at `offset` from its mean, up to what depends on `variance`
+  /// alone.
+  [[nodiscard]] double log_density(const std::vector<double>& offset, double variance) const;
+  [[nodiscard]] std::vector<double> draw_offset(double variance, numeric::Random& random) const;
+};
+
+class Density {
+ public:
+  Density(KernelPrior prior, CondensedLog log);
+
+  [[nodiscard]] const KernelPrior& prior() const { return prior_; }
+  [[nodiscard]] const Observations& data() const { return log_.cells; }
+
+  /// The result does not depend on `near`, whose unchanged terms only save work.
+  [[nodiscard]] Evaluated evaluate(Position position, const Evaluated* near = nullptr) const;
+  /// The precision is the prior's plus the average information, a' dK K^-1 dK a / 2 with a = K^-1 y.
+  [[nodiscard]] LocalShape shape_at(const Evaluated& point) const;
+
+  /// Rough counts of the operations of those two.
+  [[nodiscard]] double evaluation_cost() const;
+  [[nodiscard]] double shape_cost() const;
+
+ private:
+  [[nodiscard]] Matrix gram(const kernels::Term& term) const;
+  /// Of the Gram matrix `given`, towards that of `moved`, which lies a small step further.
+  [[nodiscard]] Matrix difference(const Matrix& given, kernels::Term moved) const;
+  /// Of a term's entries, as the squared scaled distance falls.
+  [[nodiscard]] Matrix decay(const Matrix& given, const kernels::Term& term) const;
+  /// Of a term's Gram matrix, along the logarithm of one of its variables. `decays` keeps each term's decay.
+  [[nodiscard]] Matrix derivative(const Evaluated& point, const Parameter& parameter,
+                                  std::map<int, Matrix>& decays) const;
+  [[nodiscard]] bool has_same_term(const Position& a, const Position& b, int term) const;
+
+  KernelPrior prior_;
+  CondensedLog log_;
+  Matrix differences_;  ///< a row for each pair of points, in the order of a Gram matrix's entries
+};
+
+}  // namespace dsml::engine

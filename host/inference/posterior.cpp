@@ -1,0 +1,197 @@
+#include "host/inference/posterior.hpp"
+
+#include <fmt/format.h>
+#include <fmt/ranges.h>
+
+#include "host/expr/names.hpp"
+#include "host/inference/fitting/coverage.hpp"
+#include "host/inference/fitting/sensors.hpp"
+#include "host/studies/session.hpp"
+
+namespace dsml::engine {
+namespace {
+
+/// Where the plant will go: design.bounds, or where they give no width, the log and the tasks.
+class ReachFinder {
+ public:
+  ReachFinder(const Plant& plant, const Posterior& model) : plant_(plant), model_(model) {}
+
+  std::vector<Bounds> of(int gp) {
+    std::vector<Bounds> reach;
+    for (const std::string& name : plant_.gp(plant_.gp_parts()[gp]).features) {
+      const Bounds given = plant_.bounds(name);
+      reach.push_back(given.high > given.low
+                          ? given
+                          : hull(name, model_.dataset.gps[gp].points.column(static_cast<int>(reach.size()))));
+      const std::map<std::string, double>& angles = plant_.gp(plant_.gp_parts()[gp]).angles;
+      if (angles.contains(name)) reach.back().high = std::min(reach.back().high, reach.back().low + angles.at(name));
+    }
+    return reach;
+  }
+
+ private:
+  Bounds hull(const std::string& name, std::span<const double> logged) {
+    std::vector<double> values(logged.begin(), logged.end());
+    const std::size_t width = plant_.coordinates().size();
+    for (const Locations& path : paths()) {
+      for (std::size_t index = index_of(plant_.coordinates(), name); index < path.size(); index += width) {
+        values.push_back(path[index]);
+      }
+    }
+    if (values.empty()) values.push_back(0);
+    const auto [low, high] = std::ranges::minmax(values);
+    if (high - low > 1e-14 * std::fabs(high)) return {low, high};
+    const double guess = high == 0 ? 1 : std::fabs(high);
+    return {low - guess, high + guess};
+  }
+
+  const std::vector<Locations>& paths() {
+    if (paths_) return *paths_;
+    paths_.emplace();
+    try {
+      const Plan plan = model_.plan(plant_);
+      backend::CpuBackend pilot(plan, 0, {});
+      *paths_ = nominal_paths(pilot);
+    } catch (const InputError&) {  // NOLINT(bugprone-empty-catch): `fit` and `predict` need no sound tasks
+    }
+    return *paths_;
+  }
+
+  const Plant& plant_;
+  const Posterior& model_;
+  std::optional<std::vector<Locations>> paths_;
+};
+
+void draw_kernels(const Plant& plant, const Options& options, Checking checking, Posterior& model) {
+  const numeric::Threads threads = make_threads(options);
+  ReachFinder reach(plant, model);
+  FittedModel& fitted = model.controller;
+  PlausibleKernels& kernels = model.plausible.emplace();
+  std::vector<std::optional<Hyperparameters>> controllers;
+  for (int gp = 0; gp < std::ssize(plant.gp_parts()); ++gp) {
+    const int index = plant.gp_parts()[gp];
+    StateModel& state = fitted.states[index];
+    std::optional<KernelPosterior>& posterior = kernels.posteriors.emplace_back();
+    controllers.emplace_back();
+    if (!state.fitted || !state.gp) continue;
+    if (options.progress) options.progress({"drawing kernels for " + state.name});
+    const GpEvidence evidence{{plant.gp(index), plant.part(index).noise_std},
+                              model.dataset.gps[gp],
+                              reach.of(gp),
+                              {*state.gp, state.noise_std},
+                              *fitted.processes[gp]};
+    const KernelPosterior& found = posterior.emplace(evidence, options.seed, gp, threads);
+    controllers.back() = found.controller();
+    const double disagreement = found.mixing().disagreement;
+    state.plausible = {found.controller().gp, found.controller().noise_std,
+                       static_cast<int>(found.warm_states().size()), disagreement};
+    if (disagreement <= kMostDisagreement) continue;
+    fitted.warnings.push_back(fmt::format(
+        "{}: the chains that draw its kernels have not mixed (R-hat {:.2f}), so some kernels may have too much or too "
+        "little weight. Try: another --seed, to see whether the result holds; fewer features; or naming the kernel.",
+        state.name, disagreement));
+  }
+  adopt_kernels(fitted, plant, model.dataset, controllers, options.seed, threads, checking);
+  kernels.fixed = fitted.processes;
+}
+
+/// Under plausible kernels, what the log cannot show is allowed for. Under one fitted kernel it is not.
+void tell(const std::string& finding, bool is_danger, const char* remedy, std::vector<std::string>& warnings,
+          std::vector<std::string>& notes) {
+  if (is_danger) {
+    warnings.push_back(fmt::format(
+        "{}, and one fitted kernel can be sure and wrong there. Try: {}, or --model plausible.", finding, remedy));
+  } else {
+    notes.push_back(finding);
+  }
+}
+
+void tell_of_entanglement(const Plant& plant, Posterior& model) {
+  for (int gp = 0; gp < std::ssize(plant.gp_parts()); ++gp) {
+    const int index = plant.gp_parts()[gp];
+    const StateModel& state = model.controller.states[index];
+    const auto names = find_entangled_features(plant.gp(index).features, model.dataset.gps[gp].points);
+    if (!names) continue;
+    tell(fmt::format("{}: {} move together in the log, as they do under feedback, so it cannot tell their effects "
+                     "apart or show g where they differ",
+                     state.name, *names),
+         state.fitted && !model.plausible, "logging data in which they vary on their own", model.controller.warnings,
+         model.notes);
+  }
+}
+
+Locations wrap_angles(const Plant& plant, Locations locations) {
+  const std::vector<std::string>& names = plant.coordinates();
+  for (std::size_t slot = 0; slot < locations.size(); ++slot) {
+    locations[slot] = plant.wrapped(index_of(plant.variables(), names[slot % names.size()]), locations[slot]);
+  }
+  return locations;
+}
+
+bool belongs_to(const Posterior& model, const Plant& plant) {
+  const auto features = [](const auto& state) { return state.gp ? state.gp->features : std::vector<std::string>{}; };
+  return std::ranges::equal(model.controller.states, plant.parts(), {}, features, features);
+}
+
+}  // namespace
+
+std::string kernels_in_use(const Plant& plant, const Dataset& dataset, ModelChoice choice) {
+  return states_to_fit(plant, dataset).empty() ? "given" : kModelNames[static_cast<int>(choice)];
+}
+
+void announce_fit(const Dataset& dataset, const Options& options) {
+  if (options.progress) options.progress({fmt::format("fitting the model to {} rows", dataset.rows)});
+}
+
+SharedModel prepare_model(const Plant& plant, Dataset dataset, const Options& options, Checking checking,
+                          std::optional<FittedModel> fit) {
+  const std::string under = kernels_in_use(plant, dataset, options.model);
+  const bool draws = under == "plausible";
+  if (!fit) {
+    announce_fit(dataset, options);
+    dataset = allow_for_sensors(plant, std::move(dataset), options.seed, make_threads(options));
+    fit = fit_model(plant, dataset, options.seed, make_threads(options),
+                    draws && checking == Checking::kOn ? Checking::kAsStart : checking);
+  }
+  auto model = std::make_shared<Posterior>(Posterior{std::move(dataset), std::move(*fit), {}, under});
+  if (draws) draw_kernels(plant, options, checking, *model);
+  model->notes = notes_on(model->dataset, model->controller.states);
+  tell_of_entanglement(plant, *model);
+  return model;
+}
+
+SharedModel recall_model(const Plant& plant, const SharedModel& kept, const std::vector<StateModel>& states,
+                         Options options) {
+  if (kept && belongs_to(*kept, plant)) return kept;
+  options.model = ModelChoice::kPlausible;
+  const bool was_plausible =
+      std::ranges::any_of(states, [](const StateModel& state) { return state.plausible.has_value(); });
+  const Plant source(was_plausible ? plant.problem() : with_model(plant.problem(), states));
+  return prepare_model(source, load_dataset(source), options, Checking::kOff);
+}
+
+void tell_of_gaps(const Plant& plant, const Posterior& model, const Plan& plan, const std::vector<Locations>& paths,
+                  const Locations& design, RunInfo& run) {
+  for (int task = 0; task < std::ssize(paths); ++task) {
+    for (int gp = 0; gp < plan.sizes.gp_count; ++gp) {
+      const numeric::Matrix& logged = model.dataset.gps[gp].points;
+      const numeric::Matrix path = plan.features(gp, wrap_angles(plant, paths[task]));
+      const std::optional<int> row = find_uncovered_row(logged, path);
+      if (!row) continue;
+      const int state = plant.gp_parts()[gp];
+      std::vector<std::string> values;
+      for (const std::string& name : plant.gp(state).features) {
+        values.push_back(fmt::format("{} = {:.3g}", name, path(*row, static_cast<int>(values.size()))));
+      }
+      const bool is_guessed =
+          model.controller.states[state].fitted && !model.plausible &&
+          find_uncovered_row(logged.stacked_on(plan.features(gp, wrap_angles(plant, design))), path);
+      tell(fmt::format("task {} runs where the log has nothing, such as at {}",
+                       expr::quote(plant.problem().tasks[task].name), fmt::join(values, ", ")),
+           is_guessed, "measuring there", run.warnings, run.notes);
+      break;
+    }
+  }
+}
+
+}  // namespace dsml::engine

@@ -1,0 +1,253 @@
+#include "host/plant/plant.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <numeric>
+
+#include "host/expr/names.hpp"
+#include "host/plant/lookup_table.hpp"
+#include "host/plant/network.hpp"
+#include "host/plant/validate.hpp"
+
+namespace dsml::engine {
+
+std::vector<std::string> parameters_of(const Experiment& experiment) {
+  std::vector<std::string> names;
+  names.reserve(experiment.parameters.size());
+  for (const auto& entry : experiment.parameters) names.push_back(entry.first);
+  return names;
+}
+
+Plant::Plant(Problem problem) : problem_(std::move(problem)), parts_(problem_.states), notes_(problem_.notes) {
+  list_names();
+  validate(*this);
+  build_vocabulary();
+  step_ = StepFunction::of(*this);
+  const std::vector<std::string> seen_by_truth(arguments_.begin(), arguments_.begin() + time_argument() + 1);
+  for (int index = 0; index < part_count(); ++index) {
+    if (!parts_[index].truth) continue;
+    [[maybe_unused]] const expr::Formula only_checked(vocabulary_, seen_by_truth, truth_source(index), kTruthRule);
+  }
+  check_varied_constants();
+  find_what_is_measured();
+}
+
+void Plant::list_names() {
+  for (const State& state : problem_.states) variables_.push_back(state.name);
+  variables_.insert(variables_.end(), problem_.inputs.begin(), problem_.inputs.end());
+  arguments_ = variables_;
+  arguments_.emplace_back("t");
+  for (const Unknown& unknown : problem_.unknowns) {
+    parts_.push_back({unknown.name, "", unknown.noise_std, unknown.gp, unknown.truth});
+    arguments_.push_back(unknown.name);
+  }
+  for (int index = 0; index < part_count(); ++index) {
+    std::optional<Gp>& own = parts_[index].gp;
+    if (!own) continue;
+    gp_parts_.push_back(index);
+    own->angles.clear();
+    for (const State& state : problem_.states) {
+      if (state.period && index_of(own->features, state.name) >= 0) own->angles[state.name] = *state.period;
+    }
+  }
+  std::ranges::copy_if(variables_, std::back_inserter(coordinates_), [&](const std::string& name) {
+    return std::ranges::any_of(gp_parts_, [&](int index) { return index_of(gp(index).features, name) >= 0; });
+  });
+  for (const Experiment& experiment : problem_.experiments) {
+    for (const auto& entry : experiment.parameters) {
+      if (index_of(parameters_, entry.first) < 0) parameters_.push_back(entry.first);
+    }
+  }
+}
+
+void Plant::build_vocabulary() {
+  for (const std::string& name : arguments_) vocabulary_.add_variable(name);
+  for (const Task& task : problem_.tasks) {
+    for (const auto& entry : task.memory) vocabulary_.add_variable(entry.first);
+  }
+  for (const Experiment& experiment : problem_.experiments) {
+    for (const auto& entry : experiment.task.memory) vocabulary_.add_variable(entry.first);
+  }
+  for (const std::string& name : parameters_) vocabulary_.add_variable(name);
+  for (int index = 0; index < std::ssize(gp_parts_); ++index) {
+    vocabulary_.add_gp(parts_[gp_parts_[index]].name, index, gp(gp_parts_[index]).features);
+  }
+  vocabulary_.add_functions(problem_.functions);
+  for (std::size_t index = 0; index < problem_.tables.size(); ++index) {
+    const std::string place = where(fmt::format("table[{}]", index));
+    const LookupTable table = load_lookup_table(problem_.tables[index], place, notes_);
+    vocabulary_.add_table({table.name, place}, table.xs, table.ys);
+  }
+  for (std::size_t index = 0; index < problem_.networks.size(); ++index) {
+    add_network(problem_.networks[index], where(fmt::format("network[{}]", index)), vocabulary_);
+  }
+  for (const auto& [head, body] : problem_.define) vocabulary_.define(head, {body, where("define." + head)});
+  if (problem_.step && !vocabulary_.is_taken("step")) {
+    vocabulary_.define("step", {fmt::format("{}", *problem_.step), where("step")});
+  }
+  vocabulary_.validate();
+}
+
+void Plant::check_varied_constants() {
+  std::vector<std::string> constants;
+  for (const auto& entry : problem_.define) {
+    if (expr::is_identifier(entry.first)) constants.push_back(entry.first);
+  }
+  for (std::size_t task = 0; task < problem_.tasks.size(); ++task) {
+    for (const auto& entry : problem_.tasks[task].vary) {
+      const std::string& name = entry.first;
+      const std::string place = where(fmt::format("task[{}].vary.{}", task, name));
+      if (index_of(constants, name) < 0) {
+        throw InputError(place, expr::quote(name) + " is not a constant of [define]",
+                         constants.empty() ? "give its nominal value there" : expr::suggest(name, constants));
+      }
+      expr::Graph graph(1);
+      compile_expression(vocabulary_, {{}, false, "vary only a constant, such as mass = 0.5"}, {name, place}, graph);
+
+      expr::Scope scope{{{name, expr::Graph::variable(0)}}};
+      for (const std::string& argument : arguments_) scope.values[argument] = expr::Graph::variable(0);
+      bool is_used = compile_equations(*this, scope, graph).mentions.contains(name);
+      for (int index = 0; index < part_count() && !is_used; ++index) {
+        is_used = parts_[index].truth &&
+                  compile_expression(vocabulary_, scope, truth_source(index), graph).mentions.contains(name);
+      }
+      if (is_used) continue;
+      warnings_.push_back(fmt::format(
+          "{}: the plant's equations do not use {}, so varying it changes nothing. Try: using it in a `known` or "
+          "`rate`; control laws and constraints keep its nominal value.",
+          place, expr::quote(name)));
+    }
+  }
+}
+
+void Plant::find_what_is_measured() {
+  std::vector<bool> is_observed(state_count());
+  for (int index = 0; index < part_count(); ++index) {
+    bool is_used = false;
+    for (int state = 0; state < state_count(); ++state) {
+      const bool reaches = index < state_count() ? index == state : step_.uses[state][argument_of(index)];
+      is_used = is_used || reaches;
+      if (reaches && parts_[index].gp) is_observed[state] = true;
+    }
+    if (is_used) continue;
+    throw InputError(where(part_key(index)), "no equation uses the unknown " + expr::quote(parts_[index].name),
+                     "use it by its name in some state's `rate` or `known`, or remove it");
+  }
+  for (int state = 0; state < state_count(); ++state) {
+    if (is_observed[state]) observed_states_.push_back(state);
+  }
+  for (int argument = 0; argument <= time_argument(); ++argument) {
+    if (index_of(coordinates_, arguments_[argument]) >= 0 ||
+        std::ranges::any_of(observed_states_, [&](int state) -> bool { return step_.uses[state][argument]; })) {
+      recorded_.push_back(arguments_[argument]);
+    }
+  }
+}
+
+const Gp& Plant::gp(int part) const {
+  const std::optional<Gp>& gp = parts_[part].gp;
+  if (!gp) throw Error("a state without a GP was asked for one");
+  return *gp;
+}
+
+std::string Plant::part_key(int part) const {
+  return part < state_count() ? fmt::format("state[{}]", part) : fmt::format("unknown[{}]", part - state_count());
+}
+
+bool Plant::has_rates() const {
+  return std::ranges::any_of(parts_, [](const State& state) { return !state.rate.empty(); });
+}
+
+bool Plant::has_sensors() const {
+  return std::ranges::any_of(parts_, [](const State& state) { return state.sensor_std != 0.0; });
+}
+
+std::vector<double> Plant::given_sensor_stds() const {
+  std::vector<double> stds;
+  stds.reserve(problem_.states.size());
+  for (const State& state : problem_.states) stds.push_back(state.sensor_std.value_or(0));
+  return stds;
+}
+
+std::vector<double> Plant::setting(std::span<const double> point) const {
+  std::vector<double> values(arguments_.size());
+  for (int state = 0; state < state_count() && !problem_.tasks.empty(); ++state) {
+    values[state] = problem_.tasks[0].initial.at(variables_[state]).first;
+  }
+  for (std::size_t index = 0; index < point.size(); ++index)
+    values[index_of(variables_, coordinates_[index])] = point[index];
+  return values;
+}
+
+double Plant::wrapped(int variable, double value) const {
+  const std::optional<double> period = variable < state_count() ? parts_[variable].period : std::nullopt;
+  if (!period) return value;
+  const auto [low, high] = bounds(variables_[variable]);
+  return value - (*period * std::round((value - std::midpoint(low, high)) / *period));
+}
+
+int Plant::item_width() const {
+  std::size_t width = has_experiments() ? 0 : coordinates_.size();
+  for (const Experiment& experiment : problem_.experiments) width = std::max(width, 1 + experiment.parameters.size());
+  return static_cast<int>(width);
+}
+
+std::vector<Task> Plant::runs_of(std::span<const double> design) const {
+  std::vector<Task> runs;
+  for (std::size_t first = 0; has_experiments() && first < design.size(); first += item_width()) {
+    Task& run = runs.emplace_back(problem_.experiments[static_cast<int>(design[first])].task);
+    run.name = fmt::format("run {}: {}", runs.size(), run.name);
+  }
+  return runs;
+}
+
+Bounds Plant::bounds(const std::string& variable) const {
+  return problem_.design && goal().bounds.contains(variable) ? goal().bounds.at(variable) : Bounds{};
+}
+
+const DesignGoal& Plant::goal() const {
+  if (!problem_.design) {
+    throw InputError(where(""), "there is no [design] table",
+                     has_experiments() ? "add one with delta = 0.05"
+                                       : "add one with delta = 0.05 and bounds = { x = [lo, hi] } for every feature");
+  }
+  return *problem_.design;
+}
+
+expr::Source Plant::equation_source(int state) const {
+  const bool has_rate = !parts_[state].rate.empty();
+  return {has_rate ? parts_[state].rate : parts_[state].known,
+          where(part_key(state) + (has_rate ? ".rate" : ".known"))};
+}
+
+expr::Source Plant::truth_source(int part) const {
+  const std::string place = where(part_key(part) + ".truth");
+  const std::optional<std::string>& truth = parts_[part].truth;
+  if (!truth) {
+    throw InputError(
+        place,
+        fmt::format("{} '{}' has a gp but no truth", part < state_count() ? "state" : "unknown", parts_[part].name),
+        "add truth = \"...\" with the true unknown part, or use `dsml evaluate`, which needs none");
+  }
+  return {*truth, place};
+}
+
+expr::Formula Plant::truth_at_design(int part) const {
+  return {vocabulary_, coordinates_, truth_source(part),
+          "a measurement fixes only the features of the GPs, so add it to some gp.features and to design.bounds"};
+}
+
+std::string Plant::where(const std::string& key) const {
+  // A key that was left out is reported at the table that lacks it.
+  std::string known = key;
+  while (!known.empty() && !problem_.lines.contains(known)) {
+    const std::size_t cut = known.find_last_of(".[");
+    known.resize(cut == std::string::npos ? 0 : cut);
+  }
+  if (problem_.file.empty()) return key.empty() ? "problem" : key;
+  const int line = known.empty() ? 1 : problem_.lines.at(known);
+  return fmt::format("{}:{}{}{}", problem_.file, line, key.empty() ? "" : ": ", key);
+}
+
+}  // namespace dsml::engine

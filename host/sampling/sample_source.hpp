@@ -1,0 +1,69 @@
+// The search's source of samples: hands out fresh ones, by whichever sampler is cheaper.
+//
+// Under plausible kernels they go round a pool of kernels, a few samples to each.
+#pragma once
+
+#include "host/sampling/sampling.hpp"
+
+namespace dsml::engine {
+
+/// Some of the search's samples. Designs that are run on the same ones differ by little but their own effect.
+struct Samples {
+  std::uint64_t first;
+  std::int64_t count;
+};
+
+class SampleSource {
+ public:
+  /// `next_sample` counts the samples handed out, and is part of the checkpoint. The pool is large enough
+  /// to show a failure rate of `delta`.
+  SampleSource(const Sampling& sampling, double delta, std::uint64_t& next_sample);
+
+  /// Chooses the sampler, and its basis, for designs like this one. Pools of different numbers share no kernel.
+  void focus(const Locations& design, int pool = 0);
+
+  /// Samples that no earlier request used.
+  Samples fresh(std::int64_t count);
+
+  /// All the designs go to the back end in one request.
+  std::vector<Tally> run_each(const std::vector<Locations>& designs, Samples samples, bool gradient = false);
+  /// On fresh samples: `least` for each design, or more where they come free.
+  std::vector<Tally> run_round(const std::vector<Locations>& designs, std::int64_t least, bool gradient = false);
+  Tally run(const Locations& design, Samples samples, bool gradient = false) {
+    return run_each({design}, samples, gradient)[0];
+  }
+  void trace(const Locations& design, Samples samples, const backend::CpuBackend::Visitor& visit);
+
+  /// `samples` under the pool's kernels, as if they started at `position` of the search's stream.
+  std::vector<backend::Case> spread_over_pool(const backend::Case& samples, std::int64_t position = 0);
+
+  [[nodiscard]] const Sampling& sampling() const { return sampling_; }
+  [[nodiscard]] const Plan& plan() const { return sampling_.plan(); }
+  [[nodiscard]] backend::CpuBackend& pilot() const { return sampling_.pilot; }
+  [[nodiscard]] double cost() const { return cost_; }
+  [[nodiscard]] bool is_low_rank() const { return basis_ != nullptr; }
+  /// As in numeric::Share.
+  [[nodiscard]] double dependence() const {
+    return sampling_.kernels == nullptr ? 1 : typical_dependence(group_size());
+  }
+
+ private:
+  void choose_sampler(const Locations& design);
+  [[nodiscard]] int group_size() const;
+  std::vector<backend::Case> cases(const Locations& design, Samples samples,
+                                   kernels::Stream stream = kernels::Stream::kSearch);
+
+  Sampling sampling_;
+  std::uint64_t& next_sample_;
+  std::shared_ptr<const Basis> basis_;
+  double cost_ = 1;
+  std::optional<Locations> focus_;
+
+  int pool_size_ = 0;
+  int pool_number_ = 0;
+  std::optional<KernelStream> stream_;
+  std::vector<Processes> pool_;                           ///< as far as it has been needed
+  std::vector<std::shared_ptr<const Basis>> pool_bases_;  ///< `basis_` under each kernel, or null until needed
+};
+
+}  // namespace dsml::engine

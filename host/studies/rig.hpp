@@ -1,0 +1,40 @@
+// The problem's `truth`, standing in for the rig of a campaign.
+#pragma once
+
+#include "host/inference/posterior.hpp"
+#include "host/numeric/statistics.hpp"
+
+namespace dsml::engine {
+
+class Rig {
+ public:
+  /// Throws InputError if the plant lacks a `truth`.
+  Rig(const Plant& plant, std::uint64_t seed);
+
+  /// Measures at a design's points or makes its runs, and adds what it sees to `dataset`.
+  void measure(const Locations& design, const Posterior& model, Dataset& dataset);
+
+  /// So far, of the runs that broke their `require`.
+  [[nodiscard]] int unsafe_runs() const { return unsafe_runs_; }
+
+ private:
+  /// Where the plant was, and each GP's g + w there.
+  struct Record {
+    Locations points{};
+    std::vector<std::vector<double>> values{};
+  };
+
+  Record visit(const Locations& points);
+  Record make_runs(const Locations& design);
+
+  const Plant& plant_;
+  std::uint64_t seed_;
+  Plan plan_;
+  numeric::Random random_;
+  std::vector<double> noise_stds_;
+  std::vector<double> sensor_stds_;
+  int rows_ = 0;
+  int unsafe_runs_ = 0;
+};
+
+}  // namespace dsml::engine

@@ -1,0 +1,259 @@
+// Scores a model on logs that it was not fitted to.
+#include <fmt/format.h>
+
+#include <numeric>
+
+#include "host/inference/fitting/predictors.hpp"
+#include "host/studies/replay_bands.hpp"
+#include "host/studies/session.hpp"
+
+namespace dsml {
+namespace {
+
+using engine::Transitions;
+
+/// Of all free runs together.
+constexpr int kMostFreeSteps = 5000;
+constexpr std::size_t kMostFreeRuns = 64;
+constexpr double kNormalReach = 1.959963984540054;
+/// Of a value. A band without width still holds what only rounding has moved.
+constexpr double kRoundingReach = 1e-9;
+
+class Scorer {
+ public:
+  explicit Scorer(std::optional<double> period) : period_(period) {}
+
+  void add(double logged, double predicted, Bounds band) {
+    if (std::isnan(logged)) return;
+    const auto distance = [&](double from) {
+      return std::fabs(period_ ? std::remainder(logged - from, *period_) : logged - from);
+    };
+    squares_ += kernels::is_tame(predicted) ? std::pow(distance(predicted), 2) : INFINITY;
+    const double reach = ((band.high - band.low) / 2) + (kRoundingReach * std::fabs(logged));
+    covered_ += std::isinf(reach) || distance(std::midpoint(band.low, band.high)) <= reach ? 1 : 0;
+    ++count_;
+  }
+
+  void add(double logged, const engine::Forecast& forecast, int state) {
+    const double mean = forecast.mean[state];
+    const double reach = kNormalReach * std::sqrt(forecast.variance[state]);
+    if (!std::isnan(mean)) add(logged, mean, {mean - reach, mean + reach});
+  }
+
+  [[nodiscard]] int count() const { return count_; }
+  [[nodiscard]] Score score() const {
+    return count_ == 0 ? Score{NAN, NAN} : Score{std::sqrt(squares_ / count_), 1.0 * covered_ / count_};
+  }
+
+ private:
+  std::optional<double> period_;
+  double squares_ = 0;
+  int covered_ = 0;
+  int count_ = 0;
+};
+
+bool is_same_file(const DataSource& first, const DataSource& second) {
+  std::error_code ignored;
+  return !first.path.empty() && std::filesystem::equivalent(first.path, second.path, ignored);
+}
+
+/// Takes the first settings under which the log can be read: its own, then those of each of the problem's.
+DataSource with_settings(Problem problem, const DataSource& log) {
+  std::vector<DataSource> choices = problem.data;
+  choices.insert(choices.begin(), problem.data_settings);
+  std::ranges::stable_partition(choices, [&](const DataSource& source) { return is_same_file(source, log); });
+  // Empty settings would read any log with the right names, whatever its rate.
+  std::ranges::stable_partition(choices,
+                                [](const DataSource& source) { return source.time || !source.columns.empty(); });
+  choices.emplace_back();
+  if (log.time || log.run || !log.columns.empty()) choices = {log};
+  std::exception_ptr first;
+  for (DataSource& source : choices) {
+    source.path = log.path;
+    source.values = log.values;
+    problem.data = {source};
+    try {
+      engine::read_transitions(engine::Plant(problem), engine::Wanted::kForFitting);
+      return source;
+    } catch (const InputError&) {
+      if (!first) first = std::current_exception();
+    }
+  }
+  std::rethrow_exception(first);
+}
+
+/// Each starts where all the logged states are known, and ends where an input is not.
+std::vector<engine::Stretch> find_stretches(const engine::Plant& plant, const Transitions& steps,
+                                            std::vector<std::string>& notes) {
+  std::vector<bool> is_logged(plant.time_argument());
+  for (int row = 0; row < steps.rows(); ++row) {
+    for (int variable = 0; variable < plant.time_argument(); ++variable) {
+      if (!std::isnan(steps.arguments(row)[variable])) is_logged[variable] = true;
+    }
+  }
+  const auto has_all_from = [&](int first, int row) {
+    for (int variable = first; variable < plant.time_argument(); ++variable) {
+      if (is_logged[variable] && std::isnan(steps.arguments(row)[variable])) return false;
+    }
+    return true;
+  };
+  // A task counts t from 0.
+  const bool uses_time = std::ranges::any_of(
+      plant.step().uses, [&](const std::vector<bool>& uses) -> bool { return uses[plant.time_argument()]; });
+  std::vector<engine::Stretch> stretches;
+  for (int row = 0, taken = 0; row < steps.rows(); ++row) {
+    const bool goes_on = steps.origins()[row].follows && !stretches.empty() &&
+                         stretches.back().first + stretches.back().count == row &&
+                         has_all_from(plant.state_count(), row);
+    if (!goes_on && (!has_all_from(0, row) || (uses_time && steps.arguments(row)[plant.time_argument()] != 0)))
+      continue;
+    if (taken++ == kMostFreeSteps || (!goes_on && stretches.size() == kMostFreeRuns)) {
+      notes.push_back(fmt::format("the free runs cover the first {} of {} transitions", row, steps.rows()));
+      break;
+    }
+    if (!goes_on) stretches.push_back({row, 0});
+    ++stretches.back().count;
+  }
+  return stretches;
+}
+
+class Validator {
+ public:
+  Validator(const engine::Plant& plant, const engine::Posterior& model, const Transitions& steps)
+      : plant_(plant),
+        model_(model),
+        steps_(steps),
+        predictor_(plant, model.controller.processes, model.dataset.sensor_stds),
+        linear_(engine::LinearPredictor::fit(
+            plant, engine::read_transitions(plant, engine::Wanted::kEveryState).transitions)) {
+    for (const State& state : plant.problem().states) {
+      const Scorer blank(state.period);
+      states_.push_back({blank, blank, blank, blank, {}});
+    }
+  }
+
+  void score_steps() {
+    const std::vector<engine::Forecast> forecasts = predictor_.forecast(steps_);
+    for (int row = 0; row < steps_.rows(); ++row) {
+      numeric::Matrix certain(plant_.state_count(), plant_.state_count());
+      const engine::Forecast linear = advance_linear(steps_.arguments(row), certain);
+      for (int state = 0; state < plant_.state_count(); ++state) {
+        states_[state].step.add(steps_.next(row)[state], forecasts[row], state);
+        states_[state].linear_step.add(steps_.next(row)[state], linear, state);
+      }
+    }
+  }
+
+  void score_free_runs(const std::vector<engine::Stretch>& stretches, const Options& options) {
+    const std::vector<std::vector<Bounds>> bands = engine::replay_bands(plant_, model_, steps_, stretches, options);
+    auto band = bands.begin();
+    for (const engine::Stretch stretch : stretches) {
+      std::vector<double> ours = engine::start_of(plant_, steps_, stretch);
+      engine::Forecast linear{ours, {}};
+      numeric::Matrix covariance(plant_.state_count(), plant_.state_count());
+      for (int row = stretch.first; row < stretch.first + stretch.count; ++row, ++band) {
+        ours = predictor_.next(arguments_with(ours, row));
+        linear = advance_linear(arguments_with(linear.mean, row), covariance);
+        for (int state = 0; state < plant_.state_count(); ++state) {
+          const double logged = steps_.next(row)[state];
+          states_[state].run.add(logged, ours[state], (*band)[state]);
+          states_[state].linear_run.add(logged, linear, state);
+          record(states_[state].course,
+                 {logged, ours[state], (*band)[state].low, (*band)[state].high, linear.mean[state]});
+        }
+      }
+      for (Scoring& state : states_) record(state.course, {NAN, NAN, NAN, NAN, NAN});
+    }
+  }
+
+  std::vector<StateValidation> results() {
+    std::vector<StateValidation> found;
+    for (int state = 0; state < plant_.state_count(); ++state) {
+      Scoring& own = states_[state];
+      if (own.step.count() == 0) continue;
+      found.push_back(
+          {plant_.part(state).name, own.step.count(), {own.step.score(), own.run.score()}, {}, std::move(own.course)});
+      if (own.linear_step.count() > 0) found.back().linear = Scores{own.linear_step.score(), own.linear_run.score()};
+    }
+    return found;
+  }
+
+ private:
+  struct Scoring {
+    Scorer step;
+    Scorer run;
+    Scorer linear_step;
+    Scorer linear_run;
+    FreeRun course;
+  };
+
+  static void record(FreeRun& course, const std::array<double, 5>& values) {
+    const double* value = values.data();
+    for (auto* list : {&course.logged, &course.predicted, &course.lower, &course.upper, &course.linear})
+      list->push_back(*value++);
+  }
+
+  [[nodiscard]] engine::Forecast advance_linear(std::span<const double> arguments, numeric::Matrix& covariance) const {
+    const std::vector<double> unknown(plant_.state_count(), NAN);
+    return linear_ ? linear_->advance(arguments, covariance) : engine::Forecast{unknown, unknown};
+  }
+
+  /// The transition's inputs and time, with these states.
+  [[nodiscard]] std::vector<double> arguments_with(std::vector<double> states, int row) const {
+    for (const double value : steps_.arguments(row).subspan(plant_.state_count()))
+      states.push_back(std::isnan(value) ? 0 : value);
+    return states;
+  }
+
+  const engine::Plant& plant_;
+  const engine::Posterior& model_;
+  const Transitions& steps_;
+  engine::ModelPredictor predictor_;
+  std::optional<engine::LinearPredictor> linear_;
+  std::vector<Scoring> states_;
+};
+
+}  // namespace
+
+Validation validate(const Problem& problem, const std::vector<DataSource>& logs, const Options& options) {
+  const engine::Plant plant(problem);
+  if (logs.empty())
+    throw InputError("--on", "there is no log to score the model on", "name one that it was not fitted to");
+  Problem other = problem;
+  other.data.clear();
+  for (const DataSource& log : logs) other.data.push_back(with_settings(problem, log));
+  engine::LoggedData data = engine::read_transitions(engine::Plant(other), engine::Wanted::kEveryState);
+  if (data.transitions.rows() == 0) {
+    throw InputError(logs[0].path.empty() ? "--on" : logs[0].path.string(),
+                     "no transition has a state and all that its equation needs",
+                     "give a log with those columns; data.columns maps names to other headers");
+  }
+
+  const engine::SharedModel model =
+      engine::prepare_model(plant, engine::load_dataset(plant), options, engine::Checking::kOn);
+  Validation result{engine::host_run(options), data.sources, {}, model->under};
+  result.run.backend.reason = "the free runs are traced on the CPU";
+  result.run.warnings = model->controller.warnings;
+  result.run.notes = model->notes;
+  std::ranges::move(data.warnings, std::back_inserter(result.run.warnings));
+  std::ranges::move(data.notes, std::back_inserter(result.run.notes));
+  const auto has_time = [](const DataSource& source) { return source.time.has_value(); };
+  if (std::ranges::any_of(problem.data, has_time) && !std::ranges::all_of(other.data, has_time)) {
+    result.run.notes.emplace_back("a log without the problem's time column is read as one step to a row");
+  }
+  for (const DataSource& log : logs) {
+    if (std::ranges::none_of(problem.data, [&](const DataSource& source) { return is_same_file(source, log); }))
+      continue;
+    result.run.warnings.push_back(
+        fmt::format("{}: the model was fitted to this log, so its scores flatter it. Try: taking it out of data.files.",
+                    log.path.string()));
+  }
+  if (options.progress) options.progress({"replaying the logs"});
+  Validator validator(plant, *model, data.transitions);
+  validator.score_steps();
+  validator.score_free_runs(find_stretches(plant, data.transitions, result.run.notes), options);
+  result.states = validator.results();
+  return result;
+}
+
+}  // namespace dsml

@@ -1,0 +1,135 @@
+// A problem as the kernels see it: flat, immutable, and valid in host or device memory.
+#pragma once
+
+#include "../gp/covariance.hpp"
+#include "program.hpp"
+
+namespace dsml::kernels {
+
+enum class Law : std::uint8_t { kFixed, kUniform, kNormal };
+
+/// The value is `centre + spread * draw`, with the draw uniform on (0, 1) or standard normal.
+struct Initial {
+  Law law;
+  double centre;
+  double spread;
+};
+
+struct GpPlan {
+  int part;  ///< its place among the states and then the unknowns, which is also its series of normals
+  int features;
+  int coordinate[kMaxFeatures];  ///< which coordinate of a design point each feature is
+};
+
+/// One step of an MPC's prediction. Its registers are [constants | states | inputs | parameters | values of t alone |
+/// results], and its members are marked as those of a TaskPlan are.
+struct StagePlan {
+  int registers;
+  int constant_count;
+  int constants;  ///< [r]
+  int timed_count;
+  int timed;  ///< [r] a row for each step
+  int first_instruction;
+  int instruction_count;
+  int query_count;
+  int queries;     ///< [i] the instructions that are queries
+  int next_count;  ///< 0 at the end of the prediction
+  int output_count;
+  int outputs;  ///< [i] register of each state at the next step, then of each residual
+};
+
+/// A task's predictive controller. It minimises the sum of the squared residuals of all its stages.
+struct MpcPlan {
+  int steps;  ///< 0 if the task has none
+  int iterations;
+  int states;  ///< the plant's, then the task's memory
+  int inputs;
+  int parameters;
+  int limits;  ///< [r] the lowest value of each input, then the highest
+  StagePlan stage;
+  StagePlan terminal;
+};
+
+/// One task's step. Its registers are [constants | carried values | noises | draws | values of t alone | results].
+/// Members marked [i] or [r] are offsets into PlanView::integers or PlanView::reals.
+struct TaskPlan {
+  int horizon;
+  int registers;
+  int constant_count;
+  int constants;      ///< [r]
+  int carried_count;  ///< states, memory, then the constants that vary or a run's parameters
+  int first_initial;  ///< into PlanView::initials, one for each carried value
+  int next;           ///< [i] register of each carried value at t + 1
+  int first_draw;     ///< register of the first GP's g + w
+  int first_timed;
+  int timed_count;
+  int timed;  ///< [r] a row for each step
+  int first_instruction;
+  int instruction_count;
+  int first_late;  ///< the instructions from this one on run after the draws
+  int query_count;
+  int queries;           ///< [i] the instructions that are queries
+  int inputs;            ///< [i] register of each input
+  int features;          ///< [i] for each GP, where [i] its feature registers are listed
+  int queried_features;  ///< [i] for each GP, 1 if a query asks at exactly its features
+  int measured;          ///< [i] for each GP, the register of its g + w; only in a run
+  int first_constraint;  ///< among the constraints of all tasks
+  int constraint_count;
+  int constraints;         ///< [i] register of each h, which must be <= 0
+  int constraint_windows;  ///< [i] first and last step at which each is checked
+  int constraint_scales;   ///< [r] 1 / typical margin, a row for each step
+  int first_step;          ///< steps of the tasks before, each counted as horizon + 1
+  Offset tape;             ///< registers of those steps
+  MpcPlan mpc;
+};
+
+struct PlanView {
+  int state_count;
+  int input_count;
+  int gp_count;
+  int task_count;
+  int constraint_count;
+  int coordinate_count;  ///< of a design point
+  int max_horizon;
+  int max_queries;
+  int max_registers;
+  int max_carried;
+  int max_features;
+  int series_count;    ///< of normals in a step: one for each state and unknown, then for each noisy sensor
+  int noise_count;     ///< the series that no GP draws together with its g
+  int noise_series;    ///< [i]
+  int noise_stds;      ///< [r]
+  bool draws_unknown;  ///< false when the tasks run on a known plant
+  bool has_mpc;        ///< in any task or experiment
+
+  const GpPlan* gps;
+  const TaskPlan* tasks;
+  const Initial* initials;
+  const Instruction* instructions;
+  const int* integers;
+  const double* reals;
+  const double* function_objects;
+
+  [[nodiscard]] DSML_HD Code code(const TaskPlan& task) const {
+    return {instructions + task.first_instruction, task.first_timed + task.timed_count, integers, function_objects};
+  }
+  [[nodiscard]] DSML_HD const int* feature_registers(const TaskPlan& task, int gp) const {
+    return integers + integers[task.features + gp];
+  }
+  /// Segment s is the code between queries s - 1 and s.
+  [[nodiscard]] DSML_HD int segment_begin(const TaskPlan& task, int segment) const {
+    return segment == 0 ? 0 : integers[task.queries + segment - 1] + 1;
+  }
+  [[nodiscard]] DSML_HD int segment_end(const TaskPlan& task, int segment) const {
+    return segment == task.query_count ? task.first_late : integers[task.queries + segment];
+  }
+  [[nodiscard]] DSML_HD bool is_checked(const TaskPlan& task, int constraint, int step) const {
+    const int* window = strided(integers + task.constraint_windows, constraint, 2);
+    return step >= window[0] && step <= window[1];
+  }
+  [[nodiscard]] DSML_HD double constraint_scale(const TaskPlan& task, int constraint, int step) const {
+    return reals[task.constraint_scales + (step * task.constraint_count) + constraint];
+  }
+};
+
+}  // namespace dsml::kernels
