@@ -7,7 +7,7 @@
 #include <limits>
 #include <utility>
 
-#include "host/compile/task_graph.hpp"
+#include "host/compile/step_graph.hpp"
 
 namespace dsml::engine {
 namespace {
@@ -25,73 +25,70 @@ int append(std::vector<T>& pool, const Range& values) {
   return offset;
 }
 
-std::vector<int> registers_of(const expr::Program& program, std::vector<Value> values) {
-  for (Value& value : values) value = program.registers[value];
-  return values;
-}
+/// A program's place in a plan, and the register of each vertex of its graph.
+struct PlacedProgram {
+  kernels::StepProgram program;
+  std::vector<int> registers;
 
-/// Gives the positions of its queries.
-std::vector<int> add_instructions(const expr::Program& program, Plan& plan) {
+  /// Gives where their registers are listed.
+  int list(std::vector<Value> values, Plan& plan) const {
+    for (Value& value : values) value = registers[value];
+    return append(plan.integers, values);
+  }
+};
+
+/// Leaves room for `scaled` more values in each step.
+PlacedProgram add_program(const expr::Graph& graph, const std::vector<Value>& outputs, int last_step, int scaled,
+                          const std::string& where, Plan& plan) {
+  if (std::ssize(plan.reals) + (std::int64_t{last_step + 1} * (graph.link(outputs, 0).timed_count + scaled)) >
+      kMaxTableSize) {
+    throw InputError(where,
+                     fmt::format("steps times constraints and functions of t pass the limit of {}", kMaxTableSize),
+                     "shorten the horizons");
+  }
+  const expr::Program program = graph.link(outputs, last_step);
   const int arguments = append(plan.integers, program.arguments);
+  const int first = append(plan.instructions, program.instructions);
   std::vector<int> queries;
   for (int index = 0; index < std::ssize(program.instructions); ++index) {
-    kernels::Instruction& step = plan.instructions.emplace_back(program.instructions[index]);
+    kernels::Instruction& step = plan.instructions[first + index];
     if (step.op >= Op::kCall) step.b += arguments;
     if (kernels::is_query(step.op)) queries.push_back(index);
   }
-  return queries;
+  return {{.registers = program.register_count(),
+           .constant_count = program.first_variable(),
+           .constants = append(plan.reals, program.constants),
+           .first_timed = program.first_variable() + program.variable_count,
+           .timed_count = program.timed_count,
+           .timed = append(plan.reals, program.timed),
+           .first_instruction = first,
+           .instruction_count = static_cast<int>(program.instructions.size()),
+           .first_late = program.first_late,
+           .query_count = static_cast<int>(queries.size()),
+           .queries = append(plan.integers, queries)},
+          program.registers};
 }
 
-void add_code(const TaskGraph& source, const expr::Program& program, kernels::TaskPlan& task, Plan& plan) {
-  std::vector<int> feature_lists;
-  feature_lists.reserve(source.features.size());
-  for (const std::vector<Value>& values : source.features) {
-    feature_lists.push_back(append(plan.integers, registers_of(program, values)));
-  }
-  task.features = append(plan.integers, feature_lists);
-
-  task.first_instruction = static_cast<int>(plan.instructions.size());
-  const std::vector<int> queries = add_instructions(program, plan);
-  std::vector<int> queried_features(plan.gps.size());
-  for (const int index : queries) {
-    kernels::Instruction& query = plan.instructions[task.first_instruction + index];
+/// Marks the queries that ask at exactly their GP's features, and gives TaskPlan::queried_features.
+int mark_queries(const kernels::TaskPlan& task, Plan& plan) {
+  std::vector<int> is_queried(plan.gps.size());
+  for (int index = 0; index < task.query_count; ++index) {
+    kernels::Instruction& query = plan.instructions[task.first_instruction + plan.integers[task.queries + index]];
     if (query.op == Op::kMpc) continue;
     const int* listed = &plan.integers[query.b];
-    query.c = std::equal(listed, listed + plan.gps[query.a].features, &plan.integers[feature_lists[query.a]]) ? 1 : 0;
-    queried_features[query.a] |= query.c;
+    query.c =
+        std::equal(listed, listed + plan.gps[query.a].features, plan.view().feature_registers(task, query.a)) ? 1 : 0;
+    is_queried[query.a] |= query.c;
   }
-  task.instruction_count = static_cast<int>(program.instructions.size());
-  task.first_late = program.first_late;
-  task.queries = append(plan.integers, queries);
-  task.query_count = static_cast<int>(queries.size());
-  task.queried_features = append(plan.integers, queried_features);
-}
-
-void require_room(const Plan& plan, std::int64_t more, const std::string& where) {
-  if (std::ssize(plan.reals) + more <= kMaxTableSize) return;
-  throw InputError(where, fmt::format("steps times constraints and functions of t pass the limit of {}", kMaxTableSize),
-                   "shorten the horizons");
+  return append(plan.integers, is_queried);
 }
 
 kernels::StagePlan add_stage(const StageGraph& source, int last_step, const std::string& where, Plan& plan) {
   std::vector<Value> outputs = source.next;
   append(outputs, source.residuals);
-  require_room(plan, std::int64_t{last_step + 1} * source.graph.link(outputs, 0).timed_count, where);
-  const expr::Program program = source.graph.link(outputs, last_step);
-  const auto first_instruction = static_cast<int>(plan.instructions.size());
-  const std::vector<int> queries = add_instructions(program, plan);
-  return {.registers = program.register_count(),
-          .constant_count = program.first_variable(),
-          .constants = append(plan.reals, program.constants),
-          .timed_count = program.timed_count,
-          .timed = append(plan.reals, program.timed),
-          .first_instruction = first_instruction,
-          .instruction_count = static_cast<int>(program.instructions.size()),
-          .query_count = static_cast<int>(queries.size()),
-          .queries = append(plan.integers, queries),
-          .next_count = static_cast<int>(source.next.size()),
-          .output_count = static_cast<int>(outputs.size()),
-          .outputs = append(plan.integers, registers_of(program, outputs))};
+  const PlacedProgram placed = add_program(source.graph, outputs, last_step, 0, where, plan);
+  return {placed.program, static_cast<int>(source.next.size()), static_cast<int>(outputs.size()),
+          placed.list(outputs, plan)};
 }
 
 kernels::MpcPlan add_mpc(const MpcGraph& source, int horizon, const std::string& where, Plan& plan) {
@@ -119,29 +116,28 @@ kernels::TaskPlan add_step(const Plant& plant, const TaskGraph& source, const st
   append(outputs, source.next);
   append(outputs, source.constraints);
   append(outputs, source.measured);
-  const std::int64_t table_rows = source.task.horizon + 1;
   const std::string where = plant.where(key + ".horizon");
-  require_room(plan, table_rows * (source.graph.link(outputs, 0).timed_count + std::ssize(source.constraints)), where);
-  const expr::Program program = source.graph.link(outputs, source.task.horizon);
+  const auto constraints = static_cast<int>(source.constraints.size());
+  const PlacedProgram placed = add_program(source.graph, outputs, source.task.horizon, constraints, where, plan);
 
   kernels::TaskPlan task{};
+  static_cast<kernels::StepProgram&>(task) = placed.program;
   task.horizon = source.task.horizon;
-  task.registers = program.register_count();
-  task.constant_count = program.first_variable();
-  task.constants = append(plan.reals, program.constants);
   task.carried_count = static_cast<int>(source.initials.size());
-  task.first_timed = program.first_variable() + program.variable_count;
   task.first_draw = task.first_timed - source.draw_count;
-  task.next = append(plan.integers, registers_of(program, source.next));
-  task.timed_count = program.timed_count;
-  task.timed = append(plan.reals, program.timed);
-  task.inputs = append(plan.integers, registers_of(program, source.inputs));
-  add_code(source, program, task, plan);
-  task.measured = append(plan.integers, registers_of(program, source.measured));
-  task.constraint_count = static_cast<int>(source.constraints.size());
-  task.constraints = append(plan.integers, registers_of(program, source.constraints));
+  task.next = placed.list(source.next, plan);
+  task.inputs = placed.list(source.inputs, plan);
+  task.measured = placed.list(source.measured, plan);
+  std::vector<int> feature_lists;
+  feature_lists.reserve(source.features.size());
+  for (const std::vector<Value>& values : source.features) feature_lists.push_back(placed.list(values, plan));
+  task.features = append(plan.integers, feature_lists);
+  task.queried_features = mark_queries(task, plan);
+
+  task.constraint_count = constraints;
+  task.constraints = placed.list(source.constraints, plan);
   task.constraint_windows = append(plan.integers, source.windows);
-  task.constraint_scales = append(plan.reals, std::vector<double>(table_rows * task.constraint_count, 1.0));
+  task.constraint_scales = append(plan.reals, std::vector<double>((task.horizon + std::size_t{1}) * constraints, 1.0));
   if (source.mpc) task.mpc = add_mpc(*source.mpc, task.horizon, where, plan);
 
   kernels::PlanView& sizes = plan.sizes;
@@ -152,9 +148,9 @@ kernels::TaskPlan add_step(const Plant& plant, const TaskGraph& source, const st
 }
 
 void add_task(const Plant& plant, int index, Dynamics dynamics, const std::vector<int>& noise_series, Plan& plan) {
-  const Rollout rollout{plant.problem().tasks[index], fmt::format("task[{}]", index)};
-  const TaskGraph source(plant, rollout, dynamics, noise_series);
-  kernels::TaskPlan& task = plan.tasks.emplace_back(add_step(plant, source, rollout.key, plan));
+  const Script script{plant.problem().tasks[index], fmt::format("task[{}]", index)};
+  const TaskGraph source(plant, script, dynamics, noise_series);
+  kernels::TaskPlan& task = plan.tasks.emplace_back(add_step(plant, source, script.key, plan));
   task.first_initial = static_cast<int>(plan.initials.size());
   for (const Initial& initial : source.initials) plan.initials.push_back(lower(initial));
   task.first_constraint = plan.sizes.constraint_count;
@@ -164,9 +160,9 @@ void add_task(const Plant& plant, int index, Dynamics dynamics, const std::vecto
 void add_experiment(const Plant& plant, int index, Dynamics dynamics, const std::vector<int>& noise_series,
                     Plan& plan) {
   const Experiment& experiment = plant.problem().experiments[index];
-  const Rollout rollout{experiment.task, fmt::format("experiment[{}]", index), parameters_of(experiment)};
-  const TaskGraph source(plant, rollout, dynamics, noise_series);
-  plan.experiments.emplace_back(plant, index, add_step(plant, source, rollout.key, plan), source.mentions);
+  const Script script{experiment.task, fmt::format("experiment[{}]", index), parameters_of(experiment)};
+  const TaskGraph source(plant, script, dynamics, noise_series);
+  plan.experiments.emplace_back(plant, index, add_step(plant, source, script.key, plan), source.mentions);
 }
 
 void add_gp(const Plant& plant, int index, Plan& plan) {
@@ -226,6 +222,15 @@ void number_steps(Plan& plan) {
 }
 
 }  // namespace
+
+MpcWork mpc_work(const kernels::MpcPlan& mpc) {
+  // A warm start settles in about this many.
+  constexpr int kTypicalIterations = 5;
+  const double stages = mpc.steps * (1.0 + std::min(mpc.iterations, kTypicalIterations));
+  const double width = mpc.states + mpc.inputs;
+  return {stages * ((mpc.stage.instruction_count * (1 + (mpc.states / 2.0))) + (width * width * width / 2)),
+          stages * mpc.stage.query_count};
+}
 
 void Plan::shorten(int horizon) {
   for (kernels::TaskPlan& task : tasks) task.horizon = std::min(task.horizon, horizon);
@@ -316,7 +321,8 @@ Plan make_plan(const Plant& plant, Processes processes, const std::vector<double
   }
   limit_scales_to_bounds(plant, plan);
   if (plant.has_sensors()) plan.sensors = std::make_shared<MeasurementNoise>(plant, plan.processes, sensor_stds);
-  const std::vector<int> noise_series = add_noises(plant, sensor_stds, plan);
+  const std::vector<int> noise_series =
+      dynamics == Dynamics::kOutside ? std::vector<int>{} : add_noises(plant, sensor_stds, plan);
   for (int task = 0; task < sizes.task_count; ++task) add_task(plant, task, dynamics, noise_series, plan);
   for (int index = 0; index < std::ssize(problem.experiments); ++index)
     add_experiment(plant, index, dynamics, noise_series, plan);

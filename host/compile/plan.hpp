@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "host/compile/experiment_plan.hpp"
-#include "host/compile/mpc_graph.hpp"
+
 #include "host/logs/measurement_noise.hpp"
 
 namespace dsml::engine {
@@ -16,8 +16,19 @@ namespace dsml::engine {
 /// Plant::has_experiments describes it.
 using Locations = std::vector<double>;
 
-/// What the tasks run on: draws from the model, or the problem's `truth`.
-enum class Dynamics : std::uint8_t { kModel, kTruth };
+/// What the controllers act on.
+enum class Dynamics : std::uint8_t {
+  kModel,    ///< draws of g
+  kTruth,    ///< the problem's `truth`
+  kOutside,  ///< nothing in the plan: the states are readings, which a Controller sets
+};
+
+/// What a typical solve goes through, in the interpreter's instructions and in queries.
+struct MpcWork {
+  double instructions;
+  double queries;
+};
+MpcWork mpc_work(const kernels::MpcPlan& mpc);
 
 /// A design's runs as tasks.
 struct Schedule {

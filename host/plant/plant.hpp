@@ -101,6 +101,11 @@ class Plant {
 
 inline constexpr const char* kTruthRule = "a truth may use only states, inputs, definitions and t";
 
+/// Empty for a constraint without one.
+inline Window window_of(const Task& task, int place) {
+  return task.windows.contains(place) ? task.windows.at(place) : Window{};
+}
+
 /// In the order of a run's numbers.
 std::vector<std::string> parameters_of(const Experiment& experiment);
 

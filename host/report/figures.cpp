@@ -85,8 +85,7 @@ void add_courses(const engine::Plant& plant, const Task& task, std::vector<Band>
   };
   for (const std::string& name : plant.variables()) add(variables, name);
   for (int place = 0; place < std::ssize(task.require); ++place) {
-    add(constraints,
-        constraint_label(task.require[place], task.windows.contains(place) ? task.windows.at(place) : Window{}));
+    add(constraints, constraint_label(task.require[place], engine::window_of(task, place)));
   }
 }
 

@@ -133,8 +133,8 @@ Estimate Session::summarise(const ScoredDesign& scored, const std::vector<Task>&
   for (const Task& task : tasks) {
     TaskOutcome outcome{task.name, tally.task_probability(static_cast<int>(result.tasks.size()))};
     for (int place = 0; place < std::ssize(task.require); ++place) {
-      outcome.constraints.push_back({task.require[place], tally.constraint_probability(constraint++),
-                                     task.windows.contains(place) ? task.windows.at(place) : Window{}});
+      outcome.constraints.push_back(
+          {task.require[place], tally.constraint_probability(constraint++), engine::window_of(task, place)});
     }
     result.tasks.push_back(std::move(outcome));
   }

@@ -155,7 +155,8 @@ class MpcSolver {
 
   DSML_HD void pull_through_stage(int stage, double* adjoints) const {
     const StagePlan& shape = model_.shape(stage);
-    const Code code = model_.code(stage);
+    const PlanView& plan = sample_.job.plan;
+    const Code code = plan.code(shape);
     if (algebra_.rank() == 0) {
       for (int slot = 0; slot < shape.registers; ++slot) adjoints[slot] = 0;
       for (int index = 0; index < shape.output_count; ++index) {
@@ -163,9 +164,9 @@ class MpcSolver {
       }
     }
     for (int segment = shape.query_count;; --segment) {
-      const int begin = model_.segment_begin(stage, segment);
+      const int begin = plan.segment_begin(shape, segment);
       if (algebra_.rank() == 0) {
-        run_backward(algebra_.calls(), code, begin, model_.segment_end(stage, segment), model_.registers(stage),
+        run_backward(algebra_.calls(), code, begin, plan.segment_end(shape, segment), model_.registers(stage),
                      adjoints);
       }
       algebra_.barrier();

@@ -42,19 +42,6 @@ class MpcPrediction {
   [[nodiscard]] DSML_HD double* jacobian(int stage, int output) const {
     return strided(registers(stage) + room_.jacobian, output, room_.width);
   }
-  [[nodiscard]] DSML_HD Code code(int stage) const {
-    const StagePlan& own = shape(stage);
-    return {plan_.instructions + own.first_instruction, own.registers - own.instruction_count, plan_.integers,
-            plan_.function_objects};
-  }
-  /// Segment s is the code between queries s - 1 and s.
-  [[nodiscard]] DSML_HD int segment_end(int stage, int segment) const {
-    const StagePlan& own = shape(stage);
-    return segment == own.query_count ? own.instruction_count : plan_.integers[own.queries + segment];
-  }
-  [[nodiscard]] DSML_HD int segment_begin(int stage, int segment) const {
-    return segment == 0 ? 0 : segment_end(stage, segment - 1) + 1;
-  }
 
   /// Lane 0's value, for all lanes.
   [[nodiscard]] DSML_HD double share(double value) const {
@@ -128,11 +115,11 @@ class MpcPrediction {
   }
 
   DSML_HD void run_stage(int stage) const {
-    const Code program = code(stage);
+    const Code program = plan_.code(shape(stage));
     for (int segment = 0;; ++segment) {
-      const int end = segment_end(stage, segment);
+      const int end = plan_.segment_end(shape(stage), segment);
       if (algebra_.rank() == 0)
-        run_forward(algebra_.calls(), program, segment_begin(stage, segment), end, registers(stage));
+        run_forward(algebra_.calls(), program, plan_.segment_begin(shape(stage), segment), end, registers(stage));
       if (segment == shape(stage).query_count) return;
       algebra_.barrier();
       const Query query(program, end);
@@ -151,7 +138,7 @@ class MpcPrediction {
     for (int slot = 0; slot < outputs * own.registers; ++slot) first[slot] = 0;
     for (int index = 0; index < outputs; ++index)
       strided(first, index, own.registers)[output_register(stage, index)] = 1;
-    const Code program = code(stage);
+    const Code program = plan_.code(shape(stage));
     for (int index = own.instruction_count - 1, query = own.query_count; index >= 0; --index) {
       const Instruction step = program.instructions[index];
       if (step.op < Op::kLookup) {

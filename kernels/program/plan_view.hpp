@@ -21,18 +21,24 @@ struct GpPlan {
   int coordinate[kMaxFeatures];  ///< which coordinate of a design point each feature is
 };
 
-/// One step of an MPC's prediction. Its registers are [constants | states | inputs | parameters | values of t alone |
-/// results], and its members are marked as those of a TaskPlan are.
-struct StagePlan {
+/// The code of one step. Its registers are [constants | variables | values of t alone | results].
+/// Members marked [i] or [r] are offsets into PlanView::integers or PlanView::reals.
+struct StepProgram {
   int registers;
   int constant_count;
   int constants;  ///< [r]
+  int first_timed;
   int timed_count;
   int timed;  ///< [r] a row for each step
   int first_instruction;
   int instruction_count;
+  int first_late;  ///< the instructions from this one on run after the draws
   int query_count;
-  int queries;     ///< [i] the instructions that are queries
+  int queries;  ///< [i] the instructions that are queries
+};
+
+/// One step of an MPC's prediction. Its variables are [states | inputs | parameters].
+struct StagePlan : StepProgram {
   int next_count;  ///< 0 at the end of the prediction
   int output_count;
   int outputs;  ///< [i] register of each state at the next step, then of each residual
@@ -50,25 +56,13 @@ struct MpcPlan {
   StagePlan terminal;
 };
 
-/// One task's step. Its registers are [constants | carried values | noises | draws | values of t alone | results].
-/// Members marked [i] or [r] are offsets into PlanView::integers or PlanView::reals.
-struct TaskPlan {
+/// One task's step. Its variables are [carried values | noises | draws].
+struct TaskPlan : StepProgram {
   int horizon;
-  int registers;
-  int constant_count;
-  int constants;      ///< [r]
-  int carried_count;  ///< states, memory, then the constants that vary or a run's parameters
-  int first_initial;  ///< into PlanView::initials, one for each carried value
-  int next;           ///< [i] register of each carried value at t + 1
-  int first_draw;     ///< register of the first GP's g + w
-  int first_timed;
-  int timed_count;
-  int timed;  ///< [r] a row for each step
-  int first_instruction;
-  int instruction_count;
-  int first_late;  ///< the instructions from this one on run after the draws
-  int query_count;
-  int queries;           ///< [i] the instructions that are queries
+  int carried_count;     ///< states, memory, then the constants that vary or a run's parameters
+  int first_initial;     ///< into PlanView::initials, one for each carried value
+  int next;              ///< [i] register of each carried value at t + 1
+  int first_draw;        ///< register of the first GP's g + w
   int inputs;            ///< [i] register of each input
   int features;          ///< [i] for each GP, where [i] its feature registers are listed
   int queried_features;  ///< [i] for each GP, 1 if a query asks at exactly its features
@@ -110,18 +104,18 @@ struct PlanView {
   const double* reals;
   const double* function_objects;
 
-  [[nodiscard]] DSML_HD Code code(const TaskPlan& task) const {
-    return {instructions + task.first_instruction, task.first_timed + task.timed_count, integers, function_objects};
+  [[nodiscard]] DSML_HD Code code(const StepProgram& step) const {
+    return {instructions + step.first_instruction, step.first_timed + step.timed_count, integers, function_objects};
   }
   [[nodiscard]] DSML_HD const int* feature_registers(const TaskPlan& task, int gp) const {
     return integers + integers[task.features + gp];
   }
   /// Segment s is the code between queries s - 1 and s.
-  [[nodiscard]] DSML_HD int segment_begin(const TaskPlan& task, int segment) const {
-    return segment == 0 ? 0 : integers[task.queries + segment - 1] + 1;
+  [[nodiscard]] DSML_HD int segment_begin(const StepProgram& step, int segment) const {
+    return segment == 0 ? 0 : integers[step.queries + segment - 1] + 1;
   }
-  [[nodiscard]] DSML_HD int segment_end(const TaskPlan& task, int segment) const {
-    return segment == task.query_count ? task.first_late : integers[task.queries + segment];
+  [[nodiscard]] DSML_HD int segment_end(const StepProgram& step, int segment) const {
+    return segment == step.query_count ? step.first_late : integers[step.queries + segment];
   }
   [[nodiscard]] DSML_HD bool is_checked(const TaskPlan& task, int constraint, int step) const {
     const int* window = strided(integers + task.constraint_windows, constraint, 2);

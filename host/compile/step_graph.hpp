@@ -1,14 +1,37 @@
-// One step of a task, controller and plant together, as vertices of a graph.
+// One step, controller and plant together, as vertices of a graph: in a task, and in what its MPC predicts.
 #pragma once
 
 #include "host/compile/plan.hpp"
 
 namespace dsml::engine {
 
+/// A task or an experiment.
+struct Script {
+  const Task& task;
+  std::string key;                                       ///< such as "task[0]"
+  std::optional<std::vector<std::string>> parameters{};  ///< of an experiment
+};
+
+/// Its variables and outputs are those of a kernels::StagePlan.
+struct StageGraph {
+  expr::Graph graph{0};
+  std::vector<expr::Value> next{};
+  std::vector<expr::Value> residuals{};
+};
+
+struct MpcGraph {
+  const Mpc& settings;
+  std::vector<std::string> states{};  ///< the plant's, then the memory
+  std::vector<std::string> inputs{};  ///< that it sets
+  std::vector<std::string> parameters{};
+  StageGraph stage{};
+  StageGraph terminal{};
+};
+
 /// Its variables are the carried values, the noises, then the GPs' draws, as in kernels::TaskPlan.
 struct TaskGraph {
   /// `noise_series` is as in kernels::PlanView.
-  TaskGraph(const Plant& plant, const Rollout& rollout, Dynamics dynamics, const std::vector<int>& noise_series);
+  TaskGraph(const Plant& plant, const Script& script, Dynamics dynamics, const std::vector<int>& noise_series);
 
   const Task& task;
   std::vector<Initial> initials;  ///< of the carried values
@@ -23,8 +46,5 @@ struct TaskGraph {
   std::set<std::string> mentions;                  ///< of the control laws, the memories and the constraints
   std::optional<MpcGraph> mpc;
 };
-
-/// The series of normals of a state's sensor.
-int sensor_series(const Plant& plant, int state);
 
 }  // namespace dsml::engine
