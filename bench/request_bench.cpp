@@ -4,6 +4,7 @@
 
 #include <iostream>
 
+#include "host/search/region.hpp"
 #include "host/search/selector.hpp"
 #include "host/studies/session.hpp"
 
@@ -30,12 +31,14 @@ class Recorder : public backend::Backend {
 void record(const char* path, const Options& options) {
   const engine::Plant plant(load_problem(path));
   backend::ProcessGroup alone(nullptr);
-  engine::Session session(plant, engine::prepare_unchecked(plant, options), options, alone);
-  Recorder recorder(session.cpu());
+  const engine::SharedPosterior posterior = engine::infer(plant, options, engine::Scrutiny::kNone);
+  engine::Session session(plant, posterior, options, alone);
+  Recorder recorder(session.simulator());
   engine::Region region(plant, session.plan().coordinate_scales);
+  region.adapt(session.sampling());
   engine::SearchState state;
-  engine::Selector selector({recorder, session.cpu(), options.sampler, session.model().kernels(), options.width},
-                            region, plant.goal(), options, state, {});
+  engine::Selector selector({recorder, session.simulator(), options.sampler, posterior->plants, options.width}, region,
+                            plant.goal(), options, state, {});
   selector.run();
   if (!state.certified) throw Error("no design was certified");
   fmt::print("{{\"points\": {}}}\n", selector.leave_each_out(state.certified->design).size());

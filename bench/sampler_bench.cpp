@@ -45,12 +45,12 @@ void add(const char* name, std::int64_t items, const std::function<void()>& work
 
 void run(const char* problem_path, const char* design_path) {
   const engine::Plant plant(load_problem(problem_path));
-  const engine::Locations design = engine::to_locations(plant, load_design(plant.problem(), design_path));
+  const engine::Design design = engine::Menu(plant).read(load_design(plant.problem(), design_path));
   const Options options{.threads = 1, .backend = Backend::kCpu};
   backend::ProcessGroup alone(nullptr);
-  engine::Session session(plant, engine::prepare_unchecked(plant, options), options, alone);
-  backend::CpuBackend& one = session.cpu();
-  backend::CpuBackend two(session.plan(), 1, {2});
+  engine::Session session(plant, engine::infer(plant, options, engine::Scrutiny::kNone), options, alone);
+  engine::Simulator& one = session.simulator();
+  engine::Simulator two(session.plan(), 1, {2});
   const std::shared_ptr<const backend::Basis> basis = engine::build_basis(one, design, {});
 
   openblas_set_num_threads(1);
@@ -64,7 +64,7 @@ void run(const char* problem_path, const char* design_path) {
   add("dgemm", kFlops, [&] { multiply(0, 0); });
   // What a second core is worth on this machine, to set the sampler's figure against.
   add("dgemm_two_threads", 2 * kFlops, [&] { two.threads().for_each(2, multiply); });
-  const auto add_samples = [](const char* name, backend::CpuBackend& cpu, const backend::Case& samples,
+  const auto add_samples = [](const char* name, engine::Simulator& cpu, const backend::Case& samples,
                               bool gradient = false) {
     add(name, samples.count, [&cpu, samples, gradient] { cpu.run({{samples}, gradient}); });
   };
@@ -78,7 +78,7 @@ void run(const char* problem_path, const char* design_path) {
   BestReporter reporter;
   benchmark::RunSpecifiedBenchmarks(&reporter);
   const auto rate = [&](const char* name) { return reporter.rates.at(name); };
-  const double flops = rate("exact") * engine::nominal_flops(session.plan(), session.plan().point_count(design));
+  const double flops = rate("exact") * engine::nominal_flops(session.plan(), design.sizes());
   fmt::print(
       R"({{"dgemm_gflops": {:.1f}, "exact_gflops": {:.1f}, "share_of_dgemm": {:.3f}, "gradient_adds": {:.3f}, "two_threads": {:.2f}, "dgemm_two_threads": {:.2f}, "lowrank_over_exact": {:.1f}}})"
       "\n",

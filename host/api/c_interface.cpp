@@ -4,7 +4,7 @@
 
 #include "dsml/dsml.h"
 #include "host/expr/names.hpp"
-#include "host/studies/session.hpp"
+#include "host/studies/studies.hpp"
 
 // NOLINTBEGIN(readability-identifier-naming)
 struct dsml_context {
@@ -14,6 +14,8 @@ struct dsml_context {
 
 struct dsml_problem {
   dsml::engine::Plant plant;
+  dsml::engine::Menu menu{plant};
+  std::vector<std::string> columns = menu.columns();
 };
 
 struct dsml_result {
@@ -87,28 +89,8 @@ dsml::Options with_option(dsml::Options options, const std::string& name, const 
 
 dsml_result* make_result(const dsml_problem& problem, const dsml::Design& design, const dsml::Estimate& estimate,
                          std::string json) {
-  const std::vector<std::string> names = dsml::engine::experiment_names(problem.plant.problem());
-  std::vector<double> values;
-  for (std::size_t row = 0; row < design.points.size(); ++row) {
-    if (design.experiments) values.push_back(dsml::index_of(names, (*design.experiments)[row]));
-    values.insert(values.end(), design.points[row].begin(), design.points[row].end());
-  }
-  return new dsml_result{static_cast<int>(design.points.size()), values, estimate, std::move(json)};
-}
-
-dsml::Design design_from(const dsml::engine::Plant& plant, const std::vector<double>& values) {
-  if (!plant.has_experiments()) return dsml::engine::design_of_points(plant, values);
-  const std::vector<std::string> names = dsml::engine::experiment_names(plant.problem());
-  dsml::Design design{plant.parameters()};
-  std::vector<std::string>& kinds = design.experiments.emplace();
-  for (auto row = values.begin(); row != values.end(); row += 1 + std::ssize(design.features)) {
-    if (*row != std::floor(*row) || *row < 0 || *row >= static_cast<double>(names.size())) {
-      throw InputError("locations", "a run does not start with the number of an experiment", "count them from 0");
-    }
-    kinds.push_back(names[static_cast<int>(*row)]);
-    design.points.emplace_back(row + 1, row + 1 + std::ssize(design.features));
-  }
-  return design;
+  return new dsml_result{static_cast<int>(design.points.size()), problem.menu.to_numbers(design), estimate,
+                         std::move(json)};
 }
 
 }  // namespace
@@ -158,15 +140,11 @@ int dsml_problem_parse(dsml_context* context, const char* toml, const char* dire
 void dsml_problem_destroy(dsml_problem* problem) { delete problem; }
 
 int dsml_feature_count(const dsml_problem* problem) {
-  if (problem == nullptr) return 0;
-  const dsml::engine::Plant& plant = problem->plant;
-  return static_cast<int>(plant.has_experiments() ? 1 + plant.parameters().size() : plant.coordinates().size());
+  return problem == nullptr ? 0 : static_cast<int>(problem->columns.size());
 }
 
 const char* dsml_feature_name(const dsml_problem* problem, int index) {
-  if (index < 0 || index >= dsml_feature_count(problem)) return nullptr;
-  if (!problem->plant.has_experiments()) return problem->plant.coordinates()[index].c_str();
-  return index == 0 ? "experiment" : problem->plant.parameters()[index - 1].c_str();
+  return index < 0 || index >= dsml_feature_count(problem) ? nullptr : problem->columns[index].c_str();
 }
 
 int dsml_select(dsml_context* context, const dsml_problem* problem, dsml_result** result) {
@@ -191,7 +169,8 @@ int dsml_evaluate(dsml_context* context, const dsml_problem* problem, const doub
                     dsml::kernels::strided(locations, points, dsml_feature_count(problem)));
     }
     const dsml::engine::Plant& plant = required(problem, "problem")->plant;
-    const dsml::Evaluation evaluation = dsml::evaluate(plant.problem(), design_from(plant, values), context->options);
+    const dsml::Evaluation evaluation =
+        dsml::evaluate(plant.problem(), problem->menu.from_numbers(values), context->options);
     *result = make_result(*problem, evaluation.design, evaluation.estimate, dsml::to_json(evaluation));
     return DSML_OK;
   });

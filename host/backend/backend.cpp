@@ -11,16 +11,17 @@ std::int64_t Request::samples() const {
   return sum;
 }
 
-Tally::Tally(const Plan& plan, const Locations& design, bool has_gradient)
-    : slots_{plan.sizes.task_count, plan.sizes.constraint_count} {
+Tally::Tally(const Plan& plan, const Design& design, bool has_gradient)
+    : slots_{plan.sizes.task_count, plan.sizes.constraint_count,
+             has_gradient ? design.sizes().points * plan.sizes.coordinate_count : 0} {
   const engine::Schedule schedule = plan.schedule(design);
   run_slots_ = {static_cast<int>(schedule.runs.size()), schedule.constraint_count};
-  counts_.resize(schedule.runs.empty() ? slots_.gradient(has_gradient ? static_cast<int>(design.size()) : 0)
-                                       : slots_.runs() + run_slots_.gradient(0));
+  counts_.resize(slots_.runs() + (schedule.runs.empty() ? 0 : run_slots_.runs()));
 }
 
-Tally Tally::of_runs() const {
-  std::vector<kernels::Count> counts(run_slots_.gradient(0));
+Tally Tally::about(Question question) const {
+  if (question == Question::kSuccess) return *this;
+  std::vector<kernels::Count> counts(run_slots_.runs());
   if (run_slots_.task_count == 0) {
     counts[kernels::TallySlots::kSamples] = counts[kernels::TallySlots::kSuccesses] = samples();
   } else {
@@ -42,10 +43,8 @@ double Tally::real(int slot) const {
 }
 
 std::vector<double> Tally::gradient() const {
-  std::vector<double> values;
-  for (int index = 0; run_slots_.task_count == 0 && slots_.gradient(index) < std::ssize(counts_); ++index) {
-    values.push_back(real(slots_.gradient(index)));
-  }
+  std::vector<double> values(slots_.gradient_size);
+  for (int index = 0; index < slots_.gradient_size; ++index) values[index] = real(slots_.gradient(index));
   return values;
 }
 

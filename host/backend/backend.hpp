@@ -12,8 +12,10 @@
 
 namespace dsml::backend {
 
+using engine::Design;
 using engine::Locations;
 using engine::Plan;
+using kernels::Question;
 
 /// Extra shared rows of one GP that pin a draw of g down where the rollouts go.
 struct GpBasis {
@@ -23,6 +25,13 @@ struct GpBasis {
   double noise_variance = 0;
   double tolerance = 0;
   double added_noise = 0;  ///< the part of Coverage::step_noise that is not the plant's
+
+  /// The same along each of `width` features. Reversed bounds make it empty.
+  void set_box(int step, int width, Bounds bounds) {
+    boxes.resize(std::max(boxes.size(), std::size_t{2} * (step + 1) * width));
+    double* box = kernels::strided(boxes.data(), step, kernels::Offset{2} * width);
+    std::fill_n(std::fill_n(box, width, bounds.low), width, bounds.high);
+  }
 };
 
 struct Basis {
@@ -33,12 +42,12 @@ struct Basis {
 
 /// Some samples of one design under one kernel for each GP.
 struct Case {
-  Locations design{};
+  Design design{};
   std::uint64_t first = 0;  ///< a kernels::sample_number
   std::int64_t count = 0;
-  std::shared_ptr<const Basis> basis{};  ///< null for the exact sampler
-  engine::Processes plant{};             ///< what g is drawn from; if empty, Plan::processes
-  bool only_runs = false;                ///< leaves out the tasks, and their part of the tally
+  std::shared_ptr<const Basis> basis{};    ///< null for the exact sampler
+  engine::Processes plant{};               ///< what g is drawn from; if empty, Plan::processes
+  Question question = Question::kSuccess;  ///< kSafety leaves out the tasks, and their part of the tally
 };
 
 inline constexpr double kDefaultSharpness = 10;
@@ -56,12 +65,13 @@ struct Request {
   }
 };
 
+/// Counts of the tasks' outcomes, the gradient of their loss, and counts of the runs' outcomes.
 class Tally {
  public:
-  explicit Tally(const Plan& plan, const Locations& design = {}, bool has_gradient = false);
+  explicit Tally(const Plan& plan, const Design& design = {}, bool has_gradient = false);
 
-  /// The same samples with the design's runs as the tasks, so that success is safety.
-  [[nodiscard]] Tally of_runs() const;
+  /// For Question::kSafety, the same samples with the design's runs as the tasks.
+  [[nodiscard]] Tally about(Question question) const;
 
   [[nodiscard]] std::vector<kernels::Count>& counts() { return counts_; }
   [[nodiscard]] const std::vector<kernels::Count>& counts() const { return counts_; }
@@ -78,7 +88,7 @@ class Tally {
   [[nodiscard]] double constraint_probability(int constraint) const { return share(slots_.constraint(constraint)); }
   [[nodiscard]] double exact_steps() const { return share(kernels::TallySlots::kExactSteps); }
   [[nodiscard]] double loss() const { return real(kernels::TallySlots::kLoss); }
-  /// Of the loss, per Plan::coordinate_scales of movement. Runs have none.
+  /// Of the loss, per Plan::coordinate_scales of movement of the design's points.
   [[nodiscard]] std::vector<double> gradient() const;
 
  private:

@@ -43,7 +43,8 @@ GpExtent measure_extent(const Plan& plan, const Request& request, int gp, OwnFac
   GpExtent extent;
   for (const Case& own : request.cases) {
     const int steps = plan.schedule(own.design).draw_count;
-    if (plan.sizes.draws_unknown) extent.own_rows = std::max(extent.own_rows, steps + (own.only_runs ? 0 : task_rows));
+    if (plan.sizes.draws_unknown)
+      extent.own_rows = std::max(extent.own_rows, steps + (own.question == Question::kSafety ? 0 : task_rows));
   }
   for (const Case& own : request.cases) {
     const GpRecipe needs(plan, own, gp);
@@ -154,7 +155,7 @@ JobLayout lay_out_job(const Plan& plan, const Request& request, std::uint64_t se
   const kernels::PlanView& sizes = plan.sizes;
   JobLayout shape{};
   for (const Case& own : request.cases) {
-    shape.design_points = std::max(shape.design_points, plan.point_count(plan.points_of(own.design)));
+    shape.design_points = std::max(shape.design_points, own.design.sizes().points);
     shape.run_steps = std::max(shape.run_steps, plan.schedule(own.design).draw_count);
   }
   const RolloutExtent runs = measure_runs(plan, request);
@@ -162,7 +163,7 @@ JobLayout lay_out_job(const Plan& plan, const Request& request, std::uint64_t se
   job.plan = sizes;
   job.method = request.cases.front().basis ? kernels::Method::kLowRank : kernels::Method::kExact;
   job.seed = seed;
-  job.has_runs = runs.count > 0;
+  job.extras = runs.count > 0 || sizes.has_mpc ? kernels::Extras::kWith : kernels::Extras::kWithout;
   job.wants_gradient = request.gradient && shape.design_points > 0;
   job.records_tape = job.wants_gradient || traces;
   job.sharpness = request.sharpness;
@@ -190,14 +191,14 @@ JobLayout lay_out_job(const Plan& plan, const Request& request, std::uint64_t se
   const RolloutExtent tasks{sizes.task_count, sizes.constraint_count,
                             job.records_tape ? last.tape + (Offset{last.horizon + 1} * last.registers) : 0};
   lay_out_near(sizes, tasks, arena, layout);
-  if (job.has_runs) lay_out_near(sizes, runs, arena, shape.run_layout);
+  if (runs.count > 0) lay_out_near(sizes, runs, arena, shape.run_layout);
   layout.violation = arena.take(1);
   layout.adjoints = arena.take(sizes.max_registers);
   layout.near_size = arena.size();
   layout.gradient = arena.take(Offset{shape.design_points} * sizes.coordinate_count);
   if (sizes.has_mpc) layout.mpc_room = shape.run_layout.mpc_room = arena.take(mpc_room);
   layout.mark_count = lay_out_far(sizes, tasks, kernels::MarkSlots::own_rows(sizes.gp_count), arena, layout);
-  if (job.has_runs) layout.mark_count = lay_out_far(sizes, runs, layout.mark_count, arena, shape.run_layout);
+  if (runs.count > 0) layout.mark_count = lay_out_far(sizes, runs, layout.mark_count, arena, shape.run_layout);
   for (int gp = 0; gp < sizes.gp_count; ++gp) {
     shape.gps.push_back(lay_out_gp(job, std::max(tasks.count, runs.count), plan.gps[gp].features, extents[gp], arena));
     shape.plant_rows.push_back(extents[gp].plant_rows);

@@ -3,11 +3,11 @@
 namespace dsml::backend {
 
 GpRecipe::GpRecipe(const Plan& plan, const Case& own, int gp) {
-  const Locations points = plan.points_of(own.design);
+  const Locations points = own.design.points();
   if (plan.sizes.draws_unknown) {
     plant = {gp, own.plant.empty() ? plan.processes[gp] : own.plant[gp], points, own.basis};
     // The plant's rows of the runs come after a basis, lack the sensors' noise, and are soon followed by others.
-    const bool learns_apart = points != own.design && (own.basis || plan.sensors || plan.asks_for_std());
+    const bool learns_apart = own.design.sizes().runs > 0 && (own.basis || plan.sensors || plan.asks_for_std());
     if (!learns_apart && (plant->process == plan.processes[gp] || (own.basis && own.basis->known_to_controller)))
       return;
   }
@@ -15,7 +15,6 @@ GpRecipe::GpRecipe(const Plan& plan, const Case& own, int gp) {
 }
 
 DesignFacts::DesignFacts(const Plan& plan, const Locations& design, int gp, bool wants_gradient) {
-  if (plan.has_runs()) return;
   if (plan.sensors && wants_gradient) noise_slopes = plan.sensors->slopes(gp, design, plan.coordinate_scales);
   if (plan.sizes.draws_unknown) return;
   truths = plan.true_values(gp, design);
@@ -29,7 +28,8 @@ kernels::GpCase make_gp_case(const Case& own, int gp, const kernels::SharedRows*
   kernels::GpCase result{};
   result.truths = truths;
   result.noise_slopes = noise_slopes;
-  result.belief = controller == nullptr ? kernels::Belief::kPlantsKernel : kernels::Belief::kOwnKernel;
+  result.belief = own.design.sizes().runs > 0 ? kernels::Belief::kLearning : kernels::Belief::kOwnKernel;
+  if (controller == nullptr) result.belief = kernels::Belief::kPlantsKernel;
   if (plant != nullptr) result.plant = *plant;
   result.controller = controller == nullptr ? result.plant : *controller;
   if (!own.basis) return result;

@@ -47,8 +47,7 @@ std::int64_t soonest_end(const Evidence& evidence, double delta, double risk, Tr
 
 /// Of as many samples as are worth one independent one.
 double independent_cost(const Sampling& sampling) {
-  return typical_dependence(sampling.group_size()) *
-         sampling.reported_cost(sampling.plan().has_runs() ? kTypicalRuns : 0);
+  return typical_dependence(sampling.group_size()) * sampling.reported_cost({.runs = kTypicalRuns});
 }
 
 }  // namespace
@@ -59,7 +58,7 @@ double Target::certifiable_failure() const {
 }
 
 Target make_target(const DesignGoal& goal, const Sampling& sampling, double effort) {
-  const double failures = sampling.kernels == nullptr ? kFailuresPerAttempt : kGroupedFailuresPerAttempt;
+  const double failures = !sampling.plants.varies() ? kFailuresPerAttempt : kGroupedFailuresPerAttempt;
   const double samples =
       effort * std::max(failures / goal.delta, std::min(kAffordableCost / independent_cost(sampling), kMostAffordable));
   return {sampling.choice == Sampler::kLowRank ? safe_failure(goal.delta) : goal.delta, goal.confidence,
@@ -71,7 +70,7 @@ double typical_certificate_cost(const Target& target, const Sampling& sampling) 
   return (kPriceOfDoubt - std::log(attempt_risk(target.confidence, 0))) / nats_per_sample * independent_cost(sampling);
 }
 
-Verdict certify(const Sampling& sampling, const Locations& design, const Target& target, int attempt,
+Verdict certify(const Sampling& sampling, const Design& design, const Target& target, int attempt,
                 numeric::Share screening, const std::function<void(const Tally&)>& on_look) {
   const double risk = attempt_risk(target.confidence, attempt);
   const int size = sampling.group_size();
@@ -93,24 +92,23 @@ Verdict certify(const Sampling& sampling, const Locations& design, const Target&
   std::int64_t last = planned;
 
   ReportedSamples samples(sampling, design, kernels::Stream::kCertificate, attempt);
-  const Tally& tally = samples.outcome().tally;
-  const Trials& trials = samples.outcome().trials;
-  const auto free_samples = static_cast<double>(sampling.free_samples(sampling.sample_cost(0)));
+
+  const Trials& trials = samples.trials();
+  const auto free_samples = static_cast<double>(sampling.free_samples(sampling.sample_cost({})));
   while (true) {
     const auto done = static_cast<double>(trials.samples);
     const std::int64_t least = in_groups(done + std::max(kLeastGrowth * done, free_samples));
     samples.extend_to(std::clamp(least, soonest_end(evidence, target.delta, risk, trials, last), last));
-    if (on_look) on_look(tally);
+    const ScoredDesign scored = samples.scored(sampling.question);
+    if (on_look) on_look(scored.tally);
 
     const numeric::Share share = trials.share();
     const double level = numeric::risk_of_lower_bound(share, 1 - evidence.highest_rate(trials, risk));
     const bool certified = numeric::lower_bound(share, level) > 1 - target.delta;
     const double futility_risk = kFutilityRisk * static_cast<double>(trials.samples) / static_cast<double>(last);
     const bool futile = numeric::upper_bound(share, futility_risk) < 1 - target.certifiable_failure();
-    if (trials.samples == planned && 1 - tally.probability() <= nearly_there) last = std::min(2 * planned, most);
-    if (certified || futile || trials.samples == last) {
-      return {certified, {design, tally, sampling.choice == Sampler::kLowRank, share.dependence}, level};
-    }
+    if (trials.samples == planned && scored.failure_rate() <= nearly_there) last = std::min(2 * planned, most);
+    if (certified || futile || trials.samples == last) return {certified, scored, level};
   }
 }
 

@@ -6,8 +6,7 @@
 
 #include <functional>
 
-#include "host/sampling/sampling.hpp"
-#include "host/search/state.hpp"
+#include "host/sampling/sample_source.hpp"
 
 namespace dsml::engine {
 
@@ -30,11 +29,11 @@ struct Verdict {
   bool certified;
   ScoredDesign scored;
   /// The level at which Clopper and Pearson's lower bound on its share is the one that holds over all looks.
-  double risk;
+  double risk = 0;
 };
 
 /// `screening` affects how soon it ends, not its risk.
-Verdict certify(const Sampling& sampling, const Locations& design, const Target& target, int attempt,
+Verdict certify(const Sampling& sampling, const Design& design, const Target& target, int attempt,
                 numeric::Share screening, const std::function<void(const Tally&)>& on_look = {});
 
 }  // namespace dsml::engine

@@ -3,27 +3,22 @@
 #pragma once
 
 #include "host/certify/evidence.hpp"
-#include "host/sampling/sampling.hpp"
+#include "host/sampling/sample_source.hpp"
 
 namespace dsml::engine {
-
-struct Outcome {
-  Tally tally;
-  Trials trials;
-  Trials safety;  ///< of the design's runs
-};
 
 class ReportedSamples {
  public:
   /// Sets that differ in `stream` or `part` share no sample and no kernel.
-  ReportedSamples(const Sampling& sampling, Locations design, kernels::Stream stream, std::uint64_t part = 0);
+  ReportedSamples(const Sampling& sampling, Design design, kernels::Stream stream, std::uint64_t part = 0);
 
   /// Draws more, until there are `samples` in all. Every call but the last must end on a whole group.
-  const Outcome& extend_to(std::int64_t samples);
-  [[nodiscard]] const Outcome& outcome() const { return outcome_; }
+  void extend_to(std::int64_t samples);
+  [[nodiscard]] const Trials& trials() const { return trials_[static_cast<int>(sampling_.question)]; }
+  [[nodiscard]] ScoredDesign scored(Question question) const;
 
   /// Runs samples [first, first + count) on the CPU, whether or not they have been drawn.
-  void trace(std::int64_t first, std::int64_t count, const backend::CpuBackend::Visitor& visit);
+  void trace(std::int64_t first, std::int64_t count, const Simulator::Visitor& visit);
   /// Their cases, all at once.
   std::vector<backend::Case> cases(std::int64_t first, std::int64_t count);
 
@@ -32,16 +27,17 @@ class ReportedSamples {
 
  private:
   /// For one of many kernels, null if low rank would not pay or would have to give up on some samples.
-  [[nodiscard]] std::shared_ptr<const Basis> find_basis(backend::CpuBackend& pilot, const Processes& plant) const;
+  [[nodiscard]] std::shared_ptr<const Basis> find_basis(Simulator& pilot, const Processes& plant) const;
   /// As many as keep the kernels of one request within bounds.
   [[nodiscard]] std::int64_t most_at_once() const;
 
   Sampling sampling_;
-  Locations design_;
+  Design design_;
   std::uint64_t first_;
   std::optional<KernelStream> stream_;
   std::shared_ptr<const Basis> fixed_basis_;
-  Outcome outcome_;
+  Tally tally_;
+  std::array<Trials, 2> trials_;  ///< for each Question
 };
 
 }  // namespace dsml::engine

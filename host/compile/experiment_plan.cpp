@@ -37,7 +37,6 @@ ExperimentPlan::ExperimentPlan(const Plant& plant, int index, kernels::TaskPlan 
 }
 
 void ExperimentPlan::add_initials(std::span<const double> parameters, std::vector<kernels::Initial>& initials) const {
-  parameters = parameters.first(bounds.size());
   for (const Start& start : starts_) {
     const kernels::Initial& made =
         initials.emplace_back(lower({start.given.law, start.first ? (*start.first)(parameters) : start.given.first,

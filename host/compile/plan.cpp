@@ -238,13 +238,13 @@ void Plan::shorten(int horizon) {
   number_steps(*this);
 }
 
-Schedule Plan::schedule(const Locations& design) const {
+Schedule Plan::schedule(const Design& design) const {
   Schedule made;
-  for (int index = 0, carried = 0; has_runs() && index < size_of(design); ++index) {
-    kernels::TaskPlan& run = made.runs.emplace_back(experiments[static_cast<int>(item(design, index)[0])].task);
+  for (int index = 0, carried = 0; const Item& item : design.runs()) {
+    kernels::TaskPlan& run = made.runs.emplace_back(experiments[item.experiment].task);
     run.first_initial = std::exchange(carried, carried + run.carried_count);
     run.first_constraint = made.constraint_count;
-    run.first_step = made.draw_count + index;
+    run.first_step = made.draw_count + index++;
     run.tape = made.tape_size;
     made.constraint_count += run.constraint_count;
     made.draw_count += run.horizon;
@@ -253,12 +253,9 @@ Schedule Plan::schedule(const Locations& design) const {
   return made;
 }
 
-std::vector<kernels::Initial> Plan::run_initials(const Locations& design) const {
+std::vector<kernels::Initial> Plan::run_initials(const Design& design) const {
   std::vector<kernels::Initial> all;
-  for (int index = 0; index < size_of(design); ++index) {
-    const std::span<const double> run = item(design, index);
-    experiments[static_cast<int>(run[0])].add_initials(run.subspan(1), all);
-  }
+  for (const Item& run : design.runs()) experiments[run.experiment].add_initials(run.values, all);
   return all;
 }
 
@@ -303,8 +300,7 @@ Plan make_plan(const Plant& plant, Processes processes, const std::vector<double
     throw InputError(plant.where(""), "there is no [[task]]",
                      "add one with a name, horizon, initial, control and require");
   }
-  Plan plan{
-      .functions = plant.vocabulary().functions(), .processes = std::move(processes), .item_width = plant.item_width()};
+  Plan plan{.functions = plant.vocabulary().functions(), .processes = std::move(processes)};
   kernels::PlanView& sizes = plan.sizes;
   sizes.state_count = plant.state_count();
   sizes.input_count = static_cast<int>(problem.inputs.size());
@@ -316,8 +312,7 @@ Plan make_plan(const Plant& plant, Processes processes, const std::vector<double
   plan.coordinate_scales.assign(sizes.coordinate_count, std::numeric_limits<double>::infinity());
   for (int gp = 0; gp < sizes.gp_count; ++gp) {
     add_gp(plant, gp, plan);
-    if (dynamics == Dynamics::kTruth && measures && !plant.has_experiments())
-      plan.truths.push_back(plant.truth_at_design(plan.gps[gp].part));
+    if (dynamics == Dynamics::kTruth && measures) plan.truths.push_back(plant.truth_at_design(plan.gps[gp].part));
   }
   limit_scales_to_bounds(plant, plan);
   if (plant.has_sensors()) plan.sensors = std::make_shared<MeasurementNoise>(plant, plan.processes, sensor_stds);

@@ -7,14 +7,11 @@
 #include <vector>
 
 #include "host/compile/experiment_plan.hpp"
+#include "host/design/design.hpp"
 
 #include "host/logs/measurement_noise.hpp"
 
 namespace dsml::engine {
-
-/// Measurement locations, one after another, each with Plant::coordinates. Or a design of runs, as
-/// Plant::has_experiments describes it.
-using Locations = std::vector<double>;
 
 /// What the controllers act on.
 enum class Dynamics : std::uint8_t {
@@ -53,7 +50,6 @@ struct Plan {
   std::vector<expr::Formula> truths{};                ///< of each GP at a design point; only in Dynamics::kTruth
   std::shared_ptr<const MeasurementNoise> sensors{};  ///< null without any
   std::vector<ExperimentPlan> experiments{};
-  int item_width = 0;
 
   /// `place(vector)` gives the address at which the kernels will find its elements.
   template <class Place>
@@ -81,19 +77,9 @@ struct Plan {
             static_cast<std::size_t>(sizes.coordinate_count)};
   }
 
-  [[nodiscard]] bool has_runs() const { return !experiments.empty(); }
-  /// How many points or runs.
-  [[nodiscard]] int size_of(const Locations& design) const {
-    return item_width == 0 ? 0 : static_cast<int>(design.size()) / item_width;
-  }
-  [[nodiscard]] std::span<const double> item(const Locations& design, int index) const {
-    return {kernels::strided(design.data(), index, item_width), static_cast<std::size_t>(item_width)};
-  }
-  /// The locations that every sample measures at, which runs do not have.
-  [[nodiscard]] Locations points_of(const Locations& design) const { return has_runs() ? Locations{} : design; }
-  /// Empty for points. TaskPlan::first_initial counts in `run_initials`.
-  [[nodiscard]] Schedule schedule(const Locations& design) const;
-  [[nodiscard]] std::vector<kernels::Initial> run_initials(const Locations& design) const;
+  /// TaskPlan::first_initial counts in `run_initials`.
+  [[nodiscard]] Schedule schedule(const Design& design) const;
+  [[nodiscard]] std::vector<kernels::Initial> run_initials(const Design& design) const;
   [[nodiscard]] bool asks_for_std() const;
 
   /// The features of one GP at each location.
@@ -116,8 +102,8 @@ struct Plan {
 };
 
 /// Throws InputError if there is no task or a task's expression is wrong. In Dynamics::kTruth,
-/// `measures` says whether the plan will be run with a design. The plant must outlive the plan.
+/// `measures` says whether the plan will be run with points. The plant must outlive the plan.
 Plan make_plan(const Plant& plant, Processes processes, const std::vector<double>& sensor_stds, Dynamics dynamics,
-               bool measures = true);
+               bool measures = false);
 
 }  // namespace dsml::engine

@@ -6,7 +6,8 @@
 #include "host/expr/names.hpp"
 #include "host/inference/fitting/coverage.hpp"
 #include "host/inference/fitting/sensors.hpp"
-#include "host/studies/session.hpp"
+#include "host/options/table.hpp"
+#include "host/simulate/simulator.hpp"
 
 namespace dsml::engine {
 namespace {
@@ -50,8 +51,7 @@ class ReachFinder {
     paths_.emplace();
     try {
       const Plan plan = model_.plan(plant_);
-      backend::CpuBackend pilot(plan, 0, {});
-      *paths_ = nominal_paths(pilot);
+      *paths_ = Simulator(plan).nominal_paths();
     } catch (const InputError&) {  // NOLINT(bugprone-empty-catch): `fit` and `predict` need no sound tasks
     }
     return *paths_;
@@ -66,12 +66,12 @@ void draw_kernels(const Plant& plant, const Options& options, Checking checking,
   const numeric::Threads threads = make_threads(options);
   ReachFinder reach(plant, model);
   FittedModel& fitted = model.controller;
-  PlausibleKernels& kernels = model.plausible.emplace();
+
   std::vector<std::optional<Hyperparameters>> controllers;
   for (int gp = 0; gp < std::ssize(plant.gp_parts()); ++gp) {
     const int index = plant.gp_parts()[gp];
     StateModel& state = fitted.states[index];
-    std::optional<KernelPosterior>& posterior = kernels.posteriors.emplace_back();
+
     controllers.emplace_back();
     if (!state.fitted || !state.gp) continue;
     if (options.progress) options.progress({"drawing kernels for " + state.name});
@@ -80,7 +80,8 @@ void draw_kernels(const Plant& plant, const Options& options, Checking checking,
                               reach.of(gp),
                               {*state.gp, state.noise_std},
                               *fitted.processes[gp]};
-    const KernelPosterior& found = posterior.emplace(evidence, options.seed, gp, threads);
+    const KernelPosterior& found =
+        *(model.plants.chains[gp] = std::make_shared<KernelPosterior>(evidence, options.seed, gp, threads));
     controllers.back() = found.controller();
     const double disagreement = found.mixing().disagreement;
     state.plausible = {found.controller().gp, found.controller().noise_std,
@@ -92,7 +93,6 @@ void draw_kernels(const Plant& plant, const Options& options, Checking checking,
         state.name, disagreement));
   }
   adopt_kernels(fitted, plant, model.dataset, controllers, options.seed, threads, checking);
-  kernels.fixed = fitted.processes;
 }
 
 /// Under plausible kernels, what the log cannot show is allowed for. Under one fitted kernel it is not.
@@ -115,8 +115,8 @@ void tell_of_entanglement(const Plant& plant, Posterior& model) {
     tell(fmt::format("{}: {} move together in the log, as they do under feedback, so it cannot tell their effects "
                      "apart or show g where they differ",
                      state.name, *names),
-         state.fitted && !model.plausible, "logging data in which they vary on their own", model.controller.warnings,
-         model.notes);
+         state.fitted && !model.plants.varies(), "logging data in which they vary on their own",
+         model.controller.warnings, model.notes);
   }
 }
 
@@ -135,46 +135,57 @@ bool belongs_to(const Posterior& model, const Plant& plant) {
 
 }  // namespace
 
-std::string kernels_in_use(const Plant& plant, const Dataset& dataset, ModelChoice choice) {
-  return states_to_fit(plant, dataset).empty() ? "given" : kModelNames[static_cast<int>(choice)];
+const char* name_of(Kernels kernels) { return std::array{"given", "fitted", "plausible"}[static_cast<int>(kernels)]; }
+
+Kernels kernels_in_use(const Plant& plant, const Dataset& dataset, ModelChoice choice) {
+  if (states_to_fit(plant, dataset).empty()) return Kernels::kGiven;
+  return choice == ModelChoice::kFitted ? Kernels::kFitted : Kernels::kPlausible;
 }
 
-void announce_fit(const Dataset& dataset, const Options& options) {
-  if (options.progress) options.progress({fmt::format("fitting the model to {} rows", dataset.rows)});
+Posterior::Posterior(const Plant& plant, Dataset logs, const Options& options, Scrutiny scrutiny)
+    : kernels(kernels_in_use(plant, logs, options.model)) {
+  if (options.progress) options.progress({fmt::format("fitting the model to {} rows", logs.rows)});
+  const numeric::Threads threads = make_threads(options);
+  const bool checks_draws = kernels == Kernels::kPlausible && scrutiny == Scrutiny::kControllers;
+  const Checking checking = scrutiny == Scrutiny::kNone ? Checking::kOff : Checking::kOn;
+  dataset = allow_for_sensors(plant, std::move(logs), options.seed, threads);
+  controller = fit_model(plant, dataset, options.seed, threads, checks_draws ? Checking::kAsStart : checking);
+  most_likely = controller.states;
+  if (kernels == Kernels::kPlausible)
+    draw_kernels(plant, options, checks_draws ? Checking::kOn : Checking::kOff, *this);
+  plants.fixed = controller.processes;
+  for (std::size_t part = 0; part < most_likely.size(); ++part)
+    most_likely[part].plausible = controller.states[part].plausible;
+  notes = notes_on(dataset, controller.states);
+  tell_of_entanglement(plant, *this);
 }
 
-SharedModel prepare_model(const Plant& plant, Dataset dataset, const Options& options, Checking checking,
-                          std::optional<FittedModel> fit) {
-  const std::string under = kernels_in_use(plant, dataset, options.model);
-  const bool draws = under == "plausible";
-  if (!fit) {
-    announce_fit(dataset, options);
-    dataset = allow_for_sensors(plant, std::move(dataset), options.seed, make_threads(options));
-    fit = fit_model(plant, dataset, options.seed, make_threads(options),
-                    draws && checking == Checking::kOn ? Checking::kAsStart : checking);
-  }
-  auto model = std::make_shared<Posterior>(Posterior{std::move(dataset), std::move(*fit), {}, under});
-  if (draws) draw_kernels(plant, options, checking, *model);
-  model->notes = notes_on(model->dataset, model->controller.states);
-  tell_of_entanglement(plant, *model);
-  return model;
+SharedPosterior infer(const Plant& plant, const Options& options, Scrutiny scrutiny) {
+  return std::make_shared<Posterior>(plant, load_dataset(plant), options, scrutiny);
 }
 
-SharedModel recall_model(const Plant& plant, const SharedModel& kept, const std::vector<StateModel>& states,
-                         Options options) {
+Plan outline_plan(const Plant& plant, Dynamics dynamics, bool measures) {
+  Processes priors;
+  for (const int part : plant.gp_parts())
+    priors.push_back(std::make_shared<Process>(Process{.kernel = Kernel::from(plant.gp(part))}));
+  return make_plan(plant, priors, plant.given_sensor_stds(), dynamics, measures);
+}
+
+SharedPosterior recall(const Plant& plant, const SharedPosterior& kept, const std::vector<StateModel>& states,
+                       Options options) {
   if (kept && belongs_to(*kept, plant)) return kept;
   options.model = ModelChoice::kPlausible;
   const bool was_plausible =
       std::ranges::any_of(states, [](const StateModel& state) { return state.plausible.has_value(); });
   const Plant source(was_plausible ? plant.problem() : with_model(plant.problem(), states));
-  return prepare_model(source, load_dataset(source), options, Checking::kOff);
+  return infer(source, options, Scrutiny::kNone);
 }
 
-void tell_of_gaps(const Plant& plant, const Posterior& model, const Plan& plan, const std::vector<Locations>& paths,
-                  const Locations& design, RunInfo& run) {
+void Posterior::tell_of_gaps(const Plant& plant, const Plan& plan, const std::vector<Locations>& paths,
+                             const Locations& measured, RunInfo& run) const {
   for (int task = 0; task < std::ssize(paths); ++task) {
     for (int gp = 0; gp < plan.sizes.gp_count; ++gp) {
-      const numeric::Matrix& logged = model.dataset.gps[gp].points;
+      const numeric::Matrix& logged = dataset.gps[gp].points;
       const numeric::Matrix path = plan.features(gp, wrap_angles(plant, paths[task]));
       const std::optional<int> row = find_uncovered_row(logged, path);
       if (!row) continue;
@@ -184,8 +195,8 @@ void tell_of_gaps(const Plant& plant, const Posterior& model, const Plan& plan, 
         values.push_back(fmt::format("{} = {:.3g}", name, path(*row, static_cast<int>(values.size()))));
       }
       const bool is_guessed =
-          model.controller.states[state].fitted && !model.plausible &&
-          find_uncovered_row(logged.stacked_on(plan.features(gp, wrap_angles(plant, design))), path);
+          controller.states[state].fitted && !plants.varies() &&
+          find_uncovered_row(logged.stacked_on(plan.features(gp, wrap_angles(plant, measured))), path);
       tell(fmt::format("task {} runs where the log has nothing, such as at {}",
                        expr::quote(plant.problem().tasks[task].name), fmt::join(values, ", ")),
            is_guessed, "measuring there", run.warnings, run.notes);

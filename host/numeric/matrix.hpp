@@ -79,6 +79,15 @@ class Matrix {
     return matrix;
   }
 
+  /// Columns [first, first + count), transposed.
+  [[nodiscard]] Matrix columns_as_rows(int first, int count) const {
+    Matrix matrix(count, rows_);
+    for (int row = 0; row < count; ++row) {
+      for (int column = 0; column < rows_; ++column) matrix(row, column) = (*this)(column, first + row);
+    }
+    return matrix;
+  }
+
   [[nodiscard]] Matrix stacked_on(const Matrix& lower) const {
     Matrix matrix(rows_ + lower.rows(), std::max(columns_, lower.columns()));
     for (int index = 0; index < matrix.columns(); ++index) {

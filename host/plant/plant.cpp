@@ -187,30 +187,15 @@ double Plant::wrapped(int variable, double value) const {
   return value - (*period * std::round((value - std::midpoint(low, high)) / *period));
 }
 
-int Plant::item_width() const {
-  std::size_t width = has_experiments() ? 0 : coordinates_.size();
-  for (const Experiment& experiment : problem_.experiments) width = std::max(width, 1 + experiment.parameters.size());
-  return static_cast<int>(width);
-}
-
-std::vector<Task> Plant::runs_of(std::span<const double> design) const {
-  std::vector<Task> runs;
-  for (std::size_t first = 0; has_experiments() && first < design.size(); first += item_width()) {
-    Task& run = runs.emplace_back(problem_.experiments[static_cast<int>(design[first])].task);
-    run.name = fmt::format("run {}: {}", runs.size(), run.name);
-  }
-  return runs;
-}
-
 Bounds Plant::bounds(const std::string& variable) const {
   return problem_.design && goal().bounds.contains(variable) ? goal().bounds.at(variable) : Bounds{};
 }
 
 const DesignGoal& Plant::goal() const {
   if (!problem_.design) {
-    throw InputError(where(""), "there is no [design] table",
-                     has_experiments() ? "add one with delta = 0.05"
-                                       : "add one with delta = 0.05 and bounds = { x = [lo, hi] } for every feature");
+    throw InputError(
+        where(""), "there is no [design] table",
+        "add one with delta = 0.05 and, unless there are experiments, bounds = { x = [lo, hi] } for every feature");
   }
   return *problem_.design;
 }

@@ -56,14 +56,8 @@ class Plant {
   /// The same angle within half a period of the middle of its bounds. Any other variable's value stays.
   [[nodiscard]] double wrapped(int variable, double value) const;
 
-  /// A design is then a list of runs, each the number of its experiment and that one's parameters, padded with zeros.
-  [[nodiscard]] bool has_experiments() const { return !problem_.experiments.empty(); }
   /// Of all experiments, each once.
   [[nodiscard]] const std::vector<std::string>& parameters() const { return parameters_; }
-  /// How many numbers a point or a run has.
-  [[nodiscard]] int item_width() const;
-  /// A design's runs as tasks, with names such as "run 2: move". None for points.
-  [[nodiscard]] std::vector<Task> runs_of(std::span<const double> design) const;
 
   [[nodiscard]] const DesignGoal& goal() const;
   /// From design.bounds; of no width if that has none for the variable.

@@ -356,7 +356,7 @@ class Validator {
       one_of("design.bounds." + name, name, plant_.variables(), "feature");
       interval("design.bounds." + name, bounds.low, bounds.high);
     }
-    if (plant_.has_experiments()) {
+    if (!problem_.experiments.empty()) {
       check_goal_of_runs(goal);
       return;
     }

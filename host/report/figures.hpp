@@ -5,8 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "host/logs/dataset.hpp"
-#include "host/sampling/sampling.hpp"
+#include "dsml/problem.hpp"
 
 namespace dsml::report {
 
@@ -44,8 +43,8 @@ struct Slice {
   std::string feature;
   std::vector<double> positions;
   std::vector<double> mean;  ///< the controller's
-  std::vector<double> lower;
-  std::vector<double> upper;
+  std::vector<double> lower{};
+  std::vector<double> upper{};
 };
 
 struct Figures {
@@ -59,8 +58,5 @@ struct Figures {
   std::vector<Course> run_constraints{};
   std::vector<Course> run_variables{};
 };
-
-Figures gather_figures(const engine::Plant& plant, const engine::Dataset& dataset, const engine::Sampling& sampling,
-                       const engine::Locations& design);
 
 }  // namespace dsml::report

@@ -88,8 +88,8 @@ std::string map_figure(const Map& map, double factor) {
 std::string history_figure(const Selection& selection) {
   if (selection.history.empty()) return "";
   const double right = selection.history.back().n + 0.4;
-  Chart chart({selection.design.experiments ? "runs" : "measurements", {-0.4, right}, true}, {"success", {-0.03, 1.03}},
-              350);
+  Chart chart({words_for(selection.design).measurement + std::string("s"), {-0.4, right}, true},
+              {"success", {-0.03, 1.03}}, 350);
   std::vector<XY> points;
   for (const HistoryEntry& entry : selection.history) {
     const auto count = static_cast<double>(entry.n);
@@ -101,7 +101,7 @@ std::string history_figure(const Selection& selection) {
   chart.dots(points, 3, "after");
   return figure(
       fmt::format("The best success found for each number of {}s, with its bounds; the target of {:.10g} is dashed",
-                  item_name(selection.design), selection.target),
+                  words_for(selection.design).item, selection.target),
       chart);
 }
 
@@ -112,13 +112,10 @@ std::string overview(const Problem& problem, const Selection& selection, const F
   std::string drawn;
   for (const Map& map : figures.maps) drawn += map.names.size() == 1 ? curve_figure(map) : map_figure(map, factor);
   std::string html =
-      element("h2", selection.design.experiments ? "What the runs cover of where the tasks go, and how many it takes"
-                                                 : "Where to measure, and how many points it takes") +
-      charts(drawn + history_figure(selection), "large");
+      element("h2", words_for(selection.design).overview) + charts(drawn + history_figure(selection), "large");
   if (figures.maps.empty()) return html;
 
-  std::string keys = key("round point", selection.design.experiments ? "run, numbered at its end" : "new measurement") +
-                     key("round data", "earlier data");
+  std::string keys = key("round point", words_for(selection.design).marker) + key("round data", "earlier data");
   for (std::size_t task = 0; task < problem.tasks.size(); ++task) {
     keys += key(task_style(task), problem.tasks[task].name);
   }

@@ -12,7 +12,7 @@ namespace dsml::report {
 
 Rows location_rows(const Design& design, const std::vector<Estimate>& without_point) {
   const bool has_worth = without_point.size() == design.points.size();
-  Rows rows = {{item_name(design)}};
+  Rows rows = {{words_for(design).item}};
   if (design.experiments) rows[0].emplace_back("experiment");
   for (const std::string& name : design.features)
     rows[0].push_back(std::ranges::count(design.free, name) > 0 ? name + " (free)" : name);
@@ -49,7 +49,7 @@ Rows safety_rows(const std::optional<Estimate>& safety) {
 }
 
 Rows history_rows(const Selection& selection) {
-  Rows rows = {{item_name(selection.design) + std::string("s"), "best success found", "samples"}};
+  Rows rows = {{words_for(selection.design).item + std::string("s"), "best success found", "samples"}};
   for (const auto& [count, estimate] : selection.history) {
     rows.push_back({std::to_string(count), probability_text(estimate.probability, estimate.samples),
                     std::to_string(estimate.samples)});

@@ -116,7 +116,7 @@ std::string to_text(const Evaluation& result) {
   const std::size_t count = result.design.points.size();
   std::string text =
       fmt::format("Success {} with {} new {}{}: {}\n", result.on_truth ? "on the true plant" : "under the model", count,
-                  result.design.experiments ? "run" : "measurement", count == 1 ? "" : "s",
+                  report::words_for(result.design).measurement, count == 1 ? "" : "s",
                   report::estimate_text(result.estimate, false));
   text += line(report::safety_text(result.safety, false));
   if (result.cost != static_cast<double>(count)) text += fmt::format("The design costs {:.4g}.\n", result.cost);
@@ -168,25 +168,27 @@ std::string to_text(const Selection& result) {
 }
 
 std::string to_text(const Comparison& result) {
-  const bool has_runs = !result.methods.empty() && result.methods[0].design.experiments;
+  const report::ItemWords& words = report::words_for(result.methods.empty() ? Design{} : result.methods[0].design);
+  const bool has_safety =
+      std::ranges::any_of(result.methods, [](const MethodResult& method) { return method.safety.has_value(); });
   const bool has_costs = std::ranges::any_of(result.methods, [](const MethodResult& method) {
     return method.cost != static_cast<double>(method.design.points.size());
   });
-  Rows rows = {{"method", has_runs ? "runs" : "points", "success"}};
-  if (has_runs) rows[0].emplace_back("safety");
+  Rows rows = {{"method", words.item + std::string("s"), "success"}};
+  if (has_safety) rows[0].emplace_back("safety");
   if (has_costs) rows[0].emplace_back("cost");
   for (const MethodResult& method : result.methods) {
-    const std::string missed = has_runs ? fmt::format("not certified at {}", method.design.points.size())
-                                        : fmt::format("more than {}", result.max_points);
+    const std::string missed = has_safety ? fmt::format("not certified at {}", method.design.points.size())
+                                          : fmt::format("more than {}", result.max_points);
     rows.push_back({method.name, method.n ? std::to_string(*method.n) : missed,
                     report::probability_text(method.certificate.probability, method.certificate.samples)});
-    if (has_runs)
+    if (has_safety)
       rows.back().push_back(method.safety ? report::probability_text(method.safety->probability, method.safety->samples)
                                           : "-");
     if (has_costs) rows.back().push_back(fmt::format("{:.4g}", method.cost));
   }
   return fmt::format("{} that each method needs for a certificate of {:.10g} under the model:\n{}\n{}{}",
-                     has_runs ? "Runs" : "Measurements", result.target, table(rows),
+                     has_safety ? "Runs" : "Measurements", result.target, table(rows),
                      result.methods.empty() ? "" : line(report::assumption(result.methods[0].certificate.kernels)),
                      backend_line(result.run));
 }

@@ -73,12 +73,19 @@ const char* status_name(Status status) {
   return kNames[static_cast<int>(status)];
 }
 
-const char* item_name(const Design& design) { return design.experiments ? "run" : "point"; }
+const ItemWords& words_for(const Design& design) {
+  static constexpr ItemWords kPoints{"point", "measurement", "its filled rows",
+                                     "Where to measure, and how many points it takes", "new measurement"};
+  static constexpr ItemWords kRuns{"run", "run", "the logs so far",
+                                   "What the runs cover of where the tasks go, and how many it takes",
+                                   "run, numbered at its end"};
+  return design.experiments ? kRuns : kPoints;
+}
 
 std::string size_text(const Design& design, double cost) {
   const std::size_t count = design.points.size();
-  return fmt::format("{} {}{}{}", count == 0 ? "no new" : std::to_string(count),
-                     design.experiments ? "run" : "measurement", count == 1 ? "" : "s",
+  return fmt::format("{} {}{}{}", count == 0 ? "no new" : std::to_string(count), words_for(design).measurement,
+                     count == 1 ? "" : "s",
                      cost == static_cast<double>(count) ? "" : fmt::format(" at a cost of {:.4g}", cost));
 }
 
@@ -130,7 +137,7 @@ std::string refit_advice(const Selection& selection) {
   return fmt::format(
       "The worksheet has the most valuable {} first. Refitting part-way may save the rest: add {} to data.files and "
       "select again.",
-      item_name(selection.design), selection.design.experiments ? "the logs so far" : "its filled rows");
+      words_for(selection.design).item, words_for(selection.design).results);
 }
 
 std::string lowrank_caveat(const Estimate& estimate) {

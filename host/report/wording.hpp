@@ -9,8 +9,15 @@ namespace dsml::report {
 
 const char* status_name(Status status);
 
-/// "run" or "point".
-const char* item_name(const Design& design);
+/// What a design's items are called, and what is said of them.
+struct ItemWords {
+  const char* item;
+  const char* measurement;
+  const char* results;  ///< of measuring some
+  const char* overview;
+  const char* marker;
+};
+const ItemWords& words_for(const Design& design);
 /// Such as "2 runs" or "no new measurements", with the cost if that is not just their number.
 std::string size_text(const Design& design, double cost);
 

@@ -30,48 +30,29 @@ constexpr double kWidestBox = 0.4;
 constexpr double kProbeShare = 0.7;
 /// Basis rows are observed with this share of the tolerance as noise, to keep the factor sound.
 constexpr double kBasisNoiseShare = 0.1;
-constexpr double kInfinity = std::numeric_limits<double>::infinity();
+constexpr Bounds kNowhere{INFINITY, -INFINITY};
 
 /// One GP's features at each step of the plan in one sample; NaN where the rollout did not get.
 using Path = std::vector<double>;
 
 /// For each GP, for each sample.
-std::vector<std::vector<Path>> trace_paths(backend::CpuBackend& pilot, const backend::Case& samples) {
+std::vector<std::vector<Path>> trace_paths(Simulator& pilot, const backend::Case& samples) {
   const Plan& plan = pilot.plan();
   std::vector<std::vector<Path>> paths(plan.gps.size(), std::vector<Path>(samples.count));
-  pilot.trace({{samples}}, [&](std::int64_t sample, const backend::Trace& trace) {
+  pilot.trace({{samples}}, [&](std::int64_t sample, const Trace& trace) {
     for (int gp = 0; gp < plan.sizes.gp_count; ++gp) {
       Path& path = paths[gp][sample];
       const int width = plan.gps[gp].features;
       path.assign(static_cast<std::size_t>(plan.step_count()) * width, NAN);
-      for (int task = 0; task < plan.sizes.task_count; ++task) {
-        for (int step = 0; step < trace.last_step(task); ++step) {
-          std::ranges::copy(trace.features(task, step, gp),
-                            kernels::strided(path.data(), plan.tasks[task].first_step + step, width));
+      for (const Rollout& task : trace.tasks) {
+        for (int step = 0; step < task.last_step(); ++step) {
+          std::ranges::copy(task.features(step, gp),
+                            kernels::strided(path.data(), task.task().first_step + step, width));
         }
       }
     }
   });
   return paths;
-}
-
-void set_box(std::vector<double>& boxes, int step, int width, double low, double high) {
-  double* box = kernels::strided(boxes.data(), step, kernels::Offset{2} * width);
-  std::fill_n(box, width, low);
-  std::fill_n(box + width, width, high);
-}
-
-/// Every step counts as covered. That is wrong away from the basis, but cheap and good enough for a pilot.
-std::shared_ptr<const Basis> trusting(const Plan& plan, Basis basis) {
-  basis.gps.resize(plan.gps.size());
-  for (int gp = 0; gp < plan.sizes.gp_count; ++gp) {
-    const int width = plan.gps[gp].features;
-    basis.gps[gp].boxes.resize(std::size_t{2} * plan.step_count() * width);
-    for (int step = 0; step < plan.step_count(); ++step) {
-      set_box(basis.gps[gp].boxes, step, width, -kInfinity, kInfinity);
-    }
-  }
-  return std::make_shared<Basis>(std::move(basis));
 }
 
 const Process& process_of(const Plan& plan, const Processes& plant, int gp) {
@@ -102,7 +83,7 @@ class GpBasisBuilder {
         basis_{.noise_variance = std::max(kBasisNoiseShare * wanted_, process.least_variance)},
         pivots_(process, basis_.noise_variance, options.max_points) {
     basis_.tolerance = basis_.noise_variance / kBasisNoiseShare;
-    basis_.boxes.resize(std::size_t{2} * steps_ * width_);
+
     // Near the noise floor, rounding keeps the basis from being as fine as it should. What that can add up
     // to over all steps goes into each step's noise, which errs towards caution.
     if (!options.loose_tolerance) basis_.added_noise = std::max(0.0, basis_.tolerance - wanted_) * plan.draw_count();
@@ -127,7 +108,7 @@ class GpBasisBuilder {
   enum class Probe : std::uint8_t { kCorner, kInside };
 
   void add_box(const std::vector<Path>& paths, int step) {
-    set_box(basis_.boxes, step, width_, kInfinity, -kInfinity);
+    basis_.set_box(step, width_, kNowhere);
     double* box = kernels::strided(basis_.boxes.data(), step, kernels::Offset{2} * width_);
     for (int feature = 0; feature < width_; ++feature) {
       std::vector<double> values;
@@ -162,7 +143,7 @@ class GpBasisBuilder {
       }
     }
     for (const int probe : pivots_.cover(Matrix::from_rows(probes, width_), kProbeShare * basis_.tolerance)) {
-      set_box(basis_.boxes, steps[probe], width_, kInfinity, -kInfinity);
+      basis_.set_box(steps[probe], width_, kNowhere);
     }
   }
 
@@ -176,26 +157,6 @@ class GpBasisBuilder {
 };
 
 }  // namespace
-
-void trace_nominal(backend::CpuBackend& pilot, const backend::CpuBackend::Visitor& visit) {
-  pilot.trace({{{.first = sample_number(Stream::kNominal, 0), .count = 1, .basis = trusting(pilot.plan(), {})}}},
-              visit);
-}
-
-std::vector<Locations> nominal_paths(backend::CpuBackend& pilot) {
-  const Plan& plan = pilot.plan();
-  std::vector<Locations> paths(plan.tasks.size());
-  trace_nominal(pilot, [&](std::int64_t /*sample*/, const backend::Trace& trace) {
-    for (int task = 0; task < plan.sizes.task_count; ++task) {
-      for (int step = 0; step <= trace.last_step(task); ++step) {
-        const std::vector<double> point = trace.location(task, step);
-        if (std::ranges::all_of(point, kernels::is_tame))
-          paths[task].insert(paths[task].end(), point.begin(), point.end());
-      }
-    }
-  });
-  return paths;
-}
 
 std::shared_ptr<const Basis> adapt_basis(const Plan& plan, Basis basis, const Processes& plant) {
   for (int gp = 0; gp < plan.sizes.gp_count; ++gp) {
@@ -211,8 +172,7 @@ std::shared_ptr<const Basis> adapt_basis(const Plan& plan, Basis basis, const Pr
   return std::make_shared<Basis>(std::move(basis));
 }
 
-std::shared_ptr<const Basis> build_basis(backend::CpuBackend& pilot, const Locations& design,
-                                         const BasisOptions& options) {
+std::shared_ptr<const Basis> build_basis(Simulator& pilot, const Design& design, const BasisOptions& options) {
   const Plan& plan = pilot.plan();
   Basis basis{.known_to_controller = options.known_to_controller};
   // The nominal rollouts give a first basis, under which pilots spread out about as real samples do.
@@ -233,7 +193,7 @@ std::shared_ptr<const Basis> build_basis(backend::CpuBackend& pilot, const Locat
   return options.known_to_controller ? trusting(plan, std::move(basis)) : std::make_shared<Basis>(std::move(basis));
 }
 
-VarianceError measure_error(backend::CpuBackend& pilot, backend::Case samples) {
+VarianceError measure_error(Simulator& pilot, backend::Case samples) {
   const Plan& plan = pilot.plan();
   samples.first = sample_number(Stream::kPilot, kPilotSamples);
   samples.count = kErrorSamples;
@@ -254,7 +214,7 @@ VarianceError measure_error(backend::CpuBackend& pilot, backend::Case samples) {
     }
     const Process& process = process_of(plan, samples.plant, gp);
     const Process given =
-        plan.after_measuring(gp, process, plan.points_of(samples.design)).observing(own.points, own.noise_variance);
+        plan.after_measuring(gp, process, samples.design.points()).observing(own.points, own.noise_variance);
     for (const double variance : given.predict(Matrix::from_rows(covered, width)).variance) {
       errors.push_back(variance / (given.noise_variance + own.added_noise));
     }

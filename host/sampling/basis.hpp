@@ -5,13 +5,9 @@
 #include <optional>
 
 #include "dsml/results.hpp"
-#include "host/backend/cpu/backend.hpp"
+#include "host/simulate/simulator.hpp"
 
 namespace dsml::engine {
-
-using backend::Basis;
-using backend::Locations;
-using backend::Plan;
 
 struct BasisOptions {
   /// The variance of g that a step may neglect, as a share of the noise variance. Without one, all steps
@@ -23,19 +19,12 @@ struct BasisOptions {
   Processes plant{};  ///< as in backend::Case
 };
 
-std::shared_ptr<const Basis> build_basis(backend::CpuBackend& pilot, const Locations& design,
-                                         const BasisOptions& options);
+std::shared_ptr<const Basis> build_basis(Simulator& pilot, const Design& design, const BasisOptions& options);
 
 /// The same points under other kernels, for the search. What they leave of g there is drawn as noise.
 std::shared_ptr<const Basis> adapt_basis(const Plan& plan, Basis basis, const Processes& plant);
 
-/// Calls `visit` for the rollouts with g at its posterior mean, no noise and central initial states.
-void trace_nominal(backend::CpuBackend& pilot, const backend::CpuBackend::Visitor& visit);
-
-/// For each task, the places that its nominal rollout visits, as design points.
-std::vector<Locations> nominal_paths(backend::CpuBackend& pilot);
-
 /// The variance that low-rank steps neglect, over the noise variance, on rollouts that had no part in the basis.
-VarianceError measure_error(backend::CpuBackend& pilot, backend::Case samples);
+VarianceError measure_error(Simulator& pilot, backend::Case samples);
 
 }  // namespace dsml::engine

@@ -27,22 +27,22 @@ constexpr int kDearGroup = 2;
 
 }  // namespace
 
-SampleSource::SampleSource(const Sampling& sampling, double delta, std::uint64_t& next_sample)
+SampleSource::SampleSource(const Sampling& sampling, double delta, std::uint64_t* next_sample)
     : sampling_(sampling), next_sample_(next_sample) {
-  if (sampling.kernels == nullptr) return;
-  const double fitting = kPoolBytes / static_cast<double>(sampling.kernels->kernel_bytes());
+  if (!sampling.plants.varies()) return;
+  const double fitting = kPoolBytes / static_cast<double>(sampling.plants.kernel_bytes());
   pool_size_ = static_cast<int>(std::clamp(std::min(kPoolFailures / delta, fitting), kSmallestPool, kLargestPool));
-  stream_.emplace(*sampling.kernels, kernels::Stream::kSearch, pool_number_);
+  stream_.emplace(sampling.plants, kernels::Stream::kSearch, pool_number_);
 }
 
 int SampleSource::group_size() const {
-  if (sampling_.only_runs) return kDearGroup;
-  return is_low_rank() || sampling_.sample_cost(0) < kDearSample ? kCheapGroup : kDearGroup;
+  if (sampling_.question == Question::kSafety) return kDearGroup;
+  return is_low_rank() || sampling_.sample_cost({}) < kDearSample ? kCheapGroup : kDearGroup;
 }
 
-void SampleSource::focus(const Locations& design, int pool) {
-  if (sampling_.kernels != nullptr && std::exchange(pool_number_, pool) != pool) {
-    stream_.emplace(*sampling_.kernels, kernels::Stream::kSearch, pool);
+void SampleSource::focus(const Design& design, int pool) {
+  if (sampling_.plants.varies() && std::exchange(pool_number_, pool) != pool) {
+    stream_.emplace(sampling_.plants, kernels::Stream::kSearch, pool);
     pool_.clear();
     focus_.reset();
   }
@@ -52,12 +52,12 @@ void SampleSource::focus(const Locations& design, int pool) {
   focus_ = design;
 }
 
-void SampleSource::choose_sampler(const Locations& design) {
-  const int points = plan().size_of(design);
+void SampleSource::choose_sampler(const Design& design) {
+  const DesignSize size = design.sizes();
   const Sampler choice = sampling_.choice;
   basis_.reset();
   pool_bases_.assign(pool_size_, nullptr);
-  cost_ = sampling_.sample_cost(points);
+  cost_ = sampling_.sample_cost(size);
   if (choice == Sampler::kExact || (choice == Sampler::kAuto && cost_ < kCheapSample)) return;
 
   BasisOptions options;
@@ -66,10 +66,10 @@ void SampleSource::choose_sampler(const Locations& design) {
     // With more basis rows than steps, the exact sampler is the lower rank.
     options.max_points = std::min(options.max_points, plan().step_count());
   }
-  if (sampling_.kernels != nullptr) options.loose_tolerance = kPoolTolerance;
+  if (sampling_.plants.varies()) options.loose_tolerance = kPoolTolerance;
   basis_ = build_basis(pilot(), design, options);
   const Tally trial = backend::total(pilot().run({cases(design, {1U << 20U, kTrialSamples}, kernels::Stream::kPilot)}));
-  const double cost = sampling_.sample_cost(points, basis_.get(), trial.exact_steps());
+  const double cost = sampling_.sample_cost(size, basis_.get(), trial.exact_steps());
   if (choice == Sampler::kLowRank || cost < kWorthwhileShare * cost_) {
     cost_ = cost;
   } else {
@@ -78,9 +78,8 @@ void SampleSource::choose_sampler(const Locations& design) {
 }
 
 Samples SampleSource::fresh(std::int64_t count) {
-  const std::int64_t taken =
-      sampling_.kernels == nullptr ? count : (count + kCheapGroup - 1) / kCheapGroup * kCheapGroup;
-  return {std::exchange(next_sample_, next_sample_ + taken), count};
+  const std::int64_t taken = !sampling_.plants.varies() ? count : (count + kCheapGroup - 1) / kCheapGroup * kCheapGroup;
+  return {std::exchange(*next_sample_, *next_sample_ + taken), count};
 }
 
 std::vector<backend::Case> SampleSource::spread_over_pool(const backend::Case& samples, std::int64_t position) {
@@ -96,11 +95,10 @@ std::vector<backend::Case> SampleSource::spread_over_pool(const backend::Case& s
   return spread;
 }
 
-std::vector<backend::Case> SampleSource::cases(const Locations& design, Samples samples, kernels::Stream stream) {
+std::vector<backend::Case> SampleSource::cases(const Design& design, Samples samples, kernels::Stream stream) {
   const auto position = static_cast<std::int64_t>(stream == kernels::Stream::kSearch ? samples.first : 0);
   std::vector<backend::Case> spread = spread_over_pool(
-      {design, kernels::sample_number(stream, samples.first), samples.count, basis_, {}, sampling_.only_runs},
-      position);
+      {design, kernels::sample_number(stream, samples.first), samples.count, basis_, {}, sampling_.question}, position);
   if (!stream_ || !basis_) return spread;
 
   const auto kernel_of = [&](std::int64_t index) { return ((position / group_size()) + index) % pool_size_; };
@@ -115,25 +113,25 @@ std::vector<backend::Case> SampleSource::cases(const Locations& design, Samples 
   return spread;
 }
 
-std::vector<Tally> SampleSource::run_each(const std::vector<Locations>& designs, Samples samples, bool gradient) {
+std::vector<Tally> SampleSource::run_each(const std::vector<Design>& designs, Samples samples, bool gradient) {
   Request request{.gradient = gradient, .gradient_limit = kGradientLimit};
-  for (const Locations& design : designs) std::ranges::move(cases(design, samples), std::back_inserter(request.cases));
+  for (const Design& design : designs) std::ranges::move(cases(design, samples), std::back_inserter(request.cases));
   const std::vector<Tally> tallies = sampling_.backend.run(request);
   const std::size_t each = tallies.size() / std::max<std::size_t>(1, designs.size());
   std::vector<Tally> totals;
   totals.reserve(designs.size());
   for (std::size_t index = 0; index < designs.size(); ++index) {
-    totals.push_back(sampling_.judged(backend::total(std::span(tallies).subspan(index * each, each))));
+    totals.push_back(backend::total(std::span(tallies).subspan(index * each, each)).about(sampling_.question));
   }
   return totals;
 }
 
-std::vector<Tally> SampleSource::run_round(const std::vector<Locations>& designs, std::int64_t least, bool gradient) {
+std::vector<Tally> SampleSource::run_round(const std::vector<Design>& designs, std::int64_t least, bool gradient) {
   const std::int64_t free_each = sampling_.free_samples(cost_) / std::max<std::int64_t>(1, std::ssize(designs));
   return run_each(designs, fresh(std::max(least, free_each)), gradient);
 }
 
-void SampleSource::trace(const Locations& design, Samples samples, const backend::CpuBackend::Visitor& visit) {
+void SampleSource::trace(const Design& design, Samples samples, const Simulator::Visitor& visit) {
   pilot().trace({cases(design, samples)}, visit);
 }
 

@@ -7,6 +7,22 @@
 
 namespace dsml::engine {
 
+/// A design and what some samples made of it.
+struct ScoredDesign {
+  Design design;
+  Tally tally;
+  bool low_rank = false;
+  double dependence = 1;     ///< as in numeric::Share
+  bool is_reported = false;  ///< they are ReportedSamples, whose error is bounded
+
+  [[nodiscard]] numeric::Share share() const { return {tally.successes(), tally.samples(), dependence}; }
+  [[nodiscard]] double failure_rate() const { return 1 - tally.probability(); }
+  /// The loss tells designs apart where no sample, or every sample, succeeds.
+  [[nodiscard]] bool is_better_than(const ScoredDesign& other) const {
+    return std::pair{failure_rate(), tally.loss()} < std::pair{other.failure_rate(), other.tally.loss()};
+  }
+};
+
 /// Some of the search's samples. Designs that are run on the same ones differ by little but their own effect.
 struct Samples {
   std::uint64_t first;
@@ -15,49 +31,49 @@ struct Samples {
 
 class SampleSource {
  public:
-  /// `next_sample` counts the samples handed out, and is part of the checkpoint. The pool is large enough
-  /// to show a failure rate of `delta`.
-  SampleSource(const Sampling& sampling, double delta, std::uint64_t& next_sample);
+  /// The pool is large enough to show a failure rate of `delta`. `next_sample` counts the samples handed out, for a
+  /// caller that needs `fresh` ones.
+  SampleSource(const Sampling& sampling, double delta, std::uint64_t* next_sample = nullptr);
 
   /// Chooses the sampler, and its basis, for designs like this one. Pools of different numbers share no kernel.
-  void focus(const Locations& design, int pool = 0);
+  void focus(const Design& design, int pool = 0);
 
   /// Samples that no earlier request used.
   Samples fresh(std::int64_t count);
 
   /// All the designs go to the back end in one request.
-  std::vector<Tally> run_each(const std::vector<Locations>& designs, Samples samples, bool gradient = false);
+  std::vector<Tally> run_each(const std::vector<Design>& designs, Samples samples, bool gradient = false);
   /// On fresh samples: `least` for each design, or more where they come free.
-  std::vector<Tally> run_round(const std::vector<Locations>& designs, std::int64_t least, bool gradient = false);
-  Tally run(const Locations& design, Samples samples, bool gradient = false) {
-    return run_each({design}, samples, gradient)[0];
+  std::vector<Tally> run_round(const std::vector<Design>& designs, std::int64_t least, bool gradient = false);
+
+  void trace(const Design& design, Samples samples, const Simulator::Visitor& visit);
+
+  [[nodiscard]] ScoredDesign scored(const Design& design, const Tally& tally) const {
+    return {design, tally, is_low_rank(), dependence()};
   }
-  void trace(const Locations& design, Samples samples, const backend::CpuBackend::Visitor& visit);
 
   /// `samples` under the pool's kernels, as if they started at `position` of the search's stream.
   std::vector<backend::Case> spread_over_pool(const backend::Case& samples, std::int64_t position = 0);
 
   [[nodiscard]] const Sampling& sampling() const { return sampling_; }
   [[nodiscard]] const Plan& plan() const { return sampling_.plan(); }
-  [[nodiscard]] backend::CpuBackend& pilot() const { return sampling_.pilot; }
+  [[nodiscard]] Simulator& pilot() const { return sampling_.pilot; }
   [[nodiscard]] double cost() const { return cost_; }
   [[nodiscard]] bool is_low_rank() const { return basis_ != nullptr; }
   /// As in numeric::Share.
-  [[nodiscard]] double dependence() const {
-    return sampling_.kernels == nullptr ? 1 : typical_dependence(group_size());
-  }
+  [[nodiscard]] double dependence() const { return !sampling_.plants.varies() ? 1 : typical_dependence(group_size()); }
 
  private:
-  void choose_sampler(const Locations& design);
+  void choose_sampler(const Design& design);
   [[nodiscard]] int group_size() const;
-  std::vector<backend::Case> cases(const Locations& design, Samples samples,
+  std::vector<backend::Case> cases(const Design& design, Samples samples,
                                    kernels::Stream stream = kernels::Stream::kSearch);
 
   Sampling sampling_;
-  std::uint64_t& next_sample_;
+  std::uint64_t* next_sample_;
   std::shared_ptr<const Basis> basis_;
   double cost_ = 1;
-  std::optional<Locations> focus_;
+  std::optional<Design> focus_;
 
   int pool_size_ = 0;
   int pool_number_ = 0;

@@ -36,7 +36,7 @@ struct Extent {
   double step_costs = 0;  ///< of those, without the GPs
   double mpc_queries = 0;
 
-  Extent(const Plan& plan, int design_size, bool has_tasks) : points(plan.has_runs() ? 0 : design_size) {
+  Extent(const Plan& plan, DesignSize size, bool has_tasks) : points(size.points) {
     const auto add = [&](const kernels::TaskPlan& task, double times) {
       steps += times * task.horizon;
       const MpcWork mpc = mpc_work(task.mpc);
@@ -45,7 +45,7 @@ struct Extent {
       mpc_queries += times * task.horizon * mpc.queries;
     };
     for (const ExperimentPlan& experiment : plan.experiments) {
-      add(experiment.task, std::max(design_size, has_tasks ? 0 : 1) / static_cast<double>(plan.experiments.size()));
+      add(experiment.task, std::max(size.runs, has_tasks ? 0 : 1) / static_cast<double>(plan.experiments.size()));
     }
     run_steps = steps;
     for (const kernels::TaskPlan& task : plan.tasks) add(task, has_tasks ? 1 : 0);
@@ -63,16 +63,16 @@ struct Extent {
 
 }  // namespace
 
-double nominal_flops(const Plan& plan, int design_size) { return Extent(plan, design_size, true).flops(plan); }
+double nominal_flops(const Plan& plan, DesignSize size) { return Extent(plan, size, true).flops(plan); }
 
-double Sampling::sample_cost(int design_size, const Basis* basis, double exact_steps) const {
-  const Extent extent(plan(), design_size, !only_runs);
+double Sampling::sample_cost(DesignSize size, const Basis* basis, double exact_steps) const {
+  const Extent extent(plan(), size, question == Question::kSuccess);
   const double steps = extent.steps;
   double cost = (basis == nullptr ? extent.flops(plan()) : 0) + extent.step_costs;
   for (int gp = 0; gp < plan().sizes.gp_count; ++gp) {
     const double measured = plan().process(gp).data.rows() + extent.points + (basis == nullptr ? 0 : extent.run_steps);
     const double rows = measured + (basis == nullptr ? steps / 2 : basis->gps[gp].points.rows());
-    const bool has_two_kernels = kernels != nullptr && kernels->posteriors[gp];
+    const bool has_two_kernels = plants.chains.contains(gp);
     cost += covariance_cost(plan().process(gp).kernel) * steps * (rows + (has_two_kernels ? measured : 0));
     cost += 2 * covariance_cost(plan().process(gp).kernel) * measured * extent.mpc_queries / plan().sizes.gp_count;
     // A solve with one right-hand side runs at about half the speed.
@@ -86,16 +86,16 @@ std::int64_t Sampling::free_samples(double cost) const {
 }
 
 int Sampling::group_size() const {
-  if (kernels == nullptr) return 1;
+  if (!plants.varies()) return 1;
   if (choice == Sampler::kLowRank) return kLowRankGroup;
   // The first gives the most precision for the work. The second keeps the kernels to a third of it.
-  const double ratio = kernels->kernel_cost() / sample_cost(0);
+  const double ratio = plants.kernel_cost() / sample_cost({});
   const double wanted = std::max(std::sqrt(ratio / kTypicalCorrelation), 2 * ratio);
   return static_cast<int>(std::bit_ceil(static_cast<unsigned>(std::clamp(wanted, kSmallestGroup, kLargestGroup))));
 }
 
-double Sampling::reported_cost(int design_size) const {
-  return sample_cost(design_size) + (kernels == nullptr ? 0 : kernels->kernel_cost() / group_size());
+double Sampling::reported_cost(DesignSize size) const {
+  return sample_cost(size) + (plants.kernel_cost() / group_size());
 }
 
 std::vector<backend::Case> split_into_groups(const backend::Case& samples, std::int64_t position, int size) {

@@ -2,20 +2,14 @@
 #pragma once
 
 #include "dsml/options.hpp"
-#include "host/inference/plausible/kernel_stream.hpp"
+#include "host/inference/plausible/ensemble.hpp"
 #include "host/sampling/basis.hpp"
 
 namespace dsml::engine {
 
-using backend::Basis;
-using backend::Locations;
-using backend::Plan;
-using backend::Request;
-using backend::Tally;
-
 /// T n^2 + n T^2 + T^3 / 3 for each GP, with n shared rows and T steps: an exact sample's solves.
 /// Runs count as of their experiments' mean length.
-double nominal_flops(const Plan& plan, int design_size);
+double nominal_flops(const Plan& plan, DesignSize size);
 
 /// The correlation between the outcomes of two samples under one kernel that budgets reckon with.
 inline constexpr double kTypicalCorrelation = 0.25;
@@ -28,20 +22,22 @@ inline constexpr double kDearSample = 1e7;
 
 struct Sampling {
   backend::Backend& backend;
-  backend::CpuBackend& pilot;  ///< this process's CPU, which traces rollouts
+  Simulator& pilot;  ///< this process's CPU, which traces rollouts
   Sampler choice;
-  const PlausibleKernels* kernels = nullptr;  ///< null if g has the controller's kernel
-  int width = 1;                              ///< as Options::width
-  bool only_runs = false;                     ///< makes a design's runs the tasks, so that success is safety
+  Ensemble plants{};
+  int width = 1;  ///< as Options::width
+  int ranks = 1;
+  Question question = Question::kSuccess;
 
   [[nodiscard]] const Plan& plan() const { return pilot.plan(); }
 
-  [[nodiscard]] Sampling of_runs() const { return {backend, pilot, Sampler::kExact, kernels, width, true}; }
-  [[nodiscard]] Tally judged(const Tally& tally) const { return only_runs ? tally.of_runs() : tally; }
+  [[nodiscard]] Sampling of_safety() const {
+    return {backend, pilot, Sampler::kExact, plants, width, ranks, Question::kSafety};
+  }
 
   /// A rough count of one sample's operations. The search budgets by this and never by the clock,
   /// so that its result depends on nothing but the seed.
-  [[nodiscard]] double sample_cost(int design_size, const Basis* basis = nullptr, double exact_steps = 0) const;
+  [[nodiscard]] double sample_cost(DesignSize size, const Basis* basis = nullptr, double exact_steps = 0) const;
 
   /// How many samples of this cost a request holds for about the time of one. None at width 1.
   [[nodiscard]] std::int64_t free_samples(double cost) const;
@@ -49,7 +45,7 @@ struct Sampling {
   /// How many of the samples behind a reported figure share a kernel.
   [[nodiscard]] int group_size() const;
   /// Of one of those samples, with its part of the kernel.
-  [[nodiscard]] double reported_cost(int design_size) const;
+  [[nodiscard]] double reported_cost(DesignSize size) const;
 };
 
 /// Cuts `samples`, which start at `position` of their stream, wherever that passes a multiple of `size`.

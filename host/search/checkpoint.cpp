@@ -18,31 +18,31 @@ constexpr int kFormat = 1;
 constexpr std::uintmax_t kMaxBytes = 256U << 20U;
 constexpr std::array kPhases = {"grow", "shrink", "certify", "done", "retry"};
 
-json encode(const ScoredDesign& scored) {
-  return {{"design", scored.design},
+json encode(const ScoredDesign& scored, const Menu& menu) {
+  return {{"design", menu.pack(scored.design)},
           {"counts", scored.tally.counts()},
           {"lowrank", scored.low_rank},
           {"dependence", scored.dependence}};
 }
 
-ScoredDesign decode(const json& stored, const Plan& plan, bool is_safety = false) {
-  const auto design = stored.at("design").get<Locations>();
+ScoredDesign decode(const json& stored, const Plan& plan, const Menu& menu, bool is_safety = false) {
+  const Design design = menu.unpack(stored.at("design").get<std::vector<double>>());
   const backend::Tally tally(plan, design);
-  ScoredDesign scored{design, is_safety ? tally.of_runs() : tally, stored.at("lowrank").get<bool>(),
+  ScoredDesign scored{design, is_safety ? tally.about(Question::kSafety) : tally, stored.at("lowrank").get<bool>(),
                       stored.value("dependence", 1.0)};
   scored.tally.counts() = stored.at("counts").get<std::vector<kernels::Count>>();
   return scored;
 }
 
-void read_costs_and_safety(const json& stored, const Plan& plan, SearchState& state) {
-  for (const json& entry : stored.at("dearer")) state.dearer.push_back(decode(entry, plan));
+void read_costs_and_safety(const json& stored, const Plan& plan, const Menu& menu, SearchState& state) {
+  for (const json& entry : stored.at("dearer")) state.dearer.push_back(decode(entry, plan, menu));
   stored.at("failed_budget").get_to(state.failed_budget);
   stored.at("refuted_cost").get_to(state.refuted_cost);
   stored.at("caution").get_to(state.caution);
   stored.at("confined").get_to(state.confined);
   stored.at("safety_risk").get_to(state.safety_risk);
   if (!stored.at("certified_safety").is_null())
-    state.certified_safety = decode(stored.at("certified_safety"), plan, true);
+    state.certified_safety = decode(stored.at("certified_safety"), plan, menu, true);
 }
 
 std::string checksum(const json& state) {
@@ -53,7 +53,8 @@ std::string checksum(const json& state) {
 
 }  // namespace
 
-void save_checkpoint(const std::filesystem::path& path, const CheckpointKey& key, const SearchState& state) {
+void save_checkpoint(const std::filesystem::path& path, const CheckpointKey& key, const SearchState& state,
+                     const Menu& menu) {
   json stored = {{"phase", kPhases[static_cast<int>(state.phase)]},
                  {"stage", state.stage},
                  {"next_sample", state.next_sample},
@@ -63,7 +64,7 @@ void save_checkpoint(const std::filesystem::path& path, const CheckpointKey& key
                  {"promising", state.promising},
                  {"fewest_to_try", state.fewest_to_try},
                  {"retried", state.retried},
-                 {"certified", state.certified ? encode(*state.certified) : json()},
+                 {"certified", state.certified ? encode(*state.certified, menu) : json()},
                  {"certified_risk", state.certified_risk},
                  {"unreachable", state.unreachable},
                  {"kernels", key.kernels},
@@ -72,10 +73,10 @@ void save_checkpoint(const std::filesystem::path& path, const CheckpointKey& key
                  {"refuted_cost", state.refuted_cost},
                  {"caution", state.caution},
                  {"confined", state.confined},
-                 {"certified_safety", state.certified_safety ? encode(*state.certified_safety) : json()},
+                 {"certified_safety", state.certified_safety ? encode(*state.certified_safety, menu) : json()},
                  {"safety_risk", state.safety_risk}};
-  for (const ScoredDesign& scored : state.dearer) stored["dearer"].push_back(encode(scored));
-  for (const auto& entry : state.best) stored["best"].push_back(encode(entry.second));
+  for (const ScoredDesign& scored : state.dearer) stored["dearer"].push_back(encode(scored, menu));
+  for (const auto& entry : state.best) stored["best"].push_back(encode(entry.second, menu));
   const json file = {{"format", kFormat},
                      {"version", DSML_VERSION},
                      {"fingerprint", key.fingerprint},
@@ -85,7 +86,8 @@ void save_checkpoint(const std::filesystem::path& path, const CheckpointKey& key
   io::write_atomically(path, file.dump() + "\n");
 }
 
-SearchState load_checkpoint(const std::filesystem::path& path, const CheckpointKey& key, const Plan& plan) {
+SearchState load_checkpoint(const std::filesystem::path& path, const CheckpointKey& key, const Plan& plan,
+                            const Menu& menu) {
   const auto refuse = [&](const std::string& why, const std::string& remedy) {
     return InputError(path.string(), why, remedy + "start again without --resume");
   };
@@ -116,11 +118,11 @@ SearchState load_checkpoint(const std::filesystem::path& path, const CheckpointK
     stored.at("certified_risk").get_to(state.certified_risk);
     stored.at("unreachable").get_to(state.unreachable);
     for (const json& entry : stored.at("best")) {
-      const ScoredDesign scored = decode(entry, plan);
-      state.best.emplace(plan.size_of(scored.design), scored);
+      const ScoredDesign scored = decode(entry, plan, menu);
+      state.best.emplace(scored.design.size(), scored);
     }
-    if (!stored.at("certified").is_null()) state.certified = decode(stored.at("certified"), plan);
-    if (stored.contains("dearer")) read_costs_and_safety(stored, plan, state);
+    if (!stored.at("certified").is_null()) state.certified = decode(stored.at("certified"), plan, menu);
+    if (stored.contains("dearer")) read_costs_and_safety(stored, plan, menu, state);
 
     const bool names_kernels = stored.contains("kernels");
     const bool has_same_kernels = names_kernels ? stored.at("kernels") == key.kernels : key.kernels != "plausible";

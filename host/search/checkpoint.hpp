@@ -13,10 +13,12 @@ struct CheckpointKey {
   std::string kernels;  ///< as in Estimate
 };
 
-void save_checkpoint(const std::filesystem::path& path, const CheckpointKey& key, const SearchState& state);
+void save_checkpoint(const std::filesystem::path& path, const CheckpointKey& key, const SearchState& state,
+                     const Menu& menu);
 
 /// Throws InputError if the file is damaged or its fingerprint is another. Of a search under other kernels,
 /// or one whose low-rank certificate had no bound on its error, only the best design is kept.
-SearchState load_checkpoint(const std::filesystem::path& path, const CheckpointKey& key, const Plan& plan);
+SearchState load_checkpoint(const std::filesystem::path& path, const CheckpointKey& key, const Plan& plan,
+                            const Menu& menu);
 
 }  // namespace dsml::engine

@@ -2,7 +2,6 @@
 #pragma once
 
 #include "host/sampling/sample_source.hpp"
-#include "host/search/state.hpp"
 
 namespace dsml::engine {
 

@@ -98,13 +98,13 @@ void add_data(Hash& hash, const Dataset& dataset) {
   }
 }
 
-void add_goal(Hash& hash, const Plant& plant, const Region* region) {
+void add_goal(Hash& hash, const Plant& plant, const DesignSpace* space) {
   const DesignGoal& goal = plant.goal();
   hash.add_all(std::array{goal.delta, goal.confidence, static_cast<double>(goal.max_points)});
   hash.add_all(goal.require);
   for (const std::string& name : plant.coordinates())
     hash.add_all(std::array{plant.bounds(name).low, plant.bounds(name).high});
-  if (region != nullptr) hash.add_all(join(region->candidates()));
+  if (space != nullptr && !space->traits().is_risky) hash.add_all(Design{space->candidates()}.points());
   for (const Experiment& experiment : plant.problem().experiments) add_experiment(hash, experiment);
   if (goal.risk || !goal.cost.empty() || !goal.repeats) {
     add_optional(hash, goal.risk);
@@ -117,11 +117,11 @@ std::string as_text(const Hash& hash) { return fmt::format("{:016x}", hash.value
 
 }  // namespace
 
-std::string fingerprint(const Plant& plant, const Dataset& dataset, const Region* region, const Options& options) {
+std::string fingerprint(const Plant& plant, const Dataset& dataset, const DesignSpace& space, const Options& options) {
   Hash hash;
   add_plant(hash, plant);
   add_data(hash, dataset);
-  add_goal(hash, plant, region);
+  add_goal(hash, plant, &space);
   hash.add_bits(options.seed);
   hash.add_all(std::array{options.effort, static_cast<double>(options.sampler), static_cast<double>(options.stop)});
   return as_text(hash);

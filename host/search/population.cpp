@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <array>
-#include <numeric>
 
 #include "host/search/slopes.hpp"
 
@@ -36,54 +35,55 @@ double probe_length(const Ascent& ascent, int step) {
 /// Momentum steps, normalised item by item so that one of little weight still travels.
 class Climber {
  public:
-  Climber(const Plan& plan, const DesignSpace& space, const Locations& start, const Ascent& ascent)
-      : width_(plan.item_width),
-        space_(&space),
-        ascent_(ascent),
-        items_(split(start, width_)),
-        design_(space.snap(start)),
-        velocity_(start.size()),
-        sizes_(items_.size()) {}
+  using Gradient = std::vector<std::vector<double>>;
+
+  Climber(const DesignSpace& space, const Design& start, const Ascent& ascent)
+      : space_(&space), ascent_(ascent), free_(start), design_(space.snap(start)), sizes_(start.size()) {
+    for (const Item& item : start.items) velocities_.emplace_back(item.axes());
+  }
 
   /// Positions move freely between the candidates, and are scored at the nearest that the budget allows.
-  [[nodiscard]] const Locations& design() const { return design_; }
+  [[nodiscard]] const Design& design() const { return design_; }
 
-  void step(std::vector<double> gradient) {
+  void step(Gradient gradient) {
     const double length = step_length(ascent_, steps_++);
-    const std::vector<Point> before = items_;
+    const Design before = free_;
     keep_along_budget(gradient);
-    for (int index = 0; index < std::ssize(items_); ++index) {
-      move(index, kernels::strided(gradient.data(), index, width_), length);
-    }
-    const std::optional<Locations> affordable = space_->squeeze(join(items_), ascent_.budget);
-    items_ = affordable ? split(*affordable, width_) : before;
-    Locations snapped = space_->snap(join(items_));
+    for (int index = 0; index < free_.size(); ++index) move(index, gradient[index], length);
+    free_ = space_->squeeze(free_, ascent_.budget).value_or(before);
+    Design snapped = space_->snap(free_);
     if (space_->pricing().total(snapped) <= ascent_.budget) design_ = std::move(snapped);
   }
 
  private:
   /// Takes out the part of the descent that only spends more, so that items trade cost with one another.
-  void keep_along_budget(std::vector<double>& gradient) const {
-    if (space_->pricing().total(join(items_)) < kBindingShare * ascent_.budget) return;
-    std::vector<double> dearer;
-    for (const Point& item : items_) {
-      const std::vector<double> slopes = space_->pricing().slopes(item);
-      for (int axis = 0; axis < width_; ++axis) dearer.push_back(slopes[axis] * space_->scale(item, axis));
+  void keep_along_budget(Gradient& gradient) const {
+    if (space_->pricing().total(free_) < kBindingShare * ascent_.budget) return;
+    Gradient dearer;
+    double along = 0;
+    double squared = 0;
+    for (const Item& item : free_.items) {
+      std::vector<double>& slopes = dearer.emplace_back(space_->pricing().slopes(item));
+      for (int axis = 0; axis < item.axes(); ++axis) {
+        slopes[axis] *= space_->scale(item, axis);
+        along += slopes[axis] * gradient[dearer.size() - 1][axis];
+        squared += slopes[axis] * slopes[axis];
+      }
     }
-    const double along = std::inner_product(dearer.begin(), dearer.end(), gradient.begin(), 0.0);
-    const double squared = std::inner_product(dearer.begin(), dearer.end(), dearer.begin(), 0.0);
-    for (std::size_t slot = 0; along < 0 && slot < gradient.size(); ++slot)
-      gradient[slot] -= along / squared * dearer[slot];
+    for (std::size_t index = 0; along < 0 && index < gradient.size(); ++index) {
+      for (std::size_t axis = 0; axis < gradient[index].size(); ++axis)
+        gradient[index][axis] -= along / squared * dearer[index][axis];
+    }
   }
 
-  void move(int index, double* slope, double length) {
-    Point& item = items_[index];
-    double* velocity = kernels::strided(velocity_.data(), index, width_);
+  void move(int index, std::vector<double>& slope, double length) {
+    Item& item = free_.items[index];
+    std::vector<double>& velocity = velocities_[index];
     double squared = 0;
-    for (int axis = 0; axis < width_; ++axis) {
+    for (int axis = 0; axis < item.axes(); ++axis) {
       // Pressing against a bound must not shorten the steps along it.
       const Bounds bounds = space_->bounds(item, axis);
-      if (item[axis] == (slope[axis] > 0 ? bounds.low : bounds.high)) slope[axis] = 0;
+      if (item.values[axis] == (slope[axis] > 0 ? bounds.low : bounds.high)) slope[axis] = 0;
       squared += slope[axis] * slope[axis];
       velocity[axis] = std::lerp(slope[axis], velocity[axis], kMomentum);
     }
@@ -91,18 +91,17 @@ class Climber {
     if (sizes_[index] == 0) return;
     const double norm =
         std::sqrt(sizes_[index] / (1 - std::pow(kSizeMemory, steps_))) * (1 - std::pow(kMomentum, steps_));
-    Point target = item;
-    for (int axis = 0; axis < width_; ++axis)
-      target[axis] -= length * space_->scale(item, axis) * velocity[axis] / norm;
+    Item target = item;
+    for (int axis = 0; axis < item.axes(); ++axis)
+      target.values[axis] -= length * space_->scale(item, axis) * velocity[axis] / norm;
     item = space_->project(target, item);
   }
 
-  int width_;
   const DesignSpace* space_;
   Ascent ascent_;
-  std::vector<Point> items_;
-  Locations design_;
-  std::vector<double> velocity_;
+  Design free_;
+  Design design_;
+  Gradient velocities_;
   std::vector<double> sizes_;
   int steps_ = 0;
 };
@@ -127,22 +126,18 @@ std::size_t survivors(std::size_t starters, int rounds_done, int rounds) {
 
 }  // namespace
 
-Locations race(SampleSource& source, const DesignSpace& space, const std::vector<Locations>& starts,
-               const Ascent& ascent) {
+Design race(SampleSource& source, const DesignSpace& space, const std::vector<Design>& starts, const Ascent& ascent) {
   std::vector<Member> members;
   members.reserve(starts.size());
-  for (const Locations& start : starts) members.push_back({{source.plan(), space, start, ascent}});
+  for (const Design& start : starts) members.push_back({{space, start, ascent}});
   for (int round = 1; round <= ascent.rounds; ++round) {
-    std::vector<Locations> designs;
+    std::vector<Design> designs;
     designs.reserve(members.size());
     for (const Member& member : members) designs.push_back(member.climber.design());
     const double progress = (round - 1.0) / std::max(1, ascent.rounds - 1);
     const double batch = static_cast<double>(ascent.batch) * std::pow(ascent.batch_growth, progress);
-    const Runner run = [&](const std::vector<Locations>& all, bool gradient) {
-      return source.run_round(all, std::llround(batch), gradient);
-    };
-    const std::vector<Slope> slopes =
-        find_slopes(source.plan(), space, designs, run, probe_length(ascent, round - 1), round);
+    const Runner run = [&](const std::vector<Design>& all) { return source.run_round(all, std::llround(batch), true); };
+    const std::vector<Slope> slopes = find_slopes(space, designs, run, probe_length(ascent, round - 1), round);
     for (std::size_t index = 0; index < members.size(); ++index) {
       Member& member = members[index];
       const Tally& tally = slopes[index].tally;
@@ -157,18 +152,15 @@ Locations race(SampleSource& source, const DesignSpace& space, const std::vector
   return members.front().climber.design();
 }
 
-Locations climb_on(SampleSource& source, const DesignSpace& space, const Locations& start, Samples samples,
-                   const Ascent& ascent) {
-  Climber climber(source.plan(), space, start, ascent);
-  const Runner run = [&](const std::vector<Locations>& all, bool gradient) {
-    return source.run_each(all, samples, gradient);
-  };
-  Locations best = start;
+Design climb_on(SampleSource& source, const DesignSpace& space, const Design& start, Samples samples,
+                const Ascent& ascent) {
+  Climber climber(space, start, ascent);
+  const Runner run = [&](const std::vector<Design>& all) { return source.run_each(all, samples, true); };
+  Design best = start;
   std::pair<std::int64_t, double> best_score{-1, 0};
   for (int round = 0; round < ascent.rounds && best_score.first < samples.count; ++round) {
-    const Locations design = space.tidy_all(climber.design());
-    const auto [tally, gradient] =
-        find_slopes(source.plan(), space, {design}, run, probe_length(ascent, round), round)[0];
+    const Design design = space.tidy_all(climber.design());
+    const auto [tally, gradient] = find_slopes(space, {design}, run, probe_length(ascent, round), round)[0];
     if (const std::pair score{tally.successes(), -tally.loss()}; score > best_score) {
       best_score = score;
       best = design;

@@ -18,11 +18,10 @@ struct Ascent {
 
 /// The designs climb on the same samples, fresh in each round, and those with the highest loss drop out on the
 /// way. Gives the best that is left.
-Locations race(SampleSource& source, const DesignSpace& space, const std::vector<Locations>& starts,
-               const Ascent& ascent);
+Design race(SampleSource& source, const DesignSpace& space, const std::vector<Design>& starts, const Ascent& ascent);
 
 /// One design climbs on one set of samples. Gives the iterate that most of them pass.
-Locations climb_on(SampleSource& source, const DesignSpace& space, const Locations& start, Samples samples,
-                   const Ascent& ascent);
+Design climb_on(SampleSource& source, const DesignSpace& space, const Design& start, Samples samples,
+                const Ascent& ascent);
 
 }  // namespace dsml::engine

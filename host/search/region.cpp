@@ -4,14 +4,22 @@
 
 #include <algorithm>
 
-#include "host/search/proposals.hpp"
-
 namespace dsml::engine {
 namespace {
 
 constexpr int kAnchors = 64;
 constexpr int kAnchorTries = 20'000;
 constexpr int kRejections = 1000;
+constexpr DesignSpace::Traits kRegionTraits{.item = "point",
+                                            .adding = "placing a point",
+                                            .bounds = "design.bounds",
+                                            .most_spots = 400,
+                                            .repairs = 40,
+                                            .bisections = 30,
+                                            .overshoot = 1.001,
+                                            .short_stall = 2,
+                                            .long_stall = 4,
+                                            .is_risky = false};
 
 bool uses_feature(const Gp& gp, const std::string& name) {
   return std::ranges::any_of(gp.terms, [&](const KernelTerm& term) {
@@ -29,9 +37,7 @@ bool uses_feature(const Kernel& kernel, int feature) {
 }  // namespace
 
 Region::Region(const Plant& plant, std::vector<double> scales)
-    : DesignSpace(plant, {.repairs = 40, .bisections = 30, .overshoot = 1.001}),
-      scales_(std::move(scales)),
-      repeats_(plant.goal().repeats) {
+    : DesignSpace(plant, kRegionTraits), plant_(plant), scales_(std::move(scales)), repeats_(plant.goal().repeats) {
   const DesignGoal& goal = plant.goal();
   for (const std::string& name : plant.coordinates()) bounds_.push_back(goal.bounds.at(name));
   for (const std::string& text : goal.require) {
@@ -41,38 +47,39 @@ Region::Region(const Plant& plant, std::vector<double> scales)
                               expr::Formula::Form::kConstraint);
   }
   if (goal.candidates.empty() || bounds_.empty()) {
-    find_anchors(plant);
+    find_anchors();
   } else {
-    read_candidates(plant);
+    read_candidates();
   }
 }
 
-void Region::adapt(const Plant& plant, const Sampling& sampling) {
-  scales_ = sampling.plan().coordinate_scales;
+void Region::adapt(const Sampling& sampling) {
+  plan_ = &sampling.plan();
+  scales_ = plan_->coordinate_scales;
   if (candidates_.empty()) {
     anchors_.clear();
-    find_anchors(plant);
+    find_anchors();
   }
-  const std::vector<double> rest = plant.setting({});
-  for (int axis = 0; axis < width(); ++axis) {
-    if (!is_free(plant, sampling, axis)) continue;
-    const double easy = rest[index_of(plant.variables(), plant.coordinates()[axis])];
+  const std::vector<double> rest = plant_.setting({});
+  for (int axis = 0; axis < std::ssize(bounds_); ++axis) {
+    if (!is_free(sampling.plants, axis)) continue;
+    const double easy = rest[index_of(plant_.variables(), plant_.coordinates()[axis])];
     easy_values_[axis] = std::clamp(easy, bounds_[axis].low, bounds_[axis].high);
   }
 }
 
-bool Region::is_free(const Plant& plant, const Sampling& sampling, int axis) const {
-  const std::string& name = plant.coordinates()[axis];
+bool Region::is_free(const Ensemble& plants, int axis) const {
+  const std::string& name = plant_.coordinates()[axis];
   if (bounds_[axis].low == bounds_[axis].high || pricing().depends_on(name)) return false;
-  const Plan& plan = sampling.plan();
+  const Plan& plan = *plan_;
   for (int gp = 0; gp < plan.sizes.gp_count; ++gp) {
-    const Gp& given = plant.gp(plan.gps[gp].part);
+    const Gp& given = plant_.gp(plan.gps[gp].part);
     const int feature = index_of(given.features, name);
-    const bool is_open = sampling.kernels != nullptr && sampling.kernels->posteriors[gp];
+    const bool is_open = plants.chains.contains(gp);
     if (feature >= 0 && (is_open ? uses_feature(given, name) : uses_feature(plan.process(gp).kernel, feature)))
       return false;
-    const auto changes_noise = [&](const Point& point) {
-      return std::fabs(plan.sensors->slopes(gp, point, scales_)[axis]) * scales_[axis] >
+    const auto changes_noise = [&](const Item& point) {
+      return std::fabs(plan.sensors->slopes(gp, point.values, scales_)[axis]) * scales_[axis] >
              1e-3 * plan.process(gp).noise_variance;
     };
     if (plan.sensors && std::ranges::any_of(anchors_, changes_noise)) return false;
@@ -80,20 +87,20 @@ bool Region::is_free(const Plant& plant, const Sampling& sampling, int axis) con
   return true;
 }
 
-void Region::read_candidates(const Plant& plant) {
-  const std::string where = plant.where("design.candidates");
-  const io::Table table = io::Table::read(plant.goal().candidates, where, plant.coordinates());
+void Region::read_candidates() {
+  const std::string where = plant_.where("design.candidates");
+  const io::Table table = io::Table::read(plant_.goal().candidates, where, plant_.coordinates());
   std::vector<std::vector<double>> columns;
   for (std::size_t index = 0; index < bounds_.size(); ++index) {
-    const std::string& name = plant.coordinates()[index];
+    const std::string& name = plant_.coordinates()[index];
     const bool is_implied = !table.has(name) && bounds_[index].low == bounds_[index].high;
     columns.push_back(is_implied ? std::vector<double>(table.rows(), bounds_[index].low) : table.numbers(name));
   }
   io::Table::Rest rest = table.rest();
   other_columns_.headers = std::move(rest.headers);
   for (std::size_t row = 0; row < table.rows(); ++row) {
-    Point point;
-    for (const std::vector<double>& column : columns) point.push_back(column[row]);
+    Item point;
+    for (const std::vector<double>& column : columns) point.values.push_back(column[row]);
     if (!is_allowed(point)) continue;
     candidates_.push_back(std::move(point));
     other_columns_.rows.push_back(std::move(rest.rows[row]));
@@ -114,14 +121,14 @@ void Region::read_candidates(const Plant& plant) {
   anchors_ = spread(kAnchors, random);
 }
 
-void Region::find_anchors(const Plant& plant) {
+void Region::find_anchors() {
   numeric::Random random(0, 0);
   for (int attempt = 0; attempt < kAnchorTries && std::ssize(anchors_) < kAnchors; ++attempt) {
-    if (std::optional<Point> point = repair(random_in_box(random))) anchors_.push_back(std::move(*point));
+    if (std::optional<Item> point = repair(random_in_box(random))) anchors_.push_back(std::move(*point));
   }
   if (anchors_.empty()) {
     throw InputError(
-        plant.where("design.require"),
+        plant_.where("design.require"),
         fmt::format(
             "the region seems empty: {} searches within design.bounds found no point that satisfies every constraint",
             kAnchorTries),
@@ -135,104 +142,93 @@ int Region::most_items() const {
                                          : static_cast<int>(candidates_.size() - used_.size());
 }
 
-void Region::use_up(const Locations& points) {
+void Region::use_up(const Design& earlier) {
   if (repeats_ || candidates_.empty()) return;
-  for (const std::size_t candidate : assign(split(points, width()))) used_.insert(candidate);
+  for (const std::size_t candidate : assign(earlier)) used_.insert(candidate);
 }
 
-bool Region::meets_limits(const Point& point) const {
+bool Region::meets_limits(const Item& point) const {
   return std::ranges::all_of(constraints_, [&](const expr::Formula& constraint) {
-    const double value = constraint(point);
+    const double value = constraint(point.values);
     return std::isfinite(value) && value <= 0;
   });
 }
 
-std::optional<DesignSpace::Excess> Region::find_excess(const Point& point) const {
+std::optional<DesignSpace::Excess> Region::find_excess(const Item& point) const {
   for (const expr::Formula& constraint : constraints_) {
-    if (const double value = constraint(point); value > 0) return Excess{value, constraint.gradient(point)};
+    if (const double value = constraint(point.values); value > 0)
+      return Excess{value, constraint.gradient(point.values)};
   }
   return std::nullopt;
 }
 
-std::size_t Region::closest(const std::vector<Point>& points, const Point& target,
-                            const std::set<std::size_t>& taken) const {
-  std::size_t best = 0;
-  double least = INFINITY;
-  for (std::size_t candidate = 0; candidate < points.size(); ++candidate) {
-    double squared = 0;
-    for (std::size_t index = 0; index < target.size(); ++index) {
-      const double distance = (points[candidate][index] - target[index]) / scales_[index];
-      squared += distance * distance;
-    }
-    if (squared < least && !taken.contains(candidate)) {
-      least = squared;
-      best = candidate;
-    }
-  }
-  return best;
-}
-
-std::vector<std::size_t> Region::assign(const std::vector<Point>& points) const {
+std::vector<std::size_t> Region::assign(const Design& design) const {
   std::vector<std::size_t> chosen;
   std::set<std::size_t> taken = used_;
-  for (const Point& point : points) {
+  for (const Item& point : design.items) {
     chosen.push_back(closest(candidates_, point, taken));
     if (!repeats_) taken.insert(chosen.back());
   }
   return chosen;
 }
 
-Locations Region::snap(Locations design) const {
+Design Region::snap(Design design) const {
   if (candidates_.empty()) return design;
-  std::vector<Point> points;
-  for (const std::size_t candidate : assign(split(design, width()))) points.push_back(candidates_[candidate]);
-  return join(points);
+  for (auto point = design.items.begin(); const std::size_t candidate : assign(design))
+    *point++ = candidates_[candidate];
+  return design;
 }
 
-Point Region::tidy(const Point& point) const {
+Item Region::tidy(const Item& point) const {
   if (!candidates_.empty()) return point;
-  Point plain = round(point);
+  Item plain = round(point);
   if (!is_allowed(plain)) plain = point;
   for (const auto& [axis, value] : easy_values_) {
-    Point easy = plain;
-    easy[axis] = value;
+    Item easy = plain;
+    easy.values[axis] = value;
     if (is_allowed(easy)) plain = std::move(easy);
   }
   return plain;
 }
 
-void Region::annotate(Design& design) const {
-  for (const auto& entry : easy_values_) design.free.push_back(design.features[entry.first]);
+void Region::annotate(const Design& design, DesignTable& table) const {
+  for (const auto& entry : easy_values_) table.free.push_back(table.features[entry.first]);
   if (other_columns_.headers.empty()) return;
-  design.other_columns = other_columns_.headers;
-  for (const std::size_t candidate : assign(design.points))
-    design.other_cells.push_back(other_columns_.rows[candidate]);
+  table.other_columns = other_columns_.headers;
+  for (const std::size_t candidate : assign(design)) table.other_cells.push_back(other_columns_.rows[candidate]);
 }
 
-std::unique_ptr<Picker> Region::picker(const Plan& plan, const Locations& design, const Spots& spots, int choices,
-                                       numeric::Random& random) {
-  return std::make_unique<PointPicker>(plan, design, choices_near(spots, *this, plan, choices, random), pricing(),
-                                       spots);
+std::vector<Item> Region::choices(const Spots& spots, int count, numeric::Random& random) {
+  constexpr double kReach = 0.4;
+  std::vector<Item> points = spread(spots.locations.empty() ? count : count / 4, random);
+  if (points.size() == candidates_.size()) return points;
+  while (std::ssize(points) < count) {
+    Item point = spots.locations[random.below(static_cast<int>(spots.locations.size()))];
+    for (int axis = 0; axis < point.axes(); ++axis)
+      point.values[axis] += (points.size() % 2 == 0 ? 0 : kReach) * scales_[axis] * random.normal();
+    points.push_back(nearest(point));
+  }
+  return points;
 }
 
-Point Region::random_in_box(numeric::Random& random) const {
-  Point point;
-  for (const Bounds& bounds : bounds_) point.push_back(std::lerp(bounds.low, bounds.high, random.uniform()));
+Item Region::random_in_box(numeric::Random& random) const {
+  Item point;
+  for (const Bounds& bounds : bounds_) point.values.push_back(std::lerp(bounds.low, bounds.high, random.uniform()));
   return point;
 }
 
-Point Region::random_point(numeric::Random& random) const {
+Item Region::random_point(numeric::Random& random) const {
   if (!candidates_.empty()) return candidates_[random.below(static_cast<int>(candidates_.size()))];
   for (int attempt = 0; attempt < kRejections; ++attempt) {
-    if (Point point = random_in_box(random); is_allowed(point)) return point;
+    if (Item point = random_in_box(random); is_allowed(point)) return point;
   }
   return nearest(random_in_box(random));
 }
 
-std::vector<Point> Region::spread(int count, numeric::Random& random) const {
+std::vector<Item> Region::spread(int count, numeric::Random& random) const {
   if (!candidates_.empty() && std::ssize(candidates_) <= count) return candidates_;
-  std::vector<Point> points(count);
-  for (Point& point : points) point = random_point(random);
+  std::vector<Item> points(count);
+  for (Item& point : points) point = random_point(random);
   return points;
 }
 

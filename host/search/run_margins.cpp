@@ -22,25 +22,23 @@ double extrapolate(std::span<const double> column, double hazard) {
 
 }  // namespace
 
-const std::vector<double>& RunMargins::excesses(const Point& run, double hazard, int caution) {
+const std::vector<double>& RunMargins::excesses(const Item& run, double hazard, int caution) {
   if (const auto found = known_.find({run, hazard}); found != known_.end()) return found->second;
-  const kernels::TaskPlan& task = source_.plan().experiments[static_cast<int>(run[0])].task;
+  const kernels::TaskPlan& task = source_.plan().experiments[run.experiment].task;
   const int samples = kMarginSamples << std::clamp(caution - 1, 0, kMostDoublings);
-  const kernels::PlanView plan = source_.plan().view();
+
   // For each constraint, a column for each step and one for the worst of them.
   std::vector<numeric::Matrix> values(task.constraint_count, numeric::Matrix(samples, task.horizon + 2));
   std::atomic<int> diverged = 0;
-  source_.trace(run, {0, samples}, [&](std::int64_t position, const backend::Trace& sample) {
-    const backend::Trace trace = sample.of_runs();
-    diverged += trace.last_step(0) < task.horizon ? 1 : 0;
+  source_.trace({{run}}, {0, samples}, [&](std::int64_t position, const Trace& trace) {
+    const Rollout& rollout = trace.runs[0];
+    diverged += rollout.is_complete() ? 0 : 1;
     for (int constraint = 0; constraint < task.constraint_count; ++constraint) {
       double worst = -kernels::kDivergence;
       for (int step = 0; step <= task.horizon; ++step) {
-        double value = -kernels::kDivergence;
-        if (plan.is_checked(task, constraint, step)) {
-          value = step <= trace.last_step(0) ? trace.constraint(0, step, constraint) : NAN;
-          if (!kernels::is_tame(value)) value = kernels::kDivergence;
-        }
+        double value =
+            rollout.is_checked(step, constraint) ? rollout.constraint(step, constraint) : -kernels::kDivergence;
+        if (!kernels::is_tame(value)) value = kernels::kDivergence;
         values[constraint](static_cast<int>(position), step) = value;
         worst = std::max(worst, value);
       }

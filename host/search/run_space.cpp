@@ -1,7 +1,5 @@
 #include "host/search/run_space.hpp"
 
-#include "host/backend/run_lists.hpp"
-
 namespace dsml::engine {
 namespace {
 
@@ -22,19 +20,29 @@ constexpr int kRepairsPerExperiment = 12;
 constexpr double kExtremeShare = 0.3;
 constexpr int kRandomTries = 200;
 constexpr std::uint64_t kCatalogueSequence = 1U << 29U;
+/// Each run is many measurements, and makes all later samples dearer, so growth is given up soon.
+constexpr DesignSpace::Traits kRunTraits{.item = "run",
+                                         .adding = "adding a run",
+                                         .bounds = "parameters",
+                                         .most_spots = 96,
+                                         .repairs = 5,
+                                         .bisections = 4,
+                                         .overshoot = 1.1,
+                                         .short_stall = 1,
+                                         .long_stall = 1,
+                                         .is_risky = true};
 
 }  // namespace
 
-RunSpace::RunSpace(const Plant& plant, const Sampling& sampling)
-    : DesignSpace(plant, {.repairs = 5, .bisections = 4, .overshoot = 1.1}),
-      sampling_(sampling),
-      risk_(plant.goal().risk.value_or(plant.goal().delta)),
-      free_(plant.parameters()),
-      margins_(std::make_unique<RunMargins>(sampling, risk_)) {
-  for (const ExperimentPlan& experiment : sampling.plan().experiments) {
-    const auto number = static_cast<double>(bounds_.size());
-    const std::vector<std::string> names = parameters_of(plant.problem().experiments[bounds_.size()]);
-    std::vector<Bounds>& own = bounds_.emplace_back(1, Bounds{number, number});
+RunSpace::RunSpace(const Plant& plant)
+    : DesignSpace(plant, kRunTraits), plant_(plant), risk_(Menu(plant).risk().value_or(0)), free_(plant.parameters()) {}
+
+void RunSpace::adapt(const Sampling& sampling) {
+  simulator_ = &sampling.pilot;
+  margins_ = std::make_unique<RunMargins>(sampling, risk_);
+  for (const ExperimentPlan& experiment : plan().experiments) {
+    const std::vector<std::string> names = parameters_of(plant_.problem().experiments[bounds_.size()]);
+    std::vector<Bounds>& own = bounds_.emplace_back();
     for (std::size_t index = 0; index < names.size(); ++index) {
       Bounds& range = own.emplace_back(experiment.bounds[index]);
       if (experiment.is_used[index] || pricing().depends_on(names[index]) || range.low == range.high) {
@@ -43,134 +51,121 @@ RunSpace::RunSpace(const Plant& plant, const Sampling& sampling)
         range.low = range.high = std::clamp(0.0, range.low, range.high);
       }
     }
-    own.resize(width());
   }
 }
 
 int RunSpace::most_items() const {
-  const Plan& plan = sampling_.plan();
   int shortest = kMostRunSteps / 2;
-  for (const ExperimentPlan& experiment : plan.experiments) shortest = std::min(shortest, experiment.task.horizon);
-  return plan.gps.empty() ? 0 : kMostRunSteps / shortest;
+  for (const ExperimentPlan& experiment : plan().experiments) shortest = std::min(shortest, experiment.task.horizon);
+  return plan().gps.empty() ? 0 : kMostRunSteps / shortest;
 }
 
-Bounds RunSpace::bounds(const Point& run, int axis) const { return bounds_[static_cast<int>(run[0])][axis]; }
-
-double RunSpace::scale(const Point& run, int axis) const {
+double RunSpace::scale(const Item& run, int axis) const {
   return (bounds(run, axis).high - bounds(run, axis).low) / kScalesInRange;
 }
 
-const std::vector<double>& RunSpace::excesses(const Point& run) const {
+const std::vector<double>& RunSpace::excesses(const Item& run) const {
   return margins_->excesses(run, risk_ * kFirstHazard * std::pow(kCautionFactor, caution_), caution_);
 }
 
-bool RunSpace::meets_limits(const Point& run) const { return std::ranges::max(excesses(run)) <= 0; }
+bool RunSpace::meets_limits(const Item& run) const { return std::ranges::max(excesses(run)) <= 0; }
 
-std::optional<DesignSpace::Excess> RunSpace::find_excess(const Point& run) const {
+std::optional<DesignSpace::Excess> RunSpace::find_excess(const Item& run) const {
   const std::vector<double>& values = excesses(run);
   const auto broken = std::ranges::find_if(values, [](double value) { return value > 0; }) - values.begin();
   // How often a run diverges is a count, which has no slope.
   if (broken + 1 >= std::ssize(values)) return std::nullopt;
-  Excess excess{values[broken], std::vector<double>(width())};
-  for (int axis = 0; axis < width(); ++axis) {
+  Excess excess{values[broken], std::vector<double>(run.axes())};
+  for (int axis = 0; axis < run.axes(); ++axis) {
     double shift = kSlopeShift * scale(run, axis);
     if (shift == 0) continue;
-    if (run[axis] > std::midpoint(bounds(run, axis).low, bounds(run, axis).high)) shift = -shift;
-    Point other = run;
-    other[axis] += shift;
+    if (run.values[axis] > std::midpoint(bounds(run, axis).low, bounds(run, axis).high)) shift = -shift;
+    Item other = run;
+    other.values[axis] += shift;
     excess.slopes[axis] = (excesses(other)[broken] - excess.value) / shift;
   }
   return excess;
 }
 
-Point RunSpace::random_run(int experiment, double extreme, numeric::Random& random) const {
-  Point run;
+Item RunSpace::random_run(int experiment, double extreme, numeric::Random& random) const {
+  Item run{.experiment = experiment};
+  const std::size_t width = 1 + std::ranges::max(bounds_, {}, &std::vector<Bounds>::size).size();
+  for (int skipped = 0; skipped < 2; ++skipped) random.uniform();
   for (const Bounds& range : bounds_[experiment]) {
     const double share = random.uniform();
-    run.push_back(std::lerp(range.low, range.high, random.uniform() < extreme ? std::round(share) : share));
+    run.values.push_back(std::lerp(range.low, range.high, random.uniform() < extreme ? std::round(share) : share));
   }
+  for (std::size_t skipped = 0; skipped < 2 * (width - 1 - run.values.size()); ++skipped) random.uniform();
   return clamp(run);
 }
 
-Point RunSpace::random_item(numeric::Random& random) {
+std::optional<Item> RunSpace::random_item(numeric::Random& random) {
   for (int attempt = 0; attempt < kRandomTries; ++attempt) {
-    if (Point run = random_run(random.below(static_cast<int>(bounds_.size())), 0, random); is_allowed(run)) return run;
+    if (Item run = random_run(random.below(static_cast<int>(bounds_.size())), 0, random); is_allowed(run)) return run;
   }
-  const std::vector<Point>& runs = catalogue().runs;
-  return runs.empty() ? Point{} : runs[random.below(static_cast<int>(runs.size()))];
+  const std::vector<Item>& runs = catalogue();
+  return runs.empty() ? std::nullopt : std::optional(runs[random.below(static_cast<int>(runs.size()))]);
 }
 
-std::vector<Point> RunSpace::find_safe_runs(int experiment, int wanted) const {
-  numeric::Random random(sampling_.pilot.seed(), kCatalogueSequence + experiment);
-  std::vector<Point> tried;
+std::vector<Item> RunSpace::find_safe_runs(int experiment, int wanted) const {
+  numeric::Random random(simulator_->seed(), kCatalogueSequence + experiment);
+  std::vector<Item> tried;
   for (int attempt = 0; attempt < kTriesPerRun * wanted; ++attempt) {
-    Point run = random_run(experiment, kExtremeShare, random);
+    Item run = random_run(experiment, kExtremeShare, random);
     if (std::ranges::count(tried, run) == 0) tried.push_back(std::move(run));
   }
-  const std::vector<backend::NominalRun> nominal =
-      backend::rehearse(sampling_.plan(), join(tried), sampling_.pilot.threads());
-  std::vector<Point> safe;
-  std::vector<Point> unsafe;
+  const std::vector<Rollout> nominal = simulator_->rehearse({tried});
+  std::vector<Item> safe;
+  std::vector<Item> unsafe;
   for (std::size_t index = 0; index < tried.size() && std::ssize(safe) < wanted; ++index) {
-    (nominal[index].is_safe && is_allowed(tried[index]) ? safe : unsafe).push_back(tried[index]);
+    (nominal[index].succeeded() && is_allowed(tried[index]) ? safe : unsafe).push_back(tried[index]);
   }
   // A repair ends on the limit, which is where the most useful runs tend to be.
   for (int index = 0; index < std::ssize(unsafe) && (index < kRepairsPerExperiment || (safe.empty() && index < wanted));
        ++index) {
-    if (std::optional<Point> run = repair(unsafe[index])) safe.push_back(std::move(*run));
+    if (std::optional<Item> run = repair(unsafe[index])) safe.push_back(std::move(*run));
   }
   return safe;
 }
 
-const RunSpace::Catalogue& RunSpace::catalogue() {
+const std::vector<Item>& RunSpace::catalogue() {
   if (catalogues_.contains(caution_)) return catalogues_.at(caution_);
   const auto experiments = static_cast<int>(bounds_.size());
-  Catalogue made;
+  std::vector<Item> runs;
   for (int experiment = 0; experiment < experiments; ++experiment) {
     std::ranges::move(find_safe_runs(experiment, std::max(kLeastPerExperiment, kCatalogueSize / experiments)),
-                      std::back_inserter(made.runs));
+                      std::back_inserter(runs));
   }
-  for (const backend::NominalRun& run :
-       backend::rehearse(sampling_.plan(), join(made.runs), sampling_.pilot.threads())) {
-    made.footprints.emplace_back(sampling_.plan(), run.path);
-  }
-  return catalogues_[caution_] = std::move(made);
+  return catalogues_[caution_] = std::move(runs);
 }
 
-std::unique_ptr<Picker> RunSpace::picker(const Plan& plan, const Locations& design, const Spots& spots, int choices,
-                                         numeric::Random& random) {
-  const Catalogue& all = catalogue();
-  // However few runs an experiment has, each has its share of the choices.
-  const int each = std::max(2, choices / static_cast<int>(bounds_.size()));
+Footprint RunSpace::footprint(const Item& run) {
+  if (!footprints_.contains(run)) footprints_.try_emplace(run, plan(), simulator_->measured_by({{run}}));
+  return footprints_.at(run);
+}
+
+std::vector<Item> RunSpace::choices(const Spots& /*spots*/, int count, numeric::Random& random) {
+  const std::vector<Item>& all = catalogue();
+  const int each = std::max(2, count / static_cast<int>(bounds_.size()));
   std::vector<int> counts(bounds_.size());
-  std::vector<Point> runs;
-  std::vector<const Footprint*> footprints;
-  for (const int index : random.choose(static_cast<int>(all.runs.size()), static_cast<int>(all.runs.size()))) {
-    if (++counts[static_cast<int>(all.runs[index][0])] > each) continue;
-    runs.push_back(all.runs[index]);
-    footprints.push_back(&all.footprints[index]);
+  std::vector<Item> runs;
+  for (const int index : random.choose(static_cast<int>(all.size()), static_cast<int>(all.size()))) {
+    if (++counts[all[index].experiment] <= each) runs.push_back(all[index]);
   }
-  return std::make_unique<RunPicker>(plan, design, std::move(runs), std::move(footprints), pricing(), spots);
+  return runs;
 }
 
-Locations RunSpace::retreat(Locations design) {
-  std::vector<Point> runs = split(design, width());
-  for (Point& run : runs) {
-    if (std::optional<Point> repaired = repair(run)) {
+Design RunSpace::retreat(Design design) {
+  for (Item& run : design.items) {
+    if (std::optional<Item> repaired = repair(run)) {
       run = std::move(*repaired);
       continue;
     }
-    if (catalogue().runs.empty()) return {};
-    const Point& nearest = *std::ranges::min_element(catalogue().runs, {}, [&](const Point& other) {
-      double squared = 0;
-      for (int axis = 0; axis < width(); ++axis) {
-        if (scale(run, axis) > 0) squared += std::pow((other[axis] - run[axis]) / scale(run, axis), 2);
-      }
-      return std::pair{other[0] != run[0], squared};
-    });
-    run = nearest[0] == run[0] ? project(run, nearest) : nearest;
+    if (catalogue().empty()) return {};
+    const Item& nearest = catalogue()[closest(catalogue(), run)];
+    run = nearest.experiment == run.experiment ? project(run, nearest) : nearest;
   }
-  return join(runs);
+  return design;
 }
 
 }  // namespace dsml::engine

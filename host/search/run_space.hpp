@@ -1,53 +1,48 @@
 // The runs that a design may have: any experiment's, within its parameters' bounds, that look safe.
 #pragma once
 
+#include "host/search/design_space.hpp"
 #include "host/search/run_margins.hpp"
-#include "host/search/run_picker.hpp"
 
 namespace dsml::engine {
 
 class RunSpace : public DesignSpace {
  public:
-  RunSpace(const Plant& plant, const Sampling& sampling);
+  explicit RunSpace(const Plant& plant);
 
-  [[nodiscard]] int most_items() const override;
-  [[nodiscard]] Bounds bounds(const Point& run, int axis) const override;
-  [[nodiscard]] double scale(const Point& run, int axis) const override;
-
-  /// Empty if it finds no safe run.
-  [[nodiscard]] Point random_item(numeric::Random& random) override;
-  [[nodiscard]] std::unique_ptr<Picker> picker(const Plan& plan, const Locations& design, const Spots& spots,
-                                               int choices, numeric::Random& random) override;
-
+  void adapt(const Sampling& sampling) override;
   void set_caution(int level) override { caution_ = level; }
-  [[nodiscard]] Locations retreat(Locations design) override;
-
-  /// The parameters that change nothing in any experiment.
-  [[nodiscard]] const std::vector<std::string>& free_parameters() const { return free_; }
+  [[nodiscard]] int most_items() const override;
+  [[nodiscard]] Bounds bounds(const Item& run, int axis) const override { return bounds_[run.experiment][axis]; }
+  [[nodiscard]] double scale(const Item& run, int axis) const override;
+  [[nodiscard]] Design retreat(Design design) override;
+  void annotate(const Design& /*design*/, DesignTable& table) const override { table.free = free_; }
+  [[nodiscard]] std::optional<Item> random_item(numeric::Random& random) override;
+  /// However few runs an experiment has, each has its share of them.
+  [[nodiscard]] std::vector<Item> choices(const Spots& spots, int count, numeric::Random& random) override;
 
  private:
-  /// Some safe runs, spread over all experiments.
-  struct Catalogue {
-    std::vector<Point> runs;
-    std::vector<Footprint> footprints;
-  };
+  [[nodiscard]] const Plan& plan() const override { return simulator_->plan(); }
+  [[nodiscard]] Footprint footprint(const Item& run) override;
+  [[nodiscard]] bool meets_limits(const Item& run) const override;
+  [[nodiscard]] std::optional<Excess> find_excess(const Item& run) const override;
 
-  [[nodiscard]] bool meets_limits(const Point& run) const override;
-  [[nodiscard]] std::optional<Excess> find_excess(const Point& run) const override;
-  [[nodiscard]] const std::vector<double>& excesses(const Point& run) const;
-
+  [[nodiscard]] const std::vector<double>& excesses(const Item& run) const;
   /// Each parameter is at one of its bounds with probability `extreme`.
-  [[nodiscard]] Point random_run(int experiment, double extreme, numeric::Random& random) const;
-  [[nodiscard]] std::vector<Point> find_safe_runs(int experiment, int wanted) const;
-  const Catalogue& catalogue();
+  [[nodiscard]] Item random_run(int experiment, double extreme, numeric::Random& random) const;
+  [[nodiscard]] std::vector<Item> find_safe_runs(int experiment, int wanted) const;
+  /// Some safe runs, spread over all experiments.
+  const std::vector<Item>& catalogue();
 
-  Sampling sampling_;
+  const Plant& plant_;
+  const Simulator* simulator_ = nullptr;
   double risk_;
   int caution_ = 0;
-  std::vector<std::vector<Bounds>> bounds_;  ///< of each number of each experiment's runs
-  std::vector<std::string> free_;
+  std::vector<std::vector<Bounds>> bounds_;  ///< of each experiment's parameters
+  std::vector<std::string> free_;            ///< the parameters that change nothing in any experiment
   std::unique_ptr<RunMargins> margins_;
-  std::map<int, Catalogue> catalogues_;  ///< by caution
+  std::map<int, std::vector<Item>> catalogues_;  ///< by caution
+  std::map<Item, Footprint> footprints_;
 };
 
 }  // namespace dsml::engine

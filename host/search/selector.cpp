@@ -28,12 +28,12 @@ Selector::Selector(const Sampling& sampling, DesignSpace& space, DesignGoal goal
       options_(options),
       state_(state),
       hooks_(std::move(hooks)),
-      source_(sampling, goal_.delta, state.next_sample),
+      judge_(sampling, goal_, options.effort, state.next_sample),
       editor_(source_, space, {options.seed, 0}),
-      target_(make_target(goal_, sampling, options.effort)),
+
       pace_(source_, target_, options.effort, hooks_.plans_only) {
   goal_.max_points = std::min(goal_.max_points, space.most_items());
-  if (sampling.plan().has_runs()) safety_.emplace(sampling, goal_, options.effort, state.next_sample);
+
   // A campaign makes one run after another, so each gets less of the risk.
   if (hooks_.plans_only) state_.caution = std::max(1, state_.caution);
   space_.set_caution(state_.caution);
@@ -66,63 +66,64 @@ void Selector::report(const char* activity, int count, std::optional<double> pro
 }
 
 /// A stage depends on nothing but the state, so a resumed run goes the same way.
-void Selector::start_stage(const Locations& design) {
+void Selector::start_stage(const Design& design) {
   editor_.random() = {options_.seed, static_cast<std::uint64_t>(state_.stage)};
   // A failed certificate shows that the search's kernels were too kind.
   source_.focus(design, state_.attempts - (state_.certified ? 1 : 0));
 }
 
 bool Selector::is_within(const ScoredDesign& scored, double factor) const {
-  return failure_rate(scored) <= factor * goal_.delta;
+  return scored.failure_rate() <= factor * goal_.delta;
 }
 
 bool Selector::may_be_within(const ScoredDesign& scored, double factor) const {
   return 1 - numeric::upper_bound(scored.share(), 0.15) <= factor * goal_.delta;
 }
 
-ScoredDesign Selector::judge(const Locations& design, const char* activity, ScreeningDepth depth) {
-  ScoredDesign scored = screen(source_, space_.tidy_all(design), target_, depth);
+ScoredDesign Selector::judge(const Design& design, const char* activity, Depth depth) {
+  ScoredDesign scored = judge_.success.score(space_.tidy_all(design), depth);
   // A rough estimate can be lucky, so it must not keep out a careful one.
   const auto [entry, added] = state_.best.try_emplace(points(design), scored);
-  if (!added && (is_better(scored, entry->second) ||
-                 (depth == ScreeningDepth::kThorough && !is_settled(entry->second, target_)))) {
+  if (!added && (scored.is_better_than(entry->second) ||
+                 (depth == Depth::kThorough && !judge_.success.is_settled(entry->second)))) {
     entry->second = scored;
   }
   report(activity, points(design), scored.tally.probability());
   return scored;
 }
 
-Locations Selector::race(const std::vector<Locations>& starts, const Ascent& ascent) {
+Design Selector::race(const std::vector<Design>& starts, const Ascent& ascent) {
   return engine::race(source_, space_, starts, ascent);
 }
 
-bool Selector::refine(const Locations& design, double reach) {
-  const ScoredDesign scored = judge(design, "searching", ScreeningDepth::kRough);
+bool Selector::refine(const Design& design, double reach) {
+  const ScoredDesign scored = judge(design, "searching", Depth::kRough);
   // Beside an exact certificate, a low-rank polish costs too little to skip on a rough estimate.
   const bool is_good_enough = is_within(scored, kComfortable) && !source_.is_low_rank();
   if (design.empty() || is_hurried() || !may_be_within(scored, reach) || is_good_enough) {
     const bool needs_verdict = design.empty() || !hooks_.plans_only;
-    if (needs_verdict && !is_settled(scored, target_)) judge(design, "searching", ScreeningDepth::kThorough);
+    if (needs_verdict && !judge_.success.is_settled(scored)) judge(design, "searching", Depth::kThorough);
     return false;
   }
-  const ScoredDesign polished = judge(race({design}, pace_.polish()), "polishing", ScreeningDepth::kThorough);
+  const ScoredDesign polished = judge(race({design}, pace_.polish()), "polishing", Depth::kThorough);
   // However well its few samples went, the design before the polish is unlikely to be the better.
   if (ScoredDesign& best = state_.best.at(points(design)); best.design == scored.design) best = polished;
   return true;
 }
 
 /// Each moves points of little use elsewhere, but for a quarter that start afresh.
-std::vector<Locations> Selector::rivals(const Locations& design) {
+std::vector<Design> Selector::rivals(const Design& design) {
   const int count = points(design);
   const int wanted = pace_.contenders(4);
   const int moved = std::max(1, count / kManyPoints);
   const int moves = wanted - (wanted / 4);
   const int groups = std::min(moves, count / moved);
   const std::vector<int> ranking = rank(design);
-  std::vector<Locations> starts = editor_.fresh_starts(count, wanted / 4, pace_.samples(4));
+  std::vector<Design> starts = editor_.fresh_starts(count, wanted / 4, pace_.samples(4));
   for (int group = 0; group < groups; ++group) {
     const int kept = (moves + group) / groups;
-    const Locations rest = editor_.without(design, std::span(ranking).subspan(std::ptrdiff_t{group} * moved, moved));
+    const Design rest = design.without(
+        {ranking.begin() + std::ptrdiff_t{group} * moved, ranking.begin() + std::ptrdiff_t{group} * moved + moved});
     std::ranges::copy(
         editor_.best_of(editor_.extensions(rest, moved, kept + 3, pace_.samples(4)), kept, pace_.samples(2)),
         std::back_inserter(starts));
@@ -133,24 +134,24 @@ std::vector<Locations> Selector::rivals(const Locations& design) {
 bool Selector::challenge(int count) {
   bool has_gained = false;
   for (int generation = 0; generation < kMostGenerations && count > 0 && !is_hurried(); ++generation) {
-    const Locations leader = state_.best.at(count).design;
-    const auto is_ahead = [&](const Locations& rival, double share) {
+    const Design leader = state_.best.at(count).design;
+    const auto is_ahead = [&](const Design& rival, double share) {
       const std::vector<double> losses = editor_.losses({rival, leader}, pace_.samples(12));
       return losses[0] <= share * losses[1];
     };
     report("trying other places", count);
-    Locations rival = race(rivals(leader), pace_.climb());
+    Design rival = race(rivals(leader), pace_.climb());
     if (!is_ahead(rival, kCloseLoss)) break;
     rival = race({rival}, pace_.polish());
     if (!is_ahead(rival, kGainingLoss)) break;
     has_gained = true;
-    state_.best.at(count) = judge(rival, "polishing", ScreeningDepth::kThorough);
-    if (is_promising(state_.best.at(count), target_)) break;
+    state_.best.at(count) = judge(rival, "polishing", Depth::kThorough);
+    if (judge_.success.is_promising(state_.best.at(count))) break;
   }
   return has_gained;
 }
 
-std::vector<int> Selector::rank(const Locations& design) {
+std::vector<int> Selector::rank(const Design& design) {
   return editor_.rank_points(design, pace_.samples(points(design) < kManyPoints ? 3 : 1.5));
 }
 
@@ -161,7 +162,7 @@ void Selector::accept(int count) {
   if (hooks_.plans_only && count > 0) state_.phase = Phase::kDone;
 }
 
-void Selector::take_over(const Locations& design) {
+void Selector::take_over(const Design& design) {
   start_stage(design);
   refine(design, kWorthAPolish);
   const int count = points(design);
@@ -170,14 +171,14 @@ void Selector::take_over(const Locations& design) {
 }
 
 void Selector::grow() {
-  Locations design;
+  Design design;
   if (!state_.grown.empty()) design = space_.retreat(state_.best.at(state_.grown.back()).design);
   start_stage(design);
   if (!state_.grown.empty()) {
     const int added =
         std::min(goal_.max_points - points(design), points(design) < kManyPoints ? 1 : points(design) / 4);
     report(safety_ ? "adding a run" : "placing a point", points(design) + added);
-    const std::vector<Locations> trials = editor_.extensions(design, added, pace_.designs(4), pace_.samples(3));
+    const std::vector<Design> trials = editor_.extensions(design, added, pace_.designs(4), pace_.samples(3));
     if (trials.empty()) {
       stop_confined();
       return;
@@ -188,7 +189,7 @@ void Selector::grow() {
                   is_last_word ? pace_.climb() : pace_.glance());
   }
   const int count = points(design);
-  if (refine(design, kWorthAPolish) && count >= goal_.max_points && !is_promising(state_.best.at(count), target_))
+  if (refine(design, kWorthAPolish) && count >= goal_.max_points && !judge_.success.is_promising(state_.best.at(count)))
     challenge(count);
   conclude_growth(count);
 }
@@ -196,7 +197,7 @@ void Selector::grow() {
 void Selector::conclude_growth(int count) {
   const auto will_do = [&] {
     const ScoredDesign& best = state_.best.at(count);
-    return is_promising(best, target_) || (hooks_.plans_only && count > 0 && is_within(best, 1));
+    return judge_.success.is_promising(best) || (hooks_.plans_only && count > 0 && is_within(best, 1));
   };
   if (will_do() && !hooks_.plans_only && !secure(count)) {
     stop_confined();
@@ -215,7 +216,7 @@ void Selector::record_failure(int count) {
   const std::size_t short_stall = safety_ ? 1 : kShortStall;
   if (source_.plan().gps.empty() || has_stopped_helping(short_stall)) {
     // Some plausible plants may be beyond any controller. A refit can rule those out, but no larger design can.
-    const bool waits_for_refit = source_.sampling().kernels != nullptr && has_stopped_helping(safety_ ? 1 : kLongStall);
+    const bool waits_for_refit = source_.sampling().plants.varies() && has_stopped_helping(safety_ ? 1 : kLongStall);
     state_.unreachable = waits_for_refit ? !ceiling(true).is_clearly_above(1 - target_.certifiable_failure())
                                          : ceiling(true).is_clearly_below(1 - goal_.delta);
   }
@@ -248,7 +249,7 @@ const Ceiling& Selector::ceiling(bool sure) {
 }
 
 void Selector::shrink() {
-  Locations larger;
+  Design larger;
   if (state_.certified) larger = state_.certified->design;
   if (!state_.promising.empty()) larger = state_.best.at(state_.promising.back()).design;
   state_.phase = state_.promising.empty() ? Phase::kDone : Phase::kCertify;
@@ -265,19 +266,19 @@ void Selector::shrink() {
   const bool has_room_to_spare = is_within(state_.best.at(points(larger)), kRoomToSpare);
   const std::vector<int> ranking = rank(larger);
   const int dropped = points(larger) - count;
-  std::vector<Locations> starts;
+  std::vector<Design> starts;
   if (state_.best.contains(count)) starts.push_back(state_.best.at(count).design);
   for (int first = 0; first < pace_.contenders(2) && first + dropped <= points(larger); ++first) {
-    starts.push_back(editor_.without(larger, std::span(ranking).subspan(first, dropped)));
+    starts.push_back(larger.without({ranking.begin() + first, ranking.begin() + first + dropped}));
   }
   const double reach = kWorthRivals * std::sqrt(options_.effort);
   refine(race(starts, pace_.climb()), reach);
   const ScoredDesign& found = state_.best.at(count);
   // A larger design with room to spare suggests that a better place for one point is all that this one lacks.
   const double challenge_reach = has_room_to_spare ? std::max(reach, kWorthAPolish) : reach;
-  if (!is_promising(found, target_) && may_be_within(found, challenge_reach)) challenge(count);
+  if (!judge_.success.is_promising(found) && may_be_within(found, challenge_reach)) challenge(count);
 
-  if (is_promising(state_.best.at(count), target_)) {
+  if (judge_.success.is_promising(state_.best.at(count))) {
     accept(count);
   } else {
     state_.fewest_to_try = count + 1;
@@ -289,15 +290,14 @@ void Selector::certify_smallest() {
   const int count = state_.promising.back();
   const ScoredDesign candidate = state_.best.at(count);
   report("certifying", count);
-  const std::optional<Verdict> safety = certify_safety(candidate.design);
+  const auto [verdict, safety] = judge_.certify(
+      candidate, state_.attempts, [&](const Tally& tally) { report("certifying", count, tally.probability()); });
   if (safety && !safety->certified) {
     ++state_.attempts;
     raise_caution();
     fall_back(count);
     return;
   }
-  const Verdict verdict = certify(source_.sampling(), candidate.design, target_, state_.attempts, candidate.share(),
-                                  [&](const Tally& tally) { report("certifying", count, tally.probability()); });
   ++state_.attempts;
   const ScoredDesign& scored = state_.best.at(count) = verdict.scored;
   if (verdict.certified) {
@@ -325,16 +325,16 @@ void Selector::certify_smallest() {
 /// Another attempt needs a design that is better than the one that failed, and not only luckier.
 void Selector::retry() {
   const int count = state_.retried.back();
-  const Locations failed = state_.best.at(count).design;
+  const Design failed = state_.best.at(count).design;
   report("trying again", count);
   start_stage(failed);
-  const Locations polished = race({failed}, pace_.polish());
+  const Design polished = race({failed}, pace_.polish());
   const std::vector<double> losses = editor_.losses({polished, failed}, pace_.samples(24));
   if (losses[0] <= kGainingLoss * losses[1]) {
-    state_.best.at(count) = judge(polished, "polishing", ScreeningDepth::kThorough);
+    state_.best.at(count) = judge(polished, "polishing", Depth::kThorough);
   }
   const auto is_worth_attempt = [&] {
-    return state_.best.at(count).design != failed && is_promising(state_.best.at(count), target_);
+    return state_.best.at(count).design != failed && judge_.success.is_promising(state_.best.at(count));
   };
   if (is_worth_attempt() || (challenge(count) && is_worth_attempt())) {
     state_.promising.push_back(count);
@@ -354,12 +354,12 @@ void Selector::give_up_certificate(int count) {
 }
 
 void Selector::grow_as_in_paper() {
-  Locations design;
+  Design design;
   if (!state_.grown.empty()) design = state_.best.at(state_.grown.back()).design;
   start_stage(design);
   const Samples fixed = source_.fresh(kPaperSamples);
   if (!state_.grown.empty()) {
-    const std::vector<Locations> trials = editor_.extensions(design, 1, 4, kPaperSamples);
+    const std::vector<Design> trials = editor_.extensions(design, 1, 4, kPaperSamples);
     if (trials.empty()) {
       stop_confined();
       return;
@@ -368,7 +368,7 @@ void Selector::grow_as_in_paper() {
     design = climb_on(source_, space_, design, fixed, {30, kPaperSamples, 0.3, 0.03});
   }
   const int count = points(design);
-  const Tally tally = source_.run(design, fixed);
+  const Tally tally = source_.run_each({design}, fixed)[0];
   state_.best.insert_or_assign(count, ScoredDesign{design, tally, source_.is_low_rank(), source_.dependence()});
   report("searching", count, tally.probability());
   // In counts, so that rounding cannot pass 99 of 100 as above 0.99.
@@ -380,14 +380,14 @@ void Selector::grow_as_in_paper() {
   }
 }
 
-std::vector<ScoredDesign> Selector::leave_each_out(const Locations& design) {
+std::vector<ScoredDesign> Selector::leave_each_out(const Design& design) {
   const int count = points(design);
   if (count == 0) return {};
   report(safety_ ? "weighing each run" : "weighing each point", count);
   start_stage(design);
-  std::vector<Locations> smaller;
+  std::vector<Design> smaller;
   smaller.reserve(count);
-  for (int index = 0; index < count; ++index) smaller.push_back(editor_.without(design, {&index, 1}));
+  for (int index = 0; index < count; ++index) smaller.push_back(design.without({index}));
   const Samples common = source_.fresh(std::max<std::int64_t>(200, pace_.samples(std::min(8.0, 40.0 / count))));
   std::vector<ScoredDesign> outcomes;
   for (const Tally& tally : source_.run_each(smaller, common)) {

@@ -4,10 +4,11 @@
 
 #include <functional>
 
-#include "host/certify/safety_judge.hpp"
+#include "host/certify/judge.hpp"
 #include "host/search/design_editor.hpp"
 #include "host/search/diagnosis.hpp"
 #include "host/search/pace.hpp"
+#include "host/search/state.hpp"
 
 namespace dsml::engine {
 
@@ -41,36 +42,36 @@ class Selector {
   const Ceiling& ceiling(bool sure = false);
 
   /// The indices of the points, from the one that the loss would miss least.
-  std::vector<int> rank(const Locations& design);
+  std::vector<int> rank(const Design& design);
 
   /// The probability without each point, on common samples.
-  std::vector<ScoredDesign> leave_each_out(const Locations& design);
+  std::vector<ScoredDesign> leave_each_out(const Design& design);
 
   /// Moves runs back from their limits until samples bear out their safety. Empty if they never do.
-  Locations make_safe(Locations design);
+  Design make_safe(Design design);
 
  private:
-  void take_over(const Locations& design);
+  void take_over(const Design& design);
   void grow();
   void grow_as_in_paper();
   void shrink();
   void certify_smallest();
   void retry();
 
-  void start_stage(const Locations& design);
-  ScoredDesign judge(const Locations& design, const char* activity, ScreeningDepth depth);
+  void start_stage(const Design& design);
+  ScoredDesign judge(const Design& design, const char* activity, Depth depth);
   /// Polishes a design that may fail at most `reach` times as often as allowed. False if it does not.
-  bool refine(const Locations& design, double reach);
+  bool refine(const Design& design, double reach);
   /// Races rivals against the best design of `count` points, for as long as they gain on it. False if none did.
   bool challenge(int count);
-  std::vector<Locations> rivals(const Locations& design);
-  Locations race(const std::vector<Locations>& starts, const Ascent& ascent);
+  std::vector<Design> rivals(const Design& design);
+  Design race(const std::vector<Design>& starts, const Ascent& ascent);
 
   // In selector_costs.cpp.
   [[nodiscard]] bool is_priced() const { return safety_ || !space_.pricing().is_flat(); }
   void cheapen();
   /// The best that it finds from `design`, polished if that may pay.
-  std::optional<ScoredDesign> search_within(const Locations& design, double budget);
+  std::optional<ScoredDesign> search_within(const Design& design, double budget);
   void accept_cheaper(const ScoredDesign& found);
   void fall_back(int count);
 
@@ -79,7 +80,7 @@ class Selector {
   bool raise_caution();
   /// Makes the best design of `count` runs safe, and scores it again if it had to change. False if it cannot.
   bool secure(int count);
-  std::optional<Verdict> certify_safety(const Locations& design);
+
   [[nodiscard]] bool is_confined();
   void stop_confined();
 
@@ -91,7 +92,7 @@ class Selector {
   [[nodiscard]] bool is_within(const ScoredDesign& scored, double factor) const;
   [[nodiscard]] bool may_be_within(const ScoredDesign& scored, double factor) const;
   [[nodiscard]] bool is_hurried() const { return hooks_.plans_only || (hooks_.hurried && hooks_.hurried()); }
-  [[nodiscard]] int points(const Locations& design) const { return source_.plan().size_of(design); }
+  [[nodiscard]] int points(const Design& design) const { return design.size(); }
   void report(const char* activity, int count, std::optional<double> probability = {}) const;
 
   DesignSpace& space_;
@@ -99,11 +100,12 @@ class Selector {
   const Options& options_;
   SearchState& state_;
   SelectorHooks hooks_;
-  SampleSource source_;
+  Judge judge_;
+  SampleSource& source_ = judge_.success.source;
   DesignEditor editor_;
-  Target target_;
+  const Target& target_ = judge_.success.target;
   Pace pace_;
-  std::optional<SafetyJudge> safety_;  ///< of runs
+  bool safety_ = space_.traits().is_risky;
   std::optional<Ceiling> ceiling_;
   std::optional<Ceiling> sure_ceiling_;
 };

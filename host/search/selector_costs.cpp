@@ -17,7 +17,7 @@ constexpr int kBudgetGenerations = 2;
 }  // namespace
 
 void Selector::cheapen() {
-  Locations design;
+  Design design;
   if (state_.certified) design = state_.certified->design;
   if (!state_.promising.empty()) design = state_.best.at(state_.promising.back()).design;
   state_.phase = state_.promising.empty() ? Phase::kDone : Phase::kCertify;
@@ -31,7 +31,7 @@ void Selector::cheapen() {
   start_stage(design);
   const auto will_do = [&](const ScoredDesign& scored) {
     const double price = space_.pricing().total(scored.design);
-    return is_promising(scored, target_) && (is_flat || is_within(scored, kEdge)) && price < cost &&
+    return judge_.success.is_promising(scored) && (is_flat || is_within(scored, kEdge)) && price < cost &&
            price > state_.refuted_cost;
   };
   std::optional<ScoredDesign> found = search_within(space_.retreat(design), budget);
@@ -42,7 +42,7 @@ void Selector::cheapen() {
   state_.phase = Phase::kShrink;
   if (!found || !will_do(*found)) {
     state_.failed_budget = budget;
-  } else if (!safety_ || safety_->looks_safe(found->design)) {
+  } else if (!safety_ || judge_.looks_safe(found->design)) {
     accept_cheaper(*found);
   } else {
     // With more caution, the same budget gets another try.
@@ -50,23 +50,22 @@ void Selector::cheapen() {
   }
 }
 
-std::optional<ScoredDesign> Selector::search_within(const Locations& design, double budget) {
+std::optional<ScoredDesign> Selector::search_within(const Design& design, double budget) {
   if (design.empty()) return std::nullopt;
   // Many cheap items may beat a few dear ones, but what a smooth cost leaves over is not worth items of its own.
   const int most =
       std::min(goal_.max_points, space_.pricing().is_flat() ? (3 * points(design)) + 8 : points(design) + 2);
-  const std::vector<Locations> starts =
-      editor_.within_budget(design, budget, most, pace_.contenders(8), pace_.samples(3));
+  const std::vector<Design> starts = editor_.within_budget(design, budget, most, pace_.contenders(8), pace_.samples(3));
   if (starts.empty()) return std::nullopt;
-  const auto ascend = [&](const std::vector<Locations>& from, Ascent ascent) {
+  const auto ascend = [&](const std::vector<Design>& from, Ascent ascent) {
     ascent.budget = budget;
     return space_.tidy_all(race(from, ascent));
   };
-  const Locations climbed = ascend(editor_.best_of(starts, pace_.contenders(3), pace_.samples(3)), pace_.climb());
-  ScoredDesign scored = screen(source_, climbed, target_, ScreeningDepth::kRough);
+  const Design climbed = ascend(editor_.best_of(starts, pace_.contenders(3), pace_.samples(3)), pace_.climb());
+  ScoredDesign scored = judge_.success.score(climbed, Depth::kRough);
   if (may_be_within(scored, kWorthRivals * std::sqrt(options_.effort))) {
     const bool needs_polish = !is_within(scored, kEdge / 2);
-    scored = screen(source_, needs_polish ? ascend({climbed}, pace_.polish()) : climbed, target_);
+    scored = judge_.success.score(needs_polish ? ascend({climbed}, pace_.polish()) : climbed);
   }
   report("trying a lower cost", points(climbed), scored.tally.probability());
   return scored;

@@ -18,9 +18,9 @@ bool Selector::raise_caution() {
   return true;
 }
 
-Locations Selector::make_safe(Locations design) {
+Design Selector::make_safe(Design design) {
   if (safety_) report("checking safety", points(design));
-  while (safety_ && !safety_->looks_safe(design)) {
+  while (safety_ && !judge_.looks_safe(design)) {
     if (!raise_caution()) return {};
     design = space_.tidy_all(space_.retreat(std::move(design)));
   }
@@ -29,15 +29,10 @@ Locations Selector::make_safe(Locations design) {
 
 bool Selector::secure(int count) {
   ScoredDesign& best = state_.best.at(count);
-  const Locations safe = make_safe(best.design);
+  const Design safe = make_safe(best.design);
   if (points(safe) < count) return false;
-  if (safe != best.design) best = screen(source_, safe, target_);
+  if (safe != best.design) best = judge_.success.score(safe);
   return true;
-}
-
-std::optional<Verdict> Selector::certify_safety(const Locations& design) {
-  if (!safety_ || design.empty()) return std::nullopt;
-  return safety_->certify(design, state_.attempts);
 }
 
 bool Selector::is_confined() {
@@ -45,7 +40,7 @@ bool Selector::is_confined() {
   if (state_.grown.back() > 0 && state_.grown.back() >= space_.most_items()) return true;
   const std::size_t stages = is_within(now, kWorthRivals) ? 2 * kConfinedStages : kConfinedStages;
   if (state_.grown.size() <= stages + 1) return false;
-  const Locations& before = state_.best.at(state_.grown[state_.grown.size() - 1 - stages]).design;
+  const Design& before = state_.best.at(state_.grown[state_.grown.size() - 1 - stages]).design;
   const std::vector<double> losses = editor_.losses({before, now.design}, pace_.samples(12));
   return losses[0] - losses[1] < kConfinedGain * (losses[0] - ceiling().scored.tally.loss());
 }

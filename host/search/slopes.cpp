@@ -8,48 +8,54 @@ constexpr int kMostProbes = 10;
 
 struct Probe {
   std::size_t design;
-  int slot;
-  double shift;  ///< in scales
+  int item;
+  int axis;
+  double shift = 0;  ///< in scales
 };
 
-void add_probes(const Plan& plan, const DesignSpace& space, std::size_t index, double reach, int round,
-                std::vector<Locations>& designs, std::vector<Probe>& probes) {
-  const Locations design = designs[index];
-  const std::vector<Point> runs = split(design, plan.item_width);
-  std::vector<int> slots;
-  for (int slot = 0; slot < std::ssize(design); ++slot) {
-    if (space.scale(runs[slot / plan.item_width], slot % plan.item_width) > 0) slots.push_back(slot);
+void add_probes(const DesignSpace& space, std::size_t index, double reach, int round, std::vector<Design>& designs,
+                std::vector<Probe>& probes) {
+  const Design design = designs[index];
+  std::vector<Probe> all;
+  for (int place = 0; place < design.size(); ++place) {
+    const Item& item = design.items[place];
+    for (int axis = 0; item.experiment != Item::kPoint && axis < item.axes(); ++axis) {
+      if (space.scale(item, axis) > 0) all.push_back({index, place, axis});
+    }
   }
-  for (int turn = 0; turn < std::min<int>(kMostProbes, static_cast<int>(slots.size())); ++turn) {
-    const int slot = slots[((round / 2 * kMostProbes) + turn) % slots.size()];
-    const Point& run = runs[slot / plan.item_width];
-    const double scale = space.scale(run, slot % plan.item_width);
-    const Bounds bounds = space.bounds(run, slot % plan.item_width);
-    double shift = round % 2 == 0 ? reach : -reach;
-    if (const double value = design[slot] + (shift * scale); value < bounds.low || value > bounds.high) shift = -shift;
-    designs.emplace_back(design)[slot] += shift * scale;
-    probes.push_back({index, slot, shift});
+  for (int turn = 0; turn < std::min<int>(kMostProbes, static_cast<int>(all.size())); ++turn) {
+    Probe& probe = probes.emplace_back(all[((round / 2 * kMostProbes) + turn) % all.size()]);
+    const double scale = space.scale(design.items[probe.item], probe.axis);
+    const Bounds bounds = space.bounds(design.items[probe.item], probe.axis);
+    double& value = designs.emplace_back(design).items[probe.item].values[probe.axis];
+    probe.shift = round % 2 == 0 ? reach : -reach;
+    if (const double moved = value + (probe.shift * scale); moved < bounds.low || moved > bounds.high)
+      probe.shift = -probe.shift;
+    value += probe.shift * scale;
   }
 }
 
 }  // namespace
 
-std::vector<Slope> find_slopes(const Plan& plan, const DesignSpace& space, const std::vector<Locations>& designs,
-                               const Runner& run, double reach, int round) {
-  std::vector<Locations> all = designs;
+std::vector<Slope> find_slopes(const DesignSpace& space, const std::vector<Design>& designs, const Runner& run,
+                               double reach, int round) {
+  std::vector<Design> all = designs;
   std::vector<Probe> probes;
-  for (std::size_t index = 0; plan.has_runs() && index < designs.size(); ++index) {
-    add_probes(plan, space, index, reach, round, all, probes);
-  }
-  const std::vector<Tally> tallies = run(all, !plan.has_runs());
+  for (std::size_t index = 0; index < designs.size(); ++index) add_probes(space, index, reach, round, all, probes);
+  const std::vector<Tally> tallies = run(all);
+
   std::vector<Slope> slopes;
   for (std::size_t index = 0; index < designs.size(); ++index) {
-    slopes.push_back({tallies[index], tallies[index].gradient()});
-    slopes.back().gradient.resize(designs[index].size());
+    Slope& own = slopes.emplace_back(Slope{tallies[index], {}});
+    const std::vector<double> of_points = own.tally.gradient();
+    for (auto next = of_points.begin(); const Item& item : designs[index].items) {
+      for (double& slope : own.gradient.emplace_back(item.axes()))
+        slope = item.experiment == Item::kPoint ? *next++ : 0;
+    }
   }
   for (std::size_t index = 0; index < probes.size(); ++index) {
-    const auto [design, slot, shift] = probes[index];
-    slopes[design].gradient[slot] = (tallies[designs.size() + index].loss() - tallies[design].loss()) / shift;
+    const auto [design, item, axis, shift] = probes[index];
+    slopes[design].gradient[item][axis] = (tallies[designs.size() + index].loss() - tallies[design].loss()) / shift;
   }
   return slopes;
 }

@@ -6,21 +6,20 @@
 
 #include <functional>
 
-#include "host/sampling/sampling.hpp"
 #include "host/search/design_space.hpp"
 
 namespace dsml::engine {
 
 struct Slope {
   Tally tally;
-  std::vector<double> gradient;  ///< per DesignSpace::scale
+  std::vector<std::vector<double>> gradient;  ///< for each item, per DesignSpace::scale
 };
 
-/// Runs designs on common samples, in one request.
-using Runner = std::function<std::vector<Tally>(const std::vector<Locations>& designs, bool gradient)>;
+/// Runs designs on common samples and with their gradients, in one request.
+using Runner = std::function<std::vector<Tally>(const std::vector<Design>& designs)>;
 
 /// Differences reach `reach` scales, to one side in even rounds and to the other in odd ones.
-std::vector<Slope> find_slopes(const Plan& plan, const DesignSpace& space, const std::vector<Locations>& designs,
-                               const Runner& run, double reach, int round);
+std::vector<Slope> find_slopes(const DesignSpace& space, const std::vector<Design>& designs, const Runner& run,
+                               double reach, int round);
 
 }  // namespace dsml::engine

@@ -6,27 +6,9 @@
 #include <optional>
 #include <vector>
 
-#include "host/backend/backend.hpp"
-#include "host/numeric/statistics.hpp"
+#include "host/certify/judge.hpp"
 
 namespace dsml::engine {
-
-/// A design and what some samples made of it.
-struct ScoredDesign {
-  Locations design;
-  backend::Tally tally;
-  bool low_rank = false;
-  double dependence = 1;  ///< as in numeric::Share
-
-  [[nodiscard]] numeric::Share share() const { return {tally.successes(), tally.samples(), dependence}; }
-};
-
-inline double failure_rate(const ScoredDesign& scored) { return 1 - scored.tally.probability(); }
-
-/// The loss tells designs apart where no sample, or every sample, succeeds.
-inline bool is_better(const ScoredDesign& a, const ScoredDesign& b) {
-  return std::pair{failure_rate(a), a.tally.loss()} < std::pair{failure_rate(b), b.tally.loss()};
-}
 
 enum class Phase : std::uint8_t { kGrow, kShrink, kCertify, kDone, kRetry };
 
@@ -56,7 +38,7 @@ struct SearchState {
   double safety_risk = 0;
 
   /// Where a search under another model had got to. It is a start, and nothing that was said of it holds.
-  std::optional<Locations> inherited{};
+  std::optional<Design> inherited{};
 
   /// The design to report if the search ended now. Null if it has scored none.
   [[nodiscard]] const ScoredDesign* leading() const {
@@ -64,7 +46,7 @@ struct SearchState {
     if (!promising.empty()) return &best.at(promising.back());
     const ScoredDesign* found = nullptr;
     for (const auto& [count, scored] : best) {
-      if (found == nullptr || is_better(scored, *found)) found = &scored;
+      if (found == nullptr || scored.is_better_than(*found)) found = &scored;
     }
     return found;
   }

@@ -50,24 +50,18 @@ std::string compare_tallies(int tasks, const Tally& expected, const Tally& found
                                                   : fmt::format("its gradient is off by {:.3g} in {:.3g}", error, size);
 }
 
-Locations probe_points(CpuBackend& cpu, int points) {
+Design probe_points(engine::Simulator& cpu, int points) {
   const Plan& plan = cpu.plan();
-  Locations design(static_cast<std::size_t>(points) * plan.sizes.coordinate_count);
-  cpu.trace({{{.first = kernels::sample_number(kernels::Stream::kNominal, 0), .count = 1}}},
-            [&](std::int64_t /*sample*/, const Trace& trace) {
-              for (int point = 0; point < points; ++point) {
-                const int task = point % plan.sizes.task_count;
-                for (int gp = 0; gp < plan.sizes.gp_count; ++gp) {
-                  const std::vector<double> features = trace.features(task, std::min(point, trace.last_step(task)), gp);
-                  for (int feature = 0; feature < std::ssize(features); ++feature) {
-                    const int coordinate = plan.gps[gp].coordinate[feature];
-                    kernels::strided(design.data(), point, plan.sizes.coordinate_count)[coordinate] =
-                        (kernels::is_tame(features[feature]) ? features[feature] : 0) +
-                        (0.3 * plan.coordinate_scales[coordinate]);
-                  }
-                }
-              }
-            });
+  const std::vector<Rollout> tasks = cpu.nominal();
+  Design design;
+  for (int point = 0; point < points && plan.sizes.coordinate_count > 0; ++point) {
+    const Rollout& task = tasks[point % tasks.size()];
+    std::vector<double> place = task.location(std::min(point, task.last_step()));
+    for (std::size_t axis = 0; axis < place.size(); ++axis) {
+      place[axis] = (kernels::is_tame(place[axis]) ? place[axis] : 0) + (0.3 * plan.coordinate_scales[axis]);
+    }
+    design.items.push_back({place});
+  }
   return design;
 }
 
@@ -86,10 +80,9 @@ std::shared_ptr<const Basis> probe_basis(const Plan& plan, const Locations& desi
   return std::make_shared<Basis>(std::move(basis));
 }
 
-Request probe_request(CpuBackend& cpu, Sampler sampler) {
+Request probe_request(engine::Simulator& cpu, Sampler sampler) {
   const Plan& plan = cpu.plan();
-  if (!plan.sizes.draws_unknown)
-    return {{{.design = probe_design(cpu, plan.has_runs() ? 2 : 0), .count = kProbeSamples}}};
+  if (!plan.sizes.draws_unknown) return {{{.design = {probe_design(cpu, 2).runs()}, .count = kProbeSamples}}};
   const Case plain{.design = probe_design(cpu, 2), .count = kProbeSamples};
   Case two_kernels = plain;
   two_kernels.first = kProbeSamples;
@@ -97,7 +90,7 @@ Request probe_request(CpuBackend& cpu, Sampler sampler) {
   Request request{{plain, two_kernels}, true};
   for (Case own : {plain, two_kernels}) {
     if (sampler == Sampler::kExact) break;
-    own.basis = probe_basis(plan, probe_points(cpu, 2));
+    own.basis = probe_basis(plan, probe_points(cpu, 2).points());
     request.cases.push_back(own);
   }
   return request;
@@ -105,19 +98,17 @@ Request probe_request(CpuBackend& cpu, Sampler sampler) {
 
 }  // namespace
 
-Locations probe_design(CpuBackend& cpu, int size) {
+Design probe_design(engine::Simulator& cpu, int size) {
   const Plan& plan = cpu.plan();
-  if (!plan.has_runs()) return probe_points(cpu, size);
-  Locations design;
-  for (int run = 0; run < size; ++run) {
-    const std::size_t experiment = run % plan.experiments.size();
-    design.push_back(static_cast<double>(experiment));
-    for (const Bounds bounds : plan.experiments[experiment].bounds) {
-      design.push_back(std::lerp(bounds.low, bounds.high, (run + 1.0) / (size + 1)));
+  Design design;
+  for (int run = 0; run < size && !plan.experiments.empty(); ++run) {
+    engine::Item& item =
+        design.items.emplace_back(engine::Item{.experiment = run % static_cast<int>(plan.experiments.size())});
+    for (const Bounds bounds : plan.experiments[item.experiment].bounds) {
+      item.values.push_back(std::lerp(bounds.low, bounds.high, (run + 1.0) / (size + 1)));
     }
-    design.resize(static_cast<std::size_t>(run + 1) * plan.item_width);
   }
-  return design;
+  return design.empty() ? probe_points(cpu, size) : design;
 }
 
 std::string compare_backends(const Plan& plan, Backend& reference, Backend& other, Request request) {
@@ -129,16 +120,17 @@ std::string compare_backends(const Plan& plan, Backend& reference, Backend& othe
         std::max(rounding_tolerance(plan.processes), rounding_tolerance(request.cases[place].plant));
     std::string difference = compare_tallies(plan.sizes.task_count, expected[place], found[place], tolerance);
     if (difference.empty())
-      difference = compare_tallies(0, expected[place].of_runs(), found[place].of_runs(), tolerance);
+      difference = compare_tallies(0, expected[place].about(Question::kSafety), found[place].about(Question::kSafety),
+                                   tolerance);
     if (!difference.empty()) return difference;
   }
   return "";
 }
 
-std::string probe_device(const CpuBackend& cpu, Sampler sampler, const std::shared_ptr<Device>& device) {
+std::string probe_device(const engine::Simulator& cpu, Sampler sampler, const std::shared_ptr<Device>& device) {
   Plan plan = cpu.plan();
   plan.shorten(kProbeHorizon);
-  CpuBackend reference(plan, cpu.seed(), cpu.threads());
+  engine::Simulator reference(plan, cpu.seed(), cpu.threads());
   DeviceBackend candidate(plan, cpu.seed(), device);
   candidate.rehearse(cpu.plan());
   return compare_backends(plan, reference, candidate, probe_request(reference, sampler));

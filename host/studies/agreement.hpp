@@ -2,8 +2,8 @@
 #pragma once
 
 #include "dsml/options.hpp"
-#include "host/backend/cpu/backend.hpp"
 #include "host/backend/cuda/device.hpp"
+#include "host/simulate/simulator.hpp"
 
 namespace dsml::backend {
 
@@ -11,10 +11,10 @@ namespace dsml::backend {
 std::string compare_backends(const Plan& plan, Backend& reference, Backend& other, Request request);
 
 /// A design near the start of the tasks, where its gradient is not zero; or runs of each experiment in turn.
-Locations probe_design(CpuBackend& cpu, int size);
+Design probe_design(engine::Simulator& cpu, int size);
 
 /// compare_backends on the first steps of the CPU's plan, with every sampler that may run, in blocks that have
 /// the lanes and the shared memory of the whole plan's.
-std::string probe_device(const CpuBackend& cpu, Sampler sampler, const std::shared_ptr<Device>& device);
+std::string probe_device(const engine::Simulator& cpu, Sampler sampler, const std::shared_ptr<Device>& device);
 
 }  // namespace dsml::backend

@@ -4,12 +4,12 @@
 #include <fstream>
 #include <utility>
 
+#include "host/certify/reported_samples.hpp"
 #include "host/io/text.hpp"
 #include "host/numeric/simd.hpp"
-#include "host/studies/session.hpp"
-#include "host/studies/synthetic.hpp"
+#include "host/studies/studies.hpp"
 
-namespace dsml {
+namespace dsml::engine {
 namespace {
 
 constexpr double kLeastSeconds = 0.5;
@@ -35,7 +35,7 @@ void measure(backend::Backend& backend, const std::vector<backend::Case>& groups
   backend::Request request{.gradient = timing.gradient};
   for (std::int64_t count = 16;;) {
     request.cases =
-        groups.size() == 1 ? groups : engine::split_into_groups({.count = count}, 0, static_cast<int>(groups[0].count));
+        groups.size() == 1 ? groups : split_into_groups({.count = count}, 0, static_cast<int>(groups[0].count));
     if (groups.size() == 1) request.cases[0].count = count;
     for (std::size_t index = 0; index < request.cases.size(); ++index) {
       const backend::Case& source = groups[index % groups.size()];
@@ -53,7 +53,7 @@ void measure(backend::Backend& backend, const std::vector<backend::Case>& groups
 }
 
 /// Each pass over a factor serves a group of tasks, and reads all of the sample's own rows so far.
-double own_factor_bytes(const engine::Plan& plan, const engine::Locations& design) {
+double own_factor_bytes(const Plan& plan, const Design& design) {
   const backend::JobLayout shape = backend::lay_out_job(plan, {{{.design = design}}}, 0);
   const double own = plan.draw_count() + plan.schedule(design).draw_count;
   double entries = 0;
@@ -62,12 +62,11 @@ double own_factor_bytes(const engine::Plan& plan, const engine::Locations& desig
   return entries * sizeof(double);
 }
 
-void time_samplers(engine::Session& session, const engine::Locations& locations, const Options& options,
-                   Benchmark& result) {
+void time_samplers(Session& session, const Design& design, const Options& options, Benchmark& result) {
   std::vector<std::pair<backend::Backend*, Timing>> backends = {
-      {&session.cpu(),
+      {&session.simulator(),
        {"cpu",
-        fmt::format("{}, {} thread(s), {}", cpu_name(), session.cpu().threads().count,
+        fmt::format("{}, {} thread(s), {}", cpu_name(), session.simulator().threads().count,
                     numeric::simd_algebra().instruction_set),
         ""}}};
   if (session.device() != nullptr) {
@@ -75,24 +74,23 @@ void time_samplers(engine::Session& session, const engine::Locations& locations,
   }
   for (const Sampler sampler : {Sampler::kExact, Sampler::kLowRank}) {
     if (options.sampler != Sampler::kAuto && options.sampler != sampler) continue;
-    engine::Sampling sampling = session.sampling();
+    Sampling sampling = session.sampling();
     sampling.choice = sampler;
-    const std::vector<backend::Case> groups = engine::ReportedSamples(sampling, locations, kernels::Stream::kEvaluation)
+    const std::vector<backend::Case> groups = ReportedSamples(sampling, design, kernels::Stream::kEvaluation)
                                                   .cases(0, std::int64_t{kTimedKernels} * sampling.group_size());
     for (auto [backend, timing] : backends) {
       timing.sampler = sampler == Sampler::kLowRank ? "lowrank" : "exact";
       if (options.progress) {
-        options.progress(
-            {fmt::format("timing {} on {}", timing.sampler, timing.backend), session.plan().size_of(locations)});
+        options.progress({fmt::format("timing {} on {}", timing.sampler, timing.backend), design.size()});
       }
       for (const bool gradient : {false, true}) {
         // That of runs is by differences, which are more samples of the other kind.
-        if (gradient && session.plan().has_runs()) continue;
+        if (gradient && design.sizes().runs > 0) continue;
         timing.gradient = gradient;
         measure(*backend, groups, timing);
         if (sampler == Sampler::kExact) timing.gflops = timing.samples_per_second * result.flops_per_sample / 1e9;
         if (sampler == Sampler::kExact && backend == session.device()) {
-          timing.roofline_share = timing.samples_per_second * own_factor_bytes(session.plan(), locations) /
+          timing.roofline_share = timing.samples_per_second * own_factor_bytes(session.plan(), design) /
                                   session.device()->properties().bytes_per_second;
         }
         result.timings.push_back(timing);
@@ -118,15 +116,14 @@ SelectTiming time_select(const Problem& problem, Options options, Backend backen
 
 }  // namespace
 
-Benchmark bench(const std::optional<Problem>& problem, const Design& design, const Options& options) {
-  const engine::Plant plant(problem ? *problem : engine::synthetic_problem({2, 3, 100, 100, false}));
-  backend::ProcessGroup alone(nullptr);
-  engine::Session session(plant, engine::prepare_unchecked(plant, options), options, alone, engine::Use::kTiming);
-  const engine::Locations locations =
-      design.points.empty() ? backend::probe_design(session.cpu(), kProbePoints) : engine::to_locations(plant, design);
-  Benchmark result{session.run(), engine::nominal_flops(session.plan(), session.plan().size_of(locations))};
+Benchmark time_back_ends(const Plant& plant, const DesignTable& table, const Options& options) {
+  ProcessGroup alone(nullptr);
+  Session session(plant, infer(plant, options, Scrutiny::kNone), options, alone, Use::kTiming);
+  const Design design =
+      table.points.empty() ? backend::probe_design(session.simulator(), kProbePoints) : Menu(plant).read(table);
+  Benchmark result{session.run(), nominal_flops(session.plan(), design.sizes())};
 
-  time_samplers(session, locations, options, result);
+  time_samplers(session, design, options, result);
   if (session.device() == nullptr || !plant.problem().design) return result;
   for (const Backend backend : {Backend::kCuda, Backend::kCpu}) {
     result.selections.push_back(time_select(plant.problem(), options, backend));
@@ -134,4 +131,4 @@ Benchmark bench(const std::optional<Problem>& problem, const Design& design, con
   return result;
 }
 
-}  // namespace dsml
+}  // namespace dsml::engine

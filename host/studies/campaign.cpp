@@ -3,11 +3,12 @@
 
 #include "host/design/pricing.hpp"
 #include "host/inference/fitting/free_parameters.hpp"
-#include "host/report/csv.hpp"
+#include "host/report/wording.hpp"
 #include "host/studies/rig.hpp"
-#include "host/studies/select.hpp"
+#include "host/studies/studies.hpp"
+#include "host/studies/worksheet.hpp"
 
-namespace dsml {
+namespace dsml::engine {
 namespace {
 
 /// Under plausible kernels the target may look out of reach only because of kernels that the next
@@ -25,23 +26,25 @@ bool is_hopeless(const Selection& selection, int rounds_in_a_row) {
 CampaignRound summarise(const Selection& selection, int measured) {
   CampaignRound round{static_cast<int>(selection.design.points.size()), measured, selection.certificate.probability};
   for (const StateModel& state : selection.model) {
-    if (state.gp) round.kernels.push_back(engine::describe_kernel(*state.gp));
+    if (state.gp) round.kernels.push_back(describe_kernel(*state.gp));
   }
   return round;
 }
 
-Campaign play(const Problem& problem, const Options& options, backend::ProcessGroup& group) {
-  const engine::Plant plant(problem);
-  engine::Dataset dataset = engine::load_dataset(plant);
-  engine::Rig rig(plant, options.seed);
+}  // namespace
+
+Campaign play_campaign(const Plant& plant, const Options& options, ProcessGroup& group) {
+  const Menu menu(plant);
+  Dataset dataset = load_dataset(plant);
+  Rig rig(plant, options.seed);
   Campaign result;
-  engine::Locations measured;
+  Design measured;
   Options round_options = options;
   round_options.checkpoint.clear();
-  const engine::Aim aim = options.batch == 0 ? engine::Aim::kSmallestDesign : engine::Aim::kNextMeasurements;
-  engine::SharedModel last_model;
+  const Aim aim = options.batch == 0 ? Aim::kSmallestDesign : Aim::kNextMeasurements;
+  SharedPosterior last_model;
   for (int left = plant.goal().max_points, unreachable = 0;; ++round_options.seed) {
-    const Selection selection = engine::select_design(plant, dataset, round_options, group, aim, measured);
+    const Selection selection = select_design(plant, dataset, round_options, group, aim, measured);
     round_options.notice = {};
     if (selection.status == Status::kInterrupted) throw Cancelled();
     const auto planned = static_cast<int>(selection.design.points.size());
@@ -55,36 +58,29 @@ Campaign play(const Problem& problem, const Options& options, backend::ProcessGr
       result.run = selection.run;
       result.status = is_cut_short ? Status::kLimit : selection.status;
       result.reason = is_cut_short
-                          ? fmt::format("The campaign used up design.max_points = {} {}.", plant.goal().max_points,
-                                        plant.has_experiments() ? "runs" : "measurements")
+                          ? fmt::format("The campaign used up design.max_points = {} {}s.", plant.goal().max_points,
+                                        report::words_for(selection.design).measurement)
                           : selection.reason;
       result.certificate = selection.certificate;
       result.model = selection.model;
       last_model = selection.prepared;
       break;
     }
-    const Design next = report::most_valuable_first(selection);
-    engine::Locations chosen = engine::to_locations(plant, next);
-    chosen.resize(static_cast<std::size_t>(count) * plant.item_width());
+    Design chosen = menu.read(most_valuable_first(selection));
+    chosen.items.resize(count);
     rig.measure(chosen, *selection.prepared, dataset);
-    measured.insert(measured.end(), chosen.begin(), chosen.end());
+    std::ranges::copy(chosen.items, std::back_inserter(measured.items));
     left -= count;
   }
   result.run.seed = options.seed;
-  result.measured = engine::to_design(plant, measured);
-  result.cost = engine::Pricing(plant).total(measured);
+  result.measured = menu.tabulate(measured);
+  result.cost = Pricing(plant).total(measured);
   result.unsafe_runs = rig.unsafe_runs();
 
   if (!last_model) return result;
-  engine::Session session(plant, last_model, options, group, engine::Use::kEvaluation, engine::Dynamics::kTruth);
-  result.simulated = session.evaluate({}, options.samples).tasks;
+  Session session(plant, last_model, options, group, Use::kEvaluation, Dynamics::kTruth);
+  result.simulated = session.evaluate({}).success;
   return result;
 }
 
-}  // namespace
-
-Campaign campaign(const Problem& problem, const Options& options) {
-  return engine::on_all_ranks(options, [&](backend::ProcessGroup& group) { return play(problem, options, group); });
-}
-
-}  // namespace dsml
+}  // namespace dsml::engine

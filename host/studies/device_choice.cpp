@@ -25,7 +25,7 @@ double cpu_seconds(int threads, const Workload& work) {
   return work.sample_cost * std::max(work.samples / threads, work.rounds) / kCoreSpeed;
 }
 
-std::unique_ptr<DeviceBackend> start_device(CpuBackend& cpu, const Options& options,
+std::unique_ptr<DeviceBackend> start_device(engine::Simulator& cpu, const Options& options,
                                             const std::shared_ptr<Device>& device) {
   const Plan& plan = cpu.plan();
   if (!plan.functions.signatures.empty() && plan.functions.launch == nullptr) {
@@ -49,7 +49,7 @@ bool is_gpu_fault(const Error& error, const Options& options) {
   return options.device || dynamic_cast<const NoGpu*>(&error) == nullptr;
 }
 
-std::unique_ptr<DeviceBackend> choose_device(CpuBackend& cpu, const Options& options, const DeviceOpener& open,
+std::unique_ptr<DeviceBackend> choose_device(engine::Simulator& cpu, const Options& options, const DeviceOpener& open,
                                              std::optional<Workload> work, RunInfo& run) {
   run.backend = {name_of(options.backend), "cpu", "as requested"};
   if (options.backend == dsml::Backend::kCpu) return nullptr;

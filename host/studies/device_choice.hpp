@@ -30,7 +30,7 @@ bool is_gpu_fault(const Error& error, const Options& options);
 
 /// Null for the CPU. Fills in `run.backend`, and warns there of a GPU that could not be used. Without a
 /// workload, any sound GPU is taken.
-std::unique_ptr<DeviceBackend> choose_device(CpuBackend& cpu, const Options& options, const DeviceOpener& open,
+std::unique_ptr<DeviceBackend> choose_device(engine::Simulator& cpu, const Options& options, const DeviceOpener& open,
                                              std::optional<Workload> work, RunInfo& run);
 
 /// Warns on every rank of those that run on the CPU beside others on a GPU, or because their GPU failed.

@@ -5,7 +5,7 @@
 #include "host/expr/names.hpp"
 #include "host/numeric/statistics.hpp"
 #include "host/plant/validate.hpp"
-#include "host/sampling/basis.hpp"
+#include "host/simulate/simulator.hpp"
 
 namespace dsml::engine {
 namespace {
@@ -16,77 +16,61 @@ constexpr double kLeastRangeShare = 1e-6;
 constexpr int kNoiseProbes = 16;
 constexpr int kMostRefinement = 256;
 
-struct BlowUp {
-  int task;
-  int step;
-  int state;
+Problem with_substeps(Problem problem, int substeps) {
+  problem.substeps = substeps;
+  return problem;
+}
+
+/// The tasks' nominal rollouts under another number of substeps.
+struct Refinement {
+  Refinement(Problem problem, const Posterior& model, int substeps)
+      : plant(with_substeps(std::move(problem), substeps)), plan(model.plan(plant)), tasks(Simulator(plan).nominal()) {}
+
+  Plant plant;
+  Plan plan;
+  std::vector<Rollout> tasks;
 };
 
-struct NominalRollouts {
-  std::vector<std::vector<std::vector<double>>> variables;  ///< by task and step
-  std::optional<BlowUp> blow_up;
-};
-
-/// Empty if the rollout stopped for a control law or a memory of its own accord.
-std::optional<BlowUp> find_blow_up(const Plant& plant, const backend::Trace& trace, int task) {
-  const int step = trace.last_step(task);
+/// The state that blew up. Empty if the rollout ended, or stopped for a control law or a memory of its own accord.
+std::optional<int> find_blow_up(const Plant& plant, const Rollout& rollout) {
+  const int step = rollout.last_step();
   for (int input = plant.state_count(); input < std::ssize(plant.variables()); ++input) {
-    if (std::isnan(trace.variable(task, step, input))) return std::nullopt;
+    if (std::isnan(rollout.variable(step, input))) return std::nullopt;
   }
   const auto size = [&](int state) {
-    const double value = trace.next_state(task, step, state);
+    const double value = rollout.next_state(step, state);
     return std::isnan(value) ? INFINITY : std::fabs(value);
   };
   const int state = std::ranges::max(numeric::indices(plant.state_count()), {}, size);
-  if (size(state) < std::sqrt(kernels::kDivergence)) return std::nullopt;
-  return BlowUp{task, step, state};
+  return rollout.is_complete() || size(state) < std::sqrt(kernels::kDivergence) ? std::nullopt : std::optional(state);
 }
 
-NominalRollouts roll_out_nominally(const Plant& given, const Posterior& model, int substeps) {
-  Problem problem = given.problem();
-  problem.substeps = substeps;
-  const Plant plant(std::move(problem));
-  const Plan plan = model.plan(plant);
-  backend::CpuBackend pilot(plan, 0, {});
-  NominalRollouts rollouts;
-  trace_nominal(pilot, [&](std::int64_t /*sample*/, const backend::Trace& trace) {
-    for (int task = 0; task < plan.sizes.task_count; ++task) {
-      auto& steps = rollouts.variables.emplace_back(trace.last_step(task) + 1);
-      for (int step = 0; step <= trace.last_step(task); ++step) {
-        for (int index = 0; index < std::ssize(plant.variables()); ++index)
-          steps[step].push_back(trace.variable(task, step, index));
-      }
-      if (!rollouts.blow_up && trace.last_step(task) < plan.tasks[task].horizon)
-        rollouts.blow_up = find_blow_up(plant, trace, task);
-    }
-  });
-  return rollouts;
-}
-
-[[noreturn]] void reject_blow_up(const Plant& plant, const Posterior& model, BlowUp found) {
+[[noreturn]] void reject_blow_up(const Plant& plant, const Posterior& model, std::size_t task, int step, int state) {
   const int given = plant.problem().substeps;
   std::string remedy = "check the equation's signs, units and divisions, the initial state and the control law";
   for (int finer = 2 * given; finer <= std::min(kMaxSubsteps, kMostRefinement * given); finer *= 2) {
-    if (roll_out_nominally(plant, model, finer).blow_up) continue;
+    const Refinement other(plant.problem(), model, finer);
+    if (std::ranges::any_of(other.tasks, [&](const Rollout& each) { return find_blow_up(plant, each).has_value(); }))
+      continue;
     remedy = fmt::format("set substeps = {} or more: the equations are too stiff for {}", finer, given);
     break;
   }
-  const expr::Source source = plant.equation_source(found.state);
+  const expr::Source source = plant.equation_source(state);
   throw InputError(source.where,
                    fmt::format("{} blows up in step {} of task {}, even with no noise and g at its mean, under {}",
-                               expr::quote(plant.part(found.state).name), found.step,
-                               expr::quote(plant.problem().tasks[found.task].name), expr::quote(source.text)),
+                               expr::quote(plant.part(state).name), step, expr::quote(plant.problem().tasks[task].name),
+                               expr::quote(source.text)),
                    remedy);
 }
 
 /// How much noise moves each state in a step, directly or through another state, along one rollout.
-std::vector<double> noise_levels(const Plant& plant, const Posterior& model,
-                                 const std::vector<std::vector<double>>& steps) {
+std::vector<double> noise_levels(const Plant& plant, const Posterior& model, const Rollout& rollout) {
   const Readout readout(plant, model.dataset.sensor_stds);
-  const std::vector<int> probes = numeric::Random(0, 0).choose(kNoiseProbes, static_cast<int>(steps.size()));
+  const std::vector<int> probes = numeric::Random(0, 0).choose(kNoiseProbes, rollout.last_step() + 1);
   std::vector<double> levels(plant.state_count());
   for (const int step : probes) {
-    std::vector<double> arguments = steps[step];
+    std::vector<double> arguments = rollout.row(step);
+    arguments.resize(plant.variables().size());
     arguments.push_back(step);
     arguments.resize(plant.arguments().size());
     const numeric::Matrix slopes = readout.rehearse(arguments).slopes;
@@ -113,26 +97,30 @@ std::vector<double> noise_levels(const Plant& plant, const Posterior& model,
 void check_integration(const Plant& plant, const Posterior& model, std::vector<std::string>& warnings) {
   if (!plant.has_rates()) return;
   const int substeps = plant.problem().substeps;
-  const NominalRollouts given = roll_out_nominally(plant, model, substeps);
-  if (given.blow_up) reject_blow_up(plant, model, *given.blow_up);
+  const Refinement given(plant.problem(), model, substeps);
+  for (std::size_t task = 0; task < given.tasks.size(); ++task) {
+    if (const auto state = find_blow_up(plant, given.tasks[task]))
+      reject_blow_up(plant, model, task, given.tasks[task].last_step(), *state);
+  }
   // At the limit, the coarser integration's error bounds the given one's.
-  const NominalRollouts other =
-      roll_out_nominally(plant, model, 2 * substeps <= kMaxSubsteps ? 2 * substeps : substeps / 2);
+  const Refinement other(plant.problem(), model, 2 * substeps <= kMaxSubsteps ? 2 * substeps : substeps / 2);
   double worst = 1;
   std::string warning;
-  for (std::size_t task = 0; task < given.variables.size(); ++task) {
-    const auto& ours = given.variables[task];
-    const auto& theirs = other.variables[task];
+  for (std::size_t task = 0; task < given.tasks.size(); ++task) {
+    const auto& ours = given.tasks[task];
+    const auto& theirs = other.tasks[task];
     const std::vector<double> levels = noise_levels(plant, model, theirs);
     for (int state = 0; state < plant.state_count(); ++state) {
-      const auto [low, high] = std::ranges::minmax(theirs, {}, [&](const auto& step) { return step[state]; });
-      const double range = high[state] - low[state];
+      Bounds visited{INFINITY, -INFINITY};
+      double change = 0;
+      for (int step = 0; step <= theirs.last_step(); ++step) {
+        const double value = theirs.variable(step, state);
+        visited = {std::min(visited.low, value), std::max(visited.high, value)};
+        change = std::fmax(change, std::fabs(ours.variable(step, state) - value));
+      }
+      const double range = visited.high - visited.low;
       const double noise =
           levels[state] > 0 ? std::max(levels[state], kLeastRangeShare * range) : kNoiselessShare * range;
-      double change = 0;
-      for (std::size_t step = 0; step < std::min(ours.size(), theirs.size()); ++step) {
-        change = std::max(change, std::fabs(ours[step][state] - theirs[step][state]));
-      }
       if (noise == 0 || change <= worst * noise) continue;
       worst = change / noise;
       warning = fmt::format(

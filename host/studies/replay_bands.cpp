@@ -2,8 +2,8 @@
 
 #include <fmt/format.h>
 
+#include "host/options/table.hpp"
 #include "host/sampling/sample_source.hpp"
-#include "host/studies/session.hpp"
 
 namespace dsml::engine {
 namespace {
@@ -70,18 +70,18 @@ std::vector<std::vector<Bounds>> replay_bands(const Plant& plant, const Posterio
   if (stretches.empty()) return {};
   const Plant replayed(as_tasks(plant, model, steps, stretches));
   const Plan plan = model.plan(replayed);
-  backend::CpuBackend cpu(plan, options.seed, make_threads(options));
-  std::uint64_t unused = 0;
-  SampleSource source({cpu, cpu, options.sampler, model.kernels()}, 1, unused);
+  Simulator cpu(plan, options.seed, make_threads(options));
+
+  SampleSource source({cpu, cpu, options.sampler, model.plants}, 1);
   source.focus({});
   std::vector<numeric::Matrix> values(plant.state_count(), numeric::Matrix(kReplaySamples, plan.draw_count()));
-  source.trace({}, {0, kReplaySamples}, [&](std::int64_t sample, const backend::Trace& trace) {
+  source.trace({}, {0, kReplaySamples}, [&](std::int64_t sample, const Trace& trace) {
     numeric::Random sensors(options.seed, sample);
     for (int task = 0, column = 0; task < plan.sizes.task_count; ++task) {
       for (int step = 1; step <= plan.tasks[task].horizon; ++step, ++column) {
         for (int state = 0; state < plant.state_count(); ++state) {
           values[state](static_cast<int>(sample), column) =
-              trace.quantity(task, step, state) + (model.dataset.sensor_stds[state] * sensors.normal());
+              trace.tasks[task].variable(step, state) + (model.dataset.sensor_stds[state] * sensors.normal());
         }
       }
     }

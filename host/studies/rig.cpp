@@ -1,6 +1,7 @@
 #include "host/studies/rig.hpp"
 
-#include "host/studies/session.hpp"
+#include "host/design/menu.hpp"
+#include "host/simulate/simulator.hpp"
 
 namespace dsml::engine {
 namespace {
@@ -10,54 +11,50 @@ constexpr std::uint64_t kNoiseSequence = 1U << 30U;
 }  // namespace
 
 Rig::Rig(const Plant& plant, std::uint64_t seed)
-    : plant_(plant), seed_(seed), plan_(check_tasks(plant, Dynamics::kTruth)), random_(seed, kNoiseSequence) {}
+    : plant_(plant),
+      seed_(seed),
+      measures_(!Menu(plant).risk()),
+      plan_(outline_plan(plant, Dynamics::kTruth, measures_)),
+      random_(seed, kNoiseSequence) {}
 
-Rig::Record Rig::visit(const Locations& points) {
-  Record record{points};
-  for (int gp = 0; gp < plan_.sizes.gp_count; ++gp) record.values.push_back(plan_.true_values(gp, points));
-  return record;
-}
-
-Rig::Record Rig::make_runs(const Locations& design) {
-  Record record{.values = std::vector<std::vector<double>>(plan_.gps.size())};
-  const backend::Case once{.design = design,
-                           .first = kernels::sample_number(kernels::Stream::kHost, kNoiseSequence + 1 + rows_),
-                           .count = 1,
-                           .only_runs = true};
-  backend::CpuBackend(plan_, seed_, {}).trace({{once}}, [&](std::int64_t /*sample*/, const backend::Trace& sample) {
-    const backend::Trace trace = sample.of_runs();
-    for (int run = 0; run < plan_.size_of(design); ++run) {
-      unsafe_runs_ += trace.succeeded(run) ? 0 : 1;
-      for (int step = 0; step < trace.last_step(run); ++step) {
-        std::ranges::copy(trace.location(run, step), std::back_inserter(record.points));
-        for (int gp = 0; gp < plan_.sizes.gp_count; ++gp) record.values[gp].push_back(trace.measured(run, step, gp));
-      }
+void Rig::make_runs(const Design& design, Locations& points, std::vector<std::vector<double>>& values) {
+  const Trace trace = Simulator(plan_, seed_, {})
+                          .sample({.design = design,
+                                   .first = kernels::sample_number(kernels::Stream::kHost, kNoiseSequence + 1 + rows_),
+                                   .question = Question::kSafety});
+  for (const Rollout& run : trace.runs) {
+    unsafe_runs_ += run.succeeded() ? 0 : 1;
+    for (int step = 0; step < run.last_step(); ++step) {
+      std::ranges::copy(run.location(step), std::back_inserter(points));
+      for (int gp = 0; gp < plan_.sizes.gp_count; ++gp) values[gp].push_back(run.measured(step, gp));
     }
-  });
-  return record;
+  }
 }
 
-void Rig::measure(const Locations& design, const Posterior& model, Dataset& dataset) {
+void Rig::measure(const Design& design, const Posterior& model, Dataset& dataset) {
   // Where noise_std or sensor_std is not given, the first estimate of it stands for the true noise.
   if (noise_stds_.empty()) {
     for (const int part : plant_.gp_parts()) noise_stds_.push_back(model.controller.states[part].noise_std);
     sensor_stds_ = model.dataset.sensor_stds;
-    plan_ = model.plan(plant_, Dynamics::kTruth);
+    plan_ = model.plan(plant_, Dynamics::kTruth, measures_);
     dataset.sources.emplace_back("measurement");
   }
   plan_.processes = model.controller.processes;
-  Record record = plan_.has_runs() ? make_runs(design) : visit(design);
+  Locations points = design.points();
+  std::vector<std::vector<double>> values(plan_.gps.size());
+  for (int gp = 0; gp < plan_.sizes.gp_count; ++gp) values[gp] = plan_.true_values(gp, points);
+  if (design.sizes().runs > 0) make_runs(design, points, values);
   const MeasurementNoise sensors(plant_, plan_.processes, sensor_stds_);
   for (int gp = 0; gp < plan_.sizes.gp_count; ++gp) {
-    const std::vector<double> added = sensors.variances(gp, record.points);
-    // A run's values have had their w.
-    const double missing = plan_.has_runs() ? 0 : noise_stds_[gp];
-    std::vector<double>& values = record.values[gp];
-    for (std::size_t row = 0; row < values.size(); ++row)
-      values[row] += std::hypot(missing, std::sqrt(added[row])) * random_.normal();
-    dataset.gps[gp].append(plan_.features(gp, record.points), values, added);
+    const std::vector<double> added = sensors.variances(gp, points);
+    for (int row = 0; row < std::ssize(added); ++row) {
+      // A run's values have had their w.
+      values[gp][row] +=
+          std::hypot(row < design.sizes().points ? noise_stds_[gp] : 0, std::sqrt(added[row])) * random_.normal();
+    }
+    dataset.gps[gp].append(plan_.features(gp, points), values[gp], added);
   }
-  for (int row = 0; row < plan_.point_count(record.points); ++row) {
+  for (int row = 0; row < plan_.point_count(points); ++row) {
     ++rows_;
     ++dataset.rows;
     for (auto& origins : dataset.origins)

@@ -12,23 +12,18 @@ class Rig {
   Rig(const Plant& plant, std::uint64_t seed);
 
   /// Measures at a design's points or makes its runs, and adds what it sees to `dataset`.
-  void measure(const Locations& design, const Posterior& model, Dataset& dataset);
+  void measure(const Design& design, const Posterior& model, Dataset& dataset);
 
   /// So far, of the runs that broke their `require`.
   [[nodiscard]] int unsafe_runs() const { return unsafe_runs_; }
 
  private:
-  /// Where the plant was, and each GP's g + w there.
-  struct Record {
-    Locations points{};
-    std::vector<std::vector<double>> values{};
-  };
-
-  Record visit(const Locations& points);
-  Record make_runs(const Locations& design);
+  /// Adds where the plant was, and each GP's g + w there.
+  void make_runs(const Design& design, Locations& points, std::vector<std::vector<double>>& values);
 
   const Plant& plant_;
   std::uint64_t seed_;
+  bool measures_;
   Plan plan_;
   numeric::Random random_;
   std::vector<double> noise_stds_;

@@ -1,17 +1,16 @@
-#include "host/studies/select.hpp"
 
 #include <fmt/format.h>
 
 #include <chrono>
 
 #include "host/expr/names.hpp"
-#include "host/report/csv.hpp"
 #include "host/search/checkpoint.hpp"
-#include "host/search/run_space.hpp"
+#include "host/studies/studies.hpp"
+#include "host/studies/worksheet.hpp"
+
 #include "host/search/selector.hpp"
 
-namespace dsml {
-namespace engine {
+namespace dsml::engine {
 namespace {
 
 /// Once this share of the time limit has gone, the search stops trying to save points.
@@ -26,8 +25,7 @@ constexpr double kLongCertificateMinutes = 2;
 
 class SelectionRun {
  public:
-  SelectionRun(const engine::Plant& plant, const engine::Dataset& dataset, const Options& options,
-               backend::ProcessGroup& group, Aim aim)
+  SelectionRun(const Plant& plant, const Dataset& dataset, const Options& options, ProcessGroup& group, Aim aim)
       : plant_(plant),
         dataset_(dataset),
         given_(options),
@@ -40,26 +38,27 @@ class SelectionRun {
     options_.cancelled = [this] { return !is_finishing_ && ((given_.cancelled && given_.cancelled()) || has_used(1)); };
     result_.run = host_run(options);
     result_.target = 1 - goal_.delta;
-    result_.design = to_design(plant, {});
-    if (plant.has_experiments()) result_.risk = goal_.risk.value_or(goal_.delta);
+    result_.design = menu_.tabulate({});
+    result_.risk = menu_.risk();
     result_.certificate.confidence = goal_.confidence;
   }
 
-  Selection run(const engine::Locations& used) {
+  Selection run(const Design& used) {
     // Mistakes in the tasks, the region and the checkpoint show before a long fit.
-    const engine::Plan outline = check_tasks(plant_);
-    if (!plant_.has_experiments()) region_.emplace(plant_, outline.coordinate_scales).use_up(used);
-    key_ = {engine::fingerprint(plant_, dataset_, region_ ? &*region_ : nullptr, options_),
-            kernels_in_use(plant_, dataset_, options_.model)};
+    const Plan outline = outline_plan(plant_);
+    space_ = DesignSpace::of(plant_, outline.coordinate_scales);
+    space_->use_up(used);
+    key_ = {fingerprint(plant_, dataset_, *space_, options_),
+            name_of(kernels_in_use(plant_, dataset_, options_.model))};
     const bool resumes = options_.resume && std::filesystem::exists(options_.checkpoint);
-    if (resumes) state_ = engine::load_checkpoint(options_.checkpoint, key_, outline);
+    if (resumes) state_ = load_checkpoint(options_.checkpoint, key_, outline, menu_);
     try {
       group_.together([&] { search(); });
     } catch (const Cancelled&) {
       stopped_ = group_.any(has_used(1)) ? Status::kLimit : Status::kInterrupted;
       // Stopped within its first stage, a search has saved nothing yet.
       if (!options_.checkpoint.empty() && group_.rank() == 0 && !resumes && state_.stage == 0)
-        engine::save_checkpoint(options_.checkpoint, key_, {});
+        save_checkpoint(options_.checkpoint, key_, {}, menu_);
     }
     if (session_) describe_designs(*session_);
     explain();
@@ -73,30 +72,23 @@ class SelectionRun {
                share * *given_.time_limit;
   }
 
-  engine::DesignSpace& make_space(Session& session) {
-    if (!region_) return runs_.emplace(plant_, session.sampling());
-    region_->adapt(plant_, session.sampling());
-    result_.run.notes.insert(result_.run.notes.end(), region_->notes().begin(), region_->notes().end());
-    return *region_;
-  }
-
   void search() {
     if (options_.progress) options_.progress({"preparing the model"});
-    result_.prepared = prepare_model(plant_, dataset_, options_, engine::Checking::kOn);
+    result_.prepared = std::make_shared<Posterior>(plant_, dataset_, options_, Scrutiny::kControllers);
     result_.model = result_.prepared->controller.states;
     Session& session = session_.emplace(plant_, result_.prepared, options_, group_, Use::kSearch);
     result_.run = session.run();
-    engine::DesignSpace& space = make_space(session);
+    DesignSpace& space = *space_;
+    space.adapt(session.sampling());
+    result_.run.notes.insert(result_.run.notes.end(), space.notes().begin(), space.notes().end());
     tell_if_slow(session);
 
-    engine::SelectorHooks hooks{.progress = options_.progress, .plans_only = plans_only_};
+    SelectorHooks hooks{.progress = options_.progress, .plans_only = plans_only_};
     if (options_.time_limit) hooks.hurried = [this] { return group_.any(has_used(kHurryShare)); };
     if (!options_.checkpoint.empty() && group_.rank() == 0) {
-      hooks.checkpoint = [this](const engine::SearchState& state) {
-        engine::save_checkpoint(options_.checkpoint, key_, state);
-      };
+      hooks.checkpoint = [this](const SearchState& state) { save_checkpoint(options_.checkpoint, key_, state, menu_); };
     }
-    engine::Selector selector(session.sampling(), space, goal_, options_, state_, hooks);
+    Selector selector(session.sampling(), space, goal_, options_, state_, hooks);
     selector.run();
     searched_ = true;
 
@@ -106,33 +98,33 @@ class SelectionRun {
       order_plan(session, selector);
       return;
     }
-    const engine::Locations design = state_.certified ? state_.certified->design : selector.make_safe(chosen()->design);
+    const Design design = state_.certified ? state_.certified->design : selector.make_safe(chosen()->design);
     plan_ = design;
     if (!state_.certified) {
-      const double affordable = kLastEstimateCost / session.sampling().reported_cost(session.plan().size_of(design));
-      const Assessment found =
-          session.evaluate(design, static_cast<std::int64_t>(std::clamp(affordable, 200.0, 20'000.0)));
-      last_estimate_ = found.tasks;
+      const double affordable = kLastEstimateCost / session.sampling().reported_cost(design.sizes());
+      const Estimates found = session.estimates(
+          assess(session.sampling(), design, static_cast<std::int64_t>(std::clamp(affordable, 200.0, 20'000.0)),
+                 options_.progress));
+      last_estimate_ = found.success;
       result_.safety = found.safety;
     }
-    for (const engine::ScoredDesign& scored : selector.leave_each_out(design)) {
+    for (const ScoredDesign& scored : selector.leave_each_out(design)) {
       result_.without_point.push_back(session.estimate(scored));
     }
   }
 
-  void order_plan(const Session& session, engine::Selector& selector) {
-    const engine::ScoredDesign& largest = state_.best.rbegin()->second;
+  void order_plan(const Session& session, Selector& selector) {
+    const ScoredDesign& largest = state_.best.rbegin()->second;
     last_estimate_ = session.estimate(largest);
     std::vector<int> order = selector.rank(largest.design);
     std::ranges::reverse(order);
-    engine::Locations next;
-    engine::Locations later;
+    Design next;
+    Design later;
     for (int place = 0; place < std::ssize(order); ++place) {
-      std::ranges::copy(session.plan().item(largest.design, order[place]),
-                        std::back_inserter(place < options_.batch ? next : later));
+      (place < options_.batch ? next : later).items.push_back(largest.design.items[order[place]]);
     }
     plan_ = selector.make_safe(next);
-    if (!plan_->empty()) plan_->insert(plan_->end(), later.begin(), later.end());
+    if (!plan_->empty()) plan_->items.insert(plan_->items.end(), later.items.begin(), later.items.end());
     if (!plan_->empty() || next.empty()) return;
     state_.confined = true;
     state_.promising.clear();
@@ -142,7 +134,7 @@ class SelectionRun {
   void tell_if_slow(Session& session) {
     if (options_.sampler == Sampler::kLowRank || options_.stop == StopRule::kPaper || session.device() != nullptr)
       return;
-    const engine::Sampling sampling = session.sampling();
+    const Sampling sampling = session.sampling();
     const double minutes =
         typical_certificate_cost(make_target(goal_, sampling, options_.effort), sampling) / (60 * backend::kCoreSpeed);
     if (minutes < kLongCertificateMinutes) return;
@@ -154,10 +146,10 @@ class SelectionRun {
     if (options_.notice) options_.notice(result_.run.notes.back());
   }
 
-  void diagnose(const Session& session, const engine::Ceiling& ceiling) {
+  void diagnose(const Session& session, const Ceiling& ceiling) {
     const Task& task = plant_.problem().tasks[ceiling.task];
     result_.diagnosis = {session.estimate(ceiling.scored)};
-    if (engine::failure_rate(ceiling.scored) == 0) return;
+    if (ceiling.scored.failure_rate() == 0) return;
     result_.diagnosis = {result_.diagnosis->estimate, task.name,         task.require[ceiling.constraint],
                          ceiling.first_step,          ceiling.last_step, ceiling.worst_step};
   }
@@ -165,9 +157,9 @@ class SelectionRun {
   [[nodiscard]] bool waits_for_refit() const { return state_.unreachable && key_.kernels == "plausible"; }
 
   /// Null if the search was stopped before it had scored anything.
-  [[nodiscard]] const engine::ScoredDesign* chosen() const {
-    const engine::ScoredDesign* leading = state_.leading();
-    if (runs_ && !state_.certified && (state_.confined || waits_for_refit()) && state_.best.contains(1))
+  [[nodiscard]] const ScoredDesign* chosen() const {
+    const ScoredDesign* leading = state_.leading();
+    if (result_.risk && !state_.certified && (state_.confined || waits_for_refit()) && state_.best.contains(1))
       return &state_.best.at(1);
     if (!waits_for_refit()) return leading;
     // It is only a first step, so the smallest that may be as good will do.
@@ -182,33 +174,32 @@ class SelectionRun {
     for (const auto& [count, scored] : state_.best) {
       result_.history.push_back({count, session.estimate(scored)});
     }
-    const engine::ScoredDesign* scored = chosen();
+    const ScoredDesign* scored = chosen();
     if (scored == nullptr) return;
-    const engine::Locations design = plan_.value_or(scored->design);
-    result_.design = to_design(plant_, design);
+    const Design design = plan_.value_or(scored->design);
+    result_.design = menu_.tabulate(design);
     result_.cost = pricing_.total(design);
     // What is left is quick, and belongs to the result even of a run that was stopped.
     is_finishing_ = true;
-    if (!last_estimate_) {
-      last_estimate_ =
-          state_.certified ? session.reported_estimate(*scored, state_.certified_risk) : session.estimate(*scored);
+    if (state_.certified) {
+      const Estimates found =
+          session.estimates({{true, *scored, state_.certified_risk},
+                             state_.certified_safety && !design.empty()
+                                 ? std::optional(Verdict{true, *state_.certified_safety, state_.safety_risk})
+                                 : std::nullopt});
+      last_estimate_ = found.success;
+      result_.safety = found.safety;
     }
-    result_.certificate = *last_estimate_;
-    if (runs_ && state_.certified) {
-      result_.safety = session.safety_estimate(state_.certified_safety && !design.empty()
-                                                   ? *state_.certified_safety
-                                                   : engine::ScoredDesign{{}, scored->tally.of_runs()},
-                                               design.empty() ? state_.certified_risk : state_.safety_risk);
-    }
-    if (runs_) put_runs_in_order();
+    result_.certificate = last_estimate_ ? *last_estimate_ : session.estimate(*scored);
+    if (result_.risk) put_runs_in_order();
     annotate();
     session.comment_on(design, result_.certificate, result_.run);
   }
 
   /// Runs are known by their numbers, so all outputs have them in the worksheet's order.
   void put_runs_in_order() {
-    const std::vector<int> order = report::order_by_value(result_);
-    result_.design = report::most_valuable_first(result_);
+    const std::vector<int> order = order_by_value(result_);
+    result_.design = most_valuable_first(result_);
     const auto arrange = [&](auto& values) {
       const auto given = values;
       for (std::size_t place = 0; given.size() == order.size() && place < order.size(); ++place)
@@ -217,13 +208,12 @@ class SelectionRun {
     arrange(result_.without_point);
     if (!result_.safety) return;
     arrange(result_.safety->tasks);
-    const std::vector<Task> runs = plant_.runs_of(to_locations(plant_, result_.design));
+    const std::vector<Task> runs = menu_.tasks_of(menu_.read(result_.design));
     for (std::size_t place = 0; place < runs.size(); ++place) result_.safety->tasks[place].name = runs[place].name;
   }
 
   void annotate() {
-    if (region_) region_->annotate(result_.design);
-    if (runs_) result_.design.free = runs_->free_parameters();
+    space_->annotate(menu_.read(result_.design), result_.design);
     for (const std::string& name : result_.design.free) {
       if (result_.design.points.empty()) break;
       result_.run.notes.push_back(fmt::format(
@@ -242,7 +232,7 @@ class SelectionRun {
         found.first_step, found.last_step);
   }
 
-  [[nodiscard]] const char* items() const { return plant_.has_experiments() ? "runs" : "points"; }
+  [[nodiscard]] const char* items() const { return result_.risk ? "runs" : "points"; }
 
   [[nodiscard]] std::string why_confined() const {
     if (result_.design.points.empty()) {
@@ -285,7 +275,7 @@ class SelectionRun {
     } else if (!state_.promising.empty()) {
       conclude(Status::kUncertified, fmt::format("The paper's rule was met on the {} samples that the search optimised "
                                                  "on. The design is not certified, and may be below the target.",
-                                                 engine::kPaperSamples));
+                                                 kPaperSamples));
     } else if (state_.confined) {
       conclude(Status::kUnreachable, why_confined());
     } else if (state_.unreachable) {
@@ -298,34 +288,34 @@ class SelectionRun {
                       waits_for_refit()
                           ? "Try measuring this design and selecting again, which can rule out the kernels that fail. "
                           : ""));
-    } else if (region_ && !region_->candidates().empty() && region_->most_items() < goal_.max_points) {
+    } else if (!space_->candidates().empty() && space_->most_items() < goal_.max_points) {
       conclude(Status::kLimit, fmt::format("No design was certified, even with all {} candidates once each. Try more "
                                            "candidates, or design.repeats = true.",
-                                           region_->most_items()));
+                                           space_->most_items()));
     } else {
       const bool is_hopeless = result_.diagnosis && result_.diagnosis->estimate.upper < result_.target;
       conclude(Status::kLimit, fmt::format("No design of at most design.max_points = {} was certified.{} Try more {}, "
                                            "wider {} or a higher --effort.",
                                            goal_.max_points, is_hopeless ? blame() : "", items(),
-                                           runs_ ? "parameters" : "design.bounds"));
+                                           result_.risk ? "parameters" : "design.bounds"));
     }
   }
 
-  const engine::Plant& plant_;
-  const engine::Dataset& dataset_;
+  const Plant& plant_;
+  const Dataset& dataset_;
   const Options& given_;
   Options options_;
-  backend::ProcessGroup& group_;
+  ProcessGroup& group_;
   DesignGoal goal_;
-  engine::Pricing pricing_;
+  Pricing pricing_;
   bool plans_only_;
   std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
-  engine::CheckpointKey key_;
-  engine::SearchState state_;
+  CheckpointKey key_;
+  SearchState state_;
   std::optional<Session> session_;
-  std::optional<engine::Region> region_;
-  std::optional<engine::RunSpace> runs_;
-  std::optional<engine::Locations> plan_;  ///< in place of the chosen design
+  Menu menu_{plant_};
+  std::unique_ptr<DesignSpace> space_;
+  std::optional<Design> plan_;  ///< in place of the chosen design
   std::optional<Estimate> last_estimate_;
   std::optional<Status> stopped_;
   bool searched_ = false;
@@ -335,19 +325,10 @@ class SelectionRun {
 
 }  // namespace
 
-Selection select_design(const engine::Plant& plant, const engine::Dataset& dataset, const Options& options,
-                        backend::ProcessGroup& group, Aim aim, const engine::Locations& used) {
+Selection select_design(const Plant& plant, const Dataset& dataset, const Options& options, ProcessGroup& group,
+                        Aim aim, const Design& used) {
   make_threads(options);
   return SelectionRun(plant, dataset, options, group, aim).run(used);
 }
 
-}  // namespace engine
-
-Selection select(const Problem& problem, const Options& options) {
-  return engine::on_all_ranks(options, [&](backend::ProcessGroup& group) {
-    const engine::Plant plant(problem);
-    return engine::select_design(plant, engine::load_dataset(plant), options, group);
-  });
-}
-
-}  // namespace dsml
+}  // namespace dsml::engine

@@ -1,14 +1,12 @@
-#include "host/studies/selftest.hpp"
 
 #include <fmt/format.h>
 
 #include "host/backend/cuda/backend.hpp"
-#include "host/backend/cuda/loader.hpp"
-#include "host/studies/session.hpp"
+#include "host/studies/studies.hpp"
+
 #include "host/studies/synthetic.hpp"
 
-namespace dsml {
-namespace engine {
+namespace dsml::engine {
 namespace {
 
 constexpr int kPoints = 3;
@@ -40,29 +38,29 @@ class SelfTester {
 
   void test(const std::string& name, const Problem& problem) {
     if (options_.progress) options_.progress({"checking " + name, kPoints});
-    const engine::Plant plant(problem);
-    const SharedModel fitted = prepare_unchecked(plant, options_);
-    backend::ProcessGroup alone(nullptr);
+    const Plant plant(problem);
+    const SharedPosterior fitted = infer(plant, options_, Scrutiny::kNone);
+    ProcessGroup alone(nullptr);
     Session session(plant, fitted, options_, alone);
-    const engine::Locations design = backend::probe_design(session.cpu(), kPoints);
-    const auto affordable = static_cast<std::int64_t>(kAffordableCost / session.sampling().sample_cost(kPoints));
+    const Design design = backend::probe_design(session.simulator(), kPoints);
+    const auto affordable = static_cast<std::int64_t>(kAffordableCost / session.sampling().sample_cost(design.sizes()));
     const std::int64_t count = std::min({options_.samples, kMostSamples, std::max<std::int64_t>(8, affordable)});
     backend::Request exact{{{.design = design, .count = count}}, true};
-    if (const engine::PlausibleKernels* kernels = fitted->kernels()) {
-      exact.cases = engine::split_into_groups(exact.cases[0], 0, static_cast<int>((count + kKernels - 1) / kKernels));
+    if (fitted->plants.varies()) {
+      exact.cases = split_into_groups(exact.cases[0], 0, static_cast<int>((count + kKernels - 1) / kKernels));
       const auto drawn =
-          engine::KernelStream(*kernels, kernels::Stream::kPilot).draw(0, kKernels, session.cpu().threads());
+          KernelStream(fitted->plants, kernels::Stream::kPilot).draw(0, kKernels, session.simulator().threads());
       for (std::size_t place = 0; place < exact.cases.size(); ++place) exact.cases[place].plant = drawn[place];
     }
     backend::Request low_rank = exact;
     for (backend::Case& own : low_rank.cases)
-      own.basis = engine::build_basis(session.cpu(), design, {.plant = own.plant});
+      own.basis = build_basis(session.simulator(), design, {.plant = own.plant});
 
-    const backend::Tally tally = total(session.cpu().run(exact));
-    backend::CpuBackend other(session.plan(), options_.seed, {session.cpu().threads().count + 1});
+    const backend::Tally tally = total(session.simulator().run(exact));
+    Simulator other(session.plan(), options_.seed, {session.simulator().threads().count + 1});
     record(name + ": CPU, with one more thread",
            total(other.run(exact)).counts() == tally.counts() ? "" : "the totals differ");
-    const double probability = total(session.cpu().run(low_rank)).probability();
+    const double probability = total(session.simulator().run(low_rank)).probability();
     const double pooled = (probability + tally.probability()) / 2;
     const bool is_close = std::fabs(probability - tally.probability()) <=
                           kDeviations * std::sqrt(2 * pooled * (1 - pooled) / static_cast<double>(count));
@@ -74,7 +72,7 @@ class SelfTester {
     if (!problem.file.empty() ||
         !std::ranges::all_of(problem.states, [](const State& state) { return state.truth.has_value(); }))
       return;
-    Session truth(plant, fitted, options_, alone, Use::kEvaluation, engine::Dynamics::kTruth);
+    Session truth(plant, fitted, options_, alone, Use::kEvaluation, Dynamics::kTruth, design.sizes().points > 0);
     compare(name + ": CUDA against CPU, on the truth", truth, {{{.design = design, .count = count}}});
   }
 
@@ -92,7 +90,7 @@ class SelfTester {
       return;
     }
     backend::DeviceBackend candidate(session.plan(), options_.seed, device_, options_.cancelled);
-    std::string difference = backend::compare_backends(session.plan(), session.cpu(), candidate, request);
+    std::string difference = backend::compare_backends(session.plan(), session.simulator(), candidate, request);
     if (difference.empty()) {
       // A race in a kernel shows as two runs that differ.
       const backend::Tally first = total(candidate.run(request));
@@ -108,24 +106,20 @@ class SelfTester {
 
 }  // namespace
 
-SelfTest run_selftest(const std::vector<std::pair<std::string, Problem>>& problems, const Options& options,
+SelfTest run_selftest(const std::optional<Problem>& problem, const Options& options,
                       const backend::DeviceOpener& open) {
   SelfTester tester(options, open);
-  for (const auto& [name, problem] : problems) tester.test(name, problem);
+  if (problem) {
+    tester.test("problem", *problem);
+    return tester.result();
+  }
+  Problem unsettled = synthetic_problem({2, 2, 9, 35, false});
+  unsettled.states[0].gp = Gp{{"x1", "x2"}};
+  tester.test("plausible kernels", unsettled);
+  tester.test("no data", synthetic_problem({2, 1, 3, 0, false}));
+  tester.test("every kernel", synthetic_problem({4, 5, 13, 29, true}));
+  tester.test("long", synthetic_problem({2, 3, 100, 61, false}));
   return tester.result();
 }
 
-}  // namespace engine
-
-SelfTest selftest(const std::optional<Problem>& problem, const Options& options) {
-  if (problem) return engine::run_selftest({{"problem", *problem}}, options, backend::open_cuda_device);
-  Problem open = engine::synthetic_problem({2, 2, 9, 35, false});
-  open.states[0].gp = Gp{{"x1", "x2"}};
-  return engine::run_selftest({{"plausible kernels", open},
-                               {"no data", engine::synthetic_problem({2, 1, 3, 0, false})},
-                               {"every kernel", engine::synthetic_problem({4, 5, 13, 29, true})},
-                               {"long", engine::synthetic_problem({2, 3, 100, 61, false})}},
-                              options, backend::open_cuda_device);
-}
-
-}  // namespace dsml
+}  // namespace dsml::engine

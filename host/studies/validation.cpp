@@ -5,12 +5,10 @@
 
 #include "host/inference/fitting/predictors.hpp"
 #include "host/studies/replay_bands.hpp"
-#include "host/studies/session.hpp"
+#include "host/studies/studies.hpp"
 
-namespace dsml {
+namespace dsml::engine {
 namespace {
-
-using engine::Transitions;
 
 /// Of all free runs together.
 constexpr int kMostFreeSteps = 5000;
@@ -34,7 +32,7 @@ class Scorer {
     ++count_;
   }
 
-  void add(double logged, const engine::Forecast& forecast, int state) {
+  void add(double logged, const Forecast& forecast, int state) {
     const double mean = forecast.mean[state];
     const double reach = kNormalReach * std::sqrt(forecast.variance[state]);
     if (!std::isnan(mean)) add(logged, mean, {mean - reach, mean + reach});
@@ -73,7 +71,7 @@ DataSource with_settings(Problem problem, const DataSource& log) {
     source.values = log.values;
     problem.data = {source};
     try {
-      engine::read_transitions(engine::Plant(problem), engine::Wanted::kForFitting);
+      read_transitions(Plant(problem), Wanted::kForFitting);
       return source;
     } catch (const InputError&) {
       if (!first) first = std::current_exception();
@@ -83,8 +81,7 @@ DataSource with_settings(Problem problem, const DataSource& log) {
 }
 
 /// Each starts where all the logged states are known, and ends where an input is not.
-std::vector<engine::Stretch> find_stretches(const engine::Plant& plant, const Transitions& steps,
-                                            std::vector<std::string>& notes) {
+std::vector<Stretch> find_stretches(const Plant& plant, const Transitions& steps, std::vector<std::string>& notes) {
   std::vector<bool> is_logged(plant.time_argument());
   for (int row = 0; row < steps.rows(); ++row) {
     for (int variable = 0; variable < plant.time_argument(); ++variable) {
@@ -100,7 +97,7 @@ std::vector<engine::Stretch> find_stretches(const engine::Plant& plant, const Tr
   // A task counts t from 0.
   const bool uses_time = std::ranges::any_of(
       plant.step().uses, [&](const std::vector<bool>& uses) -> bool { return uses[plant.time_argument()]; });
-  std::vector<engine::Stretch> stretches;
+  std::vector<Stretch> stretches;
   for (int row = 0, taken = 0; row < steps.rows(); ++row) {
     const bool goes_on = steps.origins()[row].follows && !stretches.empty() &&
                          stretches.back().first + stretches.back().count == row &&
@@ -119,13 +116,12 @@ std::vector<engine::Stretch> find_stretches(const engine::Plant& plant, const Tr
 
 class Validator {
  public:
-  Validator(const engine::Plant& plant, const engine::Posterior& model, const Transitions& steps)
+  Validator(const Plant& plant, const Posterior& model, const Transitions& steps)
       : plant_(plant),
         model_(model),
         steps_(steps),
         predictor_(plant, model.controller.processes, model.dataset.sensor_stds),
-        linear_(engine::LinearPredictor::fit(
-            plant, engine::read_transitions(plant, engine::Wanted::kEveryState).transitions)) {
+        linear_(LinearPredictor::fit(plant, read_transitions(plant, Wanted::kEveryState).transitions)) {
     for (const State& state : plant.problem().states) {
       const Scorer blank(state.period);
       states_.push_back({blank, blank, blank, blank, {}});
@@ -133,10 +129,10 @@ class Validator {
   }
 
   void score_steps() {
-    const std::vector<engine::Forecast> forecasts = predictor_.forecast(steps_);
+    const std::vector<Forecast> forecasts = predictor_.forecast(steps_);
     for (int row = 0; row < steps_.rows(); ++row) {
       numeric::Matrix certain(plant_.state_count(), plant_.state_count());
-      const engine::Forecast linear = advance_linear(steps_.arguments(row), certain);
+      const Forecast linear = advance_linear(steps_.arguments(row), certain);
       for (int state = 0; state < plant_.state_count(); ++state) {
         states_[state].step.add(steps_.next(row)[state], forecasts[row], state);
         states_[state].linear_step.add(steps_.next(row)[state], linear, state);
@@ -144,12 +140,12 @@ class Validator {
     }
   }
 
-  void score_free_runs(const std::vector<engine::Stretch>& stretches, const Options& options) {
-    const std::vector<std::vector<Bounds>> bands = engine::replay_bands(plant_, model_, steps_, stretches, options);
+  void score_free_runs(const std::vector<Stretch>& stretches, const Options& options) {
+    const std::vector<std::vector<Bounds>> bands = replay_bands(plant_, model_, steps_, stretches, options);
     auto band = bands.begin();
-    for (const engine::Stretch stretch : stretches) {
-      std::vector<double> ours = engine::start_of(plant_, steps_, stretch);
-      engine::Forecast linear{ours, {}};
+    for (const Stretch stretch : stretches) {
+      std::vector<double> ours = start_of(plant_, steps_, stretch);
+      Forecast linear{ours, {}};
       numeric::Matrix covariance(plant_.state_count(), plant_.state_count());
       for (int row = stretch.first; row < stretch.first + stretch.count; ++row, ++band) {
         ours = predictor_.next(arguments_with(ours, row));
@@ -193,9 +189,9 @@ class Validator {
       list->push_back(*value++);
   }
 
-  [[nodiscard]] engine::Forecast advance_linear(std::span<const double> arguments, numeric::Matrix& covariance) const {
+  [[nodiscard]] Forecast advance_linear(std::span<const double> arguments, numeric::Matrix& covariance) const {
     const std::vector<double> unknown(plant_.state_count(), NAN);
-    return linear_ ? linear_->advance(arguments, covariance) : engine::Forecast{unknown, unknown};
+    return linear_ ? linear_->advance(arguments, covariance) : Forecast{unknown, unknown};
   }
 
   /// The transition's inputs and time, with these states.
@@ -205,36 +201,34 @@ class Validator {
     return states;
   }
 
-  const engine::Plant& plant_;
-  const engine::Posterior& model_;
+  const Plant& plant_;
+  const Posterior& model_;
   const Transitions& steps_;
-  engine::ModelPredictor predictor_;
-  std::optional<engine::LinearPredictor> linear_;
+  ModelPredictor predictor_;
+  std::optional<LinearPredictor> linear_;
   std::vector<Scoring> states_;
 };
 
 }  // namespace
 
-Validation validate(const Problem& problem, const std::vector<DataSource>& logs, const Options& options) {
-  const engine::Plant plant(problem);
+Validation score_logs(const Plant& plant, const std::vector<DataSource>& logs, const Options& options) {
+  const Problem& problem = plant.problem();
   if (logs.empty())
     throw InputError("--on", "there is no log to score the model on", "name one that it was not fitted to");
   Problem other = problem;
   other.data.clear();
   for (const DataSource& log : logs) other.data.push_back(with_settings(problem, log));
-  engine::LoggedData data = engine::read_transitions(engine::Plant(other), engine::Wanted::kEveryState);
+  LoggedData data = read_transitions(Plant(other), Wanted::kEveryState);
   if (data.transitions.rows() == 0) {
     throw InputError(logs[0].path.empty() ? "--on" : logs[0].path.string(),
                      "no transition has a state and all that its equation needs",
                      "give a log with those columns; data.columns maps names to other headers");
   }
 
-  const engine::SharedModel model =
-      engine::prepare_model(plant, engine::load_dataset(plant), options, engine::Checking::kOn);
-  Validation result{engine::host_run(options), data.sources, {}, model->under};
+  const SharedPosterior model = infer(plant, options, Scrutiny::kControllers);
+  Validation result{host_run(options, model.get()), data.sources, {}, name_of(model->kernels)};
   result.run.backend.reason = "the free runs are traced on the CPU";
-  result.run.warnings = model->controller.warnings;
-  result.run.notes = model->notes;
+
   std::ranges::move(data.warnings, std::back_inserter(result.run.warnings));
   std::ranges::move(data.notes, std::back_inserter(result.run.notes));
   const auto has_time = [](const DataSource& source) { return source.time.has_value(); };
@@ -256,4 +250,4 @@ Validation validate(const Problem& problem, const std::vector<DataSource>& logs,
   return result;
 }
 
-}  // namespace dsml
+}  // namespace dsml::engine

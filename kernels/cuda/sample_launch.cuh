@@ -68,7 +68,7 @@ int launch_samples(const void* launch, const void* arguments, int device, void* 
   const Launch& shape = *static_cast<const Launch*>(launch);
   const SampleArguments& call = *static_cast<const SampleArguments*>(arguments);
   auto kernel = call.job.method == Method::kExact ? run_exact_samples<Calls> : run_low_rank_samples<Calls>;
-  if (call.job.has_extras()) kernel = run_samples_with_extras<Calls>;
+  if (call.job.extras == Extras::kWith) kernel = run_samples_with_extras<Calls>;
   // The limit belongs to the kernel and not the launch, so runs on other threads must all set the same.
   int limit = 0;
   cudaError_t status = cudaSetDevice(device);

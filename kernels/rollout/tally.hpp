@@ -36,17 +36,23 @@ struct TallySlots {
 
   int task_count;
   int constraint_count;
+  int gradient_size = 0;
 
   [[nodiscard]] DSML_HD int constraint(int index) const { return kTasks + task_count + index; }
   [[nodiscard]] DSML_HD int gradient(int index) const { return constraint(constraint_count) + (2 * index); }
-  /// A design of runs has no gradient. In its place comes a tally whose tasks are the runs.
-  [[nodiscard]] DSML_HD int runs() const { return gradient(0); }
+  /// The start of a second tally, whose tasks are the design's runs.
+  [[nodiscard]] DSML_HD int runs() const { return gradient(gradient_size); }
 };
 
 /// Added to the loss of a sample that did not reach its horizon with finite values.
 inline constexpr double kMishapLoss = 10;
 
 namespace detail {
+
+DSML_HD inline bool has_runs(const Sample& sample) { return sample.of.runs != nullptr; }
+DSML_HD inline bool has_tasks(const Sample& sample) {
+  return !has_runs(sample) || sample.of.runs->question == Question::kSuccess;
+}
 
 DSML_DEVICE_NOINLINE DSML_HD inline void count_outcome(const Sample sample, Count* tally) {
   const PlanView& plan = sample.job.plan;
@@ -100,10 +106,12 @@ DSML_HD void count_gradient(const Algebra& algebra, const Sample& sample, Count*
 template <class Algebra>
 DSML_DEVICE_NOINLINE DSML_HD void count_sample(const Algebra algebra, const Sample sample, Count* tally) {
   if (algebra.rank() == 0) {
-    const TallySlots slots{sample.job.plan.task_count, sample.job.plan.constraint_count};
-    if (sample.has_runs()) detail::count_outcome(sample.runs(), tally + slots.runs());
-    if (sample.has_tasks()) detail::count_outcome(sample, tally);
-    if (!sample.has_tasks()) tally[TallySlots::kSamples] += 1;
+    const PlanView& plan = sample.job.plan;
+    const TallySlots slots{plan.task_count, plan.constraint_count,
+                           sample.has_gradient() ? sample.of.design_points * plan.coordinate_count : 0};
+    if (detail::has_runs(sample)) detail::count_outcome(sample.runs(), tally + slots.runs());
+    if (detail::has_tasks(sample)) detail::count_outcome(sample, tally);
+    if (!detail::has_tasks(sample)) tally[TallySlots::kSamples] += 1;
   }
   if (sample.has_gradient()) detail::count_gradient(algebra, sample, tally);
   algebra.barrier();
@@ -113,9 +121,9 @@ template <Extras kExtras, class Sampler, class Tile>
 DSML_HD void run_tile(const Sampler& sampler, const Tile& tile) {
   begin_samples(sampler, tile);
   if constexpr (kExtras == Extras::kWith) {
-    if (tile.first.has_runs()) {
+    if (detail::has_runs(tile.first)) {
       make_runs(sampler.algebra(), tile);
-      if (!tile.first.has_tasks()) return;
+      if (!detail::has_tasks(tile.first)) return;
       for (const Sample sample : tile) learn_from_runs(sampler.algebra(), sample);
     }
   }

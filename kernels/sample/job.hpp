@@ -35,6 +35,7 @@ struct Coverage {
 enum class Belief : std::uint8_t {
   kPlantsKernel,  ///< the controller's rows are the first of the plant's
   kOwnKernel,
+  kLearning,  ///< as kOwnKernel, and it adds rows of its own in each sample
 };
 
 /// One GP in one case. g is drawn under `plant`; mean_ and std_ come from `controller`.
@@ -117,6 +118,9 @@ enum class Method : std::uint8_t { kExact, kLowRank };
 /// Whether code can do runs and MPC. A GPU kernel that does takes twice the registers.
 enum class Extras : std::uint8_t { kWithout, kWith };
 
+/// What samples are to tell: whether the tasks succeed, or only whether the design's runs keep their limits.
+enum class Question : std::uint8_t { kSuccess, kSafety };
+
 /// What all the cases of a request have in common.
 struct Job {
   PlanView plan;
@@ -125,14 +129,11 @@ struct Job {
   const double* coordinate_scales;  ///< the gradient is per this much movement
 
   std::uint64_t seed;
-  bool has_runs;  ///< in any case
+  Extras extras;  ///< that any case needs; on a GPU, they have a kernel of their own
   bool records_tape;
   bool wants_gradient;
   double sharpness;       ///< of the loss, per typical margin
   double gradient_limit;  ///< a sample's gradient is shortened to this norm
-
-  /// On a GPU, these have a kernel of their own.
-  [[nodiscard]] DSML_HD bool has_extras() const { return has_runs || plan.has_mpc; }
 };
 
 /// The runs of a design, as tasks that come first. Their job has the same GPs in the same memory, and its own
@@ -141,7 +142,7 @@ struct Runs {
   Job job;
   /// What sensors add to the variance of each GP's measurement, a row for each step. Null without sensors.
   const double* sensor_variances;
-  bool end_the_sample;  ///< for a question of safety alone
+  Question question;
 };
 
 }  // namespace dsml::kernels

@@ -224,8 +224,6 @@ struct Sample {
   std::uint64_t number;
 
   [[nodiscard]] DSML_HD bool has_gradient() const { return job.wants_gradient && of.design_points > 0; }
-  [[nodiscard]] DSML_HD bool has_runs() const { return of.runs != nullptr; }
-  [[nodiscard]] DSML_HD bool has_tasks() const { return !has_runs() || !of.runs->end_the_sample; }
   /// The same sample, with its runs as the tasks.
   [[nodiscard]] DSML_HD Sample runs() const { return {of.runs->job, of, space, number}; }
   [[nodiscard]] DSML_HD Draws draws() const { return {job.seed, number}; }

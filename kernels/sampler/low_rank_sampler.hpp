@@ -26,7 +26,7 @@ class LowRankSampler {
   template <class Tile>
   DSML_HD void answer(const Tile& tile, int task, const Query& query) const {
     // What runs have taught lies elsewhere in each sample.
-    if (query.op == Op::kMean && !tile.first.has_runs()) {
+    if (query.op == Op::kMean && tile.shared(query.gp).belief != Belief::kLearning) {
       expansions_.find_means(tile, task, query);
       return;
     }

@@ -25,7 +25,7 @@ std::shared_ptr<EmulatedDevice> emulator(int lanes, Order order) {
 void expect_reference_everywhere(const Problem& problem, int points) {
   const Engine engine(problem);
   const Request request = with_gradient({.design = engine.some_design(points), .first = 3, .count = 3});
-  backend::CpuBackend cpu(engine.plan, kKernelSeed, {});
+  engine::Simulator cpu(engine.plan, kKernelSeed, {});
   for (const int lanes : {32, 64, 256}) {
     const backend::Tally tally =
         totals(DeviceBackend(engine.plan, kKernelSeed, emulator(lanes, Order::kForward)), request);
@@ -65,7 +65,7 @@ TEST(Kernels, MatchTheReferenceWithMoreTasksThanLanes) {
 }
 
 void expect_same_as_cpu(const Engine& engine, const Request& request, EmulatedDevice::SampleKernel kernel = nullptr) {
-  backend::CpuBackend cpu(engine.plan, kKernelSeed, {});
+  engine::Simulator cpu(engine.plan, kKernelSeed, {});
   for (const Order order : kOrders) {
     DeviceBackend device(
         engine.plan, kKernelSeed,
@@ -76,7 +76,7 @@ void expect_same_as_cpu(const Engine& engine, const Request& request, EmulatedDe
 
 TEST(Kernels, LowRankMatchesTheCpuInsideAndOutsideTheBasis) {
   const Engine engine(load_case("tank"));
-  backend::CpuBackend cpu(engine.plan, kKernelSeed, {});
+  engine::Simulator cpu(engine.plan, kKernelSeed, {});
   for (const int max_points : {30, 500}) {
     const Request request = with_gradient({.design = engine.some_design(2),
                                            .count = 5,
@@ -90,7 +90,7 @@ TEST(Kernels, MatchTheCpuOnCasesThatDifferInDesignKernelAndSampler) {
   for (const Problem& problem :
        {load_case("one_step"), load_case("cautious"), engine::synthetic_problem({2, 2, 4, 32, true})}) {
     const Engine engine(problem);
-    backend::CpuBackend cpu(engine.plan, kKernelSeed, {});
+    engine::Simulator cpu(engine.plan, kKernelSeed, {});
     Request request = engine.mixed_request(6);
     for (const int place : {1, 2, 4}) {
       request.cases[place].basis = engine::build_basis(cpu, {}, {.max_points = 10 * place});
@@ -106,7 +106,7 @@ TEST(Kernels, LowRankMatchesTheCpusLanesWithEveryKernelAndInstructionSet) {
   for (const Problem& problem : {engine::synthetic_problem({4, 2, 5, 23, true}), load_case("cautious"),
                                  load_case("paper", 9), load_case("crane"), diverging}) {
     const Engine engine(problem);
-    backend::CpuBackend cpu(engine.plan, kKernelSeed, {});
+    engine::Simulator cpu(engine.plan, kKernelSeed, {});
     DeviceBackend device(engine.plan, kKernelSeed, emulator(32, Order::kForward));
     const Request request = with_gradient(
         {.design = engine.some_design(9), .count = 9, .basis = engine::build_basis(cpu, {}, {.max_points = 60})});
@@ -122,7 +122,7 @@ TEST(Kernels, LowRankMatchesTheCpusLanesWithEveryKernelAndInstructionSet) {
 
 TEST(Kernels, MatchTheCpuWithMpcAndNetworks) {
   const Engine engine(load_case("pilots"));
-  backend::CpuBackend cpu(engine.plan, kKernelSeed, {});
+  engine::Simulator cpu(engine.plan, kKernelSeed, {});
   Request request = engine.mixed_request(3);
   request.cases[1].basis = engine::build_basis(cpu, {}, {.max_points = 20});
   expect_same_as_cpu(engine, request);
@@ -143,11 +143,11 @@ TEST(Kernels, MatchTheReferenceAndTheCpuWithRuns) {
       EXPECT_TRUE(matches_reference(engine, request, kKernelSeed, totals(device, request))) << lanes << " lanes";
     }
     expect_same_as_cpu(Engine(problem, engine::Dynamics::kTruth), request);
-    backend::CpuBackend cpu(engine.plan, kKernelSeed, {});
-    const engine::Locations first(design.begin(), design.begin() + engine.plan.item_width);
+    engine::Simulator cpu(engine.plan, kKernelSeed, {});
+    const engine::Design first{{design.items[0]}};
     request.cases.push_back({.design = first, .count = 2, .plant = engine.other_kernels(1)});
     request.cases.push_back({.count = 1});
-    request.cases.push_back({.design = design, .count = 1, .only_runs = true});
+    request.cases.push_back({.design = design, .count = 1, .question = Question::kSafety});
     request.cases.push_back(
         {.design = design, .count = 2, .basis = engine::build_basis(cpu, design, {.max_points = 20})});
     expect_same_as_cpu(engine, request);
@@ -166,7 +166,7 @@ TEST(Kernels, MatchTheCpuWhenRolloutsDivergeOrThereIsNoGp) {
   problem.tasks[1].control["pump"] = "1 + 0.01*sqrt(h - 0.9)";
   const Engine engine(problem);
   const Request request = with_gradient({.design = engine.some_design(2), .count = 6});
-  EXPECT_GT(totals(backend::CpuBackend(engine.plan, kKernelSeed, {}), request).diverged(), 0);
+  EXPECT_GT(totals(engine::Simulator(engine.plan, kKernelSeed, {}), request).diverged(), 0);
   expect_same_as_cpu(engine, request);
   expect_same_as_cpu(Engine({.states = {{"x", "x", 0.3}}, .tasks = {{"walk", 5, {{"x", {}}}, {}, {"abs(x) <= 1"}}}}),
                      plain({.count = 9}));
@@ -177,7 +177,7 @@ TEST(Kernels, RunTheConsumersNetworkAsTheSameExpressionWould) {
   const Request request = with_gradient({.design = engine.some_design(2), .count = 4});
   expect_same_as_cpu(engine, request, run_either_sampler<detail::PackCalls<consumer::Network, consumer::Plant>>);
   EXPECT_TRUE(matches_reference(Engine(consumer::network_problem_as_text()), request, kKernelSeed,
-                                totals(backend::CpuBackend(engine.plan, kKernelSeed, {}), request)));
+                                totals(engine::Simulator(engine.plan, kKernelSeed, {}), request)));
 }
 
 TEST(Kernels, AnExactSampleOfThePapersCasePassesFewBarriers) {

@@ -1,6 +1,6 @@
 // The host's side of the CUDA back end, against an emulated device.
 #include "host/backend/cuda/backend.hpp"
-#include "host/studies/selftest.hpp"
+#include "host/studies/studies.hpp"
 #include "host/studies/synthetic.hpp"
 #include "tests/emulator/device.hpp"
 #include "tests/support/helpers.hpp"
@@ -43,7 +43,7 @@ class Orchestration : public testing::Test {
 
   Engine engine{load_case("tank", 6)};
   Request request = with_gradient({.design = engine.some_design(2), .count = 7});
-  backend::CpuBackend cpu{engine.plan, 1, {}};
+  engine::Simulator cpu{engine.plan, 1, {}};
   std::shared_ptr<EmulatedDevice> device;
   RunInfo info;
 };
@@ -61,14 +61,14 @@ TEST_F(Orchestration, BatchesAndPlacementChangeNothing) {
 
 TEST_F(Orchestration, ARoundIsOneCopyEachWayAndKernelsStayOnTheDevice) {
   const Engine paper(load_case("paper", 2));
-  backend::CpuBackend reference(paper.plan, 1, {});
+  engine::Simulator reference(paper.plan, 1, {});
   device = std::make_shared<EmulatedDevice>(Settings{});
   DeviceBackend backend(paper.plan, 1, device);
   Request round = paper.mixed_request(3);
   backend.run(round);
   const std::int64_t with_kernels = device->uploaded_bytes;
   device->uploaded_bytes = device->uploads = device->waits = device->allocations = 0;
-  for (backend::Case& own : round.cases) own.design.insert(own.design.end(), {0.3, -0.2});
+  for (backend::Case& own : round.cases) own.design.items.push_back({{0.3, -0.2}});
   EXPECT_EQ(backend::compare_backends(paper.plan, reference, backend, round), "");
   EXPECT_LT(device->uploaded_bytes, with_kernels / 20);
   EXPECT_EQ(device->uploads, 1);
@@ -158,7 +158,7 @@ TEST_F(Orchestration, AutoTakesTheGpuOnlyWhereItIsFaster) {
 
 TEST(StartUpCheck, TakesThePathsOfTheWholePlanWithEachSamplerThatMayRun) {
   const Engine engine(engine::synthetic_problem({2, 2, 3000, 5, false}));
-  const backend::CpuBackend cpu(engine.plan, 1, {});
+  const engine::Simulator cpu(engine.plan, 1, {});
   for (const Sampler sampler : {Sampler::kExact, Sampler::kAuto}) {
     const auto device = std::make_shared<EmulatedDevice>(Settings{});
     EXPECT_EQ(backend::probe_device(cpu, sampler, device), "");
@@ -170,8 +170,9 @@ TEST(StartUpCheck, TakesThePathsOfTheWholePlanWithEachSamplerThatMayRun) {
 }
 
 TEST(SelfTest, FailsADeviceThatCannotBeOpened) {
-  const SelfTest result = engine::run_selftest(
-      {}, {}, [](const Options& /*options*/) { return std::make_shared<EmulatedDevice>(Settings{.is_busy = true}); });
+  const SelfTest result = engine::run_selftest(load_case("one_step"), {}, [](const Options& /*options*/) {
+    return std::make_shared<EmulatedDevice>(Settings{.is_busy = true});
+  });
   EXPECT_FALSE(result.passed);
   EXPECT_TRUE(contains(result.checks.at(0).detail, "busy"));
 }
@@ -179,7 +180,7 @@ TEST(SelfTest, FailsADeviceThatCannotBeOpened) {
 TEST(SelfTest, PassesASoundDeviceAndFailsAFaultyOne) {
   for (const double error : {0.0, 1e-3}) {
     const SelfTest result = engine::run_selftest(
-        {{"small", engine::synthetic_problem({2, 2, 4, 9, true})}}, {.samples = 3},
+        engine::synthetic_problem({2, 2, 4, 9, true}), {.samples = 3},
         [&](const Options& /*options*/) { return std::make_shared<EmulatedDevice>(Settings{.solve_error = error}); });
     EXPECT_EQ(result.passed, error == 0) << to_text(result);
     EXPECT_EQ(std::ranges::count(result.checks, "skipped", &SelfCheck::outcome), 0);

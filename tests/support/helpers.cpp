@@ -3,7 +3,6 @@
 #include "host/inference/fitting/fitted_model.hpp"
 #include "host/inference/fitting/sensors.hpp"
 #include "host/numeric/statistics.hpp"
-#include "host/simulate/margins.hpp"
 
 namespace dsml::test {
 
@@ -19,9 +18,10 @@ Problem load_case(const std::string& name, int horizon) {
   return problem;
 }
 
-std::vector<std::pair<Problem, engine::Locations>> problems_with_runs() {
+std::vector<std::pair<Problem, engine::Design>> problems_with_runs() {
   // Five runs take two passes over the factor, and cross a panel's end.
-  const engine::Locations five = {0, 0.1, 0.5, 1, -1, 1.2, 1, 1, -0.4, 0, -0.3, -1.1, 1, 0, 0.7};
+  const engine::Design five =
+      Engine(load_case("shaker")).design({0, 0.1, 0.5, 1, -1, 1.2, 1, 1, -0.4, 0, -0.3, -1.1, 1, 0, 0.7});
   Problem cautious = load_case("shaker");
   cautious.tasks[0].control["u"] += " + 0.1*std_x(x + 0.1)";
   cautious.experiments[1].task.control["u"] += " - 0.2*std_x(x)";
@@ -32,34 +32,37 @@ std::vector<std::pair<Problem, engine::Locations>> problems_with_runs() {
   Problem logged = load_case("tank", 8);
   for (State& state : logged.states) state.truth = "0.01*sin(" + state.name + ")";
   logged.experiments = {{logged.tasks[0]}, {logged.tasks[1]}};
-  return {{load_case("shaker"), five}, {cautious, five}, {crane, {0, 0.5, 0, 1.5}}, {logged, {1, 0, 1}}};
+  return {{load_case("shaker"), five},
+          {cautious, five},
+          {crane, Engine(crane).design({0, 0.5, 0, 1.5})},
+          {logged, Engine(logged).design({1, 0, 1})}};
 }
 
-std::pair<Problem, engine::Locations> pilots_with_runs() {
+std::pair<Problem, engine::Design> pilots_with_runs() {
   Problem problem = load_case("pilots", 3);
   problem.experiments = {{problem.tasks[0]}, {problem.tasks[1], {{"aim", {0, 1}}}}};
   if (std::optional<Mpc>& mpc = problem.experiments[1].task.mpc) mpc->cost[0] = "q - aim";
-  return {problem, {0, 0, 1, 0.4}};
+  return {problem, Engine(problem).design({0, 0, 1, 0.4})};
 }
 
 Engine::Engine(const Problem& problem, engine::Dynamics dynamics)
     : plant(problem),
       dataset(engine::allow_for_sensors(plant, engine::load_dataset(plant), 1, {})),
       plan(engine::make_plan(plant, engine::fit_model(plant, dataset, 1, {}, engine::Checking::kOff).processes,
-                             dataset.sensor_stds, dynamics)) {
-  engine::calibrate_margins(plan);
+                             dataset.sensor_stds, dynamics, problem.experiments.empty())) {
+  plan = engine::with_calibrated_margins(plan);
 }
 
-engine::Locations Engine::some_design(int points) const {
+engine::Design Engine::some_design(int points) const {
   numeric::Random random(7, 0);
-  engine::Locations design;
+  std::vector<double> numbers;
   for (int point = 0; point < points; ++point) {
     for (const std::string& name : plant.coordinates()) {
       const Bounds bounds = plant.goal().bounds.at(name);
-      design.push_back(std::lerp(bounds.low, bounds.high, 0.3 + (0.4 * random.uniform())));
+      numbers.push_back(std::lerp(bounds.low, bounds.high, 0.3 + (0.4 * random.uniform())));
     }
   }
-  return design;
+  return design(numbers);
 }
 
 engine::Processes Engine::other_kernels(int variant) const {

@@ -8,10 +8,13 @@
 #include <string>
 
 #include "dsml/dsml.hpp"
-#include "host/backend/cpu/backend.hpp"
+#include "host/design/menu.hpp"
 #include "host/logs/dataset.hpp"
+#include "host/simulate/simulator.hpp"
 
 namespace dsml::test {
+
+using engine::Question;
 
 /// A path within the repository.
 std::filesystem::path source(const std::string& path);
@@ -20,16 +23,20 @@ std::filesystem::path source(const std::string& path);
 Problem load_case(const std::string& name, int horizon = 1000);
 bool has_shared_data();
 /// Each with a design: runs under every way that a controller can learn from them.
-std::vector<std::pair<Problem, engine::Locations>> problems_with_runs();
+std::vector<std::pair<Problem, engine::Design>> problems_with_runs();
 /// The pilots' tasks as experiments too, with a design of runs.
-std::pair<Problem, engine::Locations> pilots_with_runs();
+std::pair<Problem, engine::Design> pilots_with_runs();
 
 /// A problem, compiled.
 struct Engine {
   explicit Engine(const Problem& problem, engine::Dynamics dynamics = engine::Dynamics::kModel);
 
+  /// From the numbers that a checkpoint would have: each point's coordinates, or each run's experiment and parameters.
+  [[nodiscard]] engine::Design design(const std::vector<double>& numbers) const {
+    return engine::Menu(plant).unpack(numbers);
+  }
   /// A few locations, spread over the bounds.
-  [[nodiscard]] engine::Locations some_design(int points) const;
+  [[nodiscard]] engine::Design some_design(int points) const;
 
   /// The plan's processes under other kernels: one of each stationary family in turn, with a trend, other
   /// noise, and for odd `variant`s without the last row of data.

@@ -4,7 +4,7 @@
 #include <map>
 #include <numbers>
 
-#include "host/backend/run_lists.hpp"
+#include "host/backend/cpu/run_lists.hpp"
 
 namespace dsml::test {
 namespace {
@@ -238,20 +238,19 @@ class Simulation {
     }
   }
 
-  ReferenceSample run(const engine::Locations& design) {
+  ReferenceSample run(const engine::Design& design) {
     next_event_ = 0;
     Gps belief = prior_;
-    ReferenceSample runs{};
-    if (engine_.plan.has_runs()) runs = make_runs(design, belief);
-    for (int point = 0; point < engine_.plan.point_count(engine_.plan.points_of(design)); ++point) {
+    const ReferenceSample runs = make_runs(design, belief);
+    for (int point = 0; point < design.sizes().points; ++point) {
       Names names;
       for (std::size_t axis = 0; axis < engine_.plant.coordinates().size(); ++axis) {
-        names[engine_.plant.coordinates()[axis]] = engine_.plan.point(design, point)[axis];
+        names[engine_.plant.coordinates()[axis]] = design.items[point].values[axis];
       }
       for (int index = 0; index < engine_.plan.sizes.gp_count; ++index) {
         const int part = engine_.plant.gp_parts()[index];
         const auto& sensors = engine_.plan.sensors;
-        const double added = sensors ? sensors->variances(index, design)[point] : 0;
+        const double added = sensors ? sensors->variances(index, design.points())[point] : 0;
         DenseGp& gp = belief.at(engine_.plant.part(part).name);
         gp.add(gp.features(names), unknown(part, names, draws_.normal(Purpose::kMeasurement, 0, point, part), added),
                added);
@@ -297,25 +296,25 @@ class Simulation {
   }
 
   /// Their controllers have the earlier data alone. `belief` then gets every transition.
-  ReferenceSample make_runs(const engine::Locations& design, Gps& belief) {
-    if (design.empty()) return {};
+  ReferenceSample make_runs(const engine::Design& design, Gps& belief) {
+    if (design.runs().empty()) return {};
     const kernels::Draws draws = std::exchange(draws_, {backend::seed_of_runs(draws_.seed), draws_.sample});
-    tasks_ = engine_.plant.runs_of(design);
+    tasks_ = engine::Menu(engine_.plant).tasks_of(design);
     plans_ = engine_.plan.schedule(design).runs;
     std::vector<Interpreter> runs(tasks_.size(), Interpreter(engine_.plant, prior_));
     for (int run = 0; run < std::ssize(runs); ++run) {
-      const std::span<const double> values = engine_.plan.item(design, run);
+      const auto& [values, experiment] = design.items[run];
       int slot = 0;
-      for (const auto& entry : problem_.experiments[static_cast<int>(values[0])].parameters)
-        runs[run].names[entry.first] = values[++slot];
+      for (const auto& entry : problem_.experiments[experiment].parameters)
+        runs[run].names[entry.first] = values[slot++];
     }
     ReferenceSample result = roll_out(runs);
-    const std::vector<backend::NominalRun> nominal = backend::rehearse(engine_.plan, design);
+    const std::vector<backend::Rollout> nominal = backend::rehearse(engine_.plan, design);
     for (const Transition& seen : transitions_) {
       const auto gp =
           static_cast<int>(std::ranges::find(engine_.plant.gp_parts(), seen.part) - engine_.plant.gp_parts().begin());
       const double added =
-          engine_.plan.sensors ? engine_.plan.sensors->variances(gp, nominal[seen.task].path)[seen.step] : 0;
+          engine_.plan.sensors ? engine_.plan.sensors->variances(gp, nominal[seen.task].transitions())[seen.step] : 0;
       const double error = std::sqrt(added) * draws_.normal(Purpose::kMeasurement, seen.task, seen.step, seen.part);
       DenseGp& learner = belief.at(engine_.plant.part(seen.part).name);
       learner.add(learner.features(seen.names), seen.value + error, added);
@@ -418,7 +417,7 @@ class Simulation {
     if (step == task.horizon) return sum;
     const auto drawn = [&](int part) {
       const double value = unknown(part, names, draws_.normal(Purpose::kStep, index, step, part));
-      if (engine_.plan.has_runs() && engine_.plant.part(part).gp)
+      if (!problem_.experiments.empty() && engine_.plant.part(part).gp)
         transitions_.push_back({index, step, part, names, value});
       return value;
     };
@@ -451,15 +450,15 @@ class Simulation {
 
 ReferenceSample reference_sample(const Engine& engine, const backend::Case& samples, std::uint64_t seed,
                                  std::int64_t index, bool with_gradient) {
-  const engine::Locations& design = samples.design;
+  const engine::Design& design = samples.design;
   constexpr double kStep = 1e-6;
   Simulation simulation(engine, samples.plant, {seed, samples.first + index});
   ReferenceSample result = simulation.run(design);
-  for (std::size_t slot = 0; with_gradient && slot < design.size(); ++slot) {
+  for (std::size_t slot = 0; with_gradient && slot < design.points().size(); ++slot) {
     const auto loss_at = [&](double shift) {
-      engine::Locations moved = design;
+      std::vector<double> moved = design.points();
       moved[slot] += shift * engine.plan.coordinate_scales[slot % engine.plan.coordinate_scales.size()];
-      return simulation.run(moved).loss;
+      return simulation.run(engine.design(moved)).loss;
     };
     result.gradient.push_back((loss_at(kStep) - loss_at(-kStep)) / (2 * kStep));
   }
@@ -471,7 +470,7 @@ testing::AssertionResult matches_reference(const Engine& engine, const backend::
   const backend::Case& samples = request.cases.at(0);
   const auto count = static_cast<double>(samples.count);
   double loss = 0;
-  Vector gradient(request.gradient ? samples.design.size() : 0);
+  Vector gradient(request.gradient ? samples.design.points().size() : 0);
   Vector tasks(engine.plan.tasks.size());
   std::int64_t successes = 0;
   std::int64_t safe = 0;
@@ -489,8 +488,8 @@ testing::AssertionResult matches_reference(const Engine& engine, const backend::
   if (tally.successes() != successes) {
     return testing::AssertionFailure() << tally.successes() << " successes, not " << successes;
   }
-  if (tally.of_runs().successes() != safe)
-    return testing::AssertionFailure() << tally.of_runs().successes() << " safe, not " << safe;
+  if (tally.about(Question::kSafety).successes() != safe)
+    return testing::AssertionFailure() << tally.about(Question::kSafety).successes() << " safe, not " << safe;
   if (differs(tally.loss(), loss, 1e-6)) {
     return testing::AssertionFailure() << "loss " << tally.loss() << ", not " << loss;
   }

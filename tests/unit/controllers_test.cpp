@@ -23,11 +23,11 @@ require = ["abs(x + 0.1*mean_x(p)) <= 0.4"]
       parse_problem(plant + R"x(mpc = { steps = 2, cost = ["x", "u"], terminal = ["x + std_x(p)"] })x"));
   const Engine closed(
       parse_problem(plant + R"x(control.u = "-(3*(x + mean_x(p)) + mean_x(p + 0.3) + std_x(p + 0.6))/5")x"));
-  backend::CpuBackend theirs(closed.plan, 1, {});
-  backend::Request request = with_gradient({.design = {0.4, 1.7}, .count = 9});
+  engine::Simulator theirs(closed.plan, 1, {});
+  backend::Request request = with_gradient({.design = closed.design({0.4, 1.7}), .count = 9});
   for (const auto& basis : {std::shared_ptr<const backend::Basis>(), {engine::build_basis(theirs, {}, {})}}) {
     request.cases[0].basis = basis;
-    const backend::Tally found = totals(backend::CpuBackend(planned.plan, 1, {}), request);
+    const backend::Tally found = totals(engine::Simulator(planned.plan, 1, {}), request);
     const backend::Tally expected = totals(theirs, request);
     EXPECT_NEAR(found.loss(), expected.loss(), 1e-8);
     EXPECT_GT(std::fabs(expected.gradient()[0]), 0.01);
@@ -40,17 +40,18 @@ TEST(Mpc, HasAGradientThatLeadsDownhillUnderLimits) {
   problem.data.clear();
   problem.states[1].noise_std = 0.003;
   const Engine engine(problem);
-  backend::CpuBackend cpu(engine.plan, 1, {2});
-  engine::Locations design = {1.8, 0.6};
+  engine::Simulator cpu(engine.plan, 1, {2});
+  engine::Design design = engine.design({1.8, 0.6});
   const double before = totals(cpu, plain({.design = design, .count = 200})).loss();
   for (int step = 0; step < 5; ++step) {
     const backend::Request request{.cases = {{.design = design, .count = 40}}, .gradient = true, .gradient_limit = 8};
     const std::vector<double> slopes = totals(cpu, request).gradient();
     for (const int axis : {0, 1})
-      design[axis] -= 0.1 * engine.plan.coordinate_scales[axis] * slopes[axis] / std::hypot(slopes[0], slopes[1]);
+      design.items[0].values[axis] -=
+          0.1 * engine.plan.coordinate_scales[axis] * slopes[axis] / std::hypot(slopes[0], slopes[1]);
   }
   // The task ends at q = 1.
-  EXPECT_NEAR(design[0], 1, 0.25);
+  EXPECT_NEAR(design.items[0].values[0], 1, 0.25);
   EXPECT_LT(totals(cpu, plain({.design = design, .count = 200})).loss(), before - 0.5);
 }
 
@@ -82,7 +83,7 @@ TEST(Network, HasTheValuesAndTheGradientOfItsTextForm) {
     text.define["net(x, y)"] = sum;
     const auto run = [](const Problem& problem) {
       const Engine engine(problem);
-      return totals(backend::CpuBackend(engine.plan, 1, {}),
+      return totals(engine::Simulator(engine.plan, 1, {}),
                     with_gradient({.design = engine.some_design(2), .count = 9}));
     };
     const backend::Tally found = run(dense);

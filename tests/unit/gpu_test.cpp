@@ -46,7 +46,7 @@ TEST_F(Gpu, MatchesTheDenseReference) {
 TEST_F(Gpu, MatchesTheCpuWithUnknownsGainsAndSensors) {
   for (const char* name : {"servo", "valve", "crane"}) {
     const Engine engine(load_case(name));
-    backend::CpuBackend cpu(engine.plan, 1, {});
+    engine::Simulator cpu(engine.plan, 1, {});
     backend::DeviceBackend gpu(engine.plan, 1, device);
     backend::Request request = with_gradient({.design = engine.some_design(2), .count = 3});
     request.cases.push_back(request.cases[0]);
@@ -58,7 +58,7 @@ TEST_F(Gpu, MatchesTheCpuWithUnknownsGainsAndSensors) {
 TEST_F(Gpu, MatchesTheCpuWithRuns) {
   for (const auto& [problem, design] : problems_with_runs()) {
     const Engine engine(problem);
-    backend::CpuBackend cpu(engine.plan, 1, {});
+    engine::Simulator cpu(engine.plan, 1, {});
     backend::DeviceBackend gpu(engine.plan, 1, device);
     const backend::Request request{
         {{.design = design, .count = 2},
@@ -69,9 +69,9 @@ TEST_F(Gpu, MatchesTheCpuWithRuns) {
 }
 
 TEST_F(Gpu, MatchesTheCpuWithMpcAndNetworks) {
-  for (const auto& [problem, design] : {{load_case("pilots"), {0.5, 0.3, 1, -0.2}}, pilots_with_runs()}) {
+  for (const auto& [problem, design] : {{load_case("pilots"), {{{{0.5, 0.3}}, {{1, -0.2}}}}}, pilots_with_runs()}) {
     const Engine engine(problem);
-    backend::CpuBackend cpu(engine.plan, 1, {});
+    engine::Simulator cpu(engine.plan, 1, {});
     backend::DeviceBackend gpu(engine.plan, 1, device);
     backend::Request request{{{.design = design, .count = 1}, {.design = design, .count = 1}},
                              problem.experiments.empty()};

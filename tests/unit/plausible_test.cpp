@@ -2,7 +2,7 @@
 #include <set>
 
 #include "host/inference/fitting/choice.hpp"
-#include "host/inference/plausible/band.hpp"
+#include "host/inference/plausible/ensemble.hpp"
 #include "tests/support/helpers.hpp"
 
 namespace dsml::test {
@@ -28,7 +28,7 @@ struct OpenGp {
         fitted(engine::free_parameters(engine::simplest({gp, noise_std}), engine::measure_scales(data, {0, 0})).start),
         process(engine::Process::condition(engine::Kernel::from(fitted.gp), fitted.noise_std, data)),
         evidence{{gp, noise_std}, data, {{-2, 2}, {-2, 2}}, fitted, process} {
-    kernels.posteriors.emplace_back(std::in_place, evidence, 1, 0, numeric::Threads{threads});
+    kernels.chains[0] = std::make_shared<engine::KernelPosterior>(evidence, 1, 0, numeric::Threads{threads});
     kernels.fixed = {nullptr};
   }
 
@@ -36,13 +36,9 @@ struct OpenGp {
   engine::Hyperparameters fitted;
   engine::Process process;
   engine::GpEvidence evidence;
-  engine::PlausibleKernels kernels;
+  engine::Ensemble kernels;
 
-  [[nodiscard]] const engine::KernelPosterior& posterior() const {
-    const auto& first = kernels.posteriors[0];
-    if (!first) throw Error("the model is fully given");
-    return *first;
-  }
+  [[nodiscard]] const engine::KernelPosterior& posterior() const { return *kernels.chains.at(0); }
 };
 
 /// What a kernel says of g far from the log, of the noise, and which family its first term has.
@@ -161,14 +157,14 @@ TEST(Band, HoldsNinetyFivePercentOfTheMixture) {
   const numeric::Matrix points = numeric::Matrix::from_rows(std::vector{0.0, 0.0, 1.8, -1.5}, 2);
   const engine::KernelPosterior& posterior = open.posterior();
   const auto kernels = static_cast<int>(posterior.observed().size());
-  const engine::Band band = engine::BandFinder(&open.kernels, {nullptr}, kernels, {2}).at(0, points);
+  const std::vector<Bounds> band = engine::central_band(open.kernels.mixture(0, kernels, {2}), points, {2});
   for (int point = 0; point < 2; ++point) {
     double below = 0;
     double above = 0;
     for (const engine::Position& each : posterior.observed()) {
       const engine::Marginals own = posterior.condition(each)->predict(points);
-      below += numeric::normal_tail((own.mean[point] - band.lower[point]) / std::sqrt(own.variance[point])) / kernels;
-      above += numeric::normal_tail((band.upper[point] - own.mean[point]) / std::sqrt(own.variance[point])) / kernels;
+      below += numeric::normal_tail((own.mean[point] - band[point].low) / std::sqrt(own.variance[point])) / kernels;
+      above += numeric::normal_tail((band[point].high - own.mean[point]) / std::sqrt(own.variance[point])) / kernels;
     }
     EXPECT_NEAR(below, 0.025, 1e-5);
     EXPECT_NEAR(above, 0.025, 1e-5);

@@ -1,18 +1,19 @@
 // The search's populations, its width, and what follows a failed certificate.
+#include "host/search/region.hpp"
 #include "host/search/selector.hpp"
 #include "tests/support/helpers.hpp"
 
 namespace dsml::test {
 namespace {
 
-class CountingBackend : public backend::CpuBackend {
+class CountingBackend : public engine::Simulator {
  public:
-  using CpuBackend::CpuBackend;
+  using Simulator::Simulator;
 
   std::vector<backend::Tally> run(const backend::Request& request) override {
     cases.push_back(request.cases.size());
     samples += request.samples();
-    return CpuBackend::run(request);
+    return Simulator::run(request);
   }
 
   std::vector<std::size_t> cases;  ///< of each request
@@ -22,24 +23,28 @@ class CountingBackend : public backend::CpuBackend {
 /// In one_step the only good place to measure is x = 1.
 class Population : public testing::Test {
  protected:
+  void SetUp() override { region.adapt({counted, pilot, Sampler::kExact}); }
+
   engine::SearchState search(engine::SearchState state, int width) {
     const Options options;
-    engine::Selector({counted, pilot, Sampler::kExact, nullptr, width}, region, engine.plant.goal(), options, state, {})
+    engine::Selector({counted, pilot, Sampler::kExact, {}, width}, region, engine.plant.goal(), options, state, {})
         .run();
     return state;
   }
 
   Engine engine{load_case("one_step")};
-  backend::CpuBackend pilot{engine.plan, 1, {}};
+  engine::Simulator pilot{engine.plan, 1, {}};
   CountingBackend counted{engine.plan, 1, {}};
   engine::Region region{engine.plant, engine.plan.coordinate_scales};
 };
 
 TEST_F(Population, AdvancesInOneRequestARoundAndKeepsTheBest) {
   std::uint64_t next_sample = 0;
-  engine::SampleSource source({counted, pilot, Sampler::kExact}, 0.01, next_sample);
-  const engine::Locations best = engine::race(source, region, {{-2}, {-1.8}, {0.4}, {-1.9}}, {16, 200, 0.3, 0.03});
-  EXPECT_NEAR(best.at(0), 1, 0.1);
+  engine::SampleSource source({counted, pilot, Sampler::kExact}, 0.01, &next_sample);
+  const engine::Design best = engine::race(
+      source, region, {engine.design({-2}), engine.design({-1.8}), engine.design({0.4}), engine.design({-1.9})},
+      {16, 200, 0.3, 0.03});
+  EXPECT_NEAR(best.points().at(0), 1, 0.1);
   ASSERT_EQ(counted.cases.size(), 16U);
   EXPECT_EQ(counted.cases.front(), 4U);
   EXPECT_EQ(counted.cases.back(), 1U);
@@ -58,12 +63,12 @@ TEST_F(Population, AWideSearchSpendsSamplesToSaveRounds) {
 }
 
 TEST_F(Population, AFailedCertificateGoesOnFromTheSameNumberOfPoints) {
-  const backend::Tally lucky = totals(pilot, plain({.design = {1}, .count = 1000}));
+  const backend::Tally lucky = totals(pilot, plain({.design = engine.design({1}), .count = 1000}));
   const engine::SearchState state =
-      search({.phase = engine::Phase::kCertify, .best = {{1, {{0.7}, lucky}}}, .promising = {1}}, 1);
+      search({.phase = engine::Phase::kCertify, .best = {{1, {engine.design({0.7}), lucky}}}, .promising = {1}}, 1);
   EXPECT_EQ(state.attempts, 2);
   EXPECT_EQ(state.best.size(), 1U);
-  EXPECT_TRUE(state.certified && std::fabs(state.certified->design.at(0) - 1) < 0.1);
+  EXPECT_TRUE(state.certified && std::fabs(state.certified->design.points().at(0) - 1) < 0.1);
 }
 
 }  // namespace

@@ -1,5 +1,5 @@
 // Runs in the CPU samplers, and the spaces that the search moves in.
-#include "host/backend/run_lists.hpp"
+#include "host/backend/cpu/run_lists.hpp"
 #include "host/sampling/basis.hpp"
 #include "host/search/run_space.hpp"
 #include "host/search/slopes.hpp"
@@ -10,12 +10,13 @@ namespace {
 
 constexpr std::uint64_t kRunsSeed = 3;
 
-void expect_states(const backend::Trace& trace, const std::vector<std::vector<std::vector<double>>>& states) {
+void expect_states(const std::vector<backend::Rollout>& rollouts,
+                   const std::vector<std::vector<std::vector<double>>>& states) {
   for (int task = 0; task < std::ssize(states); ++task) {
-    ASSERT_EQ(trace.last_step(task) + 1, std::ssize(states[task]));
-    for (int step = 0; step <= trace.last_step(task); ++step) {
+    ASSERT_EQ(rollouts[task].last_step() + 1, std::ssize(states[task]));
+    for (int step = 0; step <= rollouts[task].last_step(); ++step) {
       for (int state = 0; state < std::ssize(states[task][step]); ++state) {
-        ASSERT_NEAR(trace.variable(task, step, state), states[task][step][state], 1e-7) << task << " at " << step;
+        ASSERT_NEAR(rollouts[task].variable(step, state), states[task][step][state], 1e-7) << task << " at " << step;
       }
     }
   }
@@ -26,11 +27,11 @@ TEST(Runs, GiveTheReferencesTrajectoriesUnderOneKernelOrTwo) {
     const Engine engine(problem);
     for (const engine::Processes& plant : {engine::Processes{}, engine.other_kernels(1)}) {
       const backend::Case samples{.design = design, .count = 3, .plant = plant};
-      backend::CpuBackend(engine.plan, kRunsSeed, {})
+      engine::Simulator(engine.plan, kRunsSeed, {})
           .trace(plain(samples), [&](std::int64_t index, const backend::Trace& trace) {
             const ReferenceSample expected = reference_sample(engine, samples, kRunsSeed, index, false);
-            expect_states(trace.of_runs(), expected.run_states);
-            expect_states(trace, expected.states);
+            expect_states(trace.runs, expected.run_states);
+            expect_states(trace.tasks, expected.states);
           });
     }
   }
@@ -40,22 +41,21 @@ TEST(Runs, MatchTheReferenceFarFromTheirNominalPath) {
   Problem problem = load_case("shaker");
   problem.experiments[0].task.horizon = 20;
   const Engine engine(problem);
-  const backend::Case samples{.design = {0, 0, 0}, .count = 12};
-  const std::vector<double> nominal_end = backend::rehearse(engine.plan, samples.design)[0].variables.back();
+  const backend::Case samples{.design = engine.design({0, 0, 0}), .count = 12};
+  const std::vector<double> nominal_end = backend::rehearse(engine.plan, samples.design)[0].row(20);
   int far = 0;
   const backend::Tally tally =
-      backend::CpuBackend(engine.plan, kRunsSeed, {})
+      engine::Simulator(engine.plan, kRunsSeed, {})
           .trace(plain(samples), [&](std::int64_t index, const backend::Trace& trace) {
             const ReferenceSample expected = reference_sample(engine, samples, kRunsSeed, index, false);
-            expect_states(trace.of_runs(), expected.run_states);
-            expect_states(trace, expected.states);
-            far += std::fabs(trace.of_runs().variable(0, 20, 0) - nominal_end[0]) > 2 * engine.plan.coordinate_scales[0]
-                       ? 1
-                       : 0;
+            expect_states(trace.runs, expected.run_states);
+            expect_states(trace.tasks, expected.states);
+            far += std::fabs(trace.runs[0].variable(20, 0) - nominal_end[0]) > 2 * engine.plan.coordinate_scales[0] ? 1
+                                                                                                                    : 0;
           })[0];
   EXPECT_GE(far, 4);
-  EXPECT_GT(tally.of_runs().successes(), 0);
-  EXPECT_LT(tally.of_runs().successes(), samples.count);
+  EXPECT_GT(tally.about(Question::kSafety).successes(), 0);
+  EXPECT_LT(tally.about(Question::kSafety).successes(), samples.count);
   EXPECT_TRUE(matches_reference(engine, plain(samples), kRunsSeed, tally));
 }
 
@@ -63,49 +63,54 @@ TEST(Runs, CountTheSameWithoutTheTasksAndOnAnyThreads) {
   for (const auto& [problem, design] : problems_with_runs()) {
     const Engine engine(problem);
     const backend::Tally whole =
-        totals(backend::CpuBackend(engine.plan, kRunsSeed, {}), plain({.design = design, .count = 21}));
-    backend::CpuBackend threaded(engine.plan, kRunsSeed, {3}, 0);
+        totals(engine::Simulator(engine.plan, kRunsSeed, {}), plain({.design = design, .count = 21}));
+    engine::Simulator threaded(engine.plan, kRunsSeed, {3}, 0);
     EXPECT_EQ(totals(threaded, plain({.design = design, .count = 21})).counts(), whole.counts());
-    const backend::Tally alone = totals(threaded, plain({.design = design, .count = 21, .only_runs = true}));
-    EXPECT_EQ(alone.of_runs().counts(), whole.of_runs().counts());
+    const backend::Tally alone =
+        totals(threaded, plain({.design = design, .count = 21, .question = Question::kSafety}));
+    EXPECT_EQ(alone.about(Question::kSafety).counts(), whole.about(Question::kSafety).counts());
     EXPECT_EQ(alone.successes(), 0);
   }
 }
 
 class RunSearch : public testing::Test {
  protected:
+  void SetUp() override { space.adapt({cpu, cpu, Sampler::kExact}); }
+
   Engine engine{load_case("runs")};
-  backend::CpuBackend cpu{engine.plan, kRunsSeed, {}};
-  engine::RunSpace space{engine.plant, {cpu, cpu, Sampler::kExact}};
+  engine::Simulator cpu{engine.plan, kRunsSeed, {}};
+  engine::RunSpace space{engine.plant};
 };
 
 TEST_F(RunSearch, ProjectsARiskyRunOntoItsShareOfTheRisk) {
   constexpr int kSamples = 4000;
-  const auto hazard = [&](const engine::Point& run) {
-    return 1 - totals(cpu, plain({.design = run, .count = kSamples, .only_runs = true})).of_runs().probability();
+  const auto hazard = [&](const engine::Item& run) {
+    return 1 - totals(cpu, plain({.design = {{run}}, .count = kSamples, .question = Question::kSafety}))
+                   .about(Question::kSafety)
+                   .probability();
   };
-  const engine::Point risky = {0, 1.2, 0.2};
-  const engine::Point safe = space.project(risky, {0, 0, 0});
+  const engine::Item risky = {{1.2, 0.2}, 0};
+  const engine::Item safe = space.project(risky, {{0, 0}, 0});
   EXPECT_GT(hazard(risky), 0.3);
   EXPECT_LT(hazard(safe), 0.05);
   EXPECT_GT(hazard(safe), 0.002);
   space.set_caution(2);
-  EXPECT_LT(hazard(space.retreat(safe)), hazard(safe) / 2);
+  EXPECT_LT(hazard(space.retreat({{safe}}).items.at(0)), hazard(safe) / 2);
 }
 
 TEST_F(RunSearch, SlopesPointToALowerLoss) {
-  const engine::Runner run = [&](const std::vector<engine::Locations>& designs, bool /*gradient*/) {
+  const engine::Runner run = [&](const std::vector<engine::Design>& designs) {
     backend::Request request;
-    for (const engine::Locations& design : designs) request.cases.push_back({.design = design, .count = 300});
+    for (const engine::Design& design : designs) request.cases.push_back({.design = design, .count = 300});
     return cpu.run(request);
   };
-  engine::Locations design = {0, 0.5, -0.5};
-  const engine::Slope slope = engine::find_slopes(engine.plan, space, {design}, run, 0.05, 0)[0];
-  EXPECT_EQ(slope.gradient[0], 0);
+  engine::Design design = engine.design({0, 0.5, -0.5});
+  const engine::Slope slope = engine::find_slopes(space, {design}, run, 0.05, 0)[0];
+  ASSERT_EQ(slope.gradient.at(0).size(), 2U);
   // The task needs speeds of 1.1, so a faster run teaches more.
-  EXPECT_LT(slope.gradient[1], 0);
-  design[1] += 0.3;
-  EXPECT_LT(run({design}, false)[0].loss(), slope.tally.loss());
+  EXPECT_LT(slope.gradient[0][0], 0);
+  design.items[0].values[0] += 0.3;
+  EXPECT_LT(run({design})[0].loss(), slope.tally.loss());
 }
 
 }  // namespace

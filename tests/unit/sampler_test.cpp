@@ -12,22 +12,22 @@
 namespace dsml::test {
 namespace {
 
-using backend::CpuBackend;
 using backend::Request;
+using engine::Simulator;
 
 constexpr std::uint64_t kSeed = 11;
 
 void expect_same_trajectories(const Problem& problem, int points, int samples) {
   const Engine engine(problem);
   const Request request = plain({.design = engine.some_design(points), .first = 5, .count = samples});
-  CpuBackend(engine.plan, kSeed, {}).trace(request, [&](std::int64_t index, const backend::Trace& trace) {
+  Simulator(engine.plan, kSeed, {}).trace(request, [&](std::int64_t index, const backend::Trace& trace) {
     const ReferenceSample expected = reference_sample(engine, request.cases[0], kSeed, index, false);
     for (int task = 0; task < std::ssize(expected.states); ++task) {
-      ASSERT_EQ(trace.last_step(task) + 1, std::ssize(expected.states[task]));
-      EXPECT_EQ(trace.succeeded(task), expected.succeeded[task]);
-      for (int step = 0; step <= trace.last_step(task); ++step) {
+      ASSERT_EQ(trace.tasks[task].last_step() + 1, std::ssize(expected.states[task]));
+      EXPECT_EQ(trace.tasks[task].succeeded(), expected.succeeded[task]);
+      for (int step = 0; step <= trace.tasks[task].last_step(); ++step) {
         for (int state = 0; state < engine.plant.state_count(); ++state) {
-          ASSERT_NEAR(trace.variable(task, step, state), expected.states[task][step][state], 1e-7)
+          ASSERT_NEAR(trace.tasks[task].variable(step, state), expected.states[task][step][state], 1e-7)
               << "task " << task << ", step " << step;
         }
       }
@@ -55,7 +55,7 @@ TEST(Sampler, EveryInstructionSetMatchesTheReference) {
       const Engine engine(tasks == 0 ? load_case("crane")
                                      : engine::synthetic_problem({tasks == 1 ? 4 : 2, tasks, 6, 27 + tasks, true}));
       const Request request = with_gradient({.design = engine.some_design(2), .count = 1});
-      EXPECT_TRUE(matches_reference(engine, request, kSeed, totals(CpuBackend(engine.plan, kSeed, {}), request)))
+      EXPECT_TRUE(matches_reference(engine, request, kSeed, totals(Simulator(engine.plan, kSeed, {}), request)))
           << hwy::TargetName(target);
     }
   }
@@ -68,7 +68,7 @@ TEST(Sampler, MatchesTheReferenceWhenThePlantHasAnotherKernel) {
         load_case("paper", 4), engine::synthetic_problem({2, 2, 5, 24, true})}) {
     const Engine engine(problem);
     const Request request = engine.mixed_request(4);
-    const std::vector<backend::Tally> tallies = CpuBackend(engine.plan, kSeed, {2}).run(request);
+    const std::vector<backend::Tally> tallies = Simulator(engine.plan, kSeed, {2}).run(request);
     for (std::size_t place = 0; place < tallies.size(); ++place) {
       EXPECT_TRUE(matches_reference(engine, request.with({request.cases[place]}), kSeed, tallies[place]))
           << problem.file << ", case " << place;
@@ -78,7 +78,7 @@ TEST(Sampler, MatchesTheReferenceWhenThePlantHasAnotherKernel) {
 
 TEST(Sampler, ACasesTotalsDoNotDependOnTheOtherCases) {
   const Engine engine(load_case("tank"));
-  CpuBackend cpu(engine.plan, kSeed, {3});
+  Simulator cpu(engine.plan, kSeed, {3});
   Request request = engine.mixed_request(7);
   for (const int place : {1, 2, 5})
     request.cases[place].basis = engine::build_basis(cpu, {}, {.max_points = 9 * place});
@@ -87,18 +87,18 @@ TEST(Sampler, ACasesTotalsDoNotDependOnTheOtherCases) {
   for (std::size_t place = 0; place < together.size(); ++place) {
     EXPECT_EQ(together[place].samples(), request.cases[place].count);
     EXPECT_EQ(together[place].counts(),
-              totals(CpuBackend(engine.plan, kSeed, {}), request.with({request.cases[place]})).counts());
+              totals(Simulator(engine.plan, kSeed, {}), request.with({request.cases[place]})).counts());
   }
 }
 
 TEST(Sampler, TotalsDoNotDependOnThreadsOrSplitting) {
   const Engine engine(load_case("paper", 20));
   Request request = with_gradient({.design = engine.some_design(3), .count = 37});
-  const backend::Tally whole = totals(CpuBackend(engine.plan, kSeed, {1}), request);
-  EXPECT_EQ(totals(CpuBackend(engine.plan, kSeed, {7}), request).counts(), whole.counts());
-  EXPECT_NE(totals(CpuBackend(engine.plan, kSeed + 1, {1}), request).counts(), whole.counts());
+  const backend::Tally whole = totals(Simulator(engine.plan, kSeed, {1}), request);
+  EXPECT_EQ(totals(Simulator(engine.plan, kSeed, {7}), request).counts(), whole.counts());
+  EXPECT_NE(totals(Simulator(engine.plan, kSeed + 1, {1}), request).counts(), whole.counts());
 
-  CpuBackend two(engine.plan, kSeed, {2});
+  Simulator two(engine.plan, kSeed, {2});
   request.cases[0].count = 20;
   backend::Tally parts = totals(two, request);
   request.cases[0].first = 20;
@@ -116,7 +116,7 @@ std::vector<Problem> varied_problems() {
 }
 
 /// The totals of the request's samples, each run on its own.
-backend::Tally one_by_one(CpuBackend& cpu, const Request& request) {
+backend::Tally one_by_one(Simulator& cpu, const Request& request) {
   backend::Tally tally = empty_tallies(cpu.plan(), request)[0];
   for (backend::Case single = request.cases[0]; tally.samples() < request.samples(); ++single.first) {
     single.count = 1;
@@ -132,7 +132,7 @@ TEST(Tiles, ChangeNoBitOnAnyInstructionSet) {
     const Engine engine(problem);
     for (const auto target : hwy::SupportedAndGeneratedTargets()) {
       hwy::SetSupportedTargetsForTest(target);
-      CpuBackend cpu(engine.plan, kSeed, {}, kHugeCache);
+      Simulator cpu(engine.plan, kSeed, {}, kHugeCache);
       // Such a small basis leaves many steps to be drawn exactly.
       for (const auto& basis :
            {std::shared_ptr<const backend::Basis>(), engine::build_basis(cpu, {}, {.max_points = 20})}) {
@@ -170,9 +170,9 @@ TEST(Sampler, MatchesTheReferenceWhereverThePanelsEnd) {
 
 TEST(Sampler, AFarPointLeavesTheOtherDrawsAlone) {
   const Engine engine(load_case("tank"));
-  CpuBackend cpu(engine.plan, kSeed, {});
-  EXPECT_NEAR(totals(cpu, plain({.design = {1.3, 1}, .count = 50})).loss(),
-              totals(cpu, plain({.design = {1.3, 1, 1e4, 1}, .count = 50})).loss(), 1e-8);
+  Simulator cpu(engine.plan, kSeed, {});
+  EXPECT_NEAR(totals(cpu, plain({.design = engine.design({1.3, 1}), .count = 50})).loss(),
+              totals(cpu, plain({.design = engine.design({1.3, 1, 1e4, 1}), .count = 50})).loss(), 1e-8);
 }
 
 /// The adjoint's mean along one direction, and central differences of the loss on the same samples.
@@ -195,17 +195,17 @@ struct Slopes {
 Slopes measure_slopes(const Engine& engine, const engine::Locations& design, const std::vector<double>& direction,
                       std::int64_t batch_size) {
   constexpr double kStep = 0.02;
-  CpuBackend cpu(engine.plan, kSeed, {2});
+  Simulator cpu(engine.plan, kSeed, {2});
   Slopes slopes;
   for (std::uint64_t batch = 0; batch < 20; ++batch) {
     const auto run = [&](double shift) {
-      Request request = plain({.design = design, .first = batch * batch_size, .count = batch_size});
-      request.gradient = shift == 0;
+      engine::Locations moved = design;
       for (std::size_t slot = 0; slot < design.size(); ++slot) {
-        request.cases[0].design[slot] +=
+        moved[slot] +=
             shift * direction[slot] * engine.plan.coordinate_scales[slot % engine.plan.coordinate_scales.size()];
       }
-      return totals(cpu, request);
+      return totals(cpu,
+                    {{{.design = engine.design(moved), .first = batch * batch_size, .count = batch_size}}, shift == 0});
     };
     const std::vector<double> gradient = run(0).gradient();
     slopes.adjoint.push_back(std::inner_product(gradient.begin(), gradient.end(), direction.begin(), 0.0));
@@ -255,16 +255,16 @@ TEST(Gradient, IsFiniteForMaternExactlyOnADataPoint) {
     problem.states[0].gp = Gp{{"x"}, {{kernel, {1}, 1}}};
     problem.data = {{.values = {{"x", {1, 0.2}}, {"u", {0, 0}}, {"x_next", {0.3, 0.1}}}}};
     const Engine engine(problem);
-    const Request request = with_gradient({.design = {1, 1, 0.2}, .count = 4});
-    EXPECT_TRUE(matches_reference(engine, request, kSeed, totals(CpuBackend(engine.plan, kSeed, {}), request)));
+    const Request request = with_gradient({.design = engine.design({1, 1, 0.2}), .count = 4});
+    EXPECT_TRUE(matches_reference(engine, request, kSeed, totals(Simulator(engine.plan, kSeed, {}), request)));
   }
 }
 
 TEST(LowRank, StaysRightWhenRolloutsLeaveTheBasis) {
   constexpr std::int64_t kSamples = 20'000;
   const Engine engine(load_case("tank"));
-  CpuBackend cpu(engine.plan, kSeed, {2});
-  const engine::Locations design = {1.3, 1, 2.6, 1.5};
+  Simulator cpu(engine.plan, kSeed, {2});
+  const engine::Design design = engine.design({1.3, 1, 2.6, 1.5});
   const backend::Tally tally = totals(
       cpu, plain({.design = design, .count = kSamples, .basis = engine::build_basis(cpu, design, {.max_points = 3})}));
   EXPECT_GT(tally.exact_steps(), 30);
@@ -277,7 +277,7 @@ TEST(LowRank, ASampleWithNoRoomLeftCountsAsAFailure) {
   problem.tasks[0].control["u"] = "20*t";
   problem.tasks[0].require = {"x >= -100"};
   const Engine engine(problem);
-  CpuBackend cpu(engine.plan, kSeed, {});
+  Simulator cpu(engine.plan, kSeed, {});
   const backend::Tally tally =
       totals(cpu, plain({.count = 1, .basis = engine::build_basis(cpu, {}, {.max_points = 1})}));
   EXPECT_EQ(tally.abandoned(), 1);
@@ -287,7 +287,7 @@ TEST(LowRank, ASampleWithNoRoomLeftCountsAsAFailure) {
 TEST(LowRank, NeglectsLittleVariance) {
   for (const char* name : {"paper", "tank"}) {
     const Engine engine(load_case(name));
-    CpuBackend cpu(engine.plan, kSeed, {2});
+    Simulator cpu(engine.plan, kSeed, {2});
     const VarianceError error = engine::measure_error(
         cpu, {.design = engine.some_design(2), .basis = engine::build_basis(cpu, engine.some_design(2), {})});
     EXPECT_GT(error.mean, 0) << name;

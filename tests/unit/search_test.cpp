@@ -28,7 +28,7 @@ int count_certificates(double probability, int seeds) {
   const Engine engine(coin(probability, 0.1, 0.9));
   int certificates = 0;
   for (int seed = 0; seed < seeds; ++seed) {
-    backend::CpuBackend cpu(engine.plan, seed, {});
+    engine::Simulator cpu(engine.plan, seed, {});
     bool certified = false;
     for (int attempt = 0; attempt < 10 && !certified; ++attempt) {
       certified = engine::certify({cpu, cpu, Sampler::kExact}, {}, {0.1, 0.9, 1500}, attempt, {970, 1000}).certified;

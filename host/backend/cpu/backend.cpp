@@ -6,7 +6,7 @@
 #include <deque>
 #include <utility>
 
-#include "host/backend/run_lists.hpp"
+#include "host/backend/cpu/run_lists.hpp"
 #include "host/numeric/machine.hpp"
 
 namespace dsml::backend {
@@ -106,7 +106,7 @@ std::vector<Tally> CpuBackend::run_job(const Request& job, std::span<const std::
   std::erase_if(last_rows_, [&](const RowsCache::value_type& entry) {
     const RowsRecipe& recipe = entry.first;
     return entry.second.use_count() == 1 || recipe.process != plan_.processes[recipe.gp] ||
-           recipe.design != plan_.points_of(job.cases.back().design);
+           recipe.design != job.cases.back().design.points();
   });
 
   TallyCollector collector(empty_tallies(plan_, job), threads_.count);

@@ -58,7 +58,7 @@ LazyCase::LazyCase(const Plan& plan, const Case& own, const kernels::Runs* runs,
   };
   for (int gp = 0; gp < plan.sizes.gp_count; ++gp) {
     const GpRecipe needs(plan, own, gp);
-    gps_.push_back({find(needs.plant), find(needs.controller), {plan, own.design, gp, wants_gradient}});
+    gps_.push_back({find(needs.plant), find(needs.controller), {plan, own.design.points(), gp, wants_gradient}});
   }
 }
 
@@ -77,7 +77,7 @@ const kernels::Case& LazyCase::get(int worker) {
   const std::scoped_lock lock(joining_);
   if (!is_ready_) {
     joined_ = std::move(joined);
-    view_ = {joined_.data(), runs_, plan_.point_count(plan_.points_of(own_.design)), own_.first, 0, own_.count};
+    view_ = {joined_.data(), runs_, own_.design.sizes().points, own_.first, 0, own_.count};
     is_ready_ = true;
   }
   return view_;

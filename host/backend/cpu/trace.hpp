@@ -2,97 +2,144 @@
 #pragma once
 
 #include <algorithm>
+#include <memory>
 #include <vector>
 
-#include "kernels/sample/sample.hpp"
+#include "host/design/design.hpp"
+#include "kernels/rollout/tally.hpp"
 
 namespace dsml::backend {
 
-/// Valid only during the call that is given it. Steps run from 0 to last_step(task).
-class Trace {
+/// One task or run. Steps go from 0 to last_step. The plan must outlive it.
+class Rollout {
  public:
-  explicit Trace(const kernels::Sample& sample) : sample_(sample), plan_(sample.job.plan) {}
-
-  /// The same sample with its runs as the tasks. It must have some.
-  [[nodiscard]] Trace of_runs() const { return Trace(sample_.runs()); }
-
-  [[nodiscard]] const kernels::PlanView& plan() const { return plan_; }
-  [[nodiscard]] int last_step(int task) const { return sample_.task(task).last_step(); }
-  [[nodiscard]] bool succeeded(int task) const {
-    const int* violated = &sample_.task(task).violated(0);
-    return last_step(task) == plan_.tasks[task].horizon &&
-           std::count(violated, violated + plan_.tasks[task].constraint_count, 1) == 0;
+  Rollout() = default;
+  Rollout(const kernels::Sample& sample, int index)
+      : plan_(sample.job.plan),
+        task_(plan_.tasks[index]),
+        tape_(sample.task(index).tape(0)),
+        last_step_(sample.task(index).last_step()) {
+    const int* violated = &sample.task(index).violated(0);
+    succeeded_ = is_complete() && std::count(violated, violated + task_.constraint_count, 1) == 0;
   }
+
+  /// Lets it outlive its sample.
+  void keep() {
+    kept_ = std::make_shared<std::vector<double>>(tape_, kernels::strided(tape_, last_step_ + 1, task_.registers));
+    tape_ = kept_->data();
+  }
+
+  [[nodiscard]] const kernels::TaskPlan& task() const { return task_; }
+  [[nodiscard]] int last_step() const { return last_step_; }
+  [[nodiscard]] bool is_complete() const { return last_step_ == task_.horizon; }
+  [[nodiscard]] bool succeeded() const { return succeeded_; }
 
   /// The states, then the inputs.
-  [[nodiscard]] double variable(int task, int step, int index) const {
-    const kernels::TaskPlan& plan = plan_.tasks[task];
-    const int input = index - plan_.state_count;
-    return read(task, step, input < 0 ? plan.constant_count + index : plan_.integers[plan.inputs + input]);
+  [[nodiscard]] double variable(int step, int index) const {
+    return index < plan_.state_count ? read(step, task_.constant_count + index)
+                                     : listed(step, task_.inputs + index - plan_.state_count);
   }
-
   /// What a step made of a state, even if the rollout could not go on from that.
-  [[nodiscard]] double next_state(int task, int step, int state) const {
-    return read(task, step, plan_.integers[plan_.tasks[task].next + state]);
-  }
-
+  [[nodiscard]] double next_state(int step, int state) const { return listed(step, task_.next + state); }
   /// A GP's g + w, in a run.
-  [[nodiscard]] double measured(int run, int step, int gp) const {
-    return read(run, step, plan_.integers[plan_.tasks[run].measured + gp]);
-  }
+  [[nodiscard]] double measured(int step, int gp) const { return listed(step, task_.measured + gp); }
+  /// h, which is <= 0 where the constraint holds. NaN past the last step.
+  [[nodiscard]] double constraint(int step, int index) const { return listed(step, task_.constraints + index); }
+  [[nodiscard]] bool is_checked(int step, int index) const { return plan_.is_checked(task_, index, step); }
 
-  /// h, which is <= 0 where the constraint holds.
-  [[nodiscard]] double constraint(int task, int step, int index) const {
-    return read(task, step, plan_.integers[plan_.tasks[task].constraints + index]);
-  }
-
-  /// The variables, then the task's constraints. NaN past the last step, or where one is not checked.
-  [[nodiscard]] double quantity(int task, int step, int index) const {
-    const int position = index - plan_.state_count - plan_.input_count;
-    if (step > last_step(task)) return NAN;
-    if (position < 0) return variable(task, step, index);
-    return plan_.is_checked(plan_.tasks[task], position, step) ? constraint(task, step, position) : NAN;
+  /// The variables, then the constraints. NaN past the last step, or where one is not checked.
+  [[nodiscard]] std::vector<double> row(int step) const {
+    std::vector<double> values(plan_.state_count + plan_.input_count);
+    for (int index = 0; index < std::ssize(values); ++index) values[index] = variable(step, index);
+    for (int index = 0; index < task_.constraint_count; ++index)
+      values.push_back(is_checked(step, index) ? constraint(step, index) : NAN);
+    return values;
   }
 
   /// Where the plant evaluates a GP's g.
-  [[nodiscard]] std::vector<double> features(int task, int step, int gp) const {
-    return gather(task, step, gp, plan_.feature_registers(plan_.tasks[task], gp));
+  [[nodiscard]] std::vector<double> features(int step, int gp) const {
+    return gather(step, gp, plan_.feature_registers(task_, gp));
   }
 
   /// The features of all GPs, as a design point.
-  [[nodiscard]] std::vector<double> location(int task, int step) const {
+  [[nodiscard]] std::vector<double> location(int step) const {
     std::vector<double> point(plan_.coordinate_count);
     for (int gp = 0; gp < plan_.gp_count; ++gp) {
-      const std::vector<double> own = features(task, step, gp);
+      const std::vector<double> own = features(step, gp);
       for (std::size_t feature = 0; feature < own.size(); ++feature)
         point[plan_.gps[gp].coordinate[feature]] = own[feature];
     }
     return point;
   }
 
-  /// Where the task asks for a GP's mean or standard deviation.
-  [[nodiscard]] std::vector<std::vector<double>> queries(int task, int step, int gp) const {
+  /// Where each transition starts.
+  [[nodiscard]] engine::Locations transitions() const { return path(last_step_ - 1); }
+  /// Every `stride`th place up to step `last`, where it is finite.
+  [[nodiscard]] engine::Locations path(int last, int stride = 1) const {
+    engine::Locations all;
+    for (int step = 0; step <= last; step += stride) {
+      if (const std::vector<double> point = location(step); std::ranges::all_of(point, kernels::is_tame))
+        all.insert(all.end(), point.begin(), point.end());
+    }
+    return all;
+  }
+
+  /// Where the controller asks for a GP's mean or standard deviation.
+  [[nodiscard]] std::vector<std::vector<double>> queries(int step, int gp) const {
     std::vector<std::vector<double>> points;
-    const kernels::TaskPlan& plan = plan_.tasks[task];
-    for (int index = 0; index < plan.query_count; ++index) {
-      const kernels::Instruction query = plan_.code(plan).instructions[plan_.segment_end(plan, index)];
-      if (query.op != kernels::Op::kMpc && query.a == gp)
-        points.push_back(gather(task, step, gp, plan_.integers + query.b));
+    for (int index = 0; index < task_.query_count; ++index) {
+      const kernels::Instruction query = plan_.code(task_).instructions[plan_.segment_end(task_, index)];
+      if (query.op != kernels::Op::kMpc && query.a == gp) points.push_back(gather(step, gp, plan_.integers + query.b));
     }
     return points;
   }
 
  private:
-  [[nodiscard]] double read(int task, int step, int slot) const { return sample_.task(task).tape(step)[slot]; }
+  [[nodiscard]] double read(int step, int slot) const {
+    return step > last_step_ ? NAN : kernels::strided(tape_, step, task_.registers)[slot];
+  }
+  [[nodiscard]] double listed(int step, int place) const { return read(step, plan_.integers[place]); }
 
-  [[nodiscard]] std::vector<double> gather(int task, int step, int gp, const int* slots) const {
+  [[nodiscard]] std::vector<double> gather(int step, int gp, const int* slots) const {
     std::vector<double> point(plan_.gps[gp].features);
-    for (std::size_t feature = 0; feature < point.size(); ++feature) point[feature] = read(task, step, slots[feature]);
+    for (std::size_t feature = 0; feature < point.size(); ++feature) point[feature] = read(step, slots[feature]);
     return point;
   }
 
-  kernels::Sample sample_;
-  const kernels::PlanView& plan_;
+  kernels::PlanView plan_{};
+  kernels::TaskPlan task_{};
+  const double* tape_ = nullptr;
+  int last_step_ = 0;
+  bool succeeded_ = false;
+  std::shared_ptr<const std::vector<double>> kept_;
+};
+
+/// Valid only during the call that is given it, unless it is kept.
+struct Trace {
+  std::vector<Rollout> tasks;
+  std::vector<Rollout> runs;
+
+  Trace() = default;
+  explicit Trace(const kernels::Sample& sample) {
+    for (int index = 0; kernels::detail::has_tasks(sample) && index < sample.job.plan.task_count; ++index)
+      tasks.emplace_back(sample, index);
+    for (int index = 0; sample.of.runs != nullptr && index < sample.runs().job.plan.task_count; ++index)
+      runs.emplace_back(sample.runs(), index);
+  }
+
+  /// The tasks, then the runs.
+  [[nodiscard]] std::vector<Rollout> all() const {
+    std::vector<Rollout> both = tasks;
+    both.insert(both.end(), runs.begin(), runs.end());
+    return both;
+  }
+
+  [[nodiscard]] Trace kept() const {
+    Trace copy = *this;
+    std::ranges::for_each(copy.tasks, &Rollout::keep);
+    std::ranges::for_each(copy.runs, &Rollout::keep);
+    return copy;
+  }
 };
 
 }  // namespace dsml::backend

@@ -2,7 +2,7 @@
 
 #include <bit>
 
-#include "host/backend/run_lists.hpp"
+#include "host/backend/cpu/run_lists.hpp"
 
 namespace dsml::backend {
 namespace {
@@ -103,7 +103,7 @@ void DeviceJob::place_cases(const JobLayout& shape, const ResidentStore& store, 
     std::vector<kernels::GpCase> gps;
     for (int gp = 0; gp < plan_.sizes.gp_count; ++gp) {
       const GpRecipe needs(plan_, own, gp);
-      const DesignFacts facts(plan_, own.design, gp, job_.gradient);
+      const DesignFacts facts(plan_, own.design.points(), gp, job_.gradient);
       gps.push_back(make_gp_case(own, gp, find(needs.plant), find(needs.controller),
                                  own.basis ? store.at(own.basis, gp).boxes : nullptr,
                                  needs.plant ? nullptr : inputs.put(facts.truths),
@@ -111,8 +111,7 @@ void DeviceJob::place_cases(const JobLayout& shape, const ResidentStore& store, 
     }
     const kernels::Runs* runs =
         run_lists.find(own, gp_layouts_, [&](const auto& values) { return inputs.put(values); });
-    cases.push_back({inputs.put(gps), runs, plan_.point_count(plan_.points_of(own.design)), own.first, position,
-                     position + own.count});
+    cases.push_back({inputs.put(gps), runs, own.design.sizes().points, own.first, position, position + own.count});
     position += own.count;
   }
   cases_ = inputs.put(cases);

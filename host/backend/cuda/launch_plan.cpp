@@ -33,7 +33,8 @@ int choose_lanes(const JobLayout& shape) {
 }
 
 int resident_blocks(const DeviceProperties& device, const JobLayout& shape, int lanes, std::int64_t shared_bytes) {
-  const int registers = shape.job.has_extras() ? kernels::kRegistersWithExtras : kernels::kRegistersPerLane;
+  const int registers =
+      shape.job.extras == kernels::Extras::kWith ? kernels::kRegistersWithExtras : kernels::kRegistersPerLane;
   if (shared_bytes + kSharedOverhead > device.shared_per_block) return 0;
   return std::min({device.blocks_per_multiprocessor, device.lanes_per_multiprocessor / lanes,
                    device.registers_per_multiprocessor / (registers * lanes),

@@ -41,7 +41,7 @@ std::vector<Tally> MpiBackend::run_round(const Request& request, std::int64_t fi
   for (const Tally& tally : tallies) message.insert(message.end(), tally.counts().begin(), tally.counts().end());
   numeric::Hash step;
   for (const Case& own : request.cases) {
-    step.add_all(own.design);
+    for (const engine::Item& item : own.design.items) step.add_all(item.values);
     step.add_bits(own.first);
     step.add_bits(own.count);
   }

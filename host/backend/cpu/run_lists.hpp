@@ -3,6 +3,7 @@
 
 #include <map>
 
+#include "host/backend/cpu/trace.hpp"
 #include "host/backend/job_layout.hpp"
 #include "host/numeric/parallel.hpp"
 
@@ -11,14 +12,8 @@ namespace dsml::backend {
 /// Runs draw as tasks of the same numbers would, under this seed.
 constexpr std::uint64_t seed_of_runs(std::uint64_t seed) { return seed ^ 0x9E3779B97F4A7C15U; }
 
-/// A run with g at its mean, no noise and a central start.
-struct NominalRun {
-  Locations path;                              ///< where each transition starts, as design points
-  std::vector<std::vector<double>> variables;  ///< the states, then the inputs, at each step that it reaches
-  bool is_safe;
-};
-
-std::vector<NominalRun> rehearse(const Plan& plan, const Locations& design, const numeric::Threads& threads = {});
+/// Each run alone, with g at its mean, no noise and a central start.
+std::vector<Rollout> rehearse(const Plan& plan, const Design& design, const numeric::Threads& threads = {});
 
 class RunLists {
  public:
@@ -28,8 +23,8 @@ class RunLists {
   /// Null if the case has no runs. `place(vector)` gives the address at which the kernels will find its elements.
   template <class Place>
   const kernels::Runs* find(const Case& own, const kernels::GpLayout* gp_layouts, const Place& place) {
-    if (!plan_.has_runs() || own.design.empty()) return nullptr;
-    const auto [entry, is_new] = lists_.try_emplace({own.design, own.only_runs});
+    if (own.design.sizes().runs == 0) return nullptr;
+    const auto [entry, is_new] = lists_.try_emplace({own.design, own.question});
     List& list = entry->second;
     if (!is_new) return list.placed;
     fill(own, list);
@@ -54,7 +49,7 @@ class RunLists {
 
   const Plan& plan_;
   const JobLayout& shape_;
-  std::map<std::pair<Locations, bool>, List> lists_;
+  std::map<std::pair<Design, Question>, List> lists_;
 };
 
 }  // namespace dsml::backend

@@ -1,25 +1,35 @@
-// Numbered draws of a kernel for every GP. A draw depends on the seed, its stream and its number alone.
+// The plants that the logs allow, as numbered draws of a kernel for every GP.
+// A draw depends on the seed, its stream and its number alone.
 #pragma once
+
+#include <map>
 
 #include "host/inference/plausible/kernel_posterior.hpp"
 #include "kernels/random.hpp"
 
 namespace dsml::engine {
 
-/// GPs are independent. One whose model is given has no posterior, and keeps its `fixed` process.
-struct PlausibleKernels {
-  std::vector<std::optional<KernelPosterior>> posteriors;
-  Processes fixed;
+/// GPs are independent. One whose kernel is settled has no chains, and keeps its `fixed` process.
+struct Ensemble {
+  std::map<int, std::shared_ptr<const KernelPosterior>> chains{};  ///< by GP
+  Processes fixed{};
 
+  /// False if every plant has the controller's kernels.
+  [[nodiscard]] bool varies() const { return !chains.empty(); }
   /// As in KernelPosterior, over all GPs.
   [[nodiscard]] double kernel_cost() const;
   [[nodiscard]] std::int64_t kernel_bytes() const;
+  /// Up to `count` processes, which together stand for one GP.
+  [[nodiscard]] Processes mixture(int gp, int count, const numeric::Threads& threads) const;
 };
+
+/// The central 95% of g at each point.
+std::vector<Bounds> central_band(const Processes& mixture, const Matrix& points, const numeric::Threads& threads);
 
 class KernelStream {
  public:
   /// Streams that differ in `purpose` or `part` share no kernel.
-  KernelStream(const PlausibleKernels& kernels, kernels::Stream purpose, std::uint64_t part = 0);
+  KernelStream(Ensemble ensemble, kernels::Stream purpose, std::uint64_t part = 0);
 
   /// Kernels [first, first + count), conditioned on the data. Going on from the last call costs least.
   std::vector<Processes> draw(std::int64_t first, int count, const numeric::Threads& threads);
@@ -37,7 +47,7 @@ class KernelStream {
 
   const Position& position(Strand& strand, std::int64_t number) const;
 
-  const PlausibleKernels& kernels_;
+  Ensemble ensemble_;
   std::uint64_t first_draw_;
   std::vector<Strand> strands_;
 };

@@ -1,13 +1,13 @@
-#include "host/report/figures.hpp"
+#include "host/studies/figures.hpp"
 
-#include "host/backend/run_lists.hpp"
-#include "host/inference/plausible/band.hpp"
-#include "host/numeric/statistics.hpp"
+#include "host/design/menu.hpp"
 #include "host/report/wording.hpp"
 #include "host/sampling/sample_source.hpp"
 
-namespace dsml::report {
+namespace dsml::engine {
 namespace {
+
+using namespace report;
 
 constexpr int kSamples = 200;
 constexpr int kMostSteps = 120;
@@ -39,8 +39,8 @@ Band summarise(const numeric::Matrix& values, int stride) {
 }
 
 /// For each task and then each run, the bands of its variables and then of its constraints.
-std::vector<std::vector<Band>> trace_bands(engine::SampleSource& source, const engine::Locations& design) {
-  const engine::Plan& plan = source.plan();
+std::vector<std::vector<Band>> trace_bands(SampleSource& source, const Design& design) {
+  const Plan& plan = source.plan();
   std::vector<kernels::TaskPlan> tasks = plan.tasks;
   std::ranges::copy(plan.schedule(design).runs, std::back_inserter(tasks));
   // For each task and quantity, a row for each sample and a column for each step shown.
@@ -52,16 +52,13 @@ std::vector<std::vector<Band>> trace_bands(engine::SampleSource& source, const e
   }
 
   source.focus(design);
-  source.trace(design, {0, kSamples}, [&](std::int64_t sample, const backend::Trace& whole) {
-    for (int task = 0; task < std::ssize(tasks); ++task) {
-      const int run = task - plan.sizes.task_count;
-      const backend::Trace trace = run < 0 ? whole : whole.of_runs();
-      for (int quantity = 0; quantity < std::ssize(values[task]); ++quantity) {
-        numeric::Matrix& matrix = values[task][quantity];
-        for (int column = 0; column < matrix.columns(); ++column) {
-          matrix(static_cast<int>(sample), column) =
-              trace.quantity(run < 0 ? task : run, column * step_stride(tasks[task]), quantity);
-        }
+  source.trace(design, {0, kSamples}, [&](std::int64_t sample, const Trace& trace) {
+    for (auto own = values.begin(); const Rollout& rollout : trace.all()) {
+      std::vector<numeric::Matrix>& matrices = *own++;
+      for (int column = 0; column < matrices[0].columns(); ++column) {
+        const std::vector<double> row = rollout.row(column * step_stride(rollout.task()));
+        for (std::size_t index = 0; index < row.size(); ++index)
+          matrices[index](static_cast<int>(sample), column) = row[index];
       }
     }
   });
@@ -75,7 +72,7 @@ std::vector<std::vector<Band>> trace_bands(engine::SampleSource& source, const e
 }
 
 /// `before` may be empty.
-void add_courses(const engine::Plant& plant, const Task& task, std::vector<Band> before, const std::vector<Band>& after,
+void add_courses(const Plant& plant, const Task& task, std::vector<Band> before, const std::vector<Band>& after,
                  std::vector<Course>& variables, std::vector<Course>& constraints) {
   before.resize(after.size());
   std::size_t quantity = 0;
@@ -85,34 +82,29 @@ void add_courses(const engine::Plant& plant, const Task& task, std::vector<Band>
   };
   for (const std::string& name : plant.variables()) add(variables, name);
   for (int place = 0; place < std::ssize(task.require); ++place) {
-    add(constraints, constraint_label(task.require[place], engine::window_of(task, place)));
+    add(constraints, constraint_label(task.require[place], window_of(task, place)));
   }
 }
 
 class Mapper {
  public:
-  Mapper(const engine::Plant& plant, const engine::Dataset& dataset, const engine::Sampling& sampling,
-         const engine::Locations& design)
+  Mapper(const Plant& plant, const Posterior& posterior, Simulator& simulator, const Design& design)
       : plant_(plant),
-        dataset_(dataset),
-        plan_(sampling.plan()),
-        design_(plan_.points_of(design)),
-        bands_(sampling.kernels, plan_.processes, kFigureKernels, sampling.pilot.threads()) {
-    for (const engine::Locations& path : engine::nominal_paths(sampling.pilot)) {
-      const int stride = step_stride(plan_.tasks[paths_.size()]);
-      engine::Locations& shown = paths_.emplace_back();
-      for (int step = 0; step < plan_.point_count(path); step += stride) {
-        std::ranges::copy(plan_.point(path, step), std::back_inserter(shown));
-      }
-    }
-    for (const backend::NominalRun& run : backend::rehearse(plan_, plan_.has_runs() ? design : engine::Locations{})) {
-      runs_.push_back(run.path);
-      if (!run.path.empty())
-        design_.insert(design_.end(), run.path.end() - plan_.sizes.coordinate_count, run.path.end());
+        dataset_(posterior.dataset),
+        plan_(simulator.plan()),
+        threads_(simulator.threads()),
+        design_(design.points()) {
+    for (int gp = 0; gp < plan_.sizes.gp_count; ++gp)
+      mixtures_.push_back(posterior.plants.mixture(gp, kFigureKernels, threads_));
+    for (const Rollout& task : simulator.nominal())
+      paths_.push_back(task.path(task.last_step(), step_stride(task.task())));
+    for (const Rollout& run : simulator.rehearse(design)) {
+      const Locations& path = runs_.emplace_back(run.transitions());
+      if (!path.empty()) design_.insert(design_.end(), path.end() - plan_.sizes.coordinate_count, path.end());
     }
     for (int coordinate = 0; coordinate < plan_.sizes.coordinate_count; ++coordinate) {
       std::vector<double> visited;
-      for (const engine::Locations& path : paths_) {
+      for (const Locations& path : paths_) {
         std::ranges::copy_if(column(path, coordinate), std::back_inserter(visited), kernels::is_tame);
       }
       centre_.push_back(visited.empty() ? 0 : numeric::quantile(visited, 0.5));
@@ -127,14 +119,14 @@ class Mapper {
     }
     add_uncertainty(axes, result);
     // Where GPs have different rows, two columns need not be of the same transitions.
-    const auto is_whole = [&](const engine::Observations& data) { return data.rows() == dataset_.rows; };
+    const auto is_whole = [&](const Observations& data) { return data.rows() == dataset_.rows; };
     if (gp_with(axes.front()) == gp_with(axes.back()) || std::ranges::all_of(dataset_.gps, is_whole)) {
       result.data = pair_up(data_column(axes.front()), data_column(axes.back()));
     }
-    for (const engine::Locations& path : paths_) {
+    for (const Locations& path : paths_) {
       result.paths.push_back(pair_up(column(path, axes.front()), column(path, axes.back())));
     }
-    for (const engine::Locations& run : runs_)
+    for (const Locations& run : runs_)
       result.runs.push_back(pair_up(column(run, axes.front()), column(run, axes.back())));
     result.locations = pair_up(column(design_, axes.front()), column(design_, axes.back()));
     return result;
@@ -143,20 +135,20 @@ class Mapper {
   [[nodiscard]] Slice slice(int gp, int feature) const {
     const int axis = plan_.gps[gp].coordinate[feature];
     std::vector<double> positions;
-    engine::Locations line;
+    Locations line;
     for (int cell = 0; cell < kSliceCells; ++cell) {
       std::vector<double> point = centre_;
       point[axis] = positions.emplace_back(std::lerp(extent(axis).low, extent(axis).high, cell / (kSliceCells - 1.0)));
       line.insert(line.end(), point.begin(), point.end());
     }
     const numeric::Matrix points = plan_.features(gp, line);
-    const engine::Band band = bands_.at(gp, points);
-    return {plant_.part(plan_.gps[gp].part).name,
-            plant_.coordinates()[axis],
-            positions,
-            plan_.process(gp).means(points),
-            band.lower,
-            band.upper};
+    Slice result{plant_.part(plan_.gps[gp].part).name, plant_.coordinates()[axis], positions,
+                 plan_.process(gp).means(points)};
+    for (const Bounds band : central_band(mixtures_[gp], points, threads_)) {
+      result.lower.push_back(band.low);
+      result.upper.push_back(band.high);
+    }
+    return result;
   }
 
  private:
@@ -164,7 +156,7 @@ class Mapper {
     std::vector<double> values = data_column(axis);
     values.push_back(centre_[axis]);
     for (const auto* paths : {&paths_, &runs_}) {
-      for (const engine::Locations& path : *paths) std::ranges::copy(column(path, axis), std::back_inserter(values));
+      for (const Locations& path : *paths) std::ranges::copy(column(path, axis), std::back_inserter(values));
     }
     const auto [low, high] = std::ranges::minmax(values);
     return {low - (kMargin * (high - low)), high + (kMargin * (high - low))};
@@ -183,7 +175,7 @@ class Mapper {
     return points;
   }
 
-  [[nodiscard]] std::vector<double> column(const engine::Locations& locations, int coordinate) const {
+  [[nodiscard]] std::vector<double> column(const Locations& locations, int coordinate) const {
     std::vector<double> values(plan_.point_count(locations));
     for (int point = 0; point < std::ssize(values); ++point) values[point] = plan_.point(locations, point)[coordinate];
     return values;
@@ -210,7 +202,7 @@ class Mapper {
 
   void add_uncertainty(const std::vector<int>& axes, Map& map) const {
     map.uncertainty.resize(axes.size() == 1 ? map.cells : map.cells * map.cells);
-    engine::Locations grid;
+    Locations grid;
     for (int cell = 0; cell < std::ssize(map.uncertainty); ++cell) {
       std::vector<double> point = centre_;
       for (std::size_t axis = 0; axis < axes.size(); ++axis) {
@@ -220,21 +212,22 @@ class Mapper {
       grid.insert(grid.end(), point.begin(), point.end());
     }
     for (int gp = 0; gp < plan_.sizes.gp_count; ++gp) {
-      const engine::Band band = bands_.at(gp, plan_.features(gp, grid));
+      const std::vector<Bounds> band = central_band(mixtures_[gp], plan_.features(gp, grid), threads_);
       const double unit = kBandWidth * std::sqrt(plan_.process(gp).noise_variance);
-      for (std::size_t cell = 0; cell < band.lower.size(); ++cell) {
-        map.uncertainty[cell] = std::max(map.uncertainty[cell], (band.upper[cell] - band.lower[cell]) / unit);
+      for (std::size_t cell = 0; cell < band.size(); ++cell) {
+        map.uncertainty[cell] = std::max(map.uncertainty[cell], (band[cell].high - band[cell].low) / unit);
       }
     }
   }
 
-  const engine::Plant& plant_;
-  const engine::Dataset& dataset_;
-  const engine::Plan& plan_;
-  engine::Locations design_;
-  engine::BandFinder bands_;
-  std::vector<engine::Locations> paths_;
-  std::vector<engine::Locations> runs_;
+  const Plant& plant_;
+  const Dataset& dataset_;
+  const Plan& plan_;
+  const numeric::Threads& threads_;
+  Locations design_;
+  std::vector<Processes> mixtures_;
+  std::vector<Locations> paths_;
+  std::vector<Locations> runs_;
   std::vector<double> centre_;  ///< where the features that a map does not show are held
 };
 
@@ -251,12 +244,11 @@ std::vector<std::vector<int>> choose_axes(int features) {
 
 }  // namespace
 
-Figures gather_figures(const engine::Plant& plant, const engine::Dataset& dataset, const engine::Sampling& sampling,
-                       const engine::Locations& design) {
-  const engine::Plan& plan = sampling.plan();
+Figures gather_figures(const Plant& plant, const Posterior& posterior, Simulator& simulator, const Design& design) {
+  const Plan& plan = simulator.plan();
   const int features = plan.sizes.coordinate_count;
   Figures figures{kSamples, features > 2};
-  const Mapper mapper(plant, dataset, sampling, design);
+  const Mapper mapper(plant, posterior, simulator, design);
   for (const std::vector<int>& axes : choose_axes(features)) figures.maps.push_back(mapper.map(axes));
   for (int gp = 0; gp < plan.sizes.gp_count; ++gp) {
     for (int feature = 0; feature < plan.gps[gp].features && figures.slices.size() < kMostSlices; ++feature) {
@@ -264,8 +256,7 @@ Figures gather_figures(const engine::Plant& plant, const engine::Dataset& datase
     }
   }
 
-  std::uint64_t unused = 0;
-  engine::SampleSource source(sampling, plant.goal().delta, unused);
+  SampleSource source({simulator, simulator, Sampler::kAuto, posterior.plants}, plant.goal().delta);
   const std::vector<std::vector<Band>> before = trace_bands(source, {});
   const std::vector<std::vector<Band>> after = design.empty() ? before : trace_bands(source, design);
   std::size_t index = 0;
@@ -273,9 +264,9 @@ Figures gather_figures(const engine::Plant& plant, const engine::Dataset& datase
     add_courses(plant, task, before[index], after[index], figures.variables, figures.constraints);
     ++index;
   }
-  for (const Task& run : plant.runs_of(design))
+  for (const Task& run : Menu(plant).tasks_of(design))
     add_courses(plant, run, {}, after[index++], figures.run_variables, figures.run_constraints);
   return figures;
 }
 
-}  // namespace dsml::report
+}  // namespace dsml::engine

@@ -1,4 +1,4 @@
-#include "host/backend/run_lists.hpp"
+#include "host/backend/cpu/run_lists.hpp"
 
 #include "host/backend/cpu/backend.hpp"
 
@@ -6,14 +6,14 @@ namespace dsml::backend {
 namespace {
 
 /// A measurement's variance is to first order in the sensors' noise, and is taken along the nominal path.
-std::vector<double> find_sensor_variances(const Plan& plan, const Locations& design, const engine::Schedule& schedule) {
+std::vector<double> find_sensor_variances(const Plan& plan, const Design& design, const engine::Schedule& schedule) {
   const int gps = plan.sizes.gp_count;
   std::vector<double> table((schedule.draw_count + schedule.runs.size()) * gps);
-  const std::vector<NominalRun> nominal = rehearse(plan, design);
+  const std::vector<Rollout> nominal = rehearse(plan, design);
   for (std::size_t index = 0; index < nominal.size(); ++index) {
     const kernels::TaskPlan& run = schedule.runs[index];
     for (int gp = 0; gp < gps; ++gp) {
-      std::vector<double> variances = plan.sensors->variances(gp, nominal[index].path);
+      std::vector<double> variances = plan.sensors->variances(gp, nominal[index].transitions());
       variances.resize(run.horizon, variances.empty() ? 0 : variances.back());
       for (int step = 0; step < run.horizon; ++step) {
         kernels::strided(table.data(), run.first_step + step, gps)[gp] = variances[step];
@@ -25,25 +25,17 @@ std::vector<double> find_sensor_variances(const Plan& plan, const Locations& des
 
 }  // namespace
 
-std::vector<NominalRun> rehearse(const Plan& plan, const Locations& design, const numeric::Threads& threads) {
+std::vector<Rollout> rehearse(const Plan& plan, const Design& design, const numeric::Threads& threads) {
   Request request;
-  for (int index = 0; index < plan.size_of(design); ++index) {
-    const std::span<const double> run = plan.item(design, index);
-    request.cases.push_back({.design = {run.begin(), run.end()},
+  for (const engine::Item& run : design.runs()) {
+    request.cases.push_back({.design = {{run}},
                              .first = kernels::sample_number(kernels::Stream::kNominal, 0),
                              .count = 1,
-                             .only_runs = true});
+                             .question = Question::kSafety});
   }
-  std::vector<NominalRun> runs(request.cases.size());
-  CpuBackend(plan, 0, threads).trace(request, [&](std::int64_t index, const Trace& sample) {
-    const Trace trace = sample.of_runs();
-    NominalRun& run = runs[index];
-    run.is_safe = trace.succeeded(0);
-    for (int step = 0; step <= trace.last_step(0); ++step) {
-      if (step < trace.last_step(0)) std::ranges::copy(trace.location(0, step), std::back_inserter(run.path));
-      std::vector<double>& row = run.variables.emplace_back(plan.sizes.state_count + plan.sizes.input_count);
-      for (int variable = 0; variable < std::ssize(row); ++variable) row[variable] = trace.variable(0, step, variable);
-    }
+  std::vector<Rollout> runs(request.cases.size());
+  CpuBackend(plan, 0, threads).trace(request, [&](std::int64_t index, const Trace& trace) {
+    runs[index] = trace.kept().runs[0];
   });
   return runs;
 }
@@ -52,7 +44,8 @@ void RunLists::fill(const Case& own, List& list) const {
   const engine::Schedule schedule = plan_.schedule(own.design);
   list.runs = schedule.runs;
   list.initials = plan_.run_initials(own.design);
-  if (plan_.sensors && !own.only_runs) list.sensor_variances = find_sensor_variances(plan_, own.design, schedule);
+  if (plan_.sensors && own.question == Question::kSuccess)
+    list.sensor_variances = find_sensor_variances(plan_, own.design, schedule);
 
   kernels::Job job = shape_.job;
   job.layout = shape_.run_layout;
@@ -62,7 +55,7 @@ void RunLists::fill(const Case& own, List& list) const {
   job.plan.task_count = static_cast<int>(list.runs.size());
   job.plan.constraint_count = schedule.constraint_count;
   job.plan.max_horizon = std::ranges::max(list.runs, {}, &kernels::TaskPlan::horizon).horizon;
-  list.view = {{job, nullptr, own.only_runs}};
+  list.view = {{job, nullptr, own.question}};
 }
 
 }  // namespace dsml::backend

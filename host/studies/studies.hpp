@@ -1,0 +1,39 @@
+// What each of the public functions does, given the plant. dsml/dsml.hpp says what they are for.
+#pragma once
+
+#include "dsml/dsml.hpp"
+#include "host/studies/session.hpp"
+
+namespace dsml::engine {
+
+Inspection inspect(const Plant& plant, const Options& options);
+Fit describe_fit(const Plant& plant, const Options& options);
+Prediction predict_at(const Plant& plant, const DesignTable& at, const Options& options);
+Validation score_logs(const Plant& plant, const std::vector<DataSource>& logs, const Options& options);
+
+Evaluation evaluate_design(const Plant& plant, const DesignTable& table, Dynamics dynamics, const Options& options,
+                           ProcessGroup& group);
+Rollouts replay_samples(const Plant& plant, const Evaluation& evaluation, std::int64_t first, int count,
+                        const Options& options);
+
+enum class Aim : std::uint8_t {
+  kSmallestDesign,
+  /// To certify that nothing more is needed, or else to find the next Options::batch items of most value.
+  /// The design is then a quick one that looks a little further, with those items first.
+  kNextMeasurements,
+};
+
+/// `earlier` are the items of earlier rounds, which design.repeats may forbid.
+Selection select_design(const Plant& plant, const Dataset& dataset, const Options& options, ProcessGroup& group,
+                        Aim aim = Aim::kSmallestDesign, const Design& earlier = {});
+Comparison compare_methods(const Plant& plant, const Options& options, ProcessGroup& group);
+Campaign play_campaign(const Plant& plant, const Options& options, ProcessGroup& group);
+
+Benchmark time_back_ends(const Plant& plant, const DesignTable& table, const Options& options);
+/// Without a problem, on synthetic ones. It takes any source of devices, so that it can itself be tested.
+SelfTest run_selftest(const std::optional<Problem>& problem, const Options& options, const backend::DeviceOpener& open);
+
+std::vector<std::filesystem::path> write_files(const Plant& plant, const Selection& selection,
+                                               const std::filesystem::path& directory, const Options& options);
+
+}  // namespace dsml::engine
