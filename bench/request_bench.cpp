@@ -5,7 +5,7 @@
 #include <iostream>
 
 #include "host/search/region.hpp"
-#include "host/search/selector.hpp"
+#include "host/search/search.hpp"
 #include "host/studies/session.hpp"
 
 namespace {
@@ -36,12 +36,11 @@ void record(const char* path, const Options& options) {
   Recorder recorder(session.simulator());
   engine::Region region(plant, session.plan().coordinate_scales);
   region.adapt(session.sampling());
-  engine::SearchState state;
-  engine::Selector selector({recorder, session.simulator(), options.sampler, posterior->plants, options.width}, region,
-                            plant.goal(), options, state, {});
-  selector.run();
-  if (!state.certified) throw Error("no design was certified");
-  fmt::print("{{\"points\": {}}}\n", selector.leave_each_out(state.certified->design).size());
+  engine::Search search({recorder, session.simulator(), options.sampler, posterior->plants, options.width}, region,
+                        plant.goal(), options);
+  search.run();
+  if (search.outcome().ending != engine::Ending::kCertified) throw Error("no design was certified");
+  fmt::print("{{\"points\": {}}}\n", search.outcome().design.size());
 }
 
 }  // namespace

@@ -6,6 +6,8 @@
 #include <algorithm>
 #include <functional>
 
+#include "host/plant/validate.hpp"
+
 namespace dsml::engine {
 
 Pricing::Pricing(const Plant& plant) {
@@ -19,6 +21,9 @@ Pricing::Pricing(const Plant& plant) {
     add(parameters_of(experiment), experiment.cost, fmt::format("experiment[{}].cost", prices_.size() - 1),
         "a cost may use only its experiment's parameters and definitions");
   }
+  const auto price = [](const expr::Formula& formula) { return formula(std::vector<double>(kMaxVariables)); };
+  is_uniform_ = is_flat() && std::all_of(prices_.begin() + 1, prices_.end(),
+                                         [&](const auto& own) { return price(own) == price(prices_.back()); });
 }
 
 double Pricing::of(const Item& item) const {

@@ -19,10 +19,13 @@ class Pricing {
 
   /// True if no feature or parameter changes a cost.
   [[nodiscard]] bool is_flat() const;
+  /// True if every item costs the same.
+  [[nodiscard]] bool is_uniform() const { return is_uniform_; }
   [[nodiscard]] bool depends_on(const std::string& name) const;
 
  private:
   std::vector<expr::Formula> prices_;  ///< of a point, then of each experiment's runs
+  bool is_uniform_;
 };
 
 }  // namespace dsml::engine

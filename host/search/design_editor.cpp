@@ -16,79 +16,90 @@ std::vector<int> ascending_order(const std::vector<double>& values) {
   return order;
 }
 
-Design with_picks(Design design, int count, Picker& picker, double thrift = 1) {
-  for (int added = 0; added < count; ++added) {
-    if (const auto item = picker.pick(thrift)) design.items.push_back(*item);
-  }
-  return design;
-}
-
 }  // namespace
-
-Picker DesignEditor::make_picker(const Design& design, const Spots& spots, int choices) {
-  return space_.picker(design, space_.choices(spots, choices, random_), spots);
-}
 
 Spots DesignEditor::trouble(const Design& design, std::int64_t samples) {
   return find_trouble(source_, design, static_cast<int>(std::min(samples, kMostTracedSamples)));
 }
 
-std::vector<Design> DesignEditor::extensions(const Design& design, int count, int trials, std::int64_t samples) {
-  Picker picker = make_picker(design, trouble(design, samples), kChoices);
-  // Each pick takes the ones before as measured, so the trials for the last point differ.
-  std::vector<Design> designs(trials, with_picks(design, count - 1, picker, 0));
-  for (int trial = 0; trial < trials; ++trial)
-    designs[trial] = space_.snap(with_picks(designs[trial], 1, picker, trial % 2));
-  std::erase(designs, design);
+Design DesignEditor::filled(Design design, Picker& picker, Limit limit, int trial) const {
+  while (design.size() < limit.most) {
+    const std::optional<Item> item = picker.pick(trial % 3, limit.budget - space_.pricing().total(design));
+    if (!item) break;
+    design.items.push_back(*item);
+  }
+  return design;
+}
+
+std::vector<Design> DesignEditor::snapped(std::vector<Design> designs, Limit limit, const Design& start) const {
+  for (Design& design : designs) design = space_.snap(design);
+  std::erase_if(designs, [&](const Design& design) { return design == start || !is_within(design, limit); });
   return designs;
 }
 
-std::vector<Design> DesignEditor::fresh_starts(int count, int trials, std::int64_t samples) {
-  const Spots spots = trouble({}, samples);
+std::vector<Design> DesignEditor::extensions(const Design& design, Limit limit, int trials, std::int64_t samples) {
+  const Spots spots = trouble(design, samples);
+  Picker picker = space_.picker(design, space_.choices(spots, kChoices, random_), spots);
+  std::vector<Design> designs = {filled(design, picker, limit, 0)};
+  // Each pick takes the ones before as measured, so the trials for the last item differ.
+  for (int trial = 1; trial < trials && designs[0] != design; ++trial) {
+    designs.push_back(filled(designs[0].without({designs[0].size() - 1}), picker, limit, trial));
+  }
+  return snapped(designs, limit, design);
+}
+
+std::vector<Design> DesignEditor::fresh_starts(Limit limit, int trials) {
+  const Spots spots = trouble({}, pace_.samples(4));
   std::vector<Design> designs(trials);
-  for (Design& design : designs) {
-    Picker picker = make_picker({}, spots, std::max(kFewChoices, 4 * count));
-    design = space_.snap(with_picks({}, count, picker));
-  }
-  return designs;
-}
-
-Design DesignEditor::cut_down(const Design& design, const std::vector<int>& ranking, int first, double budget) const {
-  std::vector<int> dropped;
-  while (true) {
-    dropped.push_back(ranking[(first + dropped.size()) % ranking.size()]);
-    if (std::optional<Design> rest = space_.squeeze(design.without(dropped), budget)) return std::move(*rest);
-  }
-}
-
-std::vector<Design> DesignEditor::within_budget(const Design& design, double budget, int most, int trials,
-                                                std::int64_t samples) {
-  constexpr std::array kThrifts = {1.0, 0.0, 2.0};
-
-  const std::vector<int> ranking = rank_points(design, samples);
-  const Spots everywhere = trouble({}, samples);
-  std::vector<Design> designs;
-  const auto keep = [&](const Design& found) {
-    const Design snapped = space_.snap(found);
-    const bool is_new = !snapped.empty() && std::ranges::count(designs, snapped) == 0;
-    if (is_new && space_.pricing().total(snapped) <= budget) designs.push_back(snapped);
-  };
-  keep(space_.squeeze(design, budget).value_or(Design{}));
   for (int trial = 0; trial < trials; ++trial) {
-    Design start = trial % 2 == 0 ? cut_down(design, ranking, trial / 2, budget) : Design{};
-    // Its items may make better use of what is left than a new one would.
-    if (!space_.pricing().is_flat()) keep(start);
-    const int choices = start.empty() && trial > 1 ? std::max(2 * kFewChoices, 4 * design.size()) : kChoices;
-    Picker picker = make_picker(start, start.empty() ? everywhere : trouble(start, samples), choices);
-    while (start.size() < most) {
-      const std::optional<Item> item =
-          picker.pick(kThrifts[trial / 2 % kThrifts.size()], budget - space_.pricing().total(start));
-      if (!item) break;
-      start.items.push_back(*item);
-    }
-    keep(start);
+    Picker picker = space_.picker({}, space_.choices(spots, std::max(kFewChoices, 4 * limit.most), random_), spots);
+    designs[trial] = filled({}, picker, limit, trial + 1);
   }
-  return designs;
+  return snapped(designs, limit);
+}
+
+std::vector<Design> DesignEditor::cheaper(const Design& design, Limit limit) {
+  const auto fit_in = [&](const Design& rest) {
+    return rest.size() <= limit.most ? space_.squeeze(rest, limit.budget) : std::nullopt;
+  };
+  const std::vector<int> ranking = rank(design);
+  std::vector<Design> designs = {fit_in(design).value_or(Design{})};
+  for (int first = 0; first < pace_.contenders(2); ++first) {
+    std::optional<Design> rest;
+    for (int end = first + 1; !rest && end <= design.size(); ++end)
+      rest = fit_in(design.without({ranking.begin() + first, ranking.begin() + end}));
+    designs.push_back(rest.value_or(Design{}));
+  }
+  designs = snapped(designs, limit);
+  if (std::isinf(limit.budget)) return designs;
+
+  // Where prices differ, what has been saved may buy other items, and quite another mix may be best.
+  for (const Design& rest : std::vector(designs))
+    std::ranges::move(extensions(rest, limit, 2, pace_.samples(3)), std::back_inserter(designs));
+  std::ranges::move(fresh_starts(limit, pace_.contenders(4)), std::back_inserter(designs));
+  return best_of(designs, pace_.contenders(3), pace_.samples(3));
+}
+
+std::vector<Design> DesignEditor::rivals(const Design& design, Limit limit) {
+  const int wanted = pace_.contenders(4);
+  const int moved = std::max(1, design.size() / kManyItems);
+  const int moves = wanted - (wanted / 4);
+  const int groups = std::min(moves, design.size() / moved);
+  const std::vector<int> ranking = rank(design);
+  std::vector<Design> starts = fresh_starts(limit, wanted / 4);
+  auto first = ranking.begin();
+  for (int group = 0; group < groups; ++group, first += moved) {
+    const int kept = (moves + group) / groups;
+    const std::vector<Design> trials =
+        extensions(design.without({first, first + moved}), limit, kept + 3, pace_.samples(4));
+    std::ranges::move(best_of(trials, kept, pace_.samples(2)), std::back_inserter(starts));
+  }
+  return starts;
+}
+
+double DesignEditor::loss_ratio(const Design& design, const Design& other, std::int64_t samples) {
+  const std::vector<double> both = losses({design, other}, samples);
+  return both[0] == both[1] ? 1 : both[0] / both[1];
 }
 
 std::vector<double> DesignEditor::losses(const std::vector<Design>& designs, std::int64_t samples) {
@@ -97,14 +108,14 @@ std::vector<double> DesignEditor::losses(const std::vector<Design>& designs, std
   return values;
 }
 
-std::vector<int> DesignEditor::rank_points(const Design& design, std::int64_t samples) {
+std::vector<int> DesignEditor::rank(const Design& design) {
   std::vector<Design> smaller(design.size(), design);
   for (int index = 0; index < design.size(); ++index) {
     // Draws go by position. With the last item in the gap, all the others keep theirs.
     smaller[index].items[index] = design.items.back();
     smaller[index].items.pop_back();
   }
-  return ascending_order(losses(smaller, samples));
+  return ascending_order(losses(smaller, pace_.samples(design.size() < kManyItems ? 3 : 1.5)));
 }
 
 std::vector<Design> DesignEditor::best_of(const std::vector<Design>& designs, int count, std::int64_t samples) {

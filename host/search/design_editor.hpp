@@ -1,41 +1,59 @@
-// The steps of the search that make new designs from one: add points, drop some, or put some elsewhere.
+// The steps of the search that make new designs from one: add items, drop some, or put some elsewhere.
 #pragma once
 
 #include "host/search/design_space.hpp"
+#include "host/search/pace.hpp"
 
 namespace dsml::engine {
+
+/// From this size on, items are added and moved several at a time.
+inline constexpr int kManyItems = 8;
+
+/// What a design may cost, and how many items it may have.
+struct Limit {
+  double budget = INFINITY;
+  int most = std::numeric_limits<int>::max();
+};
 
 /// `samples` is always the fewest on which each design is tried.
 class DesignEditor {
  public:
-  DesignEditor(SampleSource& source, DesignSpace& space, numeric::Random random)
-      : source_(source), space_(space), random_(random) {}
+  DesignEditor(SampleSource& source, DesignSpace& space, const Pace& pace, numeric::Random random)
+      : source_(source), space_(space), pace_(pace), random_(random) {}
 
-  /// `trials` ways of adding `count` points where failing samples suggest. None if the space has nothing to add.
-  std::vector<Design> extensions(const Design& design, int count, int trials, std::int64_t samples);
-  /// `trials` designs of `count` points, spread at random over where the tasks go wrong without any.
-  std::vector<Design> fresh_starts(int count, int trials, std::int64_t samples);
-  /// Up to `trials` designs that cost at most `budget` and have at most `most` items. Half keep what they can of
-  /// `design`, and the others start afresh.
-  std::vector<Design> within_budget(const Design& design, double budget, int most, int trials, std::int64_t samples);
+  [[nodiscard]] bool is_within(const Design& design, Limit limit) const {
+    return design.size() <= limit.most && space_.pricing().total(design) <= limit.budget;
+  }
 
-  /// The indices of the points, from the one that the loss would miss least.
-  std::vector<int> rank_points(const Design& design, std::int64_t samples);
+  /// Up to `trials` ways of adding items where failing samples suggest, for as long as the limit allows.
+  std::vector<Design> extensions(const Design& design, Limit limit, int trials, std::int64_t samples);
+  /// Designs within the limit that keep what they can of one beyond it.
+  std::vector<Design> cheaper(const Design& design, Limit limit);
+  /// Each moves items of little use elsewhere, but for a quarter that start afresh.
+  std::vector<Design> rivals(const Design& design, Limit limit);
+
+  /// The places of the items, from the one that the loss would miss least.
+  std::vector<int> rank(const Design& design);
   /// On one set of fresh samples.
   std::vector<double> losses(const std::vector<Design>& designs, std::int64_t samples);
+  double loss_ratio(const Design& design, const Design& other, std::int64_t samples);
   /// The `count` designs with the lowest of those losses, the best first.
   std::vector<Design> best_of(const std::vector<Design>& designs, int count, std::int64_t samples);
 
   numeric::Random& random() { return random_; }
 
  private:
-  Picker make_picker(const Design& design, const Spots& spots, int choices);
   Spots trouble(const Design& design, std::int64_t samples);
-  /// Drops items in the order of `ranking`, from its place `first` on, until the rest can be made affordable.
-  [[nodiscard]] Design cut_down(const Design& design, const std::vector<int>& ranking, int first, double budget) const;
+  /// Trials differ in how much they mind an item's cost.
+  [[nodiscard]] Design filled(Design design, Picker& picker, Limit limit, int trial) const;
+  /// Spread at random over where the tasks go wrong without any items.
+  std::vector<Design> fresh_starts(Limit limit, int trials);
+  /// On the candidates, without those that are then beyond the limit, or that are just `start`.
+  [[nodiscard]] std::vector<Design> snapped(std::vector<Design> designs, Limit limit, const Design& start = {}) const;
 
   SampleSource& source_;
   DesignSpace& space_;
+  const Pace& pace_;
   numeric::Random random_;
 };
 

@@ -9,7 +9,7 @@ namespace {
 constexpr double kBatchCost = 1.3e8;
 constexpr double kSmallestBatch = 32;
 constexpr double kLargestBatch = 128;
-constexpr double kLargestPlanningBatch = 48;
+constexpr double kLargestQuickBatch = 48;
 constexpr double kMostDesigns = 64;
 /// Steps along a gradient from many samples go astray less, so that fewer will do.
 constexpr double kRoundsExponent = -0.4;
@@ -24,11 +24,11 @@ constexpr double kMostPolishGrowth = 6;
 
 }  // namespace
 
-Pace::Pace(const SampleSource& source, const Target& target, double effort, bool plans_only)
+Pace::Pace(const SampleSource& source, const Target& target, double effort, bool is_quick)
     : source_(source),
       target_(target),
       effort_(effort),
-      largest_batch_(plans_only ? kLargestPlanningBatch : kLargestBatch) {}
+      largest_batch_(is_quick ? kLargestQuickBatch : kLargestBatch) {}
 
 std::int64_t Pace::samples(double share) const {
   const double batch = std::clamp(kBatchCost / source_.cost(), kSmallestBatch, largest_batch_);

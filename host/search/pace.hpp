@@ -9,8 +9,8 @@ namespace dsml::engine {
 
 class Pace {
  public:
-  /// With `plans_only` the batches are smaller.
-  Pace(const SampleSource& source, const Target& target, double effort, bool plans_only);
+  /// If it `is_quick` the batches are smaller.
+  Pace(const SampleSource& source, const Target& target, double effort, bool is_quick);
 
   /// `share` of a batch.
   [[nodiscard]] std::int64_t samples(double share) const;

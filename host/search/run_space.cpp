@@ -89,13 +89,12 @@ std::optional<DesignSpace::Excess> RunSpace::find_excess(const Item& run) const 
 
 Item RunSpace::random_run(int experiment, double extreme, numeric::Random& random) const {
   Item run{.experiment = experiment};
-  const std::size_t width = 1 + std::ranges::max(bounds_, {}, &std::vector<Bounds>::size).size();
-  for (int skipped = 0; skipped < 2; ++skipped) random.uniform();
+
   for (const Bounds& range : bounds_[experiment]) {
     const double share = random.uniform();
     run.values.push_back(std::lerp(range.low, range.high, random.uniform() < extreme ? std::round(share) : share));
   }
-  for (std::size_t skipped = 0; skipped < 2 * (width - 1 - run.values.size()); ++skipped) random.uniform();
+
   return clamp(run);
 }
 

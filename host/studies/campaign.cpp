@@ -41,7 +41,7 @@ Campaign play_campaign(const Plant& plant, const Options& options, ProcessGroup&
   Design measured;
   Options round_options = options;
   round_options.checkpoint.clear();
-  const Aim aim = options.batch == 0 ? Aim::kSmallestDesign : Aim::kNextMeasurements;
+  const Aim aim = options.batch == 0 ? Aim::kCheapestDesign : Aim::kNextMeasurements;
   SharedPosterior last_model;
   for (int left = plant.goal().max_points, unreachable = 0;; ++round_options.seed) {
     const Selection selection = select_design(plant, dataset, round_options, group, aim, measured);

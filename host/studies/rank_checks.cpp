@@ -2,8 +2,8 @@
 
 #include <fmt/format.h>
 
+#include "host/logs/fingerprint.hpp"
 #include "host/numeric/machine.hpp"
-#include "host/search/fingerprint.hpp"
 
 namespace dsml::engine {
 
@@ -27,8 +27,8 @@ void require_same_work(backend::ProcessGroup& group, const Plant& plant, const P
                       options.stop == StopRule::kPaper ? " --stop paper" : "", options.resume ? " --resume" : ""),
           true);
   compare("what they run on", dynamics == Dynamics::kModel ? "the model" : "the truth", true);
-  compare("their problem", problem_fingerprint(plant), false);
-  compare("their data", data_fingerprint(model.dataset), false);
+  compare("their problem", std::to_string(fingerprint(plant)), false);
+  compare("their data", std::to_string(fingerprint(model.dataset)), false);
 }
 
 void tell_of_binding(backend::ProcessGroup& group, const Options& options) {

@@ -15,6 +15,8 @@ constexpr int kGpuWidth = 16;
 /// A typical search, in the samples and the rounds of the certificate's sampler that would take as long.
 constexpr double kSearchSamples = 10'000;
 constexpr double kSearchRounds = 50;
+/// Of one core, which are worth a notice.
+constexpr double kLongCertificateMinutes = 2;
 
 }  // namespace
 
@@ -105,6 +107,18 @@ Estimates Session::estimates(const Assessment& assessment) {
   Estimate& of_runs = found.safety.emplace(estimate(safety.scored, Question::kSafety, level(safety)));
   if (scored.design.empty()) of_runs.probability = of_runs.lower = 1;
   return found;
+}
+
+void Session::tell_if_slow(RunInfo& run) {
+  if (options_.sampler == Sampler::kLowRank || options_.stop == StopRule::kPaper || device_) return;
+  const double minutes = typical_certificate_cost(make_target(plant_.goal(), sampling(), options_.effort), sampling()) /
+                         (60 * backend::kCoreSpeed);
+  if (minutes < kLongCertificateMinutes) return;
+  run.notes.push_back(
+      fmt::format("an exact certificate for {} steps at delta = {:.10g} takes roughly {:.0f} minutes of one core. "
+                  "Where g is smooth, --sampler lowrank is much faster, and its bound allows for its error",
+                  plan_.draw_count(), plant_.goal().delta, minutes));
+  if (options_.notice) options_.notice(run.notes.back());
 }
 
 void Session::comment_on(const Design& design, const Estimate& estimate, RunInfo& run) {

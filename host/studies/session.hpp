@@ -47,6 +47,8 @@ class Session {
     return estimates(assess(sampling(), design, options_.samples, options_.progress));
   }
 
+  /// Gives a notice if an exact certificate will take long.
+  void tell_if_slow(RunInfo& run);
   /// Adds what a user should know about a design's tasks, and about the samples behind its estimate.
   void comment_on(const Design& design, const Estimate& estimate, RunInfo& run);
 

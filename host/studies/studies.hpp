@@ -2,6 +2,7 @@
 #pragma once
 
 #include "dsml/dsml.hpp"
+#include "host/search/search.hpp"
 #include "host/studies/session.hpp"
 
 namespace dsml::engine {
@@ -16,16 +17,9 @@ Evaluation evaluate_design(const Plant& plant, const DesignTable& table, Dynamic
 Rollouts replay_samples(const Plant& plant, const Evaluation& evaluation, std::int64_t first, int count,
                         const Options& options);
 
-enum class Aim : std::uint8_t {
-  kSmallestDesign,
-  /// To certify that nothing more is needed, or else to find the next Options::batch items of most value.
-  /// The design is then a quick one that looks a little further, with those items first.
-  kNextMeasurements,
-};
-
 /// `earlier` are the items of earlier rounds, which design.repeats may forbid.
 Selection select_design(const Plant& plant, const Dataset& dataset, const Options& options, ProcessGroup& group,
-                        Aim aim = Aim::kSmallestDesign, const Design& earlier = {});
+                        Aim aim = Aim::kCheapestDesign, const Design& earlier = {});
 Comparison compare_methods(const Plant& plant, const Options& options, ProcessGroup& group);
 Campaign play_campaign(const Plant& plant, const Options& options, ProcessGroup& group);
 

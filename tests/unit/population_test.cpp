@@ -1,6 +1,6 @@
 // The search's populations, its width, and what follows a failed certificate.
 #include "host/search/region.hpp"
-#include "host/search/selector.hpp"
+#include "host/search/search.hpp"
 #include "tests/support/helpers.hpp"
 
 namespace dsml::test {
@@ -27,7 +27,8 @@ class Population : public testing::Test {
 
   engine::SearchState search(engine::SearchState state, int width) {
     const Options options;
-    engine::Selector({counted, pilot, Sampler::kExact, {}, width}, region, engine.plant.goal(), options, state, {})
+    engine::Search({counted, pilot, Sampler::kExact, {}, width}, region, engine.plant.goal(), options, state,
+                   engine::Aim::kCheapestDesign, {.checkpoint = [&](const engine::SearchState& last) { state = last; }})
         .run();
     return state;
   }
@@ -56,7 +57,7 @@ TEST_F(Population, AWideSearchSpendsSamplesToSaveRounds) {
   const std::int64_t samples = std::exchange(counted.samples, 0);
   const engine::SearchState wide = search({}, 16);
   for (const engine::SearchState& state : {narrow, wide}) {
-    EXPECT_TRUE(state.certified && state.certified->design.size() == 1);
+    EXPECT_TRUE(state.certified && state.certified->success.scored.design.size() == 1);
   }
   EXPECT_LE(2 * counted.cases.size(), rounds);
   EXPECT_GT(counted.samples, samples);
@@ -64,11 +65,13 @@ TEST_F(Population, AWideSearchSpendsSamplesToSaveRounds) {
 
 TEST_F(Population, AFailedCertificateGoesOnFromTheSameNumberOfPoints) {
   const backend::Tally lucky = totals(pilot, plain({.design = engine.design({1}), .count = 1000}));
-  const engine::SearchState state =
-      search({.phase = engine::Phase::kCertify, .best = {{1, {engine.design({0.7}), lucky}}}, .promising = {1}}, 1);
+  const engine::SearchState state = search({.phase = engine::Phase::kCertify,
+                                            .best = {{1, {engine.design({0.7}), lucky}}},
+                                            .contenders = {{engine.design({0.7}), lucky}}},
+                                           1);
   EXPECT_EQ(state.attempts, 2);
   EXPECT_EQ(state.best.size(), 1U);
-  EXPECT_TRUE(state.certified && std::fabs(state.certified->design.points().at(0) - 1) < 0.1);
+  EXPECT_TRUE(state.certified && std::fabs(state.certified->success.scored.design.points().at(0) - 1) < 0.1);
 }
 
 }  // namespace
