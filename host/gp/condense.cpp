@@ -2,14 +2,11 @@
 
 #include <algorithm>
 
-#include "host/numeric/banded.hpp"
-#include "host/numeric/dense.hpp"
+#include "host/gp/site_values.hpp"
 #include "host/numeric/statistics.hpp"
 
 namespace dsml::engine {
 namespace {
-
-using numeric::Matrix;
 
 /// Each feature in units of its range.
 Matrix normalised(Matrix points) {
@@ -56,36 +53,22 @@ struct Cell {
 /// mean residuals by generalised least squares instead, with the covariance that goes with that.
 void weigh_cells(const Observations& data, const std::vector<Cell>& cells, const std::vector<double>& fitted,
                  double noise_variance, Observations& result) {
-  constexpr int kChunk = 1024;
   const auto count = static_cast<int>(cells.size());
   std::vector<int> cell_of(data.rows());
   for (int cell = 0; cell < count; ++cell) {
     for (const int row : cells[cell].rows) cell_of[row] = cell;
   }
-  // The last row of these sums is for the residuals.
-  Matrix sums(count + 1, count + 1);
-  for (int first = 0; first < data.rows(); first += kChunk) {
-    const Observations chunk = data.stretch(first, kChunk);
-    Matrix columns(count + 1, chunk.rows());
-    for (int row = 0; row < chunk.rows(); ++row) {
-      columns(cell_of[first + row], row) = 1;
-      columns(count, row) = chunk.targets[row] - fitted[first + row];
+  SiteValues means = estimate_site_values(data, count, [&](const Observations& stretch, int first) {
+    SiteRows rows{Matrix(count, stretch.rows()), stretch.targets, std::vector(stretch.rows(), noise_variance)};
+    for (int row = 0; row < stretch.rows(); ++row) {
+      rows.weights(cell_of[first + row], row) = 1;
+      rows.targets[row] -= fitted[first + row];
     }
-    numeric::solve_band(chunk.noise.factor_with(std::vector(chunk.rows(), noise_variance)), columns);
-    numeric::add_row_gram(1, columns, sums);
-  }
-  Matrix precision(count, count);
-  Matrix means(count, 1);
+    return rows;
+  });
+  result.noise.covariance = std::move(means.covariance);
   for (int cell = 0; cell < count; ++cell) {
-    std::ranges::copy(sums.column(cell).first(count), precision.column(cell).begin());
-    means(cell, 0) = sums(count, cell);
-  }
-  if (!numeric::cholesky(precision)) throw Error("the cells of the data are degenerate");
-  numeric::solve_lower(precision, means);
-  numeric::solve_lower_transposed(precision, means);
-  result.noise.covariance = numeric::inverse_from_factor(precision);
-  for (int cell = 0; cell < count; ++cell) {
-    result.targets[cell] += means(cell, 0);
+    result.targets[cell] += means.values(cell, 0);
     result.noise.covariance(cell, cell) -= noise_variance / result.repeats[cell];
   }
 }

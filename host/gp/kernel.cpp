@@ -1,18 +1,37 @@
 #include "host/gp/kernel.hpp"
 
+#include <fmt/format.h>
+#include <fmt/ranges.h>
+
 #include <limits>
 
 #include "host/numeric/simd.hpp"
 
 namespace dsml::engine {
 
-using kernels::Family;
-
 std::vector<std::string> family_names() {
   return {"se", "matern32", "matern52", "rq", "periodic", "linear", "constant"};
 }
 
-std::string family_name(const std::string& kernel) { return kernel == "rbf" ? "se" : kernel; }
+std::string name_of(Family family) { return family_names()[static_cast<int>(family)]; }
+
+std::optional<Family> family_of(const KernelTerm& term) {
+  const int index = term.kernel == "rbf" ? 0 : index_of(family_names(), term.kernel);
+  return index < 0 ? std::nullopt : std::optional(static_cast<Family>(index));
+}
+
+std::string describe_kernel(const Gp& gp) {
+  std::vector<std::string> terms;
+  terms.reserve(gp.terms.size());
+  for (const KernelTerm& term : gp.terms) {
+    const std::vector<std::string>& features = term.features.empty() ? gp.features : term.features;
+    terms.push_back(family_of(term) == Family::kConstant
+                        ? term.kernel
+                        : fmt::format("{}({})", term.kernel, fmt::join(features, ", ")));
+    if (!term.times.empty()) terms.back() += "*" + term.times;
+  }
+  return fmt::format("{}", fmt::join(terms, " + "));
+}
 
 std::vector<std::string> without_angles(const Gp& gp, std::vector<std::string> features) {
   std::erase_if(features, [&](const std::string& name) { return gp.angles.contains(name); });
@@ -24,7 +43,7 @@ Kernel Kernel::from(const Gp& gp) {
   for (const KernelTerm& given : gp.terms) {
     const std::vector<std::string>& names = given.features.empty() ? gp.features : given.features;
     kernels::Term& term = kernel.terms.emplace_back();
-    term.family = static_cast<Family>(std::max(0, index_of(family_names(), family_name(given.kernel))));
+    term.family = family_of(given).value_or(Family::kSe);
     term.axes = term.family == Family::kConstant ? 0 : static_cast<int>(names.size());
     term.variance = given.signal_std.value_or(1) * given.signal_std.value_or(1);
     term.alpha = given.alpha.value_or(1);
@@ -53,13 +72,14 @@ Matrix Kernel::between(const Matrix& a, const Matrix& b) const {
   return result;
 }
 
-Matrix Kernel::among(const Matrix& points, double noise_variance) const {
+Matrix Kernel::among(const Matrix& points) const {
   const numeric::SimdAlgebra algebra = numeric::simd_algebra();
   Matrix result(points.rows(), points.rows());
+  std::array<double, kernels::kMaxFeatures> point{};
   for (int column = 0; column < points.rows(); ++column) {
-    algebra.covariances(view(), points.row(column).data(), points.points().from(column), points.rows() - column,
+    for (int feature = 0; feature < features; ++feature) point[feature] = points(column, feature);
+    algebra.covariances(view(), point.data(), points.points().from(column), points.rows() - column,
                         &result(column, column), 0);
-    result(column, column) += noise_variance;
   }
   return result;
 }

@@ -12,10 +12,16 @@ namespace dsml::engine {
 
 using numeric::Matrix;
 
-/// In the order of kernels::Family.
+using kernels::Family;
+
+/// In the order of Family.
 std::vector<std::string> family_names();
-/// The one of those that a problem's `kernel` stands for, or "auto".
-std::string family_name(const std::string& kernel);
+std::string name_of(Family family);
+/// None for "auto".
+std::optional<Family> family_of(const KernelTerm& term);
+
+/// Such as "se(x1) + periodic(x2)".
+std::string describe_kernel(const Gp& gp);
 
 /// Those of `features` that are not angles, and so may have a linear term.
 std::vector<std::string> without_angles(const Gp& gp, std::vector<std::string> features);
@@ -31,8 +37,8 @@ struct Kernel {
 
   /// Entry (i, j) is k(row i of `a`, row j of `b`).
   [[nodiscard]] Matrix between(const Matrix& a, const Matrix& b) const;
-  /// The lower triangle of between(points, points) + noise_variance * I.
-  [[nodiscard]] Matrix among(const Matrix& points, double noise_variance) const;
+  /// The lower triangle of between(points, points).
+  [[nodiscard]] Matrix among(const Matrix& points) const;
   [[nodiscard]] std::vector<double> variances(const Matrix& points) const;
 
   /// The distance along a feature over which g changes much; infinite if only linear terms see it.

@@ -1,7 +1,6 @@
 #include "host/gp/likelihood.hpp"
 
 #include <algorithm>
-#include <array>
 
 #include "host/numeric/dense.hpp"
 #include "host/numeric/simd.hpp"
@@ -9,41 +8,19 @@
 namespace dsml::engine {
 namespace {
 
-using kernels::Family;
 using Kind = Parameter::Kind;
-using numeric::Matrix;
 
-/// Derivatives of the likelihood with respect to the logarithms of one term's values.
-struct TermGradient {
-  double signal = 0;
-  double alpha = 0;
-  std::array<double, kernels::kMaxFeatures> lengthscales{};
-  std::array<double, kernels::kMaxFeatures> periods{};
-};
-
-/// One column of the lower triangle: the covariances of a point with itself and the rows after it.
-struct Strip {
-  const double* weights;
-  const double* values;
-  const double* slopes;  ///< along the axis in hand
-  const double* rows;    ///< their coordinates along it; rows[0] is the point's own
-  int count;
-};
-
-double lengthscale_sum(const kernels::Term& term, int axis, const Strip& strip) {
-  double sum = 0;
-  for (int row = 0; row < strip.count; ++row) {
-    sum -= strip.weights[row] * strip.slopes[row] *
-           (term.family == Family::kLinear ? 2 * (strip.rows[0] - term.centre[axis]) : strip.rows[0] - strip.rows[row]);
-  }
-  return sum;
-}
-
-/// A term with periods is a plain one in the chords from a strip's point to its rows.
-class Chords {
+/// Derivatives of one term's Gram matrix, for one column of its lower triangle at a time.
+///
+/// A term with periods is a plain one in the chords from the column's point to its rows.
+class TermSlopes {
  public:
-  Chords(const kernels::Term& term, const Matrix& points)
-      : term_(term), points_(points), sines_(points.rows(), term.axes), cosines_(sines_), chords_(points) {
+  TermSlopes(const kernels::Term& term, const Matrix& points)
+      : term_(term), plain_(term), points_(points), moved_(points), entries_(points.rows(), points.columns() + 1) {
+    plain_.times = -1;
+    plain_.has_periods = false;
+    if (!term.has_periods) return;
+    sines_ = cosines_ = Matrix(points.rows(), term.axes);
     for (int axis = 0; axis < term.axes; ++axis) {
       const std::span<const double> along = points.column(term.feature[axis]);
       for (int row = 0; row < points.rows(); ++row) {
@@ -53,94 +30,77 @@ class Chords {
     }
   }
 
-  /// The points from `first` on, moved so that their plain distances from that one are the chords.
-  const Matrix& around(int first) {
+  void move_to(int column) {
+    first_ = column;
+    count_ = points_.rows() - column;
     for (int axis = 0; axis < term_.axes; ++axis) {
       const double frequency = term_.frequency[axis];
-      for (int row = first; frequency != 0 && row < points_.rows(); ++row) {
-        chords_(row, term_.feature[axis]) =
-            ((sines_(row, axis) * cosines_(first, axis)) - (cosines_(row, axis) * sines_(first, axis))) / frequency;
+      for (int row = column; frequency != 0 && row < points_.rows(); ++row) {
+        moved_(row, term_.feature[axis]) =
+            ((sines_(row, axis) * cosines_(column, axis)) - (cosines_(row, axis) * sines_(column, axis))) / frequency;
       }
     }
-    return chords_;
+    std::array<double, kernels::kMaxFeatures> point{};
+    for (int feature = 0; feature < moved_.columns(); ++feature) point[feature] = moved_(column, feature);
+    algebra_.covariances({&plain_, 1, moved_.columns()}, point.data(), moved_.points().from(column), count_,
+                         entries_.data(), entries_.rows());
   }
 
-  [[nodiscard]] double period_sum(int axis, int first, const Strip& strip) const {
-    const std::span<const double> along = points_.column(term_.feature[axis]);
-    double sum = 0;
-    for (int index = 0, row = first; index < strip.count; ++index, ++row) {
-      const double cosine = (cosines_(row, axis) * cosines_(first, axis)) + (sines_(row, axis) * sines_(first, axis));
-      sum += strip.weights[index] * strip.slopes[index] * (((along[row] - along[first]) * cosine) - strip.rows[index]);
+  /// With respect to the logarithm of `parameter`, from the diagonal down.
+  void write(const Parameter& parameter, double* strip) const {
+    const double* values = entries_.data();
+    const int axis = parameter.axis;
+    const int feature = term_.feature[axis];
+    const double* slopes = entries_.column(feature + 1).data();
+    const double* moved = moved_.column(feature).data() + first_;
+    const auto fill = [&](auto entry) {
+      for (int row = 0; row < count_; ++row) strip[row] = entry(row);
+    };
+    if (parameter.kind == Kind::kSignal) {
+      fill([&](int row) { return 2 * values[row]; });
+    } else if (parameter.kind == Kind::kAlpha) {
+      fill([&](int row) { return along_alpha(values[row]); });
+    } else if (parameter.kind == Kind::kPeriod) {
+      fill([&](int row) { return slopes[row] * (stretched_chord(axis, first_ + row) - moved[row]); });
+    } else if (term_.family == Family::kLinear) {
+      fill([&](int row) { return slopes[row] * 2 * (term_.centre[axis] - moved[0]); });
+    } else {
+      fill([&](int row) { return slopes[row] * (moved[row] - moved[0]); });
     }
-    return sum;
+    if (!term_.has_gain()) return;
+    const double* gains = points_.column(term_.times).data() + first_;
+    fill([&](int row) { return strip[row] * gains[row] * gains[0]; });
   }
 
  private:
+  [[nodiscard]] double along_alpha(double value) const {
+    if (value == 0) return 0;
+    const double log_base = -std::log(value / term_.variance) / term_.alpha;
+    return -value * term_.alpha * (std::expm1(-log_base) + log_base);
+  }
+
+  [[nodiscard]] double stretched_chord(int axis, int row) const {
+    const double cosine = (cosines_(row, axis) * cosines_(first_, axis)) + (sines_(row, axis) * sines_(first_, axis));
+    return (points_(row, term_.feature[axis]) - points_(first_, term_.feature[axis])) * cosine;
+  }
+
+  numeric::SimdAlgebra algebra_ = numeric::simd_algebra();
   const kernels::Term& term_;
+  kernels::Term plain_;
   const Matrix& points_;
+  Matrix moved_;    ///< so that plain distances from the column's point are the chords
+  Matrix entries_;  ///< the covariances, and then their slopes along each feature
   Matrix sines_;
   Matrix cosines_;
-  Matrix chords_;
+  int first_ = 0;
+  int count_ = 0;
 };
 
-double alpha_sum(const kernels::Term& term, const Strip& strip) {
-  double sum = 0;
-  for (int row = 0; row < strip.count; ++row) {
-    if (strip.values[row] == 0) continue;
-    const double log_base = -std::log(strip.values[row] / term.variance) / term.alpha;
-    sum -= strip.weights[row] * strip.values[row] * term.alpha * (std::expm1(-log_base) + log_base);
-  }
-  return sum;
-}
-
-/// A term's gains go into the weights.
-Matrix with_gains(Matrix weights, std::span<const double> gains) {
-  for (int column = 0; column < weights.columns(); ++column) {
-    for (int row = column; row < weights.rows(); ++row) weights(row, column) *= gains[row] * gains[column];
-  }
-  return weights;
-}
-
-TermGradient differentiate(const kernels::Term& term, const Matrix& given, const Matrix& weights) {
-  kernels::Term plain = term;
-  plain.times = -1;
-  if (term.has_gain()) return differentiate(plain, given, with_gains(weights, given.column(term.times)));
-  plain.has_periods = false;
-  std::optional<Chords> chords;
-  if (term.has_periods) chords.emplace(term, given);
-
-  const numeric::SimdAlgebra algebra = numeric::simd_algebra();
-  const int size = given.rows();
-  Matrix buffer(size, given.columns() + 1);
-  TermGradient gradient;
-  for (int column = 0; column < size; ++column) {
-    const Matrix& points = chords ? chords->around(column) : given;
-    Strip strip{&weights.column(column)[column], buffer.data(), nullptr, nullptr, size - column};
-    algebra.covariances({&plain, 1, points.columns()}, points.row(column).data(), points.points().from(column),
-                        strip.count, buffer.data(), size);
-    gradient.signal += 2 * algebra.dot(strip.weights, strip.values, strip.count);
-    if (term.family == Family::kRq) gradient.alpha += alpha_sum(term, strip);
-    for (int axis = 0; axis < term.axes; ++axis) {
-      strip.slopes = buffer.column(term.feature[axis] + 1).data();
-      strip.rows = &points.column(term.feature[axis])[column];
-      gradient.lengthscales[axis] += lengthscale_sum(term, axis, strip);
-      if (chords && term.family == Family::kPeriodic) gradient.periods[axis] += chords->period_sum(axis, column, strip);
-    }
-  }
-  return gradient;
-}
-
-/// The lower triangle W for which the derivative is the sum of W times dK over that triangle.
-Matrix gradient_weights(const Process& process) {
-  Matrix weights = numeric::inverse_from_factor(process.factor);
-  Matrix solved = process.innovations;
-  numeric::solve_lower_transposed(process.factor, solved);
-  const numeric::SimdAlgebra algebra = numeric::simd_algebra();
-  for (int column = 0; column < weights.rows(); ++column) {
-    algebra.add_scaled(-solved(column, 0), &solved(column, 0), weights.rows() - column, &weights(column, column));
-    weights(column, column) /= 2;
-  }
-  return weights;
+/// Of a change in the parameter's logarithm, that the noise's follows. On its floor, it follows the signal.
+double noise_share(const Process& process, const Parameter& parameter) {
+  if (process.noise_variance > process.least_variance) return parameter.kind == Kind::kNoise ? 1 : 0;
+  const kernels::Term& term = process.kernel.terms[parameter.term];
+  return parameter.kind == Kind::kSignal && !term.has_gain() ? term.variance / summed_amplitudes(process.kernel) : 0;
 }
 
 }  // namespace
@@ -181,40 +141,53 @@ void Parameter::set(Hyperparameters& values, double value) const {
   }
 }
 
+LikelihoodSlopes likelihood_slopes(const Process& process, std::span<const Parameter> parameters, bool wants_pulls) {
+  const numeric::SimdAlgebra algebra = numeric::simd_algebra();
+  const int size = process.data.rows();
+  const auto count = static_cast<int>(parameters.size());
+  Matrix solved = process.innovations;
+  numeric::solve_lower_transposed(process.factor, solved);
+  // A derivative is the sum of these times dK, over the lower triangle.
+  Matrix weights = numeric::inverse_from_factor(process.factor);
+  for (int column = 0; column < size; ++column) {
+    algebra.add_scaled(-solved(column, 0), &solved(column, 0), size - column, &weights(column, column));
+    weights(column, column) /= 2;
+  }
+
+  LikelihoodSlopes found{std::vector<double>(count), Matrix(wants_pulls ? size : 0, count)};
+  Matrix strip(size, 1);
+  const auto add_strip = [&](int index, int column, int length) {
+    found.gradient[index] += algebra.dot(&weights(column, column), strip.data(), length);
+    if (!wants_pulls) return;
+    double* pull = &found.pulls(column, index);
+    pull[0] += algebra.dot(strip.data(), &solved(column, 0), length);
+    algebra.add_scaled(solved(column, 0), strip.data() + 1, length - 1, pull + 1);
+  };
+  for (int term = 0; term < std::ssize(process.kernel.terms); ++term) {
+    TermSlopes slopes(process.kernel.terms[term], process.data.points);
+    for (int column = 0; column < size; ++column) {
+      slopes.move_to(column);
+      for (int index = 0; index < count; ++index) {
+        if (!parameters[index].belongs_to(term)) continue;
+        slopes.write(parameters[index], strip.data());
+        add_strip(index, column, size - column);
+      }
+    }
+  }
+  for (int index = 0; index < count; ++index) {
+    const double share = noise_share(process, parameters[index]);
+    for (int row = 0; share > 0 && row < size; ++row) {
+      strip(0, 0) = 2 * share * process.noise_variance / process.data.repeats_of(row);
+      add_strip(index, row, 1);
+    }
+  }
+  return found;
+}
+
 double negative_log_likelihood(const Hyperparameters& values, const Observations& data,
                                std::span<const Parameter> parameters, std::span<double> gradient) {
   const Process process = Process::condition(Kernel::from(values.gp), values.noise_std, data);
-  if (gradient.empty()) return process.negative_log_likelihood();
-
-  const Matrix weights = gradient_weights(process);
-  std::vector<TermGradient> terms;
-  terms.reserve(process.kernel.terms.size());
-  const double signal_variance = summed_amplitudes(process.kernel);
-  for (const kernels::Term& term : process.kernel.terms) {
-    terms.push_back(differentiate(term, data.points, weights));
-  }
-  double noise = 0;
-  for (int row = 0; row < data.rows(); ++row)
-    noise += 2 * process.noise_variance * weights(row, row) / data.repeats_of(row);
-  // On its floor, the noise follows the signal and not its own parameter.
-  const bool on_floor = process.noise_variance > values.noise_std * values.noise_std;
-
-  std::ranges::transform(parameters, gradient.begin(), [&](const Parameter& parameter) {
-    const TermGradient& term = terms[parameter.term];
-    const kernels::Term& own = process.kernel.terms[parameter.term];
-    switch (parameter.kind) {
-      case Kind::kLengthscale:
-        return term.lengthscales[parameter.axis];
-      case Kind::kSignal:
-        return term.signal + (on_floor && !own.has_gain() ? noise * own.variance / signal_variance : 0);
-      case Kind::kAlpha:
-        return term.alpha;
-      case Kind::kPeriod:
-        return term.periods[parameter.axis];
-      default:
-        return on_floor ? 0 : noise;
-    }
-  });
+  if (!gradient.empty()) std::ranges::copy(likelihood_slopes(process, parameters).gradient, gradient.begin());
   return process.negative_log_likelihood();
 }
 

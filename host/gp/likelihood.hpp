@@ -25,12 +25,21 @@ struct Parameter {
   double low;      ///< bounds on value / typical
   double high;
 
+  [[nodiscard]] bool belongs_to(int own) const { return kind != Kind::kNoise && term == own; }
   [[nodiscard]] double get(const Hyperparameters& values) const;
   void set(Hyperparameters& values, double value) const;
 };
 
-/// Unless `gradient` is empty, it receives the
-/// derivative with respect to the logarithm of each parameter.
+/// With respect to the logarithm of each parameter.
+struct LikelihoodSlopes {
+  std::vector<double> gradient;  ///< of Process::negative_log_likelihood
+  Matrix pulls;                  ///< a column dK K^-1 y for each, if wanted
+};
+
+LikelihoodSlopes likelihood_slopes(const Process& process, std::span<const Parameter> parameters,
+                                   bool wants_pulls = false);
+
+/// Conditions a process for its likelihood and, unless `gradient` is empty, its slopes.
 double negative_log_likelihood(const Hyperparameters& values, const Observations& data,
                                std::span<const Parameter> parameters = {}, std::span<double> gradient = {});
 

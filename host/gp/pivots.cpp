@@ -1,6 +1,6 @@
 #include "host/gp/pivots.hpp"
 
-#include "host/gp/joint_covariance.hpp"
+#include "host/numeric/simd.hpp"
 
 namespace dsml::engine {
 namespace {
@@ -33,13 +33,21 @@ std::vector<int> PivotSet::cover(const Matrix& probes, double limit) {
 }
 
 Matrix PivotSet::pick(const Matrix& shortlist, double limit) const {
-  JointCovariance joint(process_, shortlist);
-  const std::vector<int> all = numeric::indices(shortlist.rows());
+  const int size = shortlist.rows();
+  Matrix joint = process_.covariance(shortlist);
+  for (int first = 0; first < size; ++first) {
+    for (int second = first + 1; second < size; ++second) joint(first, second) = joint(second, first);
+  }
+  const auto variance = [&](int index) { return std::max(0.0, joint(index, index)); };
   std::vector<int> picked;
   while (points_.rows() + std::ssize(picked) < max_points_ && std::ssize(picked) < kShortlist / 2) {
-    const int worst = std::ranges::max(all, {}, [&](int index) { return joint.variance(index); });
-    if (!picked.empty() && joint.variance(worst) <= limit) break;
-    joint.observe(worst, noise_variance_);
+    const int worst = std::ranges::max(numeric::indices(size), {}, variance);
+    if (!picked.empty() && variance(worst) <= limit) break;
+    const Matrix observed = Matrix::from_column(joint.column(worst));
+    const double total = variance(worst) + noise_variance_;
+    for (int other = 0; other < size; ++other) {
+      numeric::simd_algebra().add_scaled(-observed(other, 0) / total, observed.data(), size, &joint(0, other));
+    }
     picked.push_back(worst);
   }
   return shortlist.select_rows(picked);

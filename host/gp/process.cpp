@@ -19,12 +19,16 @@ double prior_scale(const Kernel& kernel, const Matrix& points) {
   return std::sqrt(std::max(summed_amplitudes(kernel), numeric::mean(kernel.variances(points))));
 }
 
-Process Process::condition(Kernel kernel, double noise_std, Observations data) {
-  const double floor = kNoiseFloor * prior_scale(kernel, data.points);
-  Process process{.kernel = std::move(kernel), .least_variance = floor * floor, .data = std::move(data)};
+double least_noise_variance(const Kernel& kernel, const Matrix& points) {
+  return std::pow(kNoiseFloor * prior_scale(kernel, points), 2);
+}
+
+Process Process::condition(Kernel kernel, double noise_std, Observations data, const Matrix* gram) {
+  const double floor = least_noise_variance(kernel, data.points);
+  Process process{.kernel = std::move(kernel), .least_variance = floor, .data = std::move(data)};
   while (true) {
     process.noise_variance = std::max(noise_std * noise_std, process.least_variance);
-    process.factor = process.kernel.among(process.data.points, 0);
+    process.factor = gram != nullptr ? *gram : process.kernel.among(process.data.points);
     for (int row = 0; row < process.data.rows(); ++row) {
       process.factor(row, row) +=
           std::max(process.noise_variance / process.data.repeats_of(row), process.least_variance);
@@ -48,7 +52,7 @@ Matrix Process::whiten(const Matrix& points) const {
 }
 
 Matrix Process::covariance(const Matrix& points) const {
-  Matrix result = kernel.among(points, 0);
+  Matrix result = kernel.among(points);
   numeric::add_column_gram(-1, whiten(points), result);
   return result;
 }
@@ -57,7 +61,7 @@ Process Process::observing(const Matrix& points, std::span<const double> noise_v
   const int old_rows = data.rows();
   const int added = points.rows();
   const Matrix whitened = whiten(points);
-  Matrix remainder = kernel.among(points, 0);
+  Matrix remainder = kernel.among(points);
   numeric::add_column_gram(-1, whitened, remainder);
   for (int row = 0; row < added; ++row) remainder(row, row) += noise_variances[row];
   Matrix trailing = remainder;

@@ -19,6 +19,9 @@ double summed_amplitudes(const Kernel& kernel);
 /// The root of the mean prior variance over `points`, or one lengthscale out if there are none.
 double prior_scale(const Kernel& kernel, const Matrix& points);
 
+/// The floor on the noise of measurements at `points`.
+double least_noise_variance(const Kernel& kernel, const Matrix& points);
+
 struct Marginals {
   std::vector<double> mean;
   std::vector<double> variance;  ///< of g, without noise
@@ -32,8 +35,9 @@ struct Process {
   Matrix factor{};       ///< L, the Cholesky factor of the covariance of the targets
   Matrix innovations{};  ///< L^-1 targets
 
-  /// Raises the noise to the floor, and further if the data cannot be factored.
-  static Process condition(Kernel kernel, double noise_std, Observations data);
+  /// Raises the noise to the floor, and further if the data cannot be factored. `gram` saves work for a caller that
+  /// has Kernel::among for the data's points.
+  static Process condition(Kernel kernel, double noise_std, Observations data, const Matrix* gram = nullptr);
 
   /// This process after observing `points` too, each with its noise variance, at their mean.
   [[nodiscard]] Process observing(const Matrix& points, std::span<const double> noise_variances) const;

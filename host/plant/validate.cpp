@@ -136,7 +136,7 @@ class Validator {
     const Names& names = term.features.empty() ? gp.features : term.features;
     for (std::size_t axis = 0; axis < names.size(); ++axis) {
       if (!gp.angles.contains(names[axis])) continue;
-      require(term.kernel != "linear", key + ".kernel",
+      require(family_of(term) != Family::kLinear, key + ".kernel",
               fmt::format("{} has a period, and a linear term in it has none", quote(names[axis])),
               "list the term's features without it");
       const double cycles = term.periods.empty() ? 1 : gp.angles.at(names[axis]) / term.periods[axis];
@@ -157,11 +157,11 @@ class Validator {
     per_feature(key + ".periods", term.periods, features);
     if (term.signal_std) positive(key + ".signal_std", *term.signal_std);
     if (term.alpha) positive(key + ".alpha", *term.alpha);
-    require(!term.alpha || term.kernel == "rq", key + ".alpha", "only the rq kernel has an alpha",
+    require(!term.alpha || family_of(term) == Family::kRq, key + ".alpha", "only the rq kernel has an alpha",
             "remove it, or set kernel = \"rq\"");
-    require(term.periods.empty() || term.kernel == "periodic", key + ".periods", "only the periodic kernel has periods",
-            "remove them, or set kernel = \"periodic\"");
-    require(term.lengthscales.empty() || term.kernel != "constant", key + ".lengthscales",
+    require(term.periods.empty() || family_of(term) == Family::kPeriodic, key + ".periods",
+            "only the periodic kernel has periods", "remove them, or set kernel = \"periodic\"");
+    require(term.lengthscales.empty() || family_of(term) != Family::kConstant, key + ".lengthscales",
             "the constant kernel has no lengthscales", "give it signal_std alone");
     if (!term.times.empty()) {
       require(index_of(gp.features, term.times) >= 0, key + ".times",
@@ -169,7 +169,7 @@ class Validator {
     }
     check_angles(key, term, gp);
     if (term.centres.empty()) return;
-    require(term.kernel == "linear", key + ".centres", "only the linear kernel has centres",
+    require(family_of(term) == Family::kLinear, key + ".centres", "only the linear kernel has centres",
             "remove them, or set kernel = \"linear\"");
     require(term.centres.size() == features && std::ranges::all_of(term.centres, kernels::is_tame), key + ".centres",
             fmt::format("there must be a finite number for each of the {} features", features), "give one for each");

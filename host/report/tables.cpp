@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "host/inference/fitting/free_parameters.hpp"
+#include "host/gp/kernel.hpp"
 #include "host/report/wording.hpp"
 
 namespace dsml::report {

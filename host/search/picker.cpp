@@ -67,7 +67,7 @@ void Picker::add_gains(int gp, std::vector<double>& gains) const {
   for (int index = 0, first = 0; index < std::ssize(choices_); ++index) {
     const Footprint& own = choices_[index].footprint;
     const int count = own.points[gp].rows();
-    Matrix among = process.kernel.among(own.points[gp], 0);
+    Matrix among = process.kernel.among(own.points[gp]);
     numeric::add_row_gram(-1, whitened.columns_as_rows(first, count), among);
     Matrix shown = covariances.columns_as_rows(std::exchange(first, first + count), count);
     for (int row = 0; row < count; ++row) among(row, row) = std::max(0.0, among(row, row)) + own.noises[gp][row];

@@ -23,7 +23,7 @@ constexpr DesignSpace::Traits kRegionTraits{.item = "point",
 
 bool uses_feature(const Gp& gp, const std::string& name) {
   return std::ranges::any_of(gp.terms, [&](const KernelTerm& term) {
-    const bool has_all = term.features.empty() && term.kernel != "constant";
+    const bool has_all = term.features.empty() && family_of(term) != Family::kConstant;
     return has_all || term.times == name || index_of(term.features, name) >= 0;
   });
 }

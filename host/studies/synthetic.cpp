@@ -22,8 +22,8 @@ State make_state(const SyntheticSize& size, int state) {
   if (size.varied) {
     const std::vector<std::string> families = family_names();
     gp.terms = {{families[state % 4], {1.5, 2}, 1}, {families[4 + (state % 2)], {1}, 0.3, {name}}};
-    if (gp.terms[0].kernel == "rq") gp.terms[0].alpha = 2;
-    if (gp.terms[1].kernel == "periodic") gp.terms[1].periods = {3};
+    if (family_of(gp.terms[0]) == Family::kRq) gp.terms[0].alpha = 2;
+    if (family_of(gp.terms[1]) == Family::kPeriodic) gp.terms[1].periods = {3};
   }
   return {name, input_name(state), kNoise, gp, fmt::format("sin({})*cos({})", name, other)};
 }

@@ -14,7 +14,8 @@ engine::Observations draw_data(const Gp& gp, double noise_std, int rows, std::ui
   for (int row = 0; row < rows; ++row) {
     for (int feature = 0; feature < 2; ++feature) data.points(row, feature) = (4 * random.uniform()) - 2;
   }
-  numeric::Matrix factor = engine::Kernel::from(gp).among(data.points, noise_std * noise_std);
+  numeric::Matrix factor = engine::Kernel::from(gp).among(data.points);
+  for (int row = 0; row < data.rows(); ++row) factor(row, row) += noise_std * noise_std;
   EXPECT_TRUE(numeric::cholesky(factor));
   for (int column = 0; column < rows; ++column) {
     const double normal = random.normal();

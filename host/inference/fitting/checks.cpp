@@ -146,7 +146,7 @@ void Checker::check_parameters(const Fitter& fitter, const Structure& structure,
   for (int feature = 0; feature < std::ssize(values.gp.features); ++feature) {
     const std::string& name = values.gp.features[feature];
     const bool is_guessed = std::ranges::any_of(structure.gp.terms, [&](const KernelTerm& term) {
-      return term.lengthscales.empty() && term.kernel != "constant" &&
+      return term.lengthscales.empty() && family_of(term) != Family::kConstant &&
              (term.features.empty() || index_of(term.features, name) >= 0);
     });
     if (!fitter.scales.features[feature].is_constant || !is_guessed) continue;
@@ -162,7 +162,7 @@ void Checker::check_parameters(const Fitter& fitter, const Structure& structure,
   for (const Parameter& parameter : parameters) {
     // A large alpha is the SE kernel, and a long lengthscale of a linear term is a slope of zero.
     if (parameter.kind == Kind::kAlpha ||
-        (parameter.kind == Kind::kLengthscale && values.gp.terms[parameter.term].kernel == "linear"))
+        (parameter.kind == Kind::kLengthscale && family_of(values.gp.terms[parameter.term]) == Family::kLinear))
       continue;
     const double value = parameter.get(values);
     const bool is_upper = value > 0.9 * parameter.high * parameter.typical;

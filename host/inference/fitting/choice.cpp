@@ -38,7 +38,8 @@ Contender fit_contender(const Fitter& fitter, const Structure& structure, const 
 
 Structure per_feature_sum(Structure structure, const std::vector<std::string>& features) {
   structure.gp.terms.clear();
-  for (const std::string& name : features) structure.gp.terms.push_back({.kernel = "se", .features = {name}});
+  for (const std::string& name : features)
+    structure.gp.terms.push_back({.kernel = name_of(Family::kSe), .features = {name}});
   return structure;
 }
 
@@ -75,19 +76,21 @@ class Tournament {
   /// Tries each family for terms [first, last).
   Contender change_family(const Contender& incumbent, std::size_t first, std::size_t last) {
     std::vector<Structure> challengers;
-    for (const std::string& family : family_names()) {
-      if (family == "constant") continue;
+    for (const Family family :
+         {Family::kSe, Family::kMatern32, Family::kMatern52, Family::kRq, Family::kPeriodic, Family::kLinear}) {
       Structure structure = incumbent.structure;
       // Given values describe a distance and a size; these two families would read them otherwise.
       const KernelTerm& given = structure.gp.terms[first];
-      if ((family == "linear" || family == "periodic") && (!given.lengthscales.empty() || given.signal_std)) continue;
+      if ((family == Family::kLinear || family == Family::kPeriodic) &&
+          (!given.lengthscales.empty() || given.signal_std))
+        continue;
       bool has_angle = false;
       for (KernelTerm& term : std::span(structure.gp.terms).subspan(first, last - first)) {
         const std::vector<std::string>& names = term.features.empty() ? structure.gp.features : term.features;
         has_angle = has_angle || without_angles(structure.gp, names) != names;
-        term.kernel = family;
+        term.kernel = name_of(family);
       }
-      if (family != "linear" || !has_angle) challengers.push_back(std::move(structure));
+      if (family != Family::kLinear || !has_angle) challengers.push_back(std::move(structure));
     }
     return challenge(incumbent, std::move(challengers));
   }
@@ -107,13 +110,11 @@ class Tournament {
   /// A trend under any kernel, and an interaction on top of a sum.
   void add_term_to(const Contender& incumbent, const std::vector<std::string>& features) {
     std::vector<Structure> challengers;
-    for (const char* family : {"linear", "se"}) {
-      if (family == std::string("se") && incumbent.structure.gp.terms.size() == 1 &&
-          incumbent.structure.gp.terms[0].kernel != "linear")
-        continue;
-      if (incumbent.structure.gp.terms.size() == 1 && incumbent.structure.gp.terms[0].kernel == family) continue;
-      KernelTerm term{.kernel = family, .features = features};
-      if (term.kernel == "linear") term.features = without_angles(incumbent.structure.gp, features);
+    const std::vector<KernelTerm>& terms = incumbent.structure.gp.terms;
+    for (const Family family : {Family::kLinear, Family::kSe}) {
+      if (terms.size() == 1 && (family_of(terms[0]) == Family::kLinear) == (family == Family::kLinear)) continue;
+      KernelTerm term{.kernel = name_of(family), .features = features};
+      if (family_of(term) == Family::kLinear) term.features = without_angles(incumbent.structure.gp, features);
       if (term.features.empty()) continue;
       challengers.push_back(incumbent.structure);
       challengers.back().gp.terms.push_back(std::move(term));
@@ -134,18 +135,20 @@ class Tournament {
 
 }  // namespace
 
-bool has_auto(const Gp& gp) { return std::ranges::count(gp.terms, "auto", &KernelTerm::kernel) > 0; }
+bool has_auto(const Gp& gp) {
+  return std::ranges::any_of(gp.terms, [](const KernelTerm& term) { return !family_of(term); });
+}
 
 Structure simplest(Structure structure) {
   for (KernelTerm& term : structure.gp.terms) {
-    if (term.kernel == "auto") term.kernel = "se";
+    if (!family_of(term)) term.kernel = name_of(Family::kSe);
   }
   return structure;
 }
 
 bool is_free_choice(const Gp& gp) {
   const KernelTerm& only = gp.terms[0];
-  return gp.terms.size() == 1 && only.kernel == "auto" && only.lengthscales.empty() && !only.signal_std &&
+  return gp.terms.size() == 1 && !family_of(only) && only.lengthscales.empty() && !only.signal_std &&
          only.features.empty() && only.times.empty();
 }
 
@@ -160,7 +163,7 @@ std::vector<Contender> rank_kernels(const Fitter& fitter, const Structure& given
   }
   Contender best = tournament.enter(first, screened ? &*screened : nullptr);
   for (std::size_t term = 0; term < given.gp.terms.size(); ++term) {
-    if (given.gp.terms[term].kernel == "auto") best = tournament.change_family(best, term, term + 1);
+    if (!family_of(given.gp.terms[term])) best = tournament.change_family(best, term, term + 1);
   }
   if (!is_free_choice(given.gp)) return tournament.ranking();
   tournament.add_term_to(best, features);
@@ -177,7 +180,7 @@ std::vector<Contender> rank_on_whole_log(const Fitter& fitter, std::vector<Conte
                                          const Process& leader) {
   // The best smooth kernel is always among them: it is what more rows most often turn a line into.
   const auto smooth = std::ranges::find_if(ranking, [](const Contender& contender) {
-    return contender.structure.gp.terms.size() == 1 && contender.structure.gp.terms[0].kernel == "se";
+    return contender.structure.gp.terms.size() == 1 && family_of(contender.structure.gp.terms[0]) == Family::kSe;
   });
   if (smooth != ranking.end() && smooth - ranking.begin() >= std::ptrdiff_t{kFinalists}) {
     std::swap(*smooth, ranking[kFinalists - 1]);
@@ -198,11 +201,12 @@ std::vector<Contender> rank_on_whole_log(const Fitter& fitter, std::vector<Conte
 }
 
 Contender best_rival(const Fitter& fitter, const Gp& gp, const Observations& data) {
-  const auto single = [&](const char* family) {
-    return Structure{{gp.features, {{.kernel = family}}, gp.angles}, std::nullopt};
+  const auto single = [&](Family family) {
+    return Structure{{gp.features, {{.kernel = name_of(family)}}, gp.angles}, std::nullopt};
   };
   std::vector<Contender> rivals;
-  for (const Structure& structure : {single("se"), single("matern32"), per_feature_sum(single("se"), gp.features)}) {
+  for (const Structure& structure :
+       {single(Family::kSe), single(Family::kMatern32), per_feature_sum(single(Family::kSe), gp.features)}) {
     rivals.push_back(fit_contender(fitter, structure, data, kLaterStarts, nullptr));
   }
   return std::ranges::min(rivals, {}, [](const Contender& contender) { return contender.score.score; });

@@ -29,10 +29,10 @@ std::set<std::string> missing_keys(const Structure& structure) {
   std::set<std::string> keys;
   if (!structure.noise_std) keys.insert("noise_std");
   for (const KernelTerm& term : structure.gp.terms) {
-    if (term.lengthscales.empty() && term.kernel != "constant") keys.insert("gp.lengthscales");
+    if (term.lengthscales.empty() && family_of(term) != Family::kConstant) keys.insert("gp.lengthscales");
     if (!term.signal_std) keys.insert("gp.signal_std");
-    if (term.kernel == "rq" && !term.alpha) keys.insert("gp.alpha");
-    if (term.kernel == "periodic" && term.periods.empty()) keys.insert("gp.periods");
+    if (family_of(term) == Family::kRq && !term.alpha) keys.insert("gp.alpha");
+    if (family_of(term) == Family::kPeriodic && term.periods.empty()) keys.insert("gp.periods");
   }
   return keys;
 }

@@ -1,7 +1,6 @@
 #include "host/inference/fitting/free_parameters.hpp"
 
 #include <fmt/format.h>
-#include <fmt/ranges.h>
 
 #include <algorithm>
 
@@ -22,10 +21,10 @@ void add_term(FreeParameters& free, int index, const DataScales& scales) {
   const Gp& gp = free.start.gp;
   KernelTerm& term = free.start.gp.terms[index];
   if (term.features.empty()) term.features = gp.features;
-  term.kernel = family_name(term.kernel);
-  const bool is_linear = term.kernel == "linear";
-  const bool fits_lengthscales = term.lengthscales.empty() && term.kernel != "constant";
-  const bool fits_periods = term.kernel == "periodic" && term.periods.empty();
+  if (const auto family = family_of(term)) term.kernel = name_of(*family);
+  const bool is_linear = family_of(term) == Family::kLinear;
+  const bool fits_lengthscales = term.lengthscales.empty() && family_of(term) != Family::kConstant;
+  const bool fits_periods = family_of(term) == Family::kPeriodic && term.periods.empty();
   const Bounds lengths = is_linear ? Bounds{1e-5, 1e6} : Bounds{1e-3, 1e3};
   const Bounds signals = is_linear ? Bounds{1e-12, 1e12} : Bounds{1e-6, 1e3};
   const auto add = [&](Kind kind, int axis, double typical, double low, double high) {
@@ -51,7 +50,7 @@ void add_term(FreeParameters& free, int index, const DataScales& scales) {
     // A linear term has one slope for each feature, and its lengthscales already give those.
     if (!is_linear || !fits_lengthscales) add(Kind::kSignal, 0, size, signals.low, signals.high);
   }
-  if (term.kernel == "rq" && !term.alpha) {
+  if (family_of(term) == Family::kRq && !term.alpha) {
     term.alpha = 1;
     add(Kind::kAlpha, 0, 1, 1e-3, 1e3);
   }
@@ -91,18 +90,6 @@ FreeParameters free_parameters(const Structure& structure, const DataScales& sca
 
 double round_for_print(double value, int digits) {
   return io::parse_number(fmt::format("{:.{}g}", value, digits), '.').value_or(value);
-}
-
-std::string describe_kernel(const Gp& gp) {
-  std::vector<std::string> terms;
-  terms.reserve(gp.terms.size());
-  for (const KernelTerm& term : gp.terms) {
-    const std::vector<std::string>& features = term.features.empty() ? gp.features : term.features;
-    terms.push_back(term.kernel == "constant" ? term.kernel
-                                              : fmt::format("{}({})", term.kernel, fmt::join(features, ", ")));
-    if (!term.times.empty()) terms.back() += "*" + term.times;
-  }
-  return fmt::format("{}", fmt::join(terms, " + "));
 }
 
 }  // namespace dsml::engine

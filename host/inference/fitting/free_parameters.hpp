@@ -40,7 +40,4 @@ FreeParameters free_parameters(const Structure& structure, const DataScales& sca
 /// So that pasting a printed model gives the same model.
 double round_for_print(double value, int digits);
 
-/// Such as "se(x1) + periodic(x2)".
-std::string describe_kernel(const Gp& gp);
-
 }  // namespace dsml::engine

@@ -162,7 +162,8 @@ std::vector<bool> take_hint(const FreeParameters& free, const Hyperparameters& h
     const KernelTerm& own = free.start.gp.terms[parameter.term];
     for (int term = 0; term < std::ssize(hint.gp.terms); ++term) {
       const KernelTerm& other = hint.gp.terms[term];
-      const bool is_alike = own.kernel != "linear" && other.kernel != "linear" && term == parameter.term &&
+      const bool is_alike = family_of(own) != Family::kLinear && family_of(other) != Family::kLinear &&
+                            term == parameter.term &&
                             (parameter.kind == Kind::kLengthscale || parameter.kind == Kind::kSignal);
       if (other.features != own.features || other.times != own.times || (other.kernel != own.kernel && !is_alike))
         continue;

@@ -32,11 +32,11 @@ Position shifted(Position position, double factor, const std::vector<double>& of
   return position;
 }
 
-int roughness(kernels::Family family) {
+int roughness(Family family) {
   return static_cast<int>(std::ranges::find(kOpenFamilies, family) - kOpenFamilies.begin());
 }
 
-kernels::Family another_family(kernels::Family family, numeric::Random& random) {
+Family another_family(Family family, numeric::Random& random) {
   constexpr int kCount = kOpenFamilies.size();
   return kOpenFamilies[(roughness(family) + 1 + random.below(kCount - 1)) % kCount];
 }
@@ -62,7 +62,7 @@ Position Landmarks::draw(const KernelPrior& prior, numeric::Random& random) cons
   Position position = shifted(centre, 1, shape.draw_offset(kLeapVariance, random));
   const double chance = change_chance(prior);
   for (int term = 0; term < prior.term_count(); ++term) {
-    kernels::Family& family = position.families[term];
+    Family& family = position.families[term];
     if (prior.is_open(term) && random.uniform() < chance) family = another_family(family, random);
   }
   return position;
@@ -125,7 +125,7 @@ void Chain::change_family(int term, bool is_greedy) {
       (kLogStretches[roughness(position.families[term])] - kLogStretches[roughness(point_.position.families[term])]);
   for (std::size_t index = 0; index < position.scores.size(); ++index) {
     const Variable& variable = prior.variables()[index];
-    if (variable.belongs_to(term) && variable.parameter.kind == Parameter::Kind::kLengthscale) {
+    if (variable.parameter.belongs_to(term) && variable.parameter.kind == Parameter::Kind::kLengthscale) {
       position.scores[index] += stretch / variable.width;
     }
   }

@@ -1,7 +1,6 @@
 // The posterior density of one GP's kernels given its log, and that density's local shape.
 #pragma once
 
-#include <map>
 #include <memory>
 
 #include "host/gp/condense.hpp"
@@ -9,16 +8,11 @@
 
 namespace dsml::engine {
 
-using numeric::Matrix;
-
 /// A kernel with the work done on it, which a nearby one can use in part.
 struct Evaluated {
   Position position;
-  Kernel kernel{};
-  double noise_variance = 0;
-  std::vector<std::shared_ptr<const Matrix>> grams{};  ///< each term's lower triangle, column after column
-  Matrix factor{};
-  Matrix innovations{};
+  Process process{};
+  std::vector<std::shared_ptr<const Matrix>> grams{};  ///< of each term
   double log_likelihood = -INFINITY;
 
   /// Up to a constant.
@@ -39,7 +33,7 @@ struct LocalShape {
 
 class Density {
  public:
-  Density(KernelPrior prior, CondensedLog log);
+  Density(KernelPrior prior, CondensedLog log) : prior_(std::move(prior)), log_(std::move(log)) {}
 
   [[nodiscard]] const KernelPrior& prior() const { return prior_; }
   [[nodiscard]] const Observations& data() const { return log_.cells; }
@@ -54,19 +48,11 @@ class Density {
   [[nodiscard]] double shape_cost() const;
 
  private:
-  [[nodiscard]] Matrix gram(const kernels::Term& term) const;
-  /// Of the Gram matrix `given`, towards that of `moved`, which lies a small step further.
-  [[nodiscard]] Matrix difference(const Matrix& given, kernels::Term moved) const;
-  /// Of a term's entries, as the squared scaled distance falls.
-  [[nodiscard]] Matrix decay(const Matrix& given, const kernels::Term& term) const;
-  /// Of a term's Gram matrix, along the logarithm of one of its variables. `decays` keeps each term's decay.
-  [[nodiscard]] Matrix derivative(const Evaluated& point, const Parameter& parameter,
-                                  std::map<int, Matrix>& decays) const;
+  [[nodiscard]] double pairs() const { return data().rows() * (data().rows() + 1.0) / 2; }
   [[nodiscard]] bool has_same_term(const Position& a, const Position& b, int term) const;
 
   KernelPrior prior_;
   CondensedLog log_;
-  Matrix differences_;  ///< a row for each pair of points, in the order of a Gram matrix's entries
 };
 
 }  // namespace dsml::engine

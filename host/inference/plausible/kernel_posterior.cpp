@@ -74,7 +74,7 @@ Hyperparameters widest_of(const KernelPrior& prior, const std::vector<Position>&
     const Variable& variable = prior.variables()[index];
     std::vector<double> scores = scores_of(draws, index);
     const bool is_slope = variable.parameter.kind == Parameter::Kind::kLengthscale &&
-                          position.families[variable.parameter.term] == kernels::Family::kLinear;
+                          position.families[variable.parameter.term] == Family::kLinear;
     position.scores[index] = numeric::mean(scores);
     if (!is_slope && variable.parameter.kind != Parameter::Kind::kSignal) continue;
     const double power = (is_slope ? -2 : 2) * variable.width;
@@ -83,7 +83,7 @@ Hyperparameters widest_of(const KernelPrior& prior, const std::vector<Position>&
   }
   for (int term = 0; term < prior.term_count(); ++term) {
     std::ptrdiff_t rougher = 0;
-    for (const kernels::Family family : kOpenFamilies) {
+    for (const Family family : kOpenFamilies) {
       if (!prior.is_open(term) || static_cast<double>(rougher) >= kRoughShare * static_cast<double>(draws.size()))
         break;
       position.families[term] = family;
@@ -180,7 +180,7 @@ void KernelPosterior::observe(int stage, const Matrix& probes, const numeric::Th
     for (int sweep = 0; sweep < sweeps; ++sweep) {
       chain.sweep();
       observed_[(index * sweeps) + sweep] = chain.point().position;
-      forecasts[index].push_back(forecast(chain.point(), density_.data(), probes));
+      forecasts[index].push_back(forecast(chain.point().process, probes));
     }
     states_[index] = chain.state();
   });

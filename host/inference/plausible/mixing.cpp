@@ -69,10 +69,9 @@ std::vector<Series> statistics(const std::vector<std::vector<Marginals>>& foreca
 
 }  // namespace
 
-Marginals forecast(const Evaluated& point, const Observations& data, const Matrix& probes) {
-  Marginals prediction =
-      Process{point.kernel, point.noise_variance, 0, data, point.factor, point.innovations}.predict(probes);
-  for (double& variance : prediction.variance) variance += point.noise_variance;
+Marginals forecast(const Process& process, const Matrix& probes) {
+  Marginals prediction = process.predict(probes);
+  for (double& variance : prediction.variance) variance += process.noise_variance;
   return prediction;
 }
 

@@ -2,12 +2,12 @@
 // many different sets predict the same.
 #pragma once
 
-#include "host/inference/plausible/density.hpp"
+#include "host/gp/process.hpp"
 
 namespace dsml::engine {
 
 /// What one kernel says of g + w at some fixed points.
-Marginals forecast(const Evaluated& point, const Observations& data, const Matrix& probes);
+Marginals forecast(const Process& process, const Matrix& probes);
 
 struct Mixing {
   double disagreement;  ///< Gelman and Rubin's R-hat, the largest over the forecasts; 1 if the chains agree

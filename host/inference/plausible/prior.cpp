@@ -8,7 +8,6 @@
 namespace dsml::engine {
 namespace {
 
-using kernels::Family;
 using Kind = Parameter::Kind;
 
 /// Each term's amplitude is centred on the rms of g over this power of the number of terms: 1/e of it for five.
@@ -33,14 +32,14 @@ double half_width(Bounds bounds) { return (bounds.high - bounds.low) / 2; }
 
 Gp broad_kernel(Gp gp, const std::vector<Bounds>& reach) {
   gp.terms = {KernelTerm{}};
-  KernelTerm trend{.kernel = "linear", .features = without_angles(gp, gp.features)};
+  KernelTerm trend{.kernel = name_of(Family::kLinear), .features = without_angles(gp, gp.features)};
   for (const std::string& name : gp.features) gp.terms.push_back({.features = {name}});
   for (const std::string& name : trend.features) {
     const Bounds own = reach[index_of(gp.features, name)];
     trend.centres.push_back(round_for_print(std::midpoint(own.low, own.high), 7));
   }
   if (!trend.features.empty()) gp.terms.push_back(trend);
-  gp.terms.push_back({.kernel = "constant"});
+  gp.terms.push_back({.kernel = name_of(Family::kConstant)});
   return gp;
 }
 
@@ -67,7 +66,7 @@ class PriorMaker {
   [[nodiscard]] Variable make(const Parameter& parameter, const Hyperparameters& fitted) const {
     const auto around = [&](double typical, double width) { return Variable{parameter, std::log(typical), width}; };
     const KernelTerm& term = shape_.gp.terms[parameter.term];
-    const bool is_linear = term.kernel == "linear";
+    const bool is_linear = family_of(term) == Family::kLinear;
     const double amplitude = amplitude_ / largest_gain(term);
     switch (parameter.kind) {
       case Kind::kLengthscale:
@@ -122,7 +121,7 @@ class PriorMaker {
 const KernelTerm* counterpart(const Gp& fitted, const KernelTerm& own, int index) {
   for (const KernelTerm& term : fitted.terms) {
     const bool is_joint = term.features.size() > 1;
-    if (term.kernel != "linear" && (index == 0 ? is_joint : term.features == own.features)) return &term;
+    if (family_of(term) != Family::kLinear && (index == 0 ? is_joint : term.features == own.features)) return &term;
   }
   return nullptr;
 }
@@ -139,7 +138,7 @@ double starting_score(const Variable& variable, const KernelTerm& own, const Ker
   if (parameter.kind == Kind::kPeriod) return 0;
   const int axis = index_of(term->features, own.features[parameter.axis]);
   if (axis < 0) return kUnusedLengthscaleScore;
-  const bool loses_period = term->kernel == "periodic" && own.kernel != "periodic";
+  const bool loses_period = family_of(*term) == Family::kPeriodic && family_of(own) != Family::kPeriodic;
   return variable.score(std::min(term->lengthscales[axis], loses_period ? term->periods[axis] / 3 : INFINITY));
 }
 
@@ -158,12 +157,12 @@ KernelPrior::KernelPrior(const Structure& given, const Observations& data, const
 
   std::vector<const KernelTerm*> starts;
   for (int index = 0; index < std::ssize(open.gp.terms); ++index) {
-    is_open_.push_back(open.gp.terms[index].kernel == "auto");
+    is_open_.push_back(!family_of(open.gp.terms[index]));
     const KernelTerm* start =
         is_broad_ ? counterpart(fitted.gp, shape_.gp.terms[index], index) : &fitted.gp.terms[index];
-    if (start != nullptr && is_open_.back() && start->kernel == "linear") start = nullptr;
+    if (start != nullptr && is_open_.back() && family_of(*start) == Family::kLinear) start = nullptr;
     starts.push_back(start);
-    const auto family = static_cast<Family>(start == nullptr ? 0 : index_of(family_names(), start->kernel));
+    const auto family = start == nullptr ? Family::kSe : family_of(*start).value_or(Family::kSe);
     const bool takes_family = is_open_.back() && std::ranges::count(kOpenFamilies, family) > 0;
     fitted_.families.push_back(takes_family ? family : kernel_.terms[index].family);
   }
@@ -203,7 +202,7 @@ double KernelPrior::noise_std_at(const Position& position) const {
 Hyperparameters KernelPrior::values_at(const Position& position) const {
   Hyperparameters values = shape_;
   for (int term = 0; term < term_count(); ++term) {
-    values.gp.terms[term].kernel = family_names()[static_cast<int>(position.families[term])];
+    values.gp.terms[term].kernel = name_of(position.families[term]);
   }
   for (std::size_t index = 0; index < variables_.size(); ++index) {
     variables_[index].parameter.set(values, variables_[index].value(position.scores[index]));
@@ -214,7 +213,7 @@ Hyperparameters KernelPrior::values_at(const Position& position) const {
 void KernelPrior::redraw(int term, Position& position, numeric::Random& random) const {
   if (is_open_[term]) position.families[term] = kOpenFamilies[random.below(kOpenFamilies.size())];
   for (std::size_t index = 0; index < variables_.size(); ++index) {
-    if (variables_[index].belongs_to(term)) position.scores[index] = random.normal();
+    if (variables_[index].parameter.belongs_to(term)) position.scores[index] = random.normal();
   }
 }
 

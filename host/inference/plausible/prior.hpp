@@ -27,7 +27,6 @@ struct Variable {
   [[nodiscard]] double value(double score) const { return std::exp(centre + (width * score)); }
   [[nodiscard]] double score(double value) const { return (std::log(value) - centre) / width; }
   [[nodiscard]] bool is_noise() const { return parameter.kind == Parameter::Kind::kNoise; }
-  [[nodiscard]] bool belongs_to(int term) const { return !is_noise() && parameter.term == term; }
 };
 
 class KernelPrior {
