@@ -6,6 +6,7 @@
 #include <chrono>
 
 #include "dsml/dsml.hpp"
+#include "host/options/table.hpp"
 
 namespace {
 
@@ -57,9 +58,6 @@ PYBIND11_MODULE(_core, module) {
   const auto& error = py::register_exception<Error>(module, "Error", PyExc_RuntimeError);
   py::register_exception<InputError>(module, "InputError", py::make_tuple(error, py::handle(PyExc_ValueError)));
   module.def("version", version);
-  module.attr("BACKENDS") = kBackendNames;
-  module.attr("SAMPLERS") = kSamplerNames;
-  module.attr("MODELS") = kModelNames;
 
   py::class_<Problem>(module, "Problem")
       .def("add_data",
@@ -80,22 +78,11 @@ PYBIND11_MODULE(_core, module) {
         return Design{
             .features = std::move(features), .points = std::move(points), .experiments = std::move(experiments)};
       }));
-  py::class_<Options>(module, "Options")
-      .def(py::init([](std::uint64_t seed, int threads, int backend, int sampler, std::optional<int> device,
-                       std::int64_t samples, double effort, std::optional<double> time_limit, int model, int width,
-                       int batch) {
-        return Options{.seed = seed,
-                       .threads = threads,
-                       .backend = static_cast<Backend>(backend),
-                       .sampler = static_cast<Sampler>(sampler),
-                       .device = device,
-                       .samples = samples,
-                       .effort = effort,
-                       .time_limit = time_limit,
-                       .batch = batch,
-                       .model = static_cast<ModelChoice>(model),
-                       .width = width};
-      }));
+  py::class_<Options>(module, "Options").def(py::init([](const std::map<std::string, std::string>& texts) {
+    Options options;
+    for (const auto& [name, text] : texts) engine::set_option(options, name, text);
+    return options;
+  }));
   module.def("load_problem", load_problem);
   module.def("parse_problem", [](const std::string& toml) { return parse_problem(toml); });
   module.def("load_design", load_design);

@@ -1,5 +1,3 @@
-#include <charconv>
-#include <limits>
 #include <memory>
 
 #include "dsml/dsml.h"
@@ -50,39 +48,15 @@ T* required(T* pointer, const char* name) {
   return pointer;
 }
 
-template <class T>
-T number(const std::string& name, std::string_view text) {
-  T value{};
-  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), value);
-  if (error != std::errc{} || end != text.data() + text.size()) {
-    throw InputError(name, dsml::expr::quote(text) + " is not a number of the right kind", "write it like 42");
-  }
-  return value;
-}
-
-int choice(const std::string& name, const std::string& text, std::span<const char* const> choices) {
-  const std::vector<std::string> known(choices.begin(), choices.end());
-  const int index = dsml::index_of(known, text);
-  if (index < 0) throw InputError(name, "unknown value " + dsml::expr::quote(text), dsml::expr::suggest(text, known));
-  return index;
-}
-
 dsml::Options with_option(dsml::Options options, const std::string& name, const std::string& value) {
-  choice("option", name,
-         std::array{"seed", "threads", "samples", "effort", "time-limit", "backend", "device", "sampler", "model",
-                    "width"});
-  if (name == "seed") options.seed = number<std::uint64_t>(name, value);
-  if (name == "threads") options.threads = number<int>(name, value);
-  if (name == "samples") options.samples = number<std::int64_t>(name, value);
-  if (name == "effort") options.effort = number<double>(name, value);
-  if (name == "width") options.width = number<int>(name, value);
-  if (name == "time-limit") options.time_limit = number<double>(name, value);
-  if (name == "device") options.device = number<int>(name, value);
-  if (name == "backend") options.backend = static_cast<dsml::Backend>(choice(name, value, dsml::kBackendNames));
-  if (name == "sampler") {
-    options.sampler = static_cast<dsml::Sampler>(choice(name, value, dsml::kSamplerNames));
+  std::vector<std::string> known;
+  dsml::engine::for_each_option(options, [&](const dsml::engine::OptionInfo& info, auto& /*member*/) {
+    if (info.is_in_c) known.emplace_back(info.name);
+  });
+  if (dsml::index_of(known, name) < 0) {
+    throw InputError("option", "unknown value " + dsml::expr::quote(name), dsml::expr::suggest(name, known));
   }
-  if (name == "model") options.model = static_cast<dsml::ModelChoice>(choice(name, value, dsml::kModelNames));
+  dsml::engine::set_option(options, name, value);
   dsml::engine::make_threads(options);
   return options;
 }

@@ -2,15 +2,58 @@
 
 #include <fmt/format.h>
 
+#include <charconv>
+
 #include "dsml/error.hpp"
+#include "host/expr/names.hpp"
 #include "host/numeric/machine.hpp"
 
 namespace dsml::engine {
+namespace {
 
 constexpr int kMaxThreads = 4096;
 constexpr std::int64_t kMaxSamples = 1'000'000'000'000;
 constexpr double kMaxEffort = 1000;
 constexpr int kMaxWidth = 1024;
+
+template <class Value>
+void parse(const std::string& name, const std::string& text, Value& value) {
+  if constexpr (std::is_enum_v<Value>) {
+    const std::vector<std::string> known(choices_of(value).begin(), choices_of(value).end());
+    const int index = index_of(known, text);
+    if (index < 0) throw InputError(name, "unknown value " + expr::quote(text), expr::suggest(text, known));
+    value = static_cast<Value>(index);
+  } else if constexpr (std::is_same_v<Value, bool>) {
+    value = text == "true";
+  } else if constexpr (std::is_arithmetic_v<Value>) {
+    const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), value);
+    if (error != std::errc{} || end != text.data() + text.size()) {
+      throw InputError(name, expr::quote(text) + " is not a number of the right kind", "write it like 42");
+    }
+  } else {
+    parse(name, text, value.emplace());
+  }
+}
+
+}  // namespace
+
+void set_option(Options& options, const std::string& name, const std::string& text) {
+  for_each_option(options, [&](const OptionInfo& info, auto& member) {
+    if (name == info.name) parse(name, text, member);
+  });
+}
+
+std::string shared_flags(const Options& options) {
+  std::string flags;
+  for_each_option(options, [&]<class Value>(const OptionInfo& info, const Value& member) {
+    if constexpr (std::is_enum_v<Value>) {
+      if (!info.is_local) flags += fmt::format(" --{} {}", info.name, choices_of(member)[static_cast<int>(member)]);
+    } else if constexpr (std::is_arithmetic_v<Value>) {
+      if (!info.is_local) flags += fmt::format(" --{} {}", info.name, member);
+    }
+  });
+  return flags.substr(1);
+}
 
 numeric::Threads make_threads(const Options& options) {
   const auto require = [](bool holds, const char* option, const std::string& range) {

@@ -11,30 +11,34 @@ struct OptionInfo {
   const char* commands;  ///< that have it as a flag; empty for all
   const char* help;
   bool is_local = false;  ///< it may differ between ranks
+  bool is_in_c = true;
 };
 
-/// Calls `visit(info, member)` for each.
+/// Calls `visit(OptionInfo, member)` for each.
 template <class MaybeConstOptions, class Visit>
 void for_each_option(MaybeConstOptions& options, const Visit& visit) {
   constexpr const char* kSearches = "select compare campaign";
-  visit({"seed", "", "Seed of all random numbers (default 1)"}, options.seed);
-  visit({"threads", "", "CPU threads (default: all cores)", true}, options.threads);
-  visit({"backend", "", "Where samples run (default auto)", true}, options.backend);
-  visit({"device", "", "Which GPU (default 0)", true}, options.device);
-  visit({"sampler", "", "How g is drawn (default auto: reported figures are exact)"}, options.sampler);
-  visit({"model", "", "Where g is drawn from (default plausible: all the kernels that the data allows)"},
+  visit(OptionInfo{"seed", "", "Seed of all random numbers (default 1)"}, options.seed);
+  visit(OptionInfo{"threads", "", "CPU threads (default: all cores)", true}, options.threads);
+  visit(OptionInfo{"backend", "", "Where samples run (default auto)", true}, options.backend);
+  visit(OptionInfo{"device", "", "Which GPU (default 0)", true}, options.device);
+  visit(OptionInfo{"sampler", "", "How g is drawn (default auto: reported figures are exact)"}, options.sampler);
+  visit(OptionInfo{"model", "", "Where g is drawn from (default plausible: all the kernels that the data allows)"},
         options.model);
-  visit({"samples", "evaluate simulate campaign selftest",
-         "Samples behind a figure (default 10000; at most 1009 in selftest)"},
+  visit(OptionInfo{"samples", "evaluate simulate campaign selftest",
+                   "Samples behind a figure (default 10000; at most 1009 in selftest)"},
         options.samples);
-  visit({"effort", kSearches, "Scales the work spent on saving a point (default 1)"}, options.effort);
-  visit({"width", kSearches, "How much the search does at once (default 1, or 16 on a GPU)"}, options.width);
-  visit({"batch", "campaign", "Measurements between refits (default 1; 0 for each whole design)"}, options.batch);
+  visit(OptionInfo{"effort", kSearches, "Scales the work spent on saving a point (default 1)"}, options.effort);
+  visit(OptionInfo{"width", kSearches, "How much the search does at once (default 1, or 16 on a GPU)"}, options.width);
   visit(
-      {"time-limit", "select bench", "Seconds after which a search gives its best design so far (120 in bench)", true},
-      options.time_limit);
-  visit({"stop", "select", "When to stop (default certificate; paper certifies nothing)"}, options.stop);
-  visit({"resume", "select", "Go on from the checkpoint in the --out folder"}, options.resume);
+      OptionInfo{"batch", "campaign", "Measurements between refits (default 1; 0 for each whole design)", false, false},
+      options.batch);
+  visit(OptionInfo{"time-limit", "select bench",
+                   "Seconds after which a search gives its best design so far (120 in bench)", true},
+        options.time_limit);
+  visit(OptionInfo{"stop", "select", "When to stop (default certificate; paper certifies nothing)", false, false},
+        options.stop);
+  visit(OptionInfo{"resume", "select", "Go on from the checkpoint in the --out folder", false, false}, options.resume);
 }
 
 inline constexpr std::array kStopNames = {"certificate", "paper"};
@@ -44,6 +48,11 @@ inline std::span<const char* const> choices_of(Backend /*any*/) { return kBacken
 inline std::span<const char* const> choices_of(Sampler /*any*/) { return kSamplerNames; }
 inline std::span<const char* const> choices_of(ModelChoice /*any*/) { return kModelNames; }
 inline std::span<const char* const> choices_of(StopRule /*any*/) { return kStopNames; }
+
+/// Throws InputError if `text` is no value of that option.
+void set_option(Options& options, const std::string& name, const std::string& text);
+/// Those that all ranks must share, as flags.
+std::string shared_flags(const Options& options);
 
 /// Throws InputError if an option is out of range.
 numeric::Threads make_threads(const Options& options);

@@ -20,12 +20,7 @@ void require_same_work(backend::ProcessGroup& group, const Plant& plant, const P
                      "give every rank the same files and flags; for separate jobs, as in a task farm, add --mpi off");
   };
   compare("--seed", std::to_string(options.seed), true);
-  compare("their flags",
-          fmt::format("'--sampler {} --model {} --samples {} --effort {} --width {} --batch {}{}{}'",
-                      kSamplerNames[static_cast<int>(options.sampler)], kModelNames[static_cast<int>(options.model)],
-                      options.samples, options.effort, options.width, options.batch,
-                      options.stop == StopRule::kPaper ? " --stop paper" : "", options.resume ? " --resume" : ""),
-          true);
+  compare("their flags", "'" + shared_flags(options) + "'", true);
   compare("what they run on", dynamics == Dynamics::kModel ? "the model" : "the truth", true);
   compare("their problem", std::to_string(fingerprint(plant)), false);
   compare("their data", std::to_string(fingerprint(model.dataset)), false);

@@ -134,25 +134,8 @@ def _result(text: str) -> Result:
     return dict(json.loads(text))
 
 
-def _choice(name: str, value: str, known: Sequence[str]) -> int:
-    if value not in known:
-        raise InputError(f"{name}: unknown value {value!r}\n  try: one of {', '.join(known)}")
-    return known.index(value)
-
-
 def _options(options: Options) -> _core.Options:
     for name in options.keys() - Options.__annotations__.keys():
         raise TypeError(f"unexpected keyword argument {name!r}")
-    return _core.Options(
-        options.get("seed", 1),
-        options.get("threads", 0),
-        _choice("backend", options.get("backend", "auto"), _core.BACKENDS),
-        _choice("sampler", options.get("sampler", "auto"), _core.SAMPLERS),
-        options.get("device"),
-        options.get("samples", 10_000),
-        options.get("effort", 1.0),
-        options.get("time_limit"),
-        _choice("model", options.get("model", "plausible"), _core.MODELS),
-        options.get("width", 0),
-        options.get("batch", 1),
-    )
+    given = {name: value for name, value in options.items() if value is not None}
+    return _core.Options({name.replace("_", "-"): str(value) for name, value in given.items()})

@@ -1,9 +1,5 @@
 from os import PathLike
 
-BACKENDS: list[str]
-SAMPLERS: list[str]
-MODELS: list[str]
-
 class Error(RuntimeError): ...
 class InputError(Error, ValueError): ...
 
@@ -18,21 +14,7 @@ class Design:
     def __init__(self, features: list[str], points: list[list[float]], experiments: list[str] | None, /) -> None: ...
 
 class Options:
-    def __init__(
-        self,
-        seed: int,
-        threads: int,
-        backend: int,
-        sampler: int,
-        device: int | None,
-        samples: int,
-        effort: float,
-        time_limit: float | None,
-        model: int,
-        width: int,
-        batch: int,
-        /,
-    ) -> None: ...
+    def __init__(self, texts: dict[str, str], /) -> None: ...
 
 def version() -> str: ...
 def load_problem(path: str | PathLike[str], /) -> Problem: ...
