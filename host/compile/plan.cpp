@@ -232,6 +232,15 @@ MpcWork mpc_work(const kernels::MpcPlan& mpc) {
           stages * mpc.stage.query_count};
 }
 
+Plan Plan::with_task_alone(int task) const {
+  Plan alone = *this;
+  alone.tasks = {tasks.at(task)};
+  alone.tasks[0].first_constraint = 0;
+  alone.sizes.task_count = 1;
+  number_steps(alone);
+  return alone;
+}
+
 void Plan::shorten(int horizon) {
   for (kernels::TaskPlan& task : tasks) task.horizon = std::min(task.horizon, horizon);
   for (ExperimentPlan& experiment : experiments) experiment.task.horizon = std::min(experiment.task.horizon, horizon);

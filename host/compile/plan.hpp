@@ -95,6 +95,7 @@ struct Plan {
   }
   /// Ends every task and experiment after at most `horizon` steps.
   void shorten(int horizon);
+  [[nodiscard]] Plan with_task_alone(int task) const;
   /// Steps of all tasks, each task counted as horizon + 1.
   [[nodiscard]] int step_count() const { return tasks.back().first_step + tasks.back().horizon + 1; }
   /// How often a sample draws each GP's g.

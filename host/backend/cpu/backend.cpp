@@ -87,12 +87,7 @@ int CpuBackend::fit_tile(const Request& job, const JobLayout& shape) const {
 std::vector<Tally> CpuBackend::run_job(const Request& job, std::span<const std::int64_t> positions,
                                        const Visitor& visit) {
   JobLayout shape = lay_out_job(plan_, job, seed_, own_factor_size, static_cast<bool>(visit));
-  shape.job.plan = plan_.view();
-  shape.job.layout.gps = shape.gps.data();
-  shape.job.coordinate_scales = plan_.coordinate_scales.data();
-  const CpuJob work{shape,
-                    {numeric::simd_algebra(), sampler_simd(), {plan_.functions.forward, plan_.functions.backward}},
-                    fit_tile(job, shape)};
+  const CpuJob work = prepare_job(plan_, shape, fit_tile(job, shape));
 
   RunLists run_lists(plan_, shape);
   std::deque<LazyCase> cases;
