@@ -65,8 +65,10 @@ Judge::Judge(const Sampling& sampling, const DesignGoal& goal, double effort, st
     : success(sampling, goal, effort, next_sample),
       safety(sampling.of_safety(), with_risk_as_delta(goal), effort, next_sample) {}
 
-bool Judge::looks_safe(const Design& design) {
-  return design.sizes().runs == 0 || safety.is_promising(safety.score(design));
+bool Judge::looks_safe(const Design& design, const std::function<void()>& on_start) {
+  if (design.sizes().runs == 0) return true;
+  on_start();
+  return safety.is_promising(safety.score(design));
 }
 
 Assessment Judge::certify(const ScoredDesign& screened, int attempt, const std::function<void(const Tally&)>& on_look) {

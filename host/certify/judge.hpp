@@ -40,7 +40,8 @@ struct Screen {
 struct Judge {
   Judge(const Sampling& sampling, const DesignGoal& goal, double effort, std::uint64_t& next_sample);
 
-  bool looks_safe(const Design& design);
+  /// Calls `on_start` if there is anything to screen.
+  bool looks_safe(const Design& design, const std::function<void()>& on_start);
   Assessment certify(const ScoredDesign& screened, int attempt, const std::function<void(const Tally&)>& on_look = {});
 
   Screen success;

@@ -8,6 +8,7 @@
 #include <sstream>
 
 #include "host/io/cell.hpp"
+#include "host/report/wording.hpp"
 
 namespace dsml::report {
 namespace {
@@ -33,15 +34,14 @@ std::string csv_line(const std::vector<std::string>& cells) { return fmt::format
 
 std::vector<std::string> design_cells(const Design& design, std::size_t row) {
   std::vector<std::string> cells;
-  if (design.experiments) cells.push_back(users_cell((*design.experiments)[row]));
-  for (const double value : design.points[row])
-    cells.push_back(design.experiments && std::isnan(value) ? "" : fmt::format("{}", value));
+  for (const auto& column : label_columns(design)) cells.push_back(users_cell(column.second[row]));
+  for (const double value : design.points[row]) cells.push_back(std::isnan(value) ? "" : fmt::format("{}", value));
   return cells;
 }
 
 std::string locations_csv(const Design& design) {
   std::vector<std::string> headers = design.features;
-  if (design.experiments) headers.insert(headers.begin(), "experiment");
+  for (const auto& column : label_columns(design)) headers.insert(headers.begin(), column.first);
   for (const std::string& name : design.other_columns) headers.push_back(users_cell(name));
   std::string csv = csv_line(headers);
   for (std::size_t row = 0; row < design.points.size(); ++row) {

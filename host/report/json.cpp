@@ -42,7 +42,7 @@ Json encode_points(const Design& design) {
   Json array = Json::array();
   for (const std::vector<double>& point : design.points) {
     Json object = Json::object();
-    if (design.experiments) object["experiment"] = (*design.experiments)[array.size()];
+    for (const auto& [header, cells] : report::label_columns(design)) object[header] = cells[array.size()];
     for (std::size_t column = 0; column < point.size(); ++column) {
       if (!std::isnan(point[column])) object[design.features[column]] = point[column];
     }

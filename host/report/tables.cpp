@@ -13,14 +13,14 @@ namespace dsml::report {
 Rows location_rows(const Design& design, const std::vector<Estimate>& without_point) {
   const bool has_worth = without_point.size() == design.points.size();
   Rows rows = {{words_for(design).item}};
-  if (design.experiments) rows[0].emplace_back("experiment");
+  for (const auto& column : label_columns(design)) rows[0].push_back(column.first);
   for (const std::string& name : design.features)
     rows[0].push_back(std::ranges::count(design.free, name) > 0 ? name + " (free)" : name);
   rows[0].insert(rows[0].end(), design.other_columns.begin(), design.other_columns.end());
   if (has_worth) rows[0].emplace_back("success without it");
   for (std::size_t point = 0; point < design.points.size(); ++point) {
     std::vector<std::string>& row = rows.emplace_back(1, std::to_string(point + 1));
-    if (design.experiments) row.push_back((*design.experiments)[point]);
+    for (const auto& column : label_columns(design)) row.push_back(column.second[point]);
     for (const double value : design.points[point])
       row.push_back(std::isnan(value) ? "" : fmt::format("{:.10g}", value));
     if (!design.other_columns.empty()) std::ranges::copy(design.other_cells[point], std::back_inserter(row));

@@ -201,10 +201,8 @@ std::string to_text(const Campaign& result) {
   }
   return fmt::format("Campaign ended as {} after {} in {} round(s).\n", report::status_name(result.status),
                      report::size_text(result.measured, result.cost), result.rounds.size()) +
-         line(result.measured.experiments
-                  ? fmt::format("{} run(s) broke their limits on the true plant.", result.unsafe_runs)
-                  : "") +
-         line(result.reason) + line(report::assumption(result.certificate.kernels)) + table(rows) +
+         line(report::unsafe_runs_text(result)) + line(result.reason) +
+         line(report::assumption(result.certificate.kernels)) + table(rows) +
          "\nSuccess on the true plant: " + line(report::estimate_text(result.simulated, false)) +
          table(report::task_rows(result.simulated)) + model_section(result.model, result.run) +
          backend_line(result.run);

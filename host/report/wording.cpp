@@ -82,6 +82,16 @@ const ItemWords& words_for(const Design& design) {
   return design.experiments ? kRuns : kPoints;
 }
 
+std::map<std::string, std::vector<std::string>> label_columns(const Design& design) {
+  if (!design.experiments) return {};
+  return {{"experiment", *design.experiments}};
+}
+
+std::string unsafe_runs_text(const Campaign& campaign) {
+  if (!campaign.measured.experiments) return "";
+  return fmt::format("{} run(s) broke their limits on the true plant.", campaign.unsafe_runs);
+}
+
 std::string size_text(const Design& design, double cost) {
   const std::size_t count = design.points.size();
   return fmt::format("{} {}{}{}", count == 0 ? "no new" : std::to_string(count), words_for(design).measurement,

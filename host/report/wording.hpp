@@ -18,6 +18,10 @@ struct ItemWords {
   const char* marker;
 };
 const ItemWords& words_for(const Design& design);
+/// The columns of text that come before a design's values, by header: for runs, their experiment.
+std::map<std::string, std::vector<std::string>> label_columns(const Design& design);
+/// Empty for points.
+std::string unsafe_runs_text(const Campaign& campaign);
 /// Such as "2 runs" or "no new measurements", with the cost if that is not just their number.
 std::string size_text(const Design& design, double cost);
 

@@ -156,8 +156,7 @@ bool Search::raise_caution() {
 }
 
 Design Search::make_safe(Design design) {
-  if (design.sizes().runs > 0) report("checking safety", design.size());
-  while (!judge_.looks_safe(design)) {
+  while (!judge_.looks_safe(design, [&] { report("checking safety", design.size()); })) {
     if (!raise_caution()) return {};
     design = space_.tidy_all(space_.retreat(std::move(design)));
   }

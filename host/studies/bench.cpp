@@ -84,8 +84,8 @@ void time_samplers(Session& session, const Design& design, const Options& option
         options.progress({fmt::format("timing {} on {}", timing.sampler, timing.backend), design.size()});
       }
       for (const bool gradient : {false, true}) {
-        // That of runs is by differences, which are more samples of the other kind.
-        if (gradient && design.sizes().runs > 0) continue;
+        // Only points have one. That of runs is by differences, which are more samples of the other kind.
+        if (gradient && design.points().empty()) continue;
         timing.gradient = gradient;
         measure(*backend, groups, timing);
         if (sampler == Sampler::kExact) timing.gflops = timing.samples_per_second * result.flops_per_sample / 1e9;

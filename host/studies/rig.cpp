@@ -43,7 +43,7 @@ void Rig::measure(const Design& design, const Posterior& model, Dataset& dataset
   Locations points = design.points();
   std::vector<std::vector<double>> values(plan_.gps.size());
   for (int gp = 0; gp < plan_.sizes.gp_count; ++gp) values[gp] = plan_.true_values(gp, points);
-  if (design.sizes().runs > 0) make_runs(design, points, values);
+  make_runs({design.runs()}, points, values);
   const MeasurementNoise sensors(plant_, plan_.processes, sensor_stds_);
   for (int gp = 0; gp < plan_.sizes.gp_count; ++gp) {
     const std::vector<double> added = sensors.variances(gp, points);

@@ -113,7 +113,8 @@ void explain(const Outcome& outcome, bool is_interrupted, const Plant& plant, co
         Status::kCertified,
         fmt::format(
             "Under the model, all tasks succeed together with probability above {:.10g}{}, at {:.10g}% confidence.{}",
-            result.target, outcome.design.sizes().runs > 0 ? safety : "", 100 * plant.goal().confidence,
+            result.target, outcome.assessment && outcome.assessment->safety ? safety : "",
+            100 * plant.goal().confidence,
             outcome.is_complete ? ""
                                 : fmt::format(" The time limit ended the search for fewer {}s.", space.traits().item)));
   } else if (!outcome.is_complete) {

@@ -50,6 +50,9 @@ inline constexpr double kMishapLoss = 10;
 namespace detail {
 
 DSML_HD inline bool has_runs(const Sample& sample) { return sample.of.runs != nullptr; }
+DSML_HD inline int run_count(const Sample& sample) {
+  return has_runs(sample) ? sample.of.runs->job.plan.task_count : 0;
+}
 DSML_HD inline bool has_tasks(const Sample& sample) {
   return !has_runs(sample) || sample.of.runs->question == Question::kSuccess;
 }

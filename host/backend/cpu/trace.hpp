@@ -123,8 +123,7 @@ struct Trace {
   explicit Trace(const kernels::Sample& sample) {
     for (int index = 0; kernels::detail::has_tasks(sample) && index < sample.job.plan.task_count; ++index)
       tasks.emplace_back(sample, index);
-    for (int index = 0; sample.of.runs != nullptr && index < sample.runs().job.plan.task_count; ++index)
-      runs.emplace_back(sample.runs(), index);
+    for (int index = 0; index < kernels::detail::run_count(sample); ++index) runs.emplace_back(sample.runs(), index);
   }
 
   /// The tasks, then the runs.
