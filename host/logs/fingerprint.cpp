@@ -66,14 +66,17 @@ std::uint64_t digest(const T& value) {
 
 }  // namespace
 
-std::uint64_t fingerprint(const Plant& plant) {
-  Problem problem = plant.problem();
+std::uint64_t fingerprint(Problem problem) {
   problem.file.clear();
   problem.lines.clear();
   problem.notes.clear();
-  // These have the contents of its tables and networks too.
-  problem.functions = plant.vocabulary().functions();
   return digest(problem);
+}
+
+std::uint64_t fingerprint(const Plant& plant) {
+  Problem problem = plant.problem();
+  problem.functions = plant.vocabulary().functions();
+  return fingerprint(std::move(problem));
 }
 
 std::uint64_t fingerprint(const Dataset& dataset) {

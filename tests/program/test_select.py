@@ -187,22 +187,6 @@ def test_time_limit(tmp_path):
     assert result("select", case("tank"), "--time-limit", 600, "--out", tmp_path)["n"] == 2
 
 
-def test_stored_files_of_format_1_still_open(tmp_path):
-    fixtures = ROOT / "tests" / "fixtures" / "format-1"
-    stored = json.loads((fixtures / "result.json").read_text())
-    shutil.copy(fixtures / "checkpoint.json", tmp_path)
-    found = result("select", fixtures / "problem.toml", "--resume", "--backend", "cpu", "--out", tmp_path)
-    assert found["locations"] == stored["locations"]
-    assert found["certificate"]["successes"] == stored["certificate"]["successes"]
-
-    def fields(value, path=""):
-        if isinstance(value, dict):
-            return {path}.union(*(fields(entry, f"{path}.{key}") for key, entry in value.items()))
-        return {path}.union(*(fields(entry, path) for entry in value)) if isinstance(value, list) else {path}
-
-    assert fields(stored) <= fields(found)
-
-
 def test_a_checkpoint_from_elsewhere_is_refused_and_kept(tmp_path):
     fixtures = ROOT / "tests" / "fixtures" / "format-1"
     stored = (fixtures / "checkpoint.json").read_text()

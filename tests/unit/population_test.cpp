@@ -27,9 +27,16 @@ class Population : public testing::Test {
 
   engine::SearchState search(engine::SearchState state, int width) {
     const Options options;
+    std::size_t rounds = 0;
+    const auto keep = [&](const engine::SearchState& last) {
+      state = last;
+      rounds = counted.cases.size();
+    };
     engine::Search({counted, pilot, Sampler::kExact, {}, width}, region, engine.plant.goal(), options, state,
-                   engine::Aim::kCheapestDesign, {.checkpoint = [&](const engine::SearchState& last) { state = last; }})
+                   engine::Aim::kCheapestDesign, {keep})
         .run();
+    // What follows the last stage only describes the result.
+    counted.cases.resize(rounds);
     return state;
   }
 

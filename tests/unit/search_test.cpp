@@ -8,6 +8,7 @@
 #include "host/certify/certificate.hpp"
 #include "host/certify/evidence.hpp"
 #include "host/numeric/statistics.hpp"
+#include "host/search/checkpoint.hpp"
 #include "tests/support/helpers.hpp"
 
 namespace dsml::test {
@@ -165,30 +166,56 @@ TEST(Select, TwoRunsInOneProcessDoNotDisturbEachOther) {
   EXPECT_EQ(cautious, run("cautious"));
 }
 
-TEST(Select, ResumesFromAnyInterruptionToTheSameResult) {
-  const Problem problem = load_case("tank");
-  int reports = 0;
-  Options options{
-      .effort = 0.2,
-      .checkpoint = std::filesystem::path(testing::TempDir()) / ("dsml-" + std::to_string(getpid()) + ".json")};
+Options resumable() {
+  const auto file = std::filesystem::path(testing::TempDir()) / ("dsml-" + std::to_string(getpid()) + ".json");
+  std::filesystem::remove(file);
+  return {.effort = 0.2, .checkpoint = file, .resume = true};
+}
+
+/// Stops the search at every other report of its progress, and resumes it. `start` lays out the first checkpoint.
+void expect_same_result_on_resuming(const Problem& problem, Options options, const std::function<void()>& start,
+                                    const std::string& stage_on_the_way) {
+  std::vector<std::string> stages;
   const std::thread::id caller = std::this_thread::get_id();
-  options.progress = [&](const Progress& /*progress*/) { ++reports; };
-  const std::string unbroken = to_json(select(problem, options));
-  const int all = reports;
-  ASSERT_GT(all, 5);
-  for (int stop = 1; stop < all - 2; stop += 2) {
-    std::filesystem::remove(options.checkpoint);
-    reports = 0;
+  options.progress = [&](const Progress& progress) { stages.push_back(progress.stage); };
+  start();
+  const Selection unbroken = select(problem, options);
+  const std::size_t all = stages.size();
+  ASSERT_EQ(unbroken.status, Status::kCertified);
+  ASSERT_GT(stages.end() - std::ranges::find(stages, stage_on_the_way), 4);
+  for (std::size_t stop = 1; stop + 2 < all; stop += 2) {
+    start();
+    stages.clear();
     Options broken = options;
     broken.cancelled = [&] {
       EXPECT_EQ(std::this_thread::get_id(), caller);
-      return reports >= stop;
+      return stages.size() >= stop;
     };
     EXPECT_EQ(select(problem, broken).status, Status::kInterrupted);
-    options.resume = true;
-    EXPECT_EQ(to_json(select(problem, options)), unbroken) << "stopped at report " << stop;
+    EXPECT_EQ(to_json(select(problem, options)), to_json(unbroken)) << "stopped at report " << stop;
   }
   std::filesystem::remove(options.checkpoint);
+}
+
+TEST(Select, ResumesFromAnyInterruptionToTheSameResult) {
+  for (const char* name : {"tank", "runs"}) {
+    expect_same_result_on_resuming(load_case(name), resumable(), resumable, "searching");
+  }
+}
+
+TEST(Select, ResumesRunsAfterAFailedCertificateToTheSameResult) {
+  const Problem problem = load_case("runs");
+  const Options options = resumable();
+  select(problem, options);
+  const Engine made(problem);
+  const auto space = engine::DesignSpace::of(made.plant, made.plan.coordinate_scales);
+  const engine::Checkpoint checkpoint{made.plant, made.dataset, *space, options, "given"};
+  // Runs that stand still, with the score of good ones: what a very lucky screening would leave.
+  engine::ScoredDesign lucky = *checkpoint.load(made.plan).leading();
+  for (engine::Item& run : lucky.design.items) run.values = {0, 0};
+  const engine::SearchState state{
+      .phase = engine::Phase::kCertify, .best = {{lucky.design.size(), lucky}}, .contenders = {lucky}};
+  expect_same_result_on_resuming(problem, options, [&] { checkpoint.save(state); }, "trying again");
 }
 
 TEST(Problem, BuiltInCodeIsCheckedToo) {
