@@ -3,6 +3,7 @@ JOBS ?= $(shell nproc)
 WERROR ?= OFF
 UNITY ?= ON
 FUZZ_SECONDS ?= 300
+SANITIZE ?= all
 TOOLS := $(CURDIR)/build/tools
 PEERS := $(CURDIR)/build/peers
 LAUNCHER = $$(command -v ccache)
@@ -12,7 +13,7 @@ CONFIGURE = cmake --log-level=NOTICE -DDSML_WERROR=$(WERROR) \
 # Lets checkouts in other folders share the compiler cache.
 export CCACHE_BASEDIR := $(CURDIR)
 
-.PHONY: all demo dev test lint format bench peers fuzz clean test-packages
+.PHONY: all demo dev test lint format bench peers fuzz sanitize clean test-packages
 .NOTPARALLEL:
 
 all:
@@ -69,6 +70,9 @@ peers: dev $(PEERS)/ready
 fuzz:
 	@cmake/packages.sh fuzz
 	tests/fuzz/run.sh clang++-22 $(FUZZ_SECONDS)
+
+sanitize: test-packages
+	tests/sanitize.sh $(SANITIZE) $(JOBS) -DCMAKE_CXX_COMPILER_LAUNCHER=$(LAUNCHER)
 
 clean:
 	rm -rf build
