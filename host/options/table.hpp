@@ -1,6 +1,7 @@
 // The options that users set by name. The command line, C, Python and the checks of ranks all read this one table.
 #pragma once
 
+#include "dsml/error.hpp"
 #include "dsml/options.hpp"
 #include "host/numeric/parallel.hpp"
 
@@ -49,8 +50,8 @@ inline std::span<const char* const> choices_of(Sampler /*any*/) { return kSample
 inline std::span<const char* const> choices_of(ModelChoice /*any*/) { return kModelNames; }
 inline std::span<const char* const> choices_of(StopRule /*any*/) { return kStopNames; }
 
-/// Throws InputError if `text` is no value of that option.
-void set_option(Options& options, const std::string& name, const std::string& text);
+/// Throws InputError if `text` is no value of that option. The Python module calls it across the library's edge.
+DSML_EXPORT void set_option(Options& options, const std::string& name, const std::string& text);
 /// Those that all ranks must share, as flags.
 std::string shared_flags(const Options& options);
 

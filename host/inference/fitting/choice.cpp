@@ -119,7 +119,13 @@ class Tournament {
       challengers.push_back(incumbent.structure);
       challengers.back().gp.terms.push_back(std::move(term));
     }
-    challenge(incumbent, std::move(challengers));
+    const Contender winner = challenge(incumbent, std::move(challengers));
+    if (winner.score.kernel == incumbent.score.kernel) return;
+    // It may have won only by finding better values for the terms that both have.
+    const Contender again = fit_contender(fitter_, incumbent.structure, data_, 1, &winner.optimum.values);
+    for (Contender& known : field_) {
+      if (known.score.kernel == again.score.kernel && again.score.score < known.score.score) known = again;
+    }
   }
 
   std::vector<Contender> ranking() {
