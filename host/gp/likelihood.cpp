@@ -8,7 +8,7 @@
 namespace dsml::engine {
 namespace {
 
-using Kind = Parameter::Kind;
+using Kind = Hyperparameter::Kind;
 
 /// Derivatives of one term's Gram matrix, for one column of its lower triangle at a time.
 ///
@@ -47,7 +47,7 @@ class TermSlopes {
   }
 
   /// With respect to the logarithm of `parameter`, from the diagonal down.
-  void write(const Parameter& parameter, double* strip) const {
+  void write(const Hyperparameter& parameter, double* strip) const {
     const double* values = entries_.data();
     const int axis = parameter.axis;
     const int feature = term_.feature[axis];
@@ -97,7 +97,7 @@ class TermSlopes {
 };
 
 /// Of a change in the parameter's logarithm, that the noise's follows. On its floor, it follows the signal.
-double noise_share(const Process& process, const Parameter& parameter) {
+double noise_share(const Process& process, const Hyperparameter& parameter) {
   if (process.noise_variance > process.least_variance) return parameter.kind == Kind::kNoise ? 1 : 0;
   const kernels::Term& term = process.kernel.terms[parameter.term];
   return parameter.kind == Kind::kSignal && !term.has_gain() ? term.variance / summed_amplitudes(process.kernel) : 0;
@@ -105,7 +105,7 @@ double noise_share(const Process& process, const Parameter& parameter) {
 
 }  // namespace
 
-double Parameter::get(const Hyperparameters& values) const {
+double Hyperparameter::get(const Hyperparameters& values) const {
   const KernelTerm& own = values.gp.terms[term];
   switch (kind) {
     case Kind::kLengthscale:
@@ -121,7 +121,7 @@ double Parameter::get(const Hyperparameters& values) const {
   }
 }
 
-void Parameter::set(Hyperparameters& values, double value) const {
+void Hyperparameter::set(Hyperparameters& values, double value) const {
   KernelTerm& own = values.gp.terms[term];
   switch (kind) {
     case Kind::kLengthscale:
@@ -141,7 +141,8 @@ void Parameter::set(Hyperparameters& values, double value) const {
   }
 }
 
-LikelihoodSlopes likelihood_slopes(const Process& process, std::span<const Parameter> parameters, bool wants_pulls) {
+LikelihoodSlopes likelihood_slopes(const Process& process, std::span<const Hyperparameter> parameters,
+                                   bool wants_pulls) {
   const numeric::SimdAlgebra algebra = numeric::simd_algebra();
   const int size = process.data.rows();
   const auto count = static_cast<int>(parameters.size());
@@ -185,7 +186,7 @@ LikelihoodSlopes likelihood_slopes(const Process& process, std::span<const Param
 }
 
 double negative_log_likelihood(const Hyperparameters& values, const Observations& data,
-                               std::span<const Parameter> parameters, std::span<double> gradient) {
+                               std::span<const Hyperparameter> parameters, std::span<double> gradient) {
   const Process process = Process::condition(Kernel::from(values.gp), values.noise_std, data);
   if (!gradient.empty()) std::ranges::copy(likelihood_slopes(process, parameters).gradient, gradient.begin());
   return process.negative_log_likelihood();

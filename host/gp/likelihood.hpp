@@ -15,7 +15,7 @@ struct Hyperparameters {
 };
 
 /// One value that is being fitted.
-struct Parameter {
+struct Hyperparameter {
   enum class Kind : std::uint8_t { kLengthscale, kSignal, kAlpha, kPeriod, kNoise };
 
   Kind kind;
@@ -36,11 +36,11 @@ struct LikelihoodSlopes {
   Matrix pulls;                  ///< a column dK K^-1 y for each, if wanted
 };
 
-LikelihoodSlopes likelihood_slopes(const Process& process, std::span<const Parameter> parameters,
+LikelihoodSlopes likelihood_slopes(const Process& process, std::span<const Hyperparameter> parameters,
                                    bool wants_pulls = false);
 
 /// Conditions a process for its likelihood and, unless `gradient` is empty, its slopes.
 double negative_log_likelihood(const Hyperparameters& values, const Observations& data,
-                               std::span<const Parameter> parameters = {}, std::span<double> gradient = {});
+                               std::span<const Hyperparameter> parameters = {}, std::span<double> gradient = {});
 
 }  // namespace dsml::engine

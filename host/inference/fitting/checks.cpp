@@ -11,7 +11,7 @@
 namespace dsml::engine {
 namespace {
 
-using Kind = Parameter::Kind;
+using Kind = Hyperparameter::Kind;
 
 /// The chance that each test warns of a true model.
 constexpr double kFalseAlarm = 0.002;
@@ -30,7 +30,7 @@ constexpr double kDecisiveGap = 15;
 constexpr int kRivalRows = 120;
 constexpr int kLeastRivalRows = 20;
 
-std::string describe(const Parameter& parameter, const Hyperparameters& values) {
+std::string describe(const Hyperparameter& parameter, const Hyperparameters& values) {
   if (parameter.kind == Kind::kNoise) return "noise_std";
   const KernelTerm& term = values.gp.terms[parameter.term];
   const std::string owner = values.gp.terms.size() > 1 ? " of " + describe_kernel({term.features, {term}}) : "";
@@ -40,7 +40,7 @@ std::string describe(const Parameter& parameter, const Hyperparameters& values) 
                      term.features[parameter.axis]);
 }
 
-const char* advice_at_bound(const Parameter& parameter, bool is_upper) {
+const char* advice_at_bound(const Hyperparameter& parameter, bool is_upper) {
   switch (parameter.kind) {
     case Kind::kLengthscale:
       return is_upper ? "the data shows no effect of this feature: remove it if it has none, else log data in which it "
@@ -155,11 +155,11 @@ void Checker::check_parameters(const Fitter& fitter, const Structure& structure,
     warn(fmt::format("{} is constant in the data, so its lengthscale is not pinned down and {}", name, guess),
          "give lengthscales, log data in which it varies, or remove the feature");
   }
-  const std::vector<Parameter> parameters = free_parameters(structure, fitter.scales).parameters;
+  const std::vector<Hyperparameter> parameters = free_parameters(structure, fitter.scales).parameters;
   if (parameters.empty()) return;
   const Observations rows = fitter.subset(data, kProbeRows);
   const double allowance = negative_log_likelihood(values, rows) + (kLooseCost * rows.rows() / data.rows());
-  for (const Parameter& parameter : parameters) {
+  for (const Hyperparameter& parameter : parameters) {
     // A large alpha is the SE kernel, and a long lengthscale of a linear term is a slope of zero.
     if (parameter.kind == Kind::kAlpha ||
         (parameter.kind == Kind::kLengthscale && family_of(values.gp.terms[parameter.term]) == Family::kLinear))

@@ -24,9 +24,9 @@ constexpr std::size_t kFinalists = 4;
 constexpr int kFinalCells = 250;
 
 Contender score_contender(const Fitter& fitter, const Structure& structure, const Optimum& optimum, int rows) {
-  const std::vector<Parameter> parameters = free_parameters(structure, fitter.scales).parameters;
+  const std::vector<Hyperparameter> parameters = free_parameters(structure, fitter.scales).parameters;
   const auto count = static_cast<int>(parameters.size());
-  const auto periods = std::ranges::count(parameters, Parameter::Kind::kPeriod, &Parameter::kind);
+  const auto periods = std::ranges::count(parameters, Hyperparameter::Kind::kPeriod, &Hyperparameter::kind);
   const double penalty = (count * penalty_for_parameter(rows)) + (kPeriodPenalty * static_cast<double>(periods));
   return {structure, optimum, {describe_kernel(structure.gp), optimum.nlml, count, optimum.nlml + penalty}};
 }

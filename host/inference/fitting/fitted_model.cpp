@@ -144,7 +144,7 @@ class StateFitter {
 
   [[nodiscard]] Conditioned refine(const Contender& contender) const {
     Hyperparameters values = fitter_.refine(contender.structure, data_, contender.optimum.values);
-    for (const Parameter& parameter : free_parameters(contender.structure, fitter_.scales).parameters) {
+    for (const Hyperparameter& parameter : free_parameters(contender.structure, fitter_.scales).parameters) {
       parameter.set(values, round_for_print(parameter.get(values), kFittedDigits));
     }
     return {values, data_, fitter_.threads};

@@ -11,7 +11,7 @@
 namespace dsml::engine {
 namespace {
 
-using Kind = Parameter::Kind;
+using Kind = Hyperparameter::Kind;
 
 double magnitude(std::span<const double> values) {
   return std::hypot(numeric::mean(values), numeric::standard_deviation(values));

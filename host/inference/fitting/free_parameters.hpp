@@ -32,7 +32,7 @@ struct Structure {
 
 struct FreeParameters {
   Hyperparameters start;
-  std::vector<Parameter> parameters;
+  std::vector<Hyperparameter> parameters;
 };
 
 FreeParameters free_parameters(const Structure& structure, const DataScales& scales);

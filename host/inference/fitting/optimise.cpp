@@ -12,7 +12,7 @@
 namespace dsml::engine {
 namespace {
 
-using Kind = Parameter::Kind;
+using Kind = Hyperparameter::Kind;
 
 constexpr int kMiddleRows = 400;
 constexpr int kBlockRows = 400;
@@ -29,7 +29,7 @@ constexpr double kPeriodsPerRange = 4;
 /// One run of L-BFGS on the summed likelihood of independent blocks of rows.
 class Descent {
  public:
-  Descent(const std::vector<Parameter>& parameters, std::span<const Observations> blocks,
+  Descent(const std::vector<Hyperparameter>& parameters, std::span<const Observations> blocks,
           const numeric::Threads& threads, const Hyperparameters& start)
       : parameters_(parameters), blocks_(blocks), threads_(threads), best_{start, INFINITY} {
     for (const Observations& block : blocks) rows_ += block.rows();
@@ -39,7 +39,7 @@ class Descent {
     std::vector<double> position;
     std::vector<double> low;
     std::vector<double> high;
-    for (const Parameter& parameter : parameters_) {
+    for (const Hyperparameter& parameter : parameters_) {
       low.push_back(std::log(parameter.low));
       high.push_back(std::log(parameter.high));
       position.push_back(
@@ -103,7 +103,7 @@ class Descent {
     return knee_ + std::log1p(excess);
   }
 
-  const std::vector<Parameter>& parameters_;
+  const std::vector<Hyperparameter>& parameters_;
   std::span<const Observations> blocks_;
   const numeric::Threads& threads_;
   Optimum best_;
@@ -115,7 +115,7 @@ class Descent {
 
 Hyperparameters random_start(const FreeParameters& free, numeric::Random& random) {
   Hyperparameters values = free.start;
-  for (const Parameter& parameter : free.parameters) {
+  for (const Hyperparameter& parameter : free.parameters) {
     const double share = random.uniform();
     if (parameter.kind == Kind::kLengthscale) parameter.set(values, parameter.typical * 0.1 * std::pow(30.0, share));
     if (parameter.kind == Kind::kNoise) parameter.set(values, parameter.typical * 0.1 * std::pow(20.0, share));
@@ -126,7 +126,7 @@ Hyperparameters random_start(const FreeParameters& free, numeric::Random& random
 /// The likelihood has a narrow well at the right period, which no descent would find from afar.
 void scan_periods(const FreeParameters& free, const Observations& data, Hyperparameters& values,
                   const std::vector<bool>& is_settled) {
-  for (const Parameter& parameter : free.parameters) {
+  for (const Hyperparameter& parameter : free.parameters) {
     if (parameter.kind != Kind::kPeriod || is_settled[parameter.term]) continue;
     if (free.parameters.back().kind == Kind::kNoise) {
       values.noise_std = std::max(values.noise_std, free.start.noise_std);
@@ -138,7 +138,7 @@ void scan_periods(const FreeParameters& free, const Observations& data, Hyperpar
     for (int cycles = 1; cycles <= kPeriodsScanned; ++cycles) {
       const double period = parameter.typical * kPeriodsPerRange / cycles;
       parameter.set(trial, period);
-      for (const Parameter& other : free.parameters) {
+      for (const Hyperparameter& other : free.parameters) {
         if (other.kind == Kind::kLengthscale && other.term == parameter.term && other.axis == parameter.axis) {
           other.set(trial, std::min(other.get(trial), period / 4));
         }
@@ -154,7 +154,7 @@ void scan_periods(const FreeParameters& free, const Observations& data, Hyperpar
 /// Gives the terms that `hint` has with the same family, and so needs no scan for.
 std::vector<bool> take_hint(const FreeParameters& free, const Hyperparameters& hint, Hyperparameters& values) {
   std::vector<bool> is_settled(values.gp.terms.size());
-  for (const Parameter& parameter : free.parameters) {
+  for (const Hyperparameter& parameter : free.parameters) {
     if (parameter.kind == Kind::kNoise) {
       values.noise_std = hint.noise_std;
       continue;
@@ -167,7 +167,7 @@ std::vector<bool> take_hint(const FreeParameters& free, const Hyperparameters& h
                             (parameter.kind == Kind::kLengthscale || parameter.kind == Kind::kSignal);
       if (other.features != own.features || other.times != own.times || (other.kernel != own.kernel && !is_alike))
         continue;
-      Parameter source = parameter;
+      Hyperparameter source = parameter;
       source.term = term;
       parameter.set(values, source.get(hint));
       if (other.kernel == own.kernel) is_settled[parameter.term] = true;
@@ -219,7 +219,7 @@ Hyperparameters Fitter::refine(const Structure& structure, const Observations& d
   if (data.rows() > kMiddleRows) {
     // More rows can show as fine structure what fewer took for noise.
     Hyperparameters finer = values;
-    for (const Parameter& parameter : free.parameters) {
+    for (const Hyperparameter& parameter : free.parameters) {
       if (parameter.kind == Kind::kLengthscale) {
         parameter.set(finer, std::min(parameter.get(values), parameter.typical) / 4);
       }

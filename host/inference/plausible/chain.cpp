@@ -125,7 +125,7 @@ void Chain::change_family(int term, bool is_greedy) {
       (kLogStretches[roughness(position.families[term])] - kLogStretches[roughness(point_.position.families[term])]);
   for (std::size_t index = 0; index < position.scores.size(); ++index) {
     const Variable& variable = prior.variables()[index];
-    if (variable.parameter.belongs_to(term) && variable.parameter.kind == Parameter::Kind::kLengthscale) {
+    if (variable.parameter.belongs_to(term) && variable.parameter.kind == Hyperparameter::Kind::kLengthscale) {
       position.scores[index] += stretch / variable.width;
     }
   }

@@ -86,7 +86,7 @@ Evaluated Density::evaluate(Position position, const Evaluated* near) const {
 }
 
 LocalShape Density::shape_at(const Evaluated& point) const {
-  std::vector<Parameter> parameters;
+  std::vector<Hyperparameter> parameters;
   std::ranges::transform(prior_.variables(), std::back_inserter(parameters), &Variable::parameter);
   auto [slopes, pulls] = likelihood_slopes(point.process, parameters, true);
   Matrix gradient(pulls.columns(), 1);

@@ -73,10 +73,10 @@ Hyperparameters widest_of(const KernelPrior& prior, const std::vector<Position>&
   for (std::size_t index = 0; index < prior.variables().size(); ++index) {
     const Variable& variable = prior.variables()[index];
     std::vector<double> scores = scores_of(draws, index);
-    const bool is_slope = variable.parameter.kind == Parameter::Kind::kLengthscale &&
+    const bool is_slope = variable.parameter.kind == Hyperparameter::Kind::kLengthscale &&
                           position.families[variable.parameter.term] == Family::kLinear;
     position.scores[index] = numeric::mean(scores);
-    if (!is_slope && variable.parameter.kind != Parameter::Kind::kSignal) continue;
+    if (!is_slope && variable.parameter.kind != Hyperparameter::Kind::kSignal) continue;
     const double power = (is_slope ? -2 : 2) * variable.width;
     for (double& score : scores) score *= power;
     position.scores[index] = (numeric::log_sum_exp(scores) - std::log(static_cast<double>(scores.size()))) / power;

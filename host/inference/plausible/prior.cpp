@@ -8,7 +8,7 @@
 namespace dsml::engine {
 namespace {
 
-using Kind = Parameter::Kind;
+using Kind = Hyperparameter::Kind;
 
 /// Each term's amplitude is centred on the rms of g over this power of the number of terms: 1/e of it for five.
 constexpr double kAmplitudeSharing = 0.6;
@@ -63,7 +63,7 @@ class PriorMaker {
         amplitude_(expected_size(scales, reach) / std::pow(shape.gp.terms.size(), kAmplitudeSharing)) {}
 
   /// `fitted` is read only for terms that the problem names.
-  [[nodiscard]] Variable make(const Parameter& parameter, const Hyperparameters& fitted) const {
+  [[nodiscard]] Variable make(const Hyperparameter& parameter, const Hyperparameters& fitted) const {
     const auto around = [&](double typical, double width) { return Variable{parameter, std::log(typical), width}; };
     const KernelTerm& term = shape_.gp.terms[parameter.term];
     const bool is_linear = family_of(term) == Family::kLinear;
@@ -128,7 +128,7 @@ const KernelTerm* counterpart(const Gp& fitted, const KernelTerm& own, int index
 
 /// The score at which a variable agrees with `term`, which is null if the fit has no use for its own.
 double starting_score(const Variable& variable, const KernelTerm& own, const KernelTerm* term, double noise_std) {
-  const Parameter& parameter = variable.parameter;
+  const Hyperparameter& parameter = variable.parameter;
   if (parameter.kind == Kind::kSignal) {
     return term == nullptr ? std::min(0.0, variable.score(kUnusedAmplitude * noise_std))
                            : variable.score(term->signal_std.value_or(1));
@@ -167,7 +167,7 @@ KernelPrior::KernelPrior(const Structure& given, const Observations& data, const
     fitted_.families.push_back(takes_family ? family : kernel_.terms[index].family);
   }
   const PriorMaker maker(shape_, scales, reach);
-  for (const Parameter& parameter : free.parameters) {
+  for (const Hyperparameter& parameter : free.parameters) {
     const Variable& variable = variables_.emplace_back(maker.make(parameter, fitted));
     double score = 0;
     if (variable.is_noise()) {
@@ -183,7 +183,7 @@ Kernel KernelPrior::kernel_at(const Position& position) const {
   Kernel kernel = kernel_;
   for (int term = 0; term < term_count(); ++term) kernel.terms[term].family = position.families[term];
   for (std::size_t index = 0; index < variables_.size(); ++index) {
-    const Parameter& parameter = variables_[index].parameter;
+    const Hyperparameter& parameter = variables_[index].parameter;
     const double value = variables_[index].value(position.scores[index]);
     kernels::Term& term = kernel.terms[parameter.term];
     if (parameter.kind == Kind::kLengthscale) term.scale[parameter.axis] = 1 / value;

@@ -20,13 +20,13 @@ struct Position {
 };
 
 struct Variable {
-  Parameter parameter;
+  Hyperparameter parameter;
   double centre;  ///< of the logarithm
   double width;
 
   [[nodiscard]] double value(double score) const { return std::exp(centre + (width * score)); }
   [[nodiscard]] double score(double value) const { return (std::log(value) - centre) / width; }
-  [[nodiscard]] bool is_noise() const { return parameter.kind == Parameter::Kind::kNoise; }
+  [[nodiscard]] bool is_noise() const { return parameter.kind == Hyperparameter::Kind::kNoise; }
 };
 
 class KernelPrior {
