@@ -343,6 +343,8 @@ EVEN = [0.1099, 0.0627, 0.0006, -0.0586, -0.1004]
 )
 def test_reported_faults_have_their_right_values(problem, means, tolerance):
     path = SHARED / "faults" / problem
+    if not path.exists():
+        pytest.skip(f"../shared has no {problem}")
     assert result("predict", path, "--at", path.with_name("at.csv"))["states"][-1]["mean"] == pytest.approx(
         means, abs=tolerance
     )

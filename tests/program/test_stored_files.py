@@ -4,6 +4,7 @@ import json
 import shutil
 
 import pytest
+
 from helpers import ROOT, edited, result, run
 
 FIXTURES = ROOT / "tests" / "fixtures"
