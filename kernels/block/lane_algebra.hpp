@@ -1,0 +1,39 @@
+// The few operations of the filter, for one lane of a block on its own.
+#pragma once
+
+#include "../gp/covariance.hpp"
+
+namespace dsml::kernels {
+
+template <class Calls>
+struct LaneAlgebra {
+  [[nodiscard]] DSML_HD static Calls calls() { return {}; }
+
+  DSML_HD static void copy(const double* from, int count, double* to) {
+    DSML_DEVICE_NO_UNROLL
+    for (int index = 0; index < count; ++index) to[index] = from[index];
+  }
+
+  DSML_DEVICE_NOINLINE DSML_HD static void add_scaled(double factor, const double* from, int count, double* to) {
+    for (int index = 0; index < count; ++index) to[index] += factor * from[index];
+  }
+
+  [[nodiscard]] DSML_HD static double dot(const double* a, const double* b, int count) {
+    double sum = 0;
+    DSML_DEVICE_NO_UNROLL
+
+    for (int index = 0; index < count; ++index) sum += a[index] * b[index];
+    return sum;
+  }
+
+  DSML_HD static void covariances(Covariance kernel, const double* point, Points others, int count, double* values,
+                                  int slope_stride) {
+    double* slopes = slope_stride == 0 ? nullptr : values + slope_stride;
+    DSML_DEVICE_NO_UNROLL
+    for (int row = 0; row < count; ++row) {
+      values[row] = covariances_with<1>(kernel, point, others, {row, 1, row + 1}, {slopes, slope_stride}).at[0];
+    }
+  }
+};
+
+}  // namespace dsml::kernels
