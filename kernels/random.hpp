@@ -15,7 +15,7 @@ DSML_HD constexpr std::uint64_t sample_number(Stream stream, std::uint64_t index
   return (static_cast<std::uint64_t>(stream) << 56U) + index;
 }
 
-enum class Purpose : std::uint8_t { kMeasurement, kBasis, kInitialState, kStep, kResidual, kChoice };
+enum class Purpose : std::uint8_t { kMeasurement, kBasis, kInitialState, kStep, kResidual, kChoice, kWorld };
 
 /// The pairs of normals that one task and slot have at `count` steps in a row.
 struct NormalRun {

@@ -2,8 +2,8 @@ find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module)
 execute_process(COMMAND ${Python_EXECUTABLE} -m pybind11 --cmakedir OUTPUT_VARIABLE pybind11_ROOT OUTPUT_STRIP_TRAILING_WHITESPACE)
 find_package(pybind11 CONFIG REQUIRED)
 
-python_add_library(dsml_python MODULE WITH_SOABI core.cpp)
-target_link_libraries(dsml_python PRIVATE dsml dsml_settings pybind11::headers)
+python_add_library(dsml_python MODULE WITH_SOABI core.cpp ../host/options/parse.cpp ../host/expr/names.cpp)
+target_link_libraries(dsml_python PRIVATE dsml dsml_settings fmt::fmt pybind11::headers)
 target_compile_options(dsml_python PRIVATE -O1)
 set(package ${PROJECT_BINARY_DIR}/python/dsml)
 set_target_properties(dsml_python PROPERTIES

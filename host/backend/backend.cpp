@@ -13,8 +13,8 @@ std::int64_t Request::samples() const {
 
 Tally::Tally(const Plan& plan, const Design& design, bool has_gradient)
     : slots_{plan.sizes.task_count, plan.sizes.constraint_count,
-             has_gradient ? design.sizes().points * plan.sizes.coordinate_count : 0} {
-  const engine::Schedule schedule = plan.schedule(design);
+             has_gradient && !plan.joint ? design.sizes().points * plan.sizes.coordinate_count : 0} {
+  const engine::Schedule schedule = plan.schedule(plan.as_sampled(design));
   run_slots_ = {static_cast<int>(schedule.runs.size()), schedule.constraint_count};
   counts_.resize(slots_.runs() + (schedule.runs.empty() ? 0 : run_slots_.runs()));
 }

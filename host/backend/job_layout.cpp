@@ -14,6 +14,9 @@ using kernels::kPanel;
 using kernels::Offset;
 using kernels::round_up;
 
+/// One lane does most of the work of an MPC or a filter, where a whole block reads a factor.
+constexpr double kEntriesPerInstruction = 100;
+
 /// Hands out consecutive stretches that each start on a cache line and may be read past.
 class Arena {
  public:
@@ -54,7 +57,7 @@ GpExtent measure_extent(const Plan& plan, const Request& request, int gp, OwnFac
     extent.plant_rows = std::max(extent.plant_rows, rows);
     extent.shared_rows = std::max({extent.shared_rows, rows, known + learned});
     extent.own_factor = std::max(extent.own_factor, own_factor_size(rows, rows + extent.own_rows));
-    if (learned == 0) continue;
+    if (learned == 0 || plan.joint) continue;
     extent.known_rows = extent.shared_rows;
     if (needs.controller) extent.known_factor = std::max(extent.known_factor, own_factor_size(known, known + learned));
   }
@@ -110,7 +113,7 @@ kernels::GpLayout lay_out_gp(const kernels::Job& job, Offset tasks, Offset featu
   layout.covariances = arena.take(tasks * layout.row_stride);
   layout.path_values = arena.take(tasks);
   layout.weight_adjoints = arena.take(layout.row_stride);
-  layout.slopes = arena.take(job.wants_gradient || job.plan.has_mpc ? (features + 1) * column : 0);
+  layout.slopes = arena.take(job.wants_gradient || job.extras == kernels::Extras::kWith ? (features + 1) * column : 0);
   layout.own_factor = arena.take(extent.own_factor);
   if (extent.known_rows == 0) return layout;
   layout.known_points = arena.take(features * layout.row_stride);
@@ -121,15 +124,13 @@ kernels::GpLayout lay_out_gp(const kernels::Job& job, Offset tasks, Offset featu
 
 /// Gives the size of the room for a solve.
 Offset measure_mpc(const Plan& plan, JobLayout& shape) {
-  // One lane does most of an MPC's work, where a whole block reads a factor.
-  constexpr double kEntriesPerInstruction = 100;
   Offset room = 0;
   const auto add = [&](const kernels::TaskPlan& task, int steps) {
     if (task.mpc.steps == 0) return;
     Offset& size = shape.job.layout.mpc_plan_size;
     size = std::max(size, kernels::StageLaw::size(task.mpc) * task.mpc.steps);
     room = std::max(room, kernels::MpcRoom(task.mpc, plan.sizes.max_features).size);
-    shape.mpc_entries += steps * kEntriesPerInstruction * engine::mpc_work(task.mpc).instructions;
+    shape.lane_entries += steps * kEntriesPerInstruction * engine::mpc_work(task.mpc).instructions;
   };
   for (const kernels::TaskPlan& task : plan.tasks) add(task, task.horizon);
   for (const engine::ExperimentPlan& experiment : plan.experiments) add(experiment.task, shape.run_steps);
@@ -163,7 +164,7 @@ JobLayout lay_out_job(const Plan& plan, const Request& request, std::uint64_t se
   job.plan = sizes;
   job.method = request.cases.front().basis ? kernels::Method::kLowRank : kernels::Method::kExact;
   job.seed = seed;
-  job.extras = runs.count > 0 || sizes.has_mpc ? kernels::Extras::kWith : kernels::Extras::kWithout;
+  job.extras = runs.count > 0 || sizes.has_mpc || plan.joint ? kernels::Extras::kWith : kernels::Extras::kWithout;
   job.wants_gradient = request.gradient && shape.design_points > 0;
   job.records_tape = job.wants_gradient || traces;
   job.sharpness = request.sharpness;
@@ -199,6 +200,13 @@ JobLayout lay_out_job(const Plan& plan, const Request& request, std::uint64_t se
   if (sizes.has_mpc) layout.mpc_room = shape.run_layout.mpc_room = arena.take(mpc_room);
   layout.mark_count = lay_out_far(sizes, tasks, kernels::MarkSlots::own_rows(sizes.gp_count), arena, layout);
   if (runs.count > 0) layout.mark_count = lay_out_far(sizes, runs, layout.mark_count, arena, shape.run_layout);
+  if (plan.joint) {
+    const kernels::FilterPlan& filter = plan.filters[0];
+    layout.knowledge = shape.run_layout.knowledge = arena.take(filter.size);
+    layout.observers = shape.run_layout.observers =
+        arena.take(std::max(tasks.count, runs.count) * filter.estimate_size());
+    shape.lane_entries += kEntriesPerInstruction * engine::filter_work(plan, shape.run_steps, plan.draw_count());
+  }
   for (int gp = 0; gp < sizes.gp_count; ++gp) {
     shape.gps.push_back(lay_out_gp(job, std::max(tasks.count, runs.count), plan.gps[gp].features, extents[gp], arena));
     shape.plant_rows.push_back(extents[gp].plant_rows);
@@ -231,7 +239,7 @@ std::vector<Tally> run_as_jobs(const Plan& plan, const Request& request, std::in
       if (own.count == 0 || (own.basis != nullptr) != is_low_rank) continue;
       const std::int64_t needed = shared_bytes(plan, own);
       if (needed > budget - bytes) flush();
-      job.cases.push_back(own);
+      job.cases.emplace_back(own).design = plan.as_sampled(own.design);
       places.push_back(place);
       bytes += needed;
     }

@@ -21,7 +21,7 @@ struct JobLayout {
   int design_points;            ///< the most
   int run_steps;                ///< the most
   kernels::Layout run_layout;   ///< for the runs of any case
-  double mpc_entries;           ///< of a factor, that take one block as long as a sample's MPC may
+  double lane_entries;          ///< of a factor, that take one block as long as a sample's MPC and filter may
 
   [[nodiscard]] bool is_low_rank() const { return job.method == kernels::Method::kLowRank; }
   /// What one thread or block needs for its sample, without the Scratch.

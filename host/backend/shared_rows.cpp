@@ -2,12 +2,22 @@
 
 namespace dsml::backend {
 
+const engine::JointBelief& joint_of(const Plan& plan, const Case& own) {
+  return own.plant.empty() || !own.plant[0]->joint ? *plan.joint : *own.plant[0]->joint;
+}
+
 GpRecipe::GpRecipe(const Plan& plan, const Case& own, int gp) {
   const Locations points = own.design.points();
+  if (plan.joint) {
+    // The controller's rows are the filter's, and these only stand in for them.
+    (plan.sizes.draws_unknown ? plant : controller) = {gp, joint_of(plan, own).sites[gp], {}, own.basis};
+    return;
+  }
   if (plan.sizes.draws_unknown) {
     plant = {gp, own.plant.empty() ? plan.processes[gp] : own.plant[gp], points, own.basis};
     // The plant's rows of the runs come after a basis, lack the sensors' noise, and are soon followed by others.
-    const bool learns_apart = own.design.sizes().runs > 0 && (own.basis || plan.sensors || plan.asks_for_std());
+    const bool learns_apart =
+        own.design.sizes().runs > 0 && (own.basis || plan.sensors || plan.has_instruction(kernels::Op::kStd));
     if (!learns_apart && (plant->process == plan.processes[gp] || (own.basis && own.basis->known_to_controller)))
       return;
   }

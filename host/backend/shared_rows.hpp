@@ -20,6 +20,23 @@ struct RowsRecipe {
   auto operator<=>(const RowsRecipe&) const = default;
 };
 
+/// For a plan with a filter.
+const engine::JointBelief& joint_of(const Plan& plan, const Case& own);
+
+/// A case but for its GPs and runs. `place(vector)` gives the address at which the kernels will find its elements.
+template <class Place>
+kernels::Case make_case(const Plan& plan, const Case& own, std::int64_t position, const Place& place) {
+  const bool draws_world = plan.joint && plan.sizes.draws_unknown;
+  return {nullptr,
+          nullptr,
+          own.design.sizes().points,
+          own.first,
+          position,
+          position + own.count,
+          draws_world ? place(joint_of(plan, own).normal) : nullptr,
+          own.basis && own.basis->known_to_controller};
+}
+
 /// What one GP of a case needs.
 struct GpRecipe {
   std::optional<RowsRecipe> plant;       ///< none on a known plant

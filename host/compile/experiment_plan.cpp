@@ -13,19 +13,18 @@ kernels::Initial lower(const Initial& initial) {
   return {kernels::Law::kFixed, initial.first, 0};
 }
 
-ExperimentPlan::ExperimentPlan(const Plant& plant, int index, kernels::TaskPlan step, std::set<std::string> mentions)
+ExperimentPlan::ExperimentPlan(const Plant& plant, const Experiment& experiment, const std::string& key,
+                               kernels::TaskPlan step, std::set<std::string> mentions)
     : task(step) {
-  const Experiment& experiment = plant.problem().experiments[index];
-  const auto compile = [&](const std::string& text, const std::string& key) -> std::optional<expr::Formula> {
+  const auto compile = [&](const std::string& text, const std::string& part) -> std::optional<expr::Formula> {
     if (text.empty()) return std::nullopt;
-    expr::Formula formula(plant.vocabulary(), parameters_of(experiment),
-                          {text, plant.where(fmt::format("experiment[{}].{}", index, key))},
+    expr::Formula formula(plant.vocabulary(), parameters_of(experiment), {text, plant.where(key + "." + part)},
                           "an initial value may use only its experiment's parameters and definitions");
     mentions.insert(formula.mentions().begin(), formula.mentions().end());
     return formula;
   };
-  const auto add = [&](const Initial& initial, const std::string& key) {
-    starts_.push_back({initial, compile(initial.first_expression, key), compile(initial.second_expression, key)});
+  const auto add = [&](const Initial& initial, const std::string& part) {
+    starts_.push_back({initial, compile(initial.first_expression, part), compile(initial.second_expression, part)});
   };
   for (const State& state : plant.problem().states)
     add(experiment.task.initial.at(state.name), "initial." + state.name);
@@ -49,6 +48,7 @@ void ExperimentPlan::add_initials(std::span<const double> parameters, std::vecto
                  "correct the expression, or narrow the parameters");
   }
   for (const double value : parameters) initials.push_back({kernels::Law::kFixed, value, 0});
+  initials.insert(initials.end(), last_initials.begin(), last_initials.end());
 }
 
 }  // namespace dsml::engine

@@ -7,7 +7,7 @@
 #include <limits>
 #include <utility>
 
-#include "host/compile/step_graph.hpp"
+#include "host/compile/programs.hpp"
 
 namespace dsml::engine {
 namespace {
@@ -15,80 +15,18 @@ namespace {
 using expr::Value;
 using kernels::Op;
 
-/// Keeps the tables of a plan within 32-bit offsets and a few hundred megabytes.
-constexpr std::int64_t kMaxTableSize = 30'000'000;
-
-template <class T, class Range>
-int append(std::vector<T>& pool, const Range& values) {
-  const auto offset = static_cast<int>(pool.size());
-  pool.insert(pool.end(), values.begin(), values.end());
-  return offset;
-}
-
-/// A program's place in a plan, and the register of each vertex of its graph.
-struct PlacedProgram {
-  kernels::StepProgram program;
-  std::vector<int> registers;
-
-  /// Gives where their registers are listed.
-  int list(std::vector<Value> values, Plan& plan) const {
-    for (Value& value : values) value = registers[value];
-    return append(plan.integers, values);
-  }
-};
-
-/// Leaves room for `scaled` more values in each step.
-PlacedProgram add_program(const expr::Graph& graph, const std::vector<Value>& outputs, int last_step, int scaled,
-                          const std::string& where, Plan& plan) {
-  if (std::ssize(plan.reals) + (std::int64_t{last_step + 1} * (graph.link(outputs, 0).timed_count + scaled)) >
-      kMaxTableSize) {
-    throw InputError(where,
-                     fmt::format("steps times constraints and functions of t pass the limit of {}", kMaxTableSize),
-                     "shorten the horizons");
-  }
-  const expr::Program program = graph.link(outputs, last_step);
-  const int arguments = append(plan.integers, program.arguments);
-  const int first = append(plan.instructions, program.instructions);
-  std::vector<int> queries;
-  for (int index = 0; index < std::ssize(program.instructions); ++index) {
-    kernels::Instruction& step = plan.instructions[first + index];
-    if (step.op >= Op::kCall) step.b += arguments;
-    if (kernels::is_query(step.op)) queries.push_back(index);
-  }
-  return {{.registers = program.register_count(),
-           .constant_count = program.first_variable(),
-           .constants = append(plan.reals, program.constants),
-           .first_timed = program.first_variable() + program.variable_count,
-           .timed_count = program.timed_count,
-           .timed = append(plan.reals, program.timed),
-           .first_instruction = first,
-           .instruction_count = static_cast<int>(program.instructions.size()),
-           .first_late = program.first_late,
-           .query_count = static_cast<int>(queries.size()),
-           .queries = append(plan.integers, queries)},
-          program.registers};
-}
-
 /// Marks the queries that ask at exactly their GP's features, and gives TaskPlan::queried_features.
 int mark_queries(const kernels::TaskPlan& task, Plan& plan) {
   std::vector<int> is_queried(plan.gps.size());
   for (int index = 0; index < task.query_count; ++index) {
     kernels::Instruction& query = plan.instructions[task.first_instruction + plan.integers[task.queries + index]];
-    if (query.op == Op::kMpc) continue;
+    if (query.op == Op::kMpc || plan.joint) continue;
     const int* listed = &plan.integers[query.b];
     query.c =
         std::equal(listed, listed + plan.gps[query.a].features, plan.view().feature_registers(task, query.a)) ? 1 : 0;
     is_queried[query.a] |= query.c;
   }
   return append(plan.integers, is_queried);
-}
-
-kernels::StagePlan add_stage(const StageGraph& source, int last_step, const std::string& where, Plan& plan) {
-  std::vector<Value> outputs = source.next;
-  append(outputs, source.residuals);
-  const PlacedProgram placed = add_program(source.graph, outputs, last_step, 0, where, plan);
-  return {placed.program, static_cast<int>(source.next.size()), static_cast<int>(outputs.size()),
-          placed.list(outputs, plan)};
 }
 
 kernels::MpcPlan add_mpc(const MpcGraph& source, int horizon, const std::string& where, Plan& plan) {
@@ -128,6 +66,7 @@ kernels::TaskPlan add_step(const Plant& plant, const TaskGraph& source, const st
   task.next = placed.list(source.next, plan);
   task.inputs = placed.list(source.inputs, plan);
   task.measured = placed.list(source.measured, plan);
+  task.first_score = task.constant_count + source.first_score;
   std::vector<int> feature_lists;
   feature_lists.reserve(source.features.size());
   for (const std::vector<Value>& values : source.features) feature_lists.push_back(placed.list(values, plan));
@@ -148,7 +87,7 @@ kernels::TaskPlan add_step(const Plant& plant, const TaskGraph& source, const st
 }
 
 void add_task(const Plant& plant, int index, Dynamics dynamics, const std::vector<int>& noise_series, Plan& plan) {
-  const Script script{plant.problem().tasks[index], fmt::format("task[{}]", index)};
+  const Script script{plant.problem().tasks[index], fmt::format("task[{}]", index), {}, plan.joint != nullptr};
   const TaskGraph source(plant, script, dynamics, noise_series);
   kernels::TaskPlan& task = plan.tasks.emplace_back(add_step(plant, source, script.key, plan));
   task.first_initial = static_cast<int>(plan.initials.size());
@@ -157,12 +96,33 @@ void add_task(const Plant& plant, int index, Dynamics dynamics, const std::vecto
   plan.sizes.constraint_count += task.constraint_count;
 }
 
-void add_experiment(const Plant& plant, int index, Dynamics dynamics, const std::vector<int>& noise_series,
-                    Plan& plan) {
-  const Experiment& experiment = plant.problem().experiments[index];
-  const Script script{experiment.task, fmt::format("experiment[{}]", index), parameters_of(experiment)};
+void add_experiment(const Plant& plant, const Experiment& experiment, Script script, Dynamics dynamics,
+                    const std::vector<int>& noise_series, Plan& plan) {
+  script.parameters = parameters_of(experiment);
+  script.is_filtered = plan.joint != nullptr;
   const TaskGraph source(plant, script, dynamics, noise_series);
-  plan.experiments.emplace_back(plant, index, add_step(plant, source, script.key, plan), source.mentions);
+  ExperimentPlan& made = plan.experiments.emplace_back(plant, experiment, script.key,
+                                                       add_step(plant, source, script.key, plan), source.mentions);
+  made.task.is_point = script.is_point;
+  for (const Initial& initial : std::span(source.initials).subspan(source.first_score))
+    made.last_initials.push_back(lower(initial));
+}
+
+/// A run of one step, whose parameters are the coordinates of a point.
+Experiment point_as_experiment(const Plant& plant) {
+  Experiment point{{.horizon = 1}};
+  const std::vector<double> rest = plant.setting({});
+  for (int variable = 0; variable < std::ssize(plant.variables()); ++variable) {
+    const std::string& name = plant.variables()[variable];
+    std::string value = fmt::format("{}", rest[variable]);
+    if (index_of(plant.coordinates(), name) >= 0) {
+      value = fmt::format("_point_{:03}", variable);
+      point.parameters[value] = plant.bounds(name);
+    }
+    if (variable < plant.state_count()) point.task.initial[name] = {.first_expression = value};
+    if (variable >= plant.state_count()) point.task.control[name] = value;
+  }
+  return point;
 }
 
 void add_gp(const Plant& plant, int index, Plan& plan) {
@@ -170,6 +130,7 @@ void add_gp(const Plant& plant, int index, Plan& plan) {
   kernels::GpPlan gp{};
   gp.part = plant.gp_parts()[index];
   gp.features = process.kernel.features;
+  gp.follows = plant.follows(gp.part);
   for (int feature = 0; feature < gp.features; ++feature) {
     gp.coordinate[feature] = index_of(plant.coordinates(), plant.gp(gp.part).features[feature]);
     double& scale = plan.coordinate_scales[gp.coordinate[feature]];
@@ -186,8 +147,8 @@ std::vector<int> add_noises(const Plant& plant, const std::vector<double>& senso
   for (int gp = 0; gp < plan.sizes.gp_count; ++gp) {
     stds[plan.gps[gp].part] = plan.sizes.draws_unknown ? 0 : std::sqrt(plan.process(gp).noise_variance);
   }
-  for (int state = 0; state < plant.state_count(); ++state) {
-    if (plant.has_sensor(state)) stds.push_back(sensor_stds[state]);
+  for (int sensor = 0; sensor < plant.sensor_count(); ++sensor) {
+    if (plant.has_sensor(sensor)) stds.push_back(sensor_stds[sensor]);
   }
   std::vector<int> series;
   for (int index = 0; index < std::ssize(stds); ++index) {
@@ -232,6 +193,22 @@ MpcWork mpc_work(const kernels::MpcPlan& mpc) {
           stages * mpc.stage.query_count};
 }
 
+double filter_work(const Plan& plan, double run_steps, double task_steps) {
+  constexpr double kTypicalPasses = 5;
+  constexpr double kProductsPerInstruction = 20;
+  if (!plan.joint) return 0;
+  const kernels::FilterPlan& shape = plan.filters[0];
+  double sites = 0;
+  for (const kernels::FilterGp& gp : plan.filter_gps)
+    sites += std::min<double>(gp.capacity, gp.logged + (run_steps / 2));
+  const double each = sites / std::max(1, plan.sizes.gp_count);
+  const double step = ((shape.states + 1.0) * (shape.step.instruction_count + (shape.sensors * shape.states) + 20)) +
+                      (shape.step.query_count * each) + (sites * (4 + (each / kProductsPerInstruction)));
+  const double reading = sites * (4 + (sites / kProductsPerInstruction));
+  return (kTypicalPasses * run_steps * (step + (shape.sensors * reading))) +
+         (plan.has_instruction(Op::kObserve) ? task_steps * step : 0);
+}
+
 Plan Plan::with_task_alone(int task) const {
   Plan alone = *this;
   alone.tasks = {tasks.at(task)};
@@ -245,6 +222,13 @@ void Plan::shorten(int horizon) {
   for (kernels::TaskPlan& task : tasks) task.horizon = std::min(task.horizon, horizon);
   for (ExperimentPlan& experiment : experiments) experiment.task.horizon = std::min(experiment.task.horizon, horizon);
   number_steps(*this);
+}
+
+Design Plan::as_sampled(Design design) const {
+  for (Item& item : design.items) {
+    if (joint && item.experiment == Item::kPoint) item.experiment = 0;
+  }
+  return design;
 }
 
 Schedule Plan::schedule(const Design& design) const {
@@ -268,8 +252,8 @@ std::vector<kernels::Initial> Plan::run_initials(const Design& design) const {
   return all;
 }
 
-bool Plan::asks_for_std() const {
-  return std::ranges::find(instructions, Op::kStd, &kernels::Instruction::op) != instructions.end();
+bool Plan::has_instruction(Op op) const {
+  return std::ranges::find(instructions, op, &kernels::Instruction::op) != instructions.end();
 }
 
 Matrix Plan::features(int gp, const Locations& locations) const {
@@ -302,34 +286,52 @@ std::vector<double> Plan::measurement_variances(int gp, const Process& under, co
   return variances;
 }
 
+Plan make_model_plan(const Plant& plant, Processes processes, const FilterSetup* filter) {
+  Plan plan{.functions = plant.vocabulary().functions(), .processes = std::move(processes)};
+  kernels::PlanView& sizes = plan.sizes;
+  sizes.state_count = plant.state_count();
+  sizes.input_count = static_cast<int>(plant.problem().inputs.size());
+  sizes.gp_count = static_cast<int>(plant.gp_parts().size());
+  sizes.coordinate_count = static_cast<int>(plant.coordinates().size());
+  sizes.coordinates = static_cast<int>(plan.integers.size());
+  for (const std::string& name : plant.coordinates()) plan.integers.push_back(index_of(plant.variables(), name));
+  plan.coordinate_scales.assign(sizes.coordinate_count, std::numeric_limits<double>::infinity());
+  for (int gp = 0; gp < sizes.gp_count; ++gp) add_gp(plant, gp, plan);
+  limit_scales_to_bounds(plant, plan);
+  if (filter != nullptr) add_filter(plant, *filter, plan);
+  return plan;
+}
+
 Plan make_plan(const Plant& plant, Processes processes, const std::vector<double>& sensor_stds, Dynamics dynamics,
-               bool measures) {
+               bool measures, const FilterSetup* filter) {
   const Problem& problem = plant.problem();
   if (problem.tasks.empty()) {
     throw InputError(plant.where(""), "there is no [[task]]",
                      "add one with a name, horizon, initial, control and require");
   }
-  Plan plan{.functions = plant.vocabulary().functions(), .processes = std::move(processes)};
-  kernels::PlanView& sizes = plan.sizes;
-  sizes.state_count = plant.state_count();
-  sizes.input_count = static_cast<int>(problem.inputs.size());
-  sizes.gp_count = static_cast<int>(plant.gp_parts().size());
-  sizes.task_count = static_cast<int>(problem.tasks.size());
-  sizes.coordinate_count = static_cast<int>(plant.coordinates().size());
-  sizes.draws_unknown = dynamics == Dynamics::kModel;
-
-  plan.coordinate_scales.assign(sizes.coordinate_count, std::numeric_limits<double>::infinity());
-  for (int gp = 0; gp < sizes.gp_count; ++gp) {
-    add_gp(plant, gp, plan);
-    if (dynamics == Dynamics::kTruth && measures) plan.truths.push_back(plant.truth_at_design(plan.gps[gp].part));
+  Plan plan = make_model_plan(plant, std::move(processes), filter);
+  plan.sizes.task_count = static_cast<int>(problem.tasks.size());
+  plan.sizes.draws_unknown = dynamics == Dynamics::kModel;
+  for (const int part : plant.gp_parts()) {
+    if (dynamics == Dynamics::kTruth && measures && filter == nullptr)
+      plan.truths.push_back(plant.truth_at_design(part));
   }
-  limit_scales_to_bounds(plant, plan);
-  if (plant.has_sensors()) plan.sensors = std::make_shared<MeasurementNoise>(plant, plan.processes, sensor_stds);
+  if (filter == nullptr && MeasurementNoise::applies_to(plant)) {
+    plan.sensors = std::make_shared<MeasurementNoise>(plant, plan.processes, sensor_stds);
+  }
   const std::vector<int> noise_series =
       dynamics == Dynamics::kOutside ? std::vector<int>{} : add_noises(plant, sensor_stds, plan);
-  for (int task = 0; task < sizes.task_count; ++task) add_task(plant, task, dynamics, noise_series, plan);
-  for (int index = 0; index < std::ssize(problem.experiments); ++index)
-    add_experiment(plant, index, dynamics, noise_series, plan);
+  for (int task = 0; task < plan.sizes.task_count; ++task) add_task(plant, task, dynamics, noise_series, plan);
+  for (int index = 0; const Experiment& experiment : problem.experiments) {
+    add_experiment(plant, experiment, {experiment.task, fmt::format("experiment[{}]", index++)}, dynamics, noise_series,
+                   plan);
+  }
+  if (filter != nullptr && problem.experiments.empty() && !plant.has_hidden_states()) {
+    const Experiment point = point_as_experiment(plant);
+    add_experiment(plant, point, {.task = point.task, .key = "design", .is_point = true}, dynamics, noise_series, plan);
+  }
+  if (filter != nullptr)
+    plan.filters[0].keeps_doubt = plan.has_instruction(Op::kStd) || plan.has_instruction(Op::kObserve);
   number_steps(plan);
   return plan;
 }

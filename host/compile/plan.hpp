@@ -7,8 +7,8 @@
 #include <vector>
 
 #include "host/compile/experiment_plan.hpp"
+#include "host/compile/filter_plan.hpp"
 #include "host/design/design.hpp"
-
 #include "host/logs/measurement_noise.hpp"
 
 namespace dsml::engine {
@@ -26,6 +26,10 @@ struct MpcWork {
   double queries;
 };
 MpcWork mpc_work(const kernels::MpcPlan& mpc);
+
+struct Plan;
+/// What the filter does in a sample with so many steps, in the time of the interpreter's instructions.
+double filter_work(const Plan& plan, double run_steps, double task_steps);
 
 /// A design's runs as tasks.
 struct Schedule {
@@ -51,6 +55,12 @@ struct Plan {
   std::shared_ptr<const MeasurementNoise> sensors{};  ///< null without any
   std::vector<ExperimentPlan> experiments{};
 
+  // All empty without a filter.
+  std::shared_ptr<const JointBelief> joint{};  ///< the controller's
+  std::vector<kernels::FilterPlan> filters{};
+  std::vector<kernels::FilterGp> filter_gps{};
+  std::vector<kernels::Term> site_terms{};
+
   /// `place(vector)` gives the address at which the kernels will find its elements.
   template <class Place>
   [[nodiscard]] kernels::PlanView view(const Place& place) const {
@@ -62,6 +72,10 @@ struct Plan {
     placed.integers = place(integers);
     placed.reals = place(reals);
     placed.function_objects = place(functions.objects);
+    if (!joint) return placed;
+    placed.filter = place(filters);
+    placed.filter_gps = place(filter_gps);
+    placed.site_terms = place(site_terms);
     return placed;
   }
   [[nodiscard]] kernels::PlanView view() const {
@@ -80,7 +94,11 @@ struct Plan {
   /// TaskPlan::first_initial counts in `run_initials`.
   [[nodiscard]] Schedule schedule(const Design& design) const;
   [[nodiscard]] std::vector<kernels::Initial> run_initials(const Design& design) const;
-  [[nodiscard]] bool asks_for_std() const;
+  [[nodiscard]] bool has_instruction(kernels::Op op) const;
+  /// With a filter, a point is a run of one step.
+  [[nodiscard]] Design as_sampled(Design design) const;
+  /// False if no measurement could change what controllers do.
+  [[nodiscard]] bool can_learn() const { return !gps.empty() || (joint && filters[0].parameters > 0); }
 
   /// The features of one GP at each location.
   [[nodiscard]] Matrix features(int gp, const Locations& locations) const;
@@ -105,6 +123,8 @@ struct Plan {
 /// Throws InputError if there is no task or a task's expression is wrong. In Dynamics::kTruth,
 /// `measures` says whether the plan will be run with points. The plant must outlive the plan.
 Plan make_plan(const Plant& plant, Processes processes, const std::vector<double>& sensor_stds, Dynamics dynamics,
-               bool measures = false);
+               bool measures = false, const FilterSetup* filter = nullptr);
+/// The part of a plan that needs no tasks.
+Plan make_model_plan(const Plant& plant, Processes processes, const FilterSetup* filter);
 
 }  // namespace dsml::engine

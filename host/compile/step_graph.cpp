@@ -14,9 +14,6 @@ using kernels::Op;
 
 /// Writes the parts that every step has into one graph.
 struct StepWriter {
-  /// Adds a part's g and w to its equation's value, which only a state has.
-  using Disturbance = std::function<Value(std::optional<Value> equation, int part)>;
-
   const Plant& plant;
   const Script& script;
   expr::Graph& graph;
@@ -47,47 +44,31 @@ struct StepWriter {
     return values;
   }
 
-  [[nodiscard]] std::vector<Value> next_states(const Scope& physical, const Disturbance& disturb) const {
-    Scope scope{physical.values, false, kPlantRule};
-    for (int part = plant.state_count(); part < plant.part_count(); ++part) {
-      scope.values[plant.part(part).name] = disturb(std::nullopt, part);
-    }
-    std::vector<Value> next = compile_equations(plant, scope, graph).next;
-    for (int state = 0; state < plant.state_count(); ++state) next[state] = disturb(next[state], state);
-    return next;
-  }
-
   void add_next_memory(const Scope& sensed, std::vector<Value>& next) const {
     for (const auto& [name, memory] : script.task.memory) {
       next.push_back(compile(sensed, memory.next, "memory." + name + ".next").value);
     }
   }
 
-  /// Either may be absent.
-  [[nodiscard]] Value plus(std::optional<Value> a, std::optional<Value> b) const {
-    if (a && b) return graph.apply(Op::kAdd, *a, *b);
-    return a || b ? a.value_or(b.value_or(0)) : graph.constant(0);
-  }
-
-  [[nodiscard]] std::vector<Value> features(const Scope& scope, int part) const {
-    std::vector<Value> values;
-    for (const std::string& name : plant.gp(part).features) values.push_back(scope.values.at(name));
-    return values;
-  }
-
-  [[nodiscard]] int gp_of(int part) const {
-    return static_cast<int>(std::ranges::find(plant.gp_parts(), part) - plant.gp_parts().begin());
+  /// Gives a scope each output, and each state as its own estimate, as they are in a prediction.
+  void add_predicted_readings(const Scope& physical, Scope& scope) const {
+    const std::vector<Value> values = compile_sensors(plant, physical, graph);
+    for (int sensor = 0; script.is_filtered && sensor < plant.sensor_count(); ++sensor) {
+      scope.values[sensor < plant.state_count() ? plant.estimate_name(sensor) : plant.sensors()[sensor].name] =
+          values[sensor];
+    }
   }
 };
 
 /// Starts a stage's graph, and gives its names but for the inputs.
-Scope begin_stage(const MpcGraph& mpc, StageGraph& stage, const char* rule) {
+Scope begin_stage(const StepWriter& task, const MpcGraph& mpc, StageGraph& stage, const char* rule) {
   stage.graph = expr::Graph(static_cast<int>(mpc.states.size() + mpc.inputs.size() + mpc.parameters.size()));
   Scope scope{{{"t", stage.graph.time()}}, true, rule};
   int variable = 0;
   for (const std::string& name : mpc.states) scope.values[name] = expr::Graph::variable(variable++);
   variable += static_cast<int>(mpc.inputs.size());
   for (const std::string& name : mpc.parameters) scope.values[name] = expr::Graph::variable(variable++);
+  StepWriter{task.plant, task.script, stage.graph, task.mentions}.add_predicted_readings(scope, scope);
   return scope;
 }
 
@@ -100,17 +81,18 @@ MpcGraph write_mpc(const StepWriter& task, const Mpc& settings) {
     if (!script.task.control.contains(name)) mpc.inputs.push_back(name);
   }
   mpc.parameters = script.parameters.value_or(mpc.parameters);
+  for (const Parameter& parameter : plant.problem().parameters) mpc.parameters.push_back(parameter.name);
 
-  Scope running = begin_stage(mpc, mpc.stage, "a control law may use the states, its task's memory and t");
+  Scope running = begin_stage(task, mpc, mpc.stage, "a control law may use the states, its task's memory and t");
   const StepWriter writer{plant, script, mpc.stage.graph, mentions};
   writer.inputs(running, expr::Graph::variable(static_cast<int>(mpc.states.size())));
   running.rule = "an MPC may use the states, the inputs, its task's memory and t";
   Scope physical{{{"t", writer.graph.time()}}};
   for (const std::string& name : plant.variables()) physical.values[name] = running.values.at(name);
-  mpc.stage.next = writer.next_states(physical, [&](std::optional<Value> equation, int part) {
-    if (!writer.plant.part(part).gp) return writer.plus(equation, std::nullopt);
-    return writer.plus(equation, writer.graph.query(Op::kMean, writer.gp_of(part), writer.features(physical, part)));
-  });
+  for (const Parameter& parameter : plant.problem().parameters)
+    physical.values[parameter.name] = running.values.at(parameter.name);
+  const Disturbances expected{mean_of_g(plant, writer.graph), [](int /*part*/) { return std::nullopt; }};
+  mpc.stage.next = compile_equations(plant, physical, writer.graph, &expected).next;
   writer.add_next_memory(running, mpc.stage.next);
 
   const auto add_costs = [&](StageGraph& stage, const Scope& scope, const std::vector<std::string>& texts,
@@ -128,8 +110,8 @@ MpcGraph write_mpc(const StepWriter& task, const Mpc& settings) {
                                               own.graph.apply(Op::kMax, own.graph.constant(0), excess.value)));
     return excess;
   };
-  const Scope last =
-      begin_stage(mpc, mpc.terminal, "mpc.terminal may use the states, the memory and t; no input is chosen there");
+  const Scope last = begin_stage(task, mpc, mpc.terminal,
+                                 "mpc.terminal may use the states, the memory and t; no input is chosen there");
   add_costs(mpc.stage, running, settings.cost, "cost");
   add_costs(mpc.terminal, last, settings.terminal, "terminal");
   for (std::size_t place = 0; place < settings.keep.size(); ++place) {
@@ -138,7 +120,7 @@ MpcGraph write_mpc(const StepWriter& task, const Mpc& settings) {
   return mpc;
 }
 
-std::vector<Initial> initials_of(const Plant& plant, const Script& script) {
+std::vector<Initial> initials_of(const Plant& plant, const Script& script, Dynamics dynamics) {
   const Task& task = script.task;
   std::vector<Initial> initials;
   initials.reserve(plant.state_count());
@@ -146,9 +128,19 @@ std::vector<Initial> initials_of(const Plant& plant, const Script& script) {
   for (const auto& entry : task.memory) initials.push_back(entry.second.initial);
   for (const auto& entry : task.vary) initials.push_back(entry.second);
   if (script.parameters) initials.resize(initials.size() + script.parameters->size());
+  if (!script.is_filtered) return initials;
+  const std::vector<Parameter>& parameters = plant.problem().parameters;
+  const auto own = std::ranges::count(parameters, true, &Parameter::each_run);
+  initials.resize(initials.size() + (2 * (parameters.size() - own)));
+  initials.resize(initials.size() + own, Initial::normal(0, 1));
+  initials.resize(initials.size() + plant.problem().inputs.size() +
+                  (dynamics == Dynamics::kOutside ? plant.problem().outputs.size() : 0));
   return initials;
 }
 
+/// The carried values are the states, the memory, and the constants that vary or the experiment's parameters. With a
+/// filter there follow the shared parameters' true scores and the controller's, the scores of the others, the last
+/// inputs and, outside a sample, the outputs' readings.
 class TaskWriter : StepWriter {
  public:
   TaskWriter(const StepWriter& writer, Dynamics dynamics, const std::vector<int>& noise_series, TaskGraph& result)
@@ -156,44 +148,106 @@ class TaskWriter : StepWriter {
 
   void run() {
     const Task& task = script.task;
-    const std::vector<std::string> parameters = script.parameters.value_or(std::vector<std::string>{});
     Scope sensed{{{"t", graph.time()}},
                  true,
                  script.parameters ? "a control law may use the states, its experiment's memory and parameters, and t"
                                    : "a control law may use the states, its task's memory and t"};
     physical_ = {sensed.values, false, kTruthRule};
-    int variable = 0;
-    for (int sensor = plant.part_count(); variable < plant.state_count(); ++variable) {
-      const std::string& name = plant.part(variable).name;
-      const Value state = physical_.values[name] = expr::Graph::variable(variable);
-      sensed.values[name] = plant.has_sensor(variable) ? plus(state, noise(sensor++)) : state;
-      result_.next.push_back(state);
-    }
-    for (const auto& entry : task.memory) sensed.values[entry.first] = expr::Graph::variable(variable++);
-    for (const std::string& name : parameters) sensed.values[name] = expr::Graph::variable(variable++);
+    for (const State& state : plant.problem().states) physical_.values[state.name] = carry();
+    for (const auto& entry : task.memory) sensed.values[entry.first] = carry();
+    Scope varied;
+    for (const auto& entry : task.vary) varied.values[entry.first] = carry();
+    for (const std::string& name : script.parameters.value_or(std::vector<std::string>{}))
+      sensed.values[name] = carry();
+    add_parameters(sensed);
+    Scope judged = physical_;
+    physical_.values.merge(varied.values);
+    const int first_input = static_cast<int>(result_.next.size());
+    add_readings(sensed, judged);
 
     result_.inputs = inputs(sensed, task.mpc ? add_mpc(sensed, *task.mpc) : 0);
     for (const std::string& name : plant.problem().inputs) physical_.values[name] = sensed.values.at(name);
     sensed.rule = script.parameters
                       ? "an experiment may use the states, the inputs, its own memory and parameters, and t"
                       : "a task may use the states, the inputs, its own memory and t";
-    Scope judged = sensed;
-    for (const auto& [name, value] : physical_.values) judged.values[name] = value;
+    judged = {judged.values, true, sensed.rule};
+    judged.values.insert(sensed.values.begin(), sensed.values.end());
 
-    for (const int part : plant.gp_parts()) result_.features.push_back(features(physical_, part));
-    for (const auto& entry : task.vary) physical_.values[entry.first] = expr::Graph::variable(variable++);
+    for (const int part : plant.gp_parts()) result_.features.push_back(features_in(plant, physical_, part));
     const bool has_plant = dynamics_ != Dynamics::kOutside;
-    if (has_plant) result_.next = next_states(physical_, std::bind_front(&TaskWriter::with_g_and_w, this));
-    add_next_memory(sensed, result_.next);
-    for (const auto& entry : task.vary) result_.next.push_back(physical_.values.at(entry.first));
-    for (const std::string& name : parameters) result_.next.push_back(sensed.values.at(name));
+    const Disturbances disturbances{std::bind_front(&TaskWriter::g_of, this),
+                                    std::bind_front(&TaskWriter::noise, this)};
+    std::vector<Value> next(result_.next.begin(), result_.next.begin() + plant.state_count());
+    if (has_plant) next = compile_equations(plant, physical_, graph, &disturbances).next;
+    add_next_memory(sensed, next);
+    std::ranges::copy(next, result_.next.begin());
+    if (script.is_filtered) std::ranges::copy(result_.inputs, result_.next.begin() + first_input);
     for (const int part : plant.gp_parts()) {
-      if (has_plant && script.parameters) result_.measured.push_back(with_g_and_w(std::nullopt, part));
+      if (!has_plant || !script.parameters || script.is_filtered) break;
+      result_.measured.push_back(plus(graph, g_of(physical_, part), noise(part)));
     }
     for (int place = 0; has_plant && place < std::ssize(task.require); ++place) add_constraint(judged, place);
   }
 
  private:
+  /// The next carried value, which stays as it is unless something sets its next.
+  Value carry() { return result_.next.emplace_back(expr::Graph::variable(static_cast<int>(result_.next.size()))); }
+
+  void add_parameters(Scope& sensed) {
+    const std::vector<Parameter>& parameters = plant.problem().parameters;
+    result_.first_score = static_cast<int>(result_.next.size());
+    const auto set = [&](Scope& scope, bool each_run) {
+      for (const Parameter& own : parameters) {
+        if (own.each_run == each_run) scope.values[own.name] = value_at_score(own.prior, carry(), graph);
+      }
+    };
+    set(physical_, false);
+    set(sensed, false);
+    set(physical_, true);
+    for (int index = 0; const Parameter& own : parameters) {
+      const std::string key = fmt::format("parameter[{}].truth", index++);
+      if (own.each_run) sensed.values[own.name] = graph.constant(value_at_score(own.prior, 0));
+      if (dynamics_ != Dynamics::kTruth || (own.each_run && !own.truth)) continue;
+      if (!own.truth) {
+        throw InputError(plant.where(key), fmt::format("parameter {} has no truth", expr::quote(own.name)),
+                         "add truth = ... with its true value, or use `dsml evaluate`, which needs none");
+      }
+      physical_.values[own.name] = graph.constant(*own.truth);
+    }
+  }
+
+  /// Controllers get readings, and the observer's estimates. Constraints are judged on what is true.
+  void add_readings(Scope& sensed, Scope& judged) {
+    std::vector<Value> last_inputs(script.is_filtered ? plant.problem().inputs.size() : 0);
+    for (Value& input : last_inputs) input = carry();
+    std::vector<Value> readings = compile_sensors(plant, physical_, graph);
+    for (int sensor = 0, series = plant.part_count(); sensor < plant.sensor_count(); ++sensor) {
+      const bool is_output = sensor >= plant.state_count();
+      Value& reading = readings[sensor];
+      judged.values[plant.sensors()[sensor].name] = reading;
+      if (is_output && dynamics_ == Dynamics::kOutside) reading = carry();
+      if (plant.has_sensor(sensor)) reading = plus(graph, reading, noise(series++));
+      sensed.values[plant.sensors()[sensor].name] = reading;
+      if (plant.sensors()[sensor].hidden) reading = graph.constant(NAN);
+    }
+    if (dynamics_ == Dynamics::kOutside) result_.measured = readings;
+    if (!script.is_filtered) return;
+
+    for (int sensor = 0; sensor < plant.sensor_count(); ++sensor) {
+      // A worksheet asks only for the states.
+      const bool is_output = sensor >= plant.state_count();
+      if (is_output ? script.is_point : plant.is_echo(sensor) && !script.is_point)
+        readings[sensor] = graph.constant(NAN);
+    }
+    if (dynamics_ != Dynamics::kOutside) result_.measured = readings;
+    std::ranges::copy(last_inputs, std::back_inserter(readings));
+    const Value first = graph.call(Op::kObserve, 0, plant.state_count(), readings);
+    for (int state = 0; state < plant.state_count(); ++state) {
+      sensed.values[plant.estimate_name(state)] = first + state;
+      if (plant.part(state).hidden) sensed.values[plant.part(state).name] = first + state;
+    }
+  }
+
   /// Gives the first of the inputs that it sets.
   Value add_mpc(const Scope& sensed, const Mpc& settings) {
     const MpcGraph& mpc = result_.mpc.emplace(write_mpc(*this, settings));
@@ -210,15 +264,19 @@ class TaskWriter : StepWriter {
     return expr::Graph::variable(static_cast<int>(std::ssize(result_.initials) + (found - noise_series_.begin())));
   }
 
-  [[nodiscard]] Value with_g_and_w(std::optional<Value> sum, int part) const {
+  /// A draw has w in it too.
+  [[nodiscard]] std::optional<Value> g_of(const Scope& scope, int part) const {
     const State& given = plant.part(part);
     if (dynamics_ == Dynamics::kTruth && (given.gp || given.truth)) {
-      sum = plus(sum, compile_expression(plant.vocabulary(), physical_, plant.truth_source(part), graph).value);
-    } else if (given.gp) {
-      sum = plus(sum,
-                 expr::Graph::variable(static_cast<int>(result_.initials.size() + noise_series_.size()) + gp_of(part)));
+      return compile_expression(plant.vocabulary(), scope, plant.truth_source(part), graph).value;
     }
-    return plus(sum, noise(part));
+    if (!given.gp) return std::nullopt;
+    const int gp = plant.gp_of(part);
+    const Value draw = expr::Graph::variable(static_cast<int>(result_.initials.size() + noise_series_.size()) + gp);
+    const std::vector<Value> features = features_in(plant, scope, part);
+    if (features == result_.features[gp]) return draw;
+    const Value start = graph.query(Op::kPath, gp, result_.features[gp]);
+    return graph.apply(Op::kAdd, draw, graph.apply(Op::kSubtract, graph.query(Op::kPath, gp, features), start));
   }
 
   void add_constraint(const Scope& scope, int place) {
@@ -240,9 +298,16 @@ class TaskWriter : StepWriter {
 
 }  // namespace
 
+decltype(Disturbances::g) mean_of_g(const Plant& plant, expr::Graph& graph) {
+  return [&](const Scope& scope, int part) -> std::optional<Value> {
+    if (!plant.part(part).gp) return std::nullopt;
+    return graph.query(Op::kMean, plant.gp_of(part), features_in(plant, scope, part));
+  };
+}
+
 TaskGraph::TaskGraph(const Plant& plant, const Script& script, Dynamics dynamics, const std::vector<int>& noise_series)
     : task(script.task),
-      initials(initials_of(plant, script)),
+      initials(initials_of(plant, script, dynamics)),
       draw_count(dynamics == Dynamics::kModel ? static_cast<int>(plant.gp_parts().size()) : 0),
       graph(static_cast<int>(initials.size() + noise_series.size()) + draw_count, draw_count) {
   TaskWriter({plant, script, graph, mentions}, dynamics, noise_series, *this).run();

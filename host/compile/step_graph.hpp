@@ -5,11 +5,16 @@
 
 namespace dsml::engine {
 
+/// Each g at the controller's mean. Both must outlive it.
+decltype(Disturbances::g) mean_of_g(const Plant& plant, expr::Graph& graph);
+
 /// A task or an experiment.
 struct Script {
   const Task& task;
   std::string key;                                       ///< such as "task[0]"
   std::optional<std::vector<std::string>> parameters{};  ///< of an experiment
+  bool is_filtered = false;
+  bool is_point = false;  ///< as in kernels::TaskPlan
 };
 
 /// Its variables and outputs are those of a kernels::StagePlan.
@@ -42,7 +47,8 @@ struct TaskGraph {
   std::vector<expr::Value> constraints;
   std::vector<int> windows;                        ///< the first and last step of each constraint
   std::vector<std::vector<expr::Value>> features;  ///< of each GP
-  std::vector<expr::Value> measured;               ///< each GP's g + w; only in an experiment
+  std::vector<expr::Value> measured;               ///< as in kernels::TaskPlan
+  int first_score = 0;                             ///< among the carried values
   std::set<std::string> mentions;                  ///< of the control laws, the memories and the constraints
   std::optional<MpcGraph> mpc;
 };

@@ -1,4 +1,5 @@
-// One task's controller outside any sample: its law, memory, networks or MPC, and what it has learnt from the logs.
+// One task's controller outside any sample: its law, memory, networks, observer or MPC, and what it has learnt from the
+// logs.
 #pragma once
 
 #include "host/backend/cpu/lazy_case.hpp"
@@ -18,8 +19,8 @@ class Controller {
 
   /// Goes back to step 0, and forgets all readings.
   void reset();
-  /// Takes a reading of each state, and gives each input. Throws InputError past the horizon, or for a value that is
-  /// not finite; after bad readings it is as it was.
+  /// Takes a reading of each state that is not hidden and of each output, and gives each input. Throws InputError past
+  /// the horizon, or for a value that is not finite; after bad readings it is as it was.
   std::vector<double> step(std::span<const double> readings);
 
  private:
@@ -34,7 +35,8 @@ class Controller {
   backend::RowsCache rows_;
   backend::LazyCase knowledge_;
   backend::CpuWorker worker_;
-  std::optional<kernels::Sample> memory_;
+  std::unique_ptr<kernels::Sample> memory_;
+  std::vector<int> registers_;  ///< of the readings
   int step_ = 0;
 };
 

@@ -102,6 +102,9 @@ Design Menu::read_points(const DesignTable& table) const {
 }
 
 Design Menu::read(const DesignTable& table) const {
+  if (experiments_.empty() && !table.points.empty() && plant_.has_hidden_states()) {
+    throw InputError("design", kPointsNeedStates, "add an [[experiment]] to the problem, and give a table of its runs");
+  }
   if (experiments_.empty() || table.points.empty()) return read_points(table);
   if (!table.experiments || table.experiments->size() != table.points.size()) {
     throw InputError("design", "the problem has experiments, so a design must name one for each of its runs",

@@ -9,6 +9,9 @@ namespace dsml::engine {
 /// A design as users have it.
 using DesignTable = dsml::Design;
 
+inline constexpr const char* kPointsNeedStates =
+    "a hidden state can be neither set nor read, so no point can be measured";
+
 class Menu {
  public:
   /// The plant must outlive it.

@@ -48,7 +48,7 @@ Value Graph::look_up(const double* objects, int offset, Value x) {
 }
 
 Value Graph::query(Op op, int gp, std::vector<Value> arguments) {
-  Kind kind = Kind::kVarying;
+  Kind kind = op == Op::kPath ? Kind::kLate : Kind::kVarying;
   for (const Value argument : arguments) kind = std::max(kind, vertices_[argument].kind);
   return intern({.kind = kind, .op = op, .index = gp, .operands = std::move(arguments)});
 }

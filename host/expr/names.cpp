@@ -36,6 +36,16 @@ bool is_identifier(std::string_view name) {
          std::ranges::all_of(name, is_letter);
 }
 
+bool mentions(std::string_view text, std::string_view name) {
+  const auto is_in_word = [&](std::size_t place) {
+    return place < text.size() && is_identifier("_" + std::string(1, text[place]));
+  };
+  for (std::size_t place = text.find(name); place != std::string_view::npos; place = text.find(name, place + 1)) {
+    if (!is_in_word(place - 1) && !is_in_word(place + name.size())) return true;
+  }
+  return false;
+}
+
 std::string suggest(std::string_view name, const std::vector<std::string>& known) {
   if (known.empty()) return "remove it; nothing of this kind is defined";
   name = name.substr(0, kLongestQuote);

@@ -21,6 +21,9 @@ namespace dsml::expr {
 /// True if an expression can refer to `name`.
 bool is_identifier(std::string_view name);
 
+/// True if `name` stands in `text` as a whole word.
+bool mentions(std::string_view text, std::string_view name);
+
 /// "did you mean 'x'?" if one of `known` is close to `name`, else the list of them.
 std::string suggest(std::string_view name, const std::vector<std::string>& known);
 

@@ -1,6 +1,7 @@
 // What is known of one GP's g + w at some points.
 #pragma once
 
+#include <optional>
 #include <vector>
 
 #include "host/numeric/matrix.hpp"
@@ -25,6 +26,8 @@ struct Observations {
   std::vector<double> targets{};
   std::vector<double> repeats{};  ///< how many measurements each target is the mean of; if empty, one
   AddedNoise noise{};
+  /// The root mean square of g and its spread, where the targets are too noisy to tell.
+  std::optional<std::pair<double, double>> sizes{};
 
   [[nodiscard]] double repeats_of(int row) const { return repeats.empty() ? 1 : repeats[row]; }
   [[nodiscard]] int rows() const { return points.rows(); }

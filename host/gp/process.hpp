@@ -27,6 +27,17 @@ struct Marginals {
   std::vector<double> variance;  ///< of g, without noise
 };
 
+struct Process;
+
+/// One for each GP.
+using Processes = std::vector<std::shared_ptr<const Process>>;
+
+/// What logs say of all GPs and of the parameters together, under one kernel for each GP.
+struct JointBelief {
+  Processes sites;             ///< each has g at its sites as its data, which samples draw
+  std::vector<double> normal;  ///< as kernels::Case::world
+};
+
 struct Process {
   Kernel kernel{};
   double noise_variance = 0;
@@ -34,6 +45,8 @@ struct Process {
   Observations data{};
   Matrix factor{};       ///< L, the Cholesky factor of the covariance of the targets
   Matrix innovations{};  ///< L^-1 targets
+  /// Where a filter has read the logs, samples are drawn from this, and the rest is only its part about one GP.
+  std::shared_ptr<const JointBelief> joint{};
 
   /// Raises the noise to the floor, and further if the data cannot be factored. `gram` saves work for a caller that
   /// has Kernel::among for the data's points.
@@ -68,8 +81,5 @@ class MeanFunction {
   const Process& process_;
   Matrix weights_;
 };
-
-/// One for each GP.
-using Processes = std::vector<std::shared_ptr<const Process>>;
 
 }  // namespace dsml::engine

@@ -4,6 +4,7 @@
 #include <fmt/ranges.h>
 
 #include "host/expr/names.hpp"
+#include "host/inference/filtering/findings.hpp"
 #include "host/inference/fitting/coverage.hpp"
 #include "host/inference/fitting/sensors.hpp"
 #include "host/options/table.hpp"
@@ -62,7 +63,9 @@ class ReachFinder {
   std::optional<std::vector<Locations>> paths_;
 };
 
-void draw_kernels(const Plant& plant, const Options& options, Checking checking, Posterior& model) {
+/// Gives the kernel that controllers should have, for each GP that `is_open`.
+std::vector<std::optional<Hyperparameters>> draw_kernels(const Plant& plant, const Options& options,
+                                                         const std::function<bool(int)>& is_open, Posterior& model) {
   const numeric::Threads threads = make_threads(options);
   ReachFinder reach(plant, model);
   FittedModel& fitted = model.controller;
@@ -73,10 +76,10 @@ void draw_kernels(const Plant& plant, const Options& options, Checking checking,
     StateModel& state = fitted.states[index];
 
     controllers.emplace_back();
-    if (!state.fitted || !state.gp) continue;
+    if (!is_open(gp) || !state.gp) continue;
     if (options.progress) options.progress({"drawing kernels for " + state.name});
-    const GpEvidence evidence{{plant.gp(index), plant.part(index).noise_std},
-                              model.dataset.gps[gp],
+    const GpEvidence evidence{{plant.gp(index), model.filter ? state.noise_std : plant.part(index).noise_std},
+                              model.filter ? fitted.processes[gp]->data : model.dataset.gps[gp],
                               reach.of(gp),
                               {*state.gp, state.noise_std},
                               *fitted.processes[gp]};
@@ -92,7 +95,75 @@ void draw_kernels(const Plant& plant, const Options& options, Checking checking,
         "little weight. Try: another --seed, to see whether the result holds; fewer features; or naming the kernel.",
         state.name, disagreement));
   }
-  adopt_kernels(fitted, plant, model.dataset, controllers, options.seed, threads, checking);
+  return controllers;
+}
+
+void regress(const Plant& plant, const Options& options, Scrutiny scrutiny, Posterior& model) {
+  const numeric::Threads threads = make_threads(options);
+  const bool checks_draws = model.kernels == Kernels::kPlausible && scrutiny == Scrutiny::kControllers;
+  const Checking checking = scrutiny == Scrutiny::kNone ? Checking::kOff : Checking::kOn;
+  model.dataset = allow_for_sensors(plant, std::move(model.dataset), options.seed, threads);
+  model.controller =
+      fit_model(plant, model.dataset, options.seed, threads, checks_draws ? Checking::kAsStart : checking);
+  model.most_likely = model.controller.states;
+  if (model.kernels != Kernels::kPlausible) return;
+  const auto is_open = [&](int gp) { return model.most_likely[plant.gp_parts()[gp]].fitted; };
+  adopt_kernels(model.controller, plant, model.dataset, draw_kernels(plant, options, is_open, model), options.seed,
+                threads, checks_draws ? Checking::kOn : Checking::kOff);
+}
+
+void take_findings(const Plant& plant, Findings findings, Posterior& model) {
+  for (auto* states : {&model.controller.states, &model.most_likely}) {
+    for (int sensor = 0; sensor < plant.sensor_count(); ++sensor) {
+      StateModel& state =
+          (*states)[sensor < plant.state_count() ? sensor : sensor + plant.part_count() - plant.state_count()];
+      state.checks = findings.checks[sensor];
+      if (!state.gp) state.rows = findings.readings[sensor];
+    }
+    for (const int part : plant.gp_parts()) (*states)[part].nlml = findings.nlml;
+  }
+  model.hidden = std::move(findings.hidden);
+  model.notes = std::move(findings.notes);
+  std::ranges::move(findings.warnings, std::back_inserter(model.controller.warnings));
+}
+
+void filter_logs(const Plant& plant, const Options& options, Posterior& model) {
+  const numeric::Threads threads = make_threads(options);
+  const FilterFit fit = fit_by_filter(plant, model.dataset, options.seed, threads);
+  for (const OpenNoise& noise : fit.open) {
+    if (noise.is_sensor) model.dataset.sensor_stds[noise.index] = noise.of(fit.settings);
+  }
+  model.controller = {{}, describe_parts(plant, model.dataset.sensor_stds), model.dataset.warnings};
+  model.plants.evidence = fit.evidence;
+  std::vector<Kernel> kernels;
+  for (const FilterFit::OneGp& own : fit.gps) {
+    const int part = plant.gp_parts()[kernels.size()];
+    StateModel& state = model.controller.states[part];
+    state.gp = own.values.gp;
+    state.noise_std = own.values.noise_std;
+    state.rows = model.dataset.rows;
+    state.fitted = own.is_open || !plant.part(part).noise_std;
+    state.ranking = own.ranking;
+    model.dataset.gps[kernels.size()].points = own.path;
+    kernels.push_back(Kernel::from(own.values.gp));
+  }
+  model.most_likely = model.controller.states;
+  const auto believe = [&] {
+    Belief belief(fit, kernels);
+    model.filter = std::move(belief.setup);
+    model.plants.fixed = model.controller.processes = std::move(belief.processes);
+  };
+  believe();
+  if (model.kernels == Kernels::kPlausible) {
+    const auto controllers = draw_kernels(plant, options, [&](int gp) { return fit.gps[gp].is_open; }, model);
+    for (std::size_t gp = 0; gp < kernels.size(); ++gp) {
+      if (const auto& own = controllers[gp])
+        kernels[gp] = Kernel::from(model.controller.states[plant.gp_parts()[gp]].gp.emplace(own->gp));
+    }
+    believe();
+  }
+  model.parameters = estimate_parameters(plant, *model.filter, model.plants, threads);
+  take_findings(plant, {plant, model.dataset, fit, *model.filter}, model);
 }
 
 /// Under plausible kernels, what the log cannot show is allowed for. Under one fitted kernel it is not.
@@ -130,7 +201,11 @@ Locations wrap_angles(const Plant& plant, Locations locations) {
 
 bool belongs_to(const Posterior& model, const Plant& plant) {
   const auto features = [](const auto& state) { return state.gp ? state.gp->features : std::vector<std::string>{}; };
-  return std::ranges::equal(model.controller.states, plant.parts(), {}, features, features);
+  return std::ranges::equal(
+             std::span(model.controller.states).first(std::min(model.controller.states.size(), plant.parts().size())),
+             plant.parts(), {}, features, features) &&
+         model.controller.states.size() == plant.parts().size() + plant.problem().outputs.size() &&
+         model.parameters.size() == plant.problem().parameters.size();
 }
 
 }  // namespace
@@ -143,20 +218,17 @@ Kernels kernels_in_use(const Plant& plant, const Dataset& dataset, ModelChoice c
 }
 
 Posterior::Posterior(const Plant& plant, Dataset logs, const Options& options, Scrutiny scrutiny)
-    : kernels(kernels_in_use(plant, logs, options.model)) {
-  if (options.progress) options.progress({fmt::format("fitting the model to {} rows", logs.rows)});
-  const numeric::Threads threads = make_threads(options);
-  const bool checks_draws = kernels == Kernels::kPlausible && scrutiny == Scrutiny::kControllers;
-  const Checking checking = scrutiny == Scrutiny::kNone ? Checking::kOff : Checking::kOn;
-  dataset = allow_for_sensors(plant, std::move(logs), options.seed, threads);
-  controller = fit_model(plant, dataset, options.seed, threads, checks_draws ? Checking::kAsStart : checking);
-  most_likely = controller.states;
-  if (kernels == Kernels::kPlausible)
-    draw_kernels(plant, options, checks_draws ? Checking::kOn : Checking::kOff, *this);
+    : dataset(std::move(logs)), kernels(kernels_in_use(plant, dataset, options.model)) {
+  if (options.progress) options.progress({fmt::format("fitting the model to {} rows", dataset.rows)});
+  if (dataset.is_filtered) {
+    filter_logs(plant, options, *this);
+  } else {
+    regress(plant, options, scrutiny, *this);
+  }
   plants.fixed = controller.processes;
   for (std::size_t part = 0; part < most_likely.size(); ++part)
     most_likely[part].plausible = controller.states[part].plausible;
-  notes = notes_on(dataset, controller.states);
+  std::ranges::copy(notes_on(dataset, controller.states), std::inserter(notes, notes.begin()));
   tell_of_entanglement(plant, *this);
 }
 
@@ -168,16 +240,18 @@ Plan outline_plan(const Plant& plant, Dynamics dynamics, bool measures) {
   Processes priors;
   for (const int part : plant.gp_parts())
     priors.push_back(std::make_shared<Process>(Process{.kernel = Kernel::from(plant.gp(part))}));
-  return make_plan(plant, priors, plant.given_sensor_stds(), dynamics, measures);
+  const FilterSetup filter = outline_filter(plant, priors);
+  return make_plan(plant, priors, plant.given_sensor_stds(), dynamics, measures,
+                   plant.needs_filter() ? &filter : nullptr);
 }
 
 SharedPosterior recall(const Plant& plant, const SharedPosterior& kept, const std::vector<StateModel>& states,
                        Options options) {
   if (kept && belongs_to(*kept, plant)) return kept;
-  options.model = ModelChoice::kPlausible;
   const bool was_plausible =
       std::ranges::any_of(states, [](const StateModel& state) { return state.plausible.has_value(); });
-  const Plant source(was_plausible ? plant.problem() : with_model(plant.problem(), states));
+  options.model = was_plausible ? ModelChoice::kPlausible : ModelChoice::kFitted;
+  const Plant source(was_plausible || plant.needs_filter() ? plant.problem() : with_model(plant.problem(), states));
   return infer(source, options, Scrutiny::kNone);
 }
 

@@ -28,10 +28,14 @@ struct Posterior {
   Ensemble plants;         ///< what g is drawn from
   std::vector<StateModel> most_likely;
   std::vector<std::string> notes;
+  // Only where the filter reads the logs.
+  std::shared_ptr<const FilterSetup> filter;
+  std::vector<ParameterEstimate> parameters;
+  std::vector<HiddenPath> hidden;
 
   /// `measures` is as for make_plan.
   [[nodiscard]] Plan plan(const Plant& plant, Dynamics dynamics = Dynamics::kModel, bool measures = false) const {
-    return make_plan(plant, controller.processes, dataset.sensor_stds, dynamics, measures);
+    return make_plan(plant, controller.processes, dataset.sensor_stds, dynamics, measures, filter.get());
   }
 
   /// Says where the tasks' nominal `paths` leave the log: in a warning if one fitted kernel is all there is to go by.

@@ -1,4 +1,4 @@
-// Reads the structure of a problem file. What the values mean is checked in model/validate.cpp,
+// Reads the structure of a problem file. What the values mean is checked in plant/validate.cpp,
 // which serves problems built in code too.
 #include <fmt/format.h>
 
@@ -113,7 +113,7 @@ double read_period(const TomlValue& value) {
 }
 
 State read_state(const TomlValue& table) {
-  table.allow_only({"name", "known", "noise_std", "gp", "truth", "rate", "sensor_std", "period"});
+  table.allow_only({"name", "known", "noise_std", "gp", "truth", "rate", "sensor_std", "period", "hidden"});
   auto state = read_part<State>(table);
   if (const auto value = table.find("rate")) state.rate = value->expression();
   if (!table.find("rate") || table.find("known")) {
@@ -121,12 +121,42 @@ State read_state(const TomlValue& table) {
   }
   if (const auto value = table.find("sensor_std")) state.sensor_std = read_sensor_std(*value);
   if (const auto value = table.find("period")) state.period = read_period(*value);
+  if (const auto value = table.find("hidden")) state.hidden = value->boolean();
   return state;
 }
 
 Unknown read_unknown(const TomlValue& table) {
-  table.allow_only({"name", "noise_std", "gp", "truth"});
-  return read_part<Unknown>(table);
+  table.allow_only({"name", "noise_std", "gp", "truth", "held"});
+  auto unknown = read_part<Unknown>(table);
+  if (const auto value = table.find("held")) unknown.held = value->boolean();
+  return unknown;
+}
+
+Prior read_prior(const TomlValue& value) {
+  const char* forms =
+      "write { normal = [mean, std] }, { lognormal = [median, std of the log] } or { uniform = [lo, hi] }";
+  if (!value.is_table() || value.entries().size() != 1) value.reject("expected one distribution", forms);
+  value.allow_only({"normal", "lognormal", "uniform"});
+  const auto [law, numbers] = value.entries()[0];
+  const auto [first, second] = numbers.pair(law == "uniform" ? "[lo, hi]" : "[centre, std]");
+  if (law == "uniform") return Prior::uniform(first, second);
+  return law == "normal" ? Prior::normal(first, second) : Prior::lognormal(first, second);
+}
+
+Parameter read_parameter(const TomlValue& table) {
+  table.allow_only({"name", "prior", "truth", "each_run"});
+  Parameter parameter{table.require("name", "\"mass\"").text(),
+                      read_prior(table.require("prior", "{ lognormal = [2, 0.3] }"))};
+  if (const auto value = table.find("truth")) parameter.truth = value->number();
+  if (const auto value = table.find("each_run")) parameter.each_run = value->boolean();
+  return parameter;
+}
+
+Output read_output(const TomlValue& table) {
+  table.allow_only({"name", "value", "sensor_std"});
+  Output output{table.require("name", "\"y\"").text(), table.require("value", "\"min(level, 10)\"").expression()};
+  if (const auto value = table.find("sensor_std")) output.sensor_std = read_sensor_std(*value);
+  return output;
 }
 
 LookupTable read_lookup(const TomlValue& table, const std::filesystem::path& directory) {
@@ -183,21 +213,6 @@ void read_source_settings(const TomlValue& table, DataSource& source) {
   }
 }
 
-void read_data(const TomlValue& table, const std::filesystem::path& directory, Problem& problem) {
-  table.allow_only({"files", "time", "step", "columns", "run"});
-  read_source_settings(table, problem.data_settings);
-  const auto files = table.find("files");
-  if (!files) return;
-  for (const TomlValue& file : files->elements()) {
-    DataSource& source = problem.data.emplace_back(problem.data_settings);
-    if (file.is_table()) {
-      file.allow_only({"path", "time", "step", "columns", "run"});
-      read_source_settings(file, source);
-    }
-    source.path = resolve(file.is_table() ? file.require("path", "\"log.csv\"") : file, directory);
-  }
-}
-
 void read_number_or_expression(const TomlValue& value, double& number, std::string& expression) {
   if (value.is_text()) {
     expression = value.text();
@@ -223,6 +238,24 @@ Initial read_initial(const TomlValue& value) {
   read_number_or_expression(both[0], initial.first, initial.first_expression);
   read_number_or_expression(both[1], initial.second, initial.second_expression);
   return initial;
+}
+
+void read_data(const TomlValue& table, const std::filesystem::path& directory, Problem& problem) {
+  table.allow_only({"files", "time", "step", "columns", "run", "initial"});
+  read_source_settings(table, problem.data_settings);
+  if (const auto initial = table.find("initial")) {
+    for (const auto& [name, value] : initial->entries()) problem.log_initial[name] = read_initial(value);
+  }
+  const auto files = table.find("files");
+  if (!files) return;
+  for (const TomlValue& file : files->elements()) {
+    DataSource& source = problem.data.emplace_back(problem.data_settings);
+    if (file.is_table()) {
+      file.allow_only({"path", "time", "step", "columns", "run"});
+      read_source_settings(file, source);
+    }
+    source.path = resolve(file.is_table() ? file.require("path", "\"log.csv\"") : file, directory);
+  }
 }
 
 void read_constraint(const TomlValue& entry, Task& task) {
@@ -340,7 +373,7 @@ Problem read_problem(std::string_view text, const std::string& file, const std::
                    "write format = 1, or upgrade dsml");
   }
   root.allow_only({"format", "inputs", "define", "state", "data", "task", "design", "step", "substeps", "unknown",
-                   "table", "experiment", "network"});
+                   "table", "experiment", "network", "parameter", "output"});
 
   Problem problem{.file = file};
   record_lines(root, problem.lines);
@@ -348,27 +381,22 @@ Problem read_problem(std::string_view text, const std::string& file, const std::
   if (const auto define = root.find("define")) {
     for (const auto& [head, value] : define->entries()) problem.define[head] = value.expression();
   }
-  if (const auto states = root.find("state")) {
-    for (const TomlValue& state : states->elements()) problem.states.push_back(read_state(state));
-  }
+  const auto read_each = [&](const char* key, auto& list, const auto& read, const auto&... more) {
+    const auto tables = root.find(key);
+    for (const TomlValue& table : tables ? tables->elements() : std::vector<TomlValue>{})
+      list.push_back(read(table, more...));
+  };
+  read_each("state", problem.states, read_state);
   if (const auto step = root.find("step")) problem.step = step->number();
   if (const auto substeps = root.find("substeps")) problem.substeps = substeps->integer();
-  if (const auto unknowns = root.find("unknown")) {
-    for (const TomlValue& unknown : unknowns->elements()) problem.unknowns.push_back(read_unknown(unknown));
-  }
-  if (const auto tables = root.find("table")) {
-    for (const TomlValue& table : tables->elements()) problem.tables.push_back(read_lookup(table, directory));
-  }
-  if (const auto networks = root.find("network")) {
-    for (const TomlValue& table : networks->elements()) problem.networks.push_back(read_network(table, directory));
-  }
+  read_each("unknown", problem.unknowns, read_unknown);
+  read_each("parameter", problem.parameters, read_parameter);
+  read_each("output", problem.outputs, read_output);
+  read_each("table", problem.tables, read_lookup, directory);
+  read_each("network", problem.networks, read_network, directory);
   if (const auto data = root.find("data")) read_data(*data, directory, problem);
-  if (const auto tasks = root.find("task")) {
-    for (const TomlValue& task : tasks->elements()) problem.tasks.push_back(read_task(task));
-  }
-  if (const auto experiments = root.find("experiment")) {
-    for (const TomlValue& table : experiments->elements()) problem.experiments.push_back(read_experiment(table));
-  }
+  read_each("task", problem.tasks, read_task);
+  read_each("experiment", problem.experiments, read_experiment);
   if (const auto goal = root.find("design")) problem.design = read_goal(*goal, directory);
   return problem;
 }

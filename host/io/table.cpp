@@ -262,15 +262,24 @@ bool Table::starts_section(std::size_t row) const { return std::ranges::binary_s
 
 bool Table::follows_divider(std::size_t row) const { return std::ranges::binary_search(divider_starts_, row); }
 
-const Table::Column& Table::column(const std::string& header) const {
-  const auto found = columns_.find(header);
-  if (found != columns_.end()) return found->second;
-  std::string remedy = expr::suggest(header, headers_) + " (data.columns maps names to other headers)";
+void Table::require(const std::string& header, const std::string& other_remedy) const {
+  if (has(header)) return;
+  // One that is in use for something else would give a wrong model.
+  std::vector<std::string> unused = headers_;
+  std::erase_if(unused, [&](const std::string& other) { return text_ && has(other); });
+  std::string remedy =
+      (unused.empty() ? "add it" : expr::suggest(header, unused)) + " (data.columns maps names to other headers)";
+  if (!other_remedy.empty()) remedy += "; " + other_remedy;
   if (text_ && text_->guessed_code_page) {
     remedy += "; the file is not Unicode and was read as Windows-1252, so save it as UTF-8";
   }
   throw InputError(text_ ? fmt::format("{}:{}", name_, header_line_) : name_, "missing column " + quote(header),
                    remedy);
+}
+
+const Table::Column& Table::column(const std::string& header) const {
+  require(header);
+  return columns_.at(header);
 }
 
 std::vector<double> Table::numbers(const std::string& header) const {

@@ -39,6 +39,8 @@ class Table {
   [[nodiscard]] const std::vector<std::string>& notes() const { return notes_; }
 
   [[nodiscard]] bool has(const std::string& header) const { return columns_.contains(header); }
+  /// Throws InputError, with `other_remedy` too, if the column is absent.
+  void require(const std::string& header, const std::string& other_remedy = "") const;
   /// NaN marks a missing value. Throws InputError if the column is absent or holds anything else.
   [[nodiscard]] std::vector<double> numbers(const std::string& header) const;
   /// As `numbers`, but clock time stamps are allowed too and become seconds since the first.

@@ -15,6 +15,7 @@ namespace {
 
 /// A row is dropped if it magnifies the states' errors this many times more than the typical one.
 constexpr double kMostMagnification = 1000;
+constexpr int kRowsForEachDropped = 5;
 
 std::string place_of(const LoggedData& data, int row) {
   const RowOrigin origin = data.transitions.origins()[row];
@@ -97,8 +98,8 @@ void add_transition(const Transitions& all, int row, RowOrigin origin,
   dataset.rows += is_used ? 1 : 0;
 }
 
-/// Takes those that determine the unknowns that they show.
-void take_transitions(const Plant& plant, LoggedData& data, Dataset& dataset) {
+/// Takes those that determine the unknowns that they show. False if the filter would make much more of them.
+bool take_transitions(const Plant& plant, LoggedData& data, Dataset& dataset) {
   const Transitions& all = data.transitions;
   std::vector<std::vector<bool>> is_complete(plant.gp_parts().size());
   const std::vector<double> changes = all.typical_changes(plant);
@@ -119,6 +120,7 @@ void take_transitions(const Plant& plant, LoggedData& data, Dataset& dataset) {
   std::vector<double> limits;
   for (std::size_t source = 0; source < solved.size(); ++source) {
     if (solved[source].empty() && !undetermined[source].empty()) {
+      if (plant.fits_filter()) return false;
       reject_as_inseparable(plant, data.sources[source], undetermined[source]);
     }
     limits.push_back(solved[source].empty() ? 0 : kMostMagnification * numeric::quantile(solved[source], 0.5));
@@ -137,11 +139,13 @@ void take_transitions(const Plant& plant, LoggedData& data, Dataset& dataset) {
       dropped.push_back(row);
     }
   }
+  if (plant.fits_filter() && std::ssize(dropped) * kRowsForEachDropped > all.rows()) return false;
   if (!dropped.empty()) {
     data.notes.push_back(
         fmt::format("{}: this is the first of {} row(s) dropped because they do not determine the unknowns",
                     place_of(data, dropped[0]), dropped.size()));
   }
+  return true;
 }
 
 /// Sets the first rows of each GP's observations. Without `means`, g counts as flat.
@@ -175,20 +179,41 @@ void observe(const Plant& plant, const std::vector<MeanFunction>& means, Dataset
   }
 }
 
+Dataset load_episodes(const Plant& plant) {
+  Remarks remarks{.notes = plant.notes(), .warnings = plant.warnings()};
+  std::vector<Episode> episodes = read_episodes(plant, remarks);
+  Dataset dataset{.sources = remarks.sources,
+                  .notes = remarks.notes,
+                  .warnings = remarks.warnings,
+                  .sensor_stds = plant.given_sensor_stds()};
+  dataset.add(plant, std::move(episodes));
+  return dataset;
+}
+
 }  // namespace
+
+void Dataset::add(const Plant& plant, std::vector<Episode> more) {
+  is_filtered = true;
+  for (Episode& episode : more) rows += episodes.emplace_back(std::move(episode)).steps();
+  gps.clear();
+  for (const int part : plant.gp_parts()) {
+    gps.push_back({Matrix(rows, static_cast<int>(plant.gp(part).features.size())), std::vector(rows, 1.0)});
+  }
+}
 
 std::string Dataset::where(int gp, int row) const {
   return fmt::format("{}:{}", sources[origins[gp][row].source], origins[gp][row].line);
 }
 
 Dataset load_dataset(const Plant& plant) {
+  if (plant.needs_filter()) return load_episodes(plant);
   const bool fits_sensors =
       !std::ranges::all_of(plant.parts(), [](const State& part) { return part.sensor_std.has_value(); });
-  LoggedData data = plant.gp_parts().empty() && !fits_sensors ? LoggedData{Transitions(plant)}
+  LoggedData data = plant.gp_parts().empty() && !fits_sensors ? LoggedData{{}, Transitions(plant)}
                                                               : read_transitions(plant, Wanted::kForFitting);
   Dataset dataset{.notes = plant.notes(), .warnings = plant.warnings()};
   dataset.sensor_stds = guess_sensor_stds(plant, data.transitions);
-  take_transitions(plant, data, dataset);
+  if (!take_transitions(plant, data, dataset)) return load_episodes(plant);
   dataset.sources = data.sources;
   dataset.losses = data.losses;
   dataset.notes.insert(dataset.notes.end(), data.notes.begin(), data.notes.end());

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "host/gp/process.hpp"
+#include "host/logs/episodes.hpp"
 #include "host/logs/transitions.hpp"
 
 namespace dsml::engine {
@@ -18,12 +19,18 @@ struct Dataset {
   std::vector<std::string> notes{};
   std::vector<std::string> warnings{};
   std::map<int, std::string> losses{};  ///< as in LoggedData
-  /// For each state, what the observations allow for. One that is left to a fit starts as a rough guess.
+  /// For each sensor, what the observations allow for. One that is left to a fit starts as a rough guess.
   std::vector<double> sensor_stds{};
   Transitions transitions{};               ///< behind the first rows; kept only where there are sensors
   std::vector<std::vector<int>> row_of{};  ///< each GP's row for each of those, or -1
 
+  /// Where the filter reads the logs, `gps` has only a row for each step, at the place that a fit
+  /// finds for it.
+  bool is_filtered = false;
+  std::vector<Episode> episodes{};
+
   [[nodiscard]] std::string where(int gp, int row) const;
+  void add(const Plant& plant, std::vector<Episode> more);
 };
 
 Dataset load_dataset(const Plant& plant);

@@ -86,6 +86,11 @@ std::uint64_t fingerprint(const Dataset& dataset) {
     hash.add_all(dataset.transitions.values(row));
     hash.add_bits(dataset.transitions.origins()[row].follows ? 1 : 0);
   }
+  for (const Episode& episode : dataset.episodes) {
+    hash.add_bits(episode.is_start ? 1 : 0);
+    for (const Episode::Instant& instant : episode.instants)
+      hash.add_bits(digest(instant.signals) + digest(instant.time));
+  }
   return hash.value();
 }
 

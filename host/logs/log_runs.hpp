@@ -15,6 +15,7 @@ struct Signal {
     kState,       ///< moves smoothly between its samples
     kInput,       ///< held until its next sample
     kDerivative,  ///< of the values, by time
+    kReading,     ///< as a state, but nothing is made up between the samples of a slow sensor
   };
 
   std::string header;

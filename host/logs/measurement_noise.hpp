@@ -1,5 +1,7 @@
-// What the sensors add to the variance of a measurement that has not been made yet.
+// What sensors and the plant's other noises add to a new measurement of g + w, where no filter reads it.
 #pragma once
+
+#include <mutex>
 
 #include "host/gp/process.hpp"
 #include "host/logs/readout.hpp"
@@ -8,22 +10,27 @@ namespace dsml::engine {
 
 class MeasurementNoise {
  public:
-  /// The plant must outlive it. The processes' means stand in for g.
+  /// False if they add nothing.
+  static bool applies_to(const Plant& plant);
+
+  /// The plant must outlive it.
   MeasurementNoise(const Plant& plant, Processes processes, std::vector<double> sensor_stds);
 
-  /// Of one GP's measurement at a design point.
-  [[nodiscard]] ReadingError at(int gp, std::span<const double> point) const;
-  /// At each of `locations`, which holds one design point after another.
+  /// At each of some design points, to first order.
   [[nodiscard]] std::vector<double> variances(int gp, std::span<const double> locations) const;
-  /// Of those along each coordinate, whose typical moves are `scales`.
+  /// Of those, laid out as the design is. `scales` are the moves along each coordinate that matter.
   [[nodiscard]] std::vector<double> slopes(int gp, std::span<const double> locations,
                                            std::span<const double> scales) const;
 
  private:
+  [[nodiscard]] double at(int gp, std::span<const double> point) const;
+
   const Plant& plant_;
   Processes processes_;
   std::vector<MeanFunction> means_;
   Readout readout_;
+  mutable std::mutex keeping_;
+  mutable std::map<std::vector<double>, std::vector<double>> kept_;  ///< one solve of the step serves every GP
 };
 
 }  // namespace dsml::engine

@@ -20,7 +20,7 @@ void Track::add(double time, double value) {
 std::size_t Track::count_until(double time) const { return std::ranges::upper_bound(times_, time) - times_.begin(); }
 
 double Track::at(double time, double end, double step) const {
-  if (kind_ == Signal::Kind::kState) return interpolate(time);
+  if (kind_ == Signal::Kind::kState || kind_ == Signal::Kind::kReading) return interpolate(time);
   return kind_ == Signal::Kind::kInput ? average(time, end) : differentiate(time, step);
 }
 

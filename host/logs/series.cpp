@@ -168,7 +168,8 @@ class SeriesMaker {
           "scale = 0.001 }");
     }
     for (std::size_t signal = 0; signal < own_pauses_.size(); ++signal) {
-      if (log_.signals[signal].kind == Kind::kInput || own_pauses_[signal] <= kGapFactor * step) continue;
+      const Kind kind = log_.signals[signal].kind;
+      if (kind == Kind::kInput || kind == Kind::kReading || own_pauses_[signal] <= kGapFactor * step) continue;
       series_.warnings.push_back(fmt::format(
           "{}: column {} has a sample only every {:.3g}, so at a step of {} most of its values are interpolated, and "
           "the model is surer than the log allows. Try: a longer step, or logging it faster.",
@@ -198,7 +199,9 @@ class SeriesMaker {
     const Signal& signal = log_.signals[index];
     const double longest = kGapFactor * std::max(own_pauses_[index], step);
     const bool marks_losses = signal.kind == Kind::kInput && is_dense(signal, run);
-    Track track(signal.kind, longest, slack);
+    // Each sample of a slow sensor counts once, at the nearest step.
+    const bool is_slow = signal.kind == Kind::kReading && own_pauses_[index] > kGapFactor * step;
+    Track track(signal.kind, is_slow ? 0 : longest, is_slow ? (step / 2) - slack : slack);
     double last = -INFINITY;
     std::optional<double> lost;
     for (const int row : run) {

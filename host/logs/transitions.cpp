@@ -7,30 +7,51 @@
 #include <utility>
 
 #include "host/expr/names.hpp"
-#include "host/logs/angles.hpp"
+
 #include "host/logs/completeness.hpp"
-#include "host/logs/series.hpp"
+#include "host/logs/source_table.hpp"
 
 namespace dsml::engine {
 namespace {
 
 using Values = std::vector<double>;
 
-class SourceReader {
+/// The states whose next values may be of use.
+std::vector<int> candidates(const Plant& plant, Wanted wanted) {
+  std::vector<int> states;
+  for (int state = 0; state < plant.state_count(); ++state) {
+    if (wanted == Wanted::kEveryState || !plant.part(state).sensor_std ||
+        std::ranges::count(plant.observed_states(), state) > 0) {
+      states.push_back(state);
+    }
+  }
+  return states;
+}
+
+bool is_needed(const Plant& plant, int argument, const std::vector<int>& states) {
+  return index_of(plant.coordinates(), plant.arguments()[argument]) >= 0 ||
+         std::ranges::any_of(states, [&](int state) -> bool { return plant.step().uses[state][argument]; });
+}
+
+std::vector<std::string> names_needed(const Plant& plant, const std::vector<int>& states) {
+  std::vector<std::string> names;
+  for (int argument = 0; argument < std::ssize(plant.arguments()); ++argument) {
+    if (is_needed(plant, argument, states)) names.push_back(plant.arguments()[argument]);
+  }
+  return names;
+}
+
+class SourceReader : public SourceTable {
  public:
   SourceReader(const Plant& plant, int index, Wanted wanted, LoggedData& data)
-      : plant_(plant),
-        source_(plant.problem().data[index]),
+      : SourceTable(plant, index, names_needed(plant, candidates(plant, wanted)), candidates(plant, wanted), data),
         wanted_(wanted),
         data_(data),
-        table_(open(index)),
-        is_log_(std::ranges::none_of(candidates(), [&](int state) { return table_.has(next_header(state)); })),
         states_(choose_states()),
         completeness_(plant, states_) {}
 
   void read() {
-    data_.sources.push_back(table_.name());
-    data_.notes.insert(data_.notes.end(), table_.notes().begin(), table_.notes().end());
+    introduce();
     const std::vector<int> arguments = needed_arguments();
     const bool has_lags = std::ranges::any_of(
         arguments, [&](int argument) { return needs_history(column(plant_.arguments()[argument])); });
@@ -43,81 +64,12 @@ class SourceReader {
     if (wanted_ == Wanted::kForFitting) tell_of_losses();
   }
 
-  /// The time of its steps, if it is a log with times.
-  [[nodiscard]] std::optional<double> pace() const { return pace_; }
-
  private:
-  static bool needs_history(const Column& mapped) { return mapped.lag > 0 || mapped.derivative; }
-
-  [[nodiscard]] Column column(const std::string& name) const {
-    const auto mapped = source_.columns.find(name);
-    return mapped == source_.columns.end() ? Column{name} : mapped->second;
-  }
-
-  /// In order of preference. The state's own name lets a worksheet stand beside mapped logs.
-  [[nodiscard]] std::vector<std::string> next_headers(int state) const {
-    const std::string& name = plant_.variables()[state];
-    std::vector<std::string> headers = {column(name + "_next").header, name + "_next"};
-    if (!needs_history(column(name))) headers.push_back(column(name).header + "_next");
-    return headers;
-  }
-
-  [[nodiscard]] std::string next_header(int state) const {
-    const std::vector<std::string> headers = next_headers(state);
-    const auto found = std::ranges::find_if(headers, [&](const std::string& header) { return table_.has(header); });
-    return found == headers.end() ? headers[0] : *found;
-  }
-
-  /// The states whose next values may be of use.
-  [[nodiscard]] std::vector<int> candidates() const {
-    std::vector<int> states;
-    for (int state = 0; state < plant_.state_count(); ++state) {
-      if (wanted_ == Wanted::kEveryState || !plant_.part(state).sensor_std ||
-          std::ranges::count(plant_.observed_states(), state) > 0) {
-        states.push_back(state);
-      }
-    }
-    return states;
-  }
-
-  [[nodiscard]] bool is_needed(int argument, const std::vector<int>& states) const {
-    return index_of(plant_.coordinates(), plant_.arguments()[argument]) >= 0 ||
-           std::ranges::any_of(states, [&](int state) -> bool { return plant_.step().uses[state][argument]; });
-  }
-
-  [[nodiscard]] io::Table open(int index) const {
-    if (source_.path.empty()) return {source_.values, fmt::format("data.files[{}]", index)};
-    std::vector<std::string> wanted;
-    const auto want = [&](const std::string& header) {
-      if (index_of(wanted, header) < 0) wanted.push_back(header);
-    };
-    const std::vector<int> states = candidates();
-    for (int argument = 0; argument < std::ssize(plant_.arguments()); ++argument) {
-      if (!is_needed(argument, states)) continue;
-      want(plant_.arguments()[argument]);
-      want(column(plant_.arguments()[argument]).header);
-    }
-    for (const int state : states) {
-      want(column(plant_.variables()[state]).header);
-      std::ranges::for_each(next_headers(state), want);
-    }
-    if (source_.time) want(*source_.time);
-    if (source_.run) want(*source_.run);
-    return io::Table::read(source_.path, plant_.where(fmt::format("data.files[{}]", index)), wanted);
-  }
-
   [[nodiscard]] std::string header_of(int argument) const {
-    const std::string& name = plant_.arguments()[argument];
-    const Column mapped = column(name);
-    // The rows of a table of transitions are not consecutive, so a lagged value must have its own column.
-    return !is_log_ && (needs_history(mapped) || (!table_.has(mapped.header) && table_.has(name))) ? name
-                                                                                                   : mapped.header;
+    return SourceTable::header_of(plant_.arguments()[argument]);
   }
 
-  /// In a log, t counts the steps. A column of that name more often holds seconds, so it has to be mapped.
-  [[nodiscard]] bool is_counted(int argument) const {
-    return argument == plant_.time_argument() && is_log_ && !source_.columns.contains("t");
-  }
+  [[nodiscard]] bool is_counted(int argument) const { return argument == plant_.time_argument() && counts_steps(); }
 
   [[nodiscard]] bool gives(int unknown_part) const {
     return table_.has(header_of(plant_.argument_of(unknown_part))) ||
@@ -134,7 +86,7 @@ class SourceReader {
 
   [[nodiscard]] std::vector<int> choose_states() const {
     std::set<int> chosen;
-    for (const int state : candidates()) {
+    for (const int state : candidates(plant_, wanted_)) {
       const bool is_useful = !is_log_ || wanted_ == Wanted::kEveryState || !plant_.part(state).sensor_std;
       if (plant_.part(state).gp || (is_useful && columns_lacked_by(state) == 0)) chosen.insert(state);
     }
@@ -156,7 +108,7 @@ class SourceReader {
   [[nodiscard]] std::vector<int> needed_arguments() const {
     std::vector<int> arguments;
     for (int argument = 0; argument <= plant_.time_argument(); ++argument) {
-      if (is_needed(argument, states_)) arguments.push_back(argument);
+      if (is_needed(plant_, argument, states_)) arguments.push_back(argument);
     }
     for (int part = plant_.state_count(); part < plant_.part_count(); ++part) {
       if (gives(part)) arguments.push_back(plant_.argument_of(part));
@@ -206,50 +158,6 @@ class SourceReader {
     }
   }
 
-  /// Under the problem's own name, as in a worksheet, a column is in the problem's units.
-  [[nodiscard]] Values numbers(const std::string& name, const std::string& header) const {
-    Values values = table_.numbers(header);
-    const Column mapped = column(name);
-    const bool is_mapped = header == mapped.header || header == mapped.header + "_next";
-    if (!is_mapped ||
-        (!is_log_ && (needs_history(mapped) || source_.path.filename().string().starts_with("worksheet"))))
-      return values;
-    for (double& value : values)
-      value = mapped.offset == 0 ? value * mapped.scale : (value * mapped.scale) + mapped.offset;
-    return values;
-  }
-
-  void check_for_wrapping(int state, std::span<const double> before, std::span<const double> after) {
-    if (plant_.part(state).period) return;
-    if (auto warning = warn_of_wrapping(plant_.part(state).name, table_.name(), before, after)) {
-      data_.warnings.push_back(std::move(*warning));
-    }
-  }
-
-  /// `columns` has values for the table's rows, under their headers.
-  void note_missing(const std::vector<Signal>& columns) {
-    std::vector<int> rows;
-    std::string first;
-    for (int row = 0; std::cmp_less(row, table_.rows()); ++row) {
-      const auto lacks = [&](const Signal& signal) {
-        // No step starts from a log's last row, and with a step an input may be logged only when it changes.
-        const bool is_spare =
-            signal.kind == Signal::Kind::kInput && (is_resampled_ || std::cmp_equal(row + 1, table_.rows()));
-        return std::isnan(signal.values[row]) && !is_spare;
-      };
-      const auto lacking = std::ranges::find_if(columns, lacks);
-      if (lacking == columns.end()) continue;
-      if (rows.empty()) first = lacking->header;
-      rows.push_back(row);
-    }
-    if (rows.empty()) return;
-    data_.notes.push_back(fmt::format("{}: {} row{} a missing value (empty, NA or NaN), first here in column {}; {}",
-                                      table_.where(rows[0]), rows.size(), rows.size() == 1 ? " has" : "s have",
-                                      expr::quote(first),
-                                      is_resampled_ ? "each column is resampled from its own samples"
-                                                    : "each GP skips the steps that lack what it needs"));
-  }
-
   void read_rows(const std::vector<int>& arguments) {
     std::map<int, Values> columns;
     for (const int argument : arguments) {
@@ -257,10 +165,8 @@ class SourceReader {
       columns[argument] = numbers(plant_.arguments()[argument], header_of(argument));
     }
     for (const int state : states_) {
-      const std::string& name = plant_.variables()[state];
-      const std::string header = next_header(state);
-      completeness_.name_slot(next_slot(state), header);
-      columns[next_slot(state)] = numbers(source_.columns.contains(name + "_next") ? name + "_next" : name, header);
+      completeness_.name_slot(next_slot(state), next_header(state));
+      columns[next_slot(state)] = next_numbers(state);
       if (columns.contains(state)) check_for_wrapping(state, columns.at(state), columns.at(next_slot(state)));
     }
     Values values = blank_row();
@@ -289,51 +195,6 @@ class SourceReader {
     if (!completeness_.losses().empty()) note_missing(signals);
   }
 
-  [[nodiscard]] Signal read_signal(int argument) const {
-    const std::string header = header_of(argument);
-    const Column mapped = column(plant_.arguments()[argument]);
-    Signal signal{header, Signal::Kind::kState, numbers(plant_.arguments()[argument], header)};
-    // A state that remembers an earlier input is resampled as that input is.
-    const auto is_this_input = [&](const std::string& input) { return column(input).header == header; };
-    if (argument > plant_.time_argument() || std::ranges::any_of(plant_.problem().inputs, is_this_input))
-      signal.kind = Signal::Kind::kInput;
-    if (mapped.derivative) signal.kind = Signal::Kind::kDerivative;
-    for (int state = 0; state < plant_.state_count(); ++state) {
-      const Column angle = column(plant_.variables()[state]);
-      const std::optional<double>& period = plant_.part(state).period;
-      if (period && (mapped.derivative ? angle.header == header : state == argument)) {
-        unwrap(signal.values, *period * std::fabs(mapped.scale / angle.scale));
-      }
-    }
-    return signal;
-  }
-
-  [[nodiscard]] Series read_series(Log& log) {
-    if (source_.time) {
-      // Only differences count, so the offset would merely cost digits.
-      for (double& time : log.times.emplace(table_.times(*source_.time))) time *= source_.time_scale;
-    }
-    if (source_.run) log.labels = table_.texts(*source_.run);
-    const std::optional<double> step = source_.step || !log.times ? source_.step : plant_.problem().step;
-    is_resampled_ = step.has_value();
-    Series series = make_series(log, step, plant_.problem().step.value_or(1));
-    if (table_.rows() > 2 && series.rows.empty() && source_.time) {
-      throw InputError(table_.where(0),
-                       "no transition is left: column " + expr::quote(*source_.time) + " has no time stamps",
-                       "fill it in, or name another column in data.time");
-    }
-    if (table_.rows() > 2 && series.rows.size() < 2 && step) {
-      throw InputError(table_.name(), fmt::format("the whole log is shorter than one step of {}", *step),
-                       "give data.step in the units of the time column; a spreadsheet's serial dates count days");
-    }
-    pace_ = series.pace;
-    std::ranges::move(series.notes, std::back_inserter(data_.notes));
-    std::ranges::move(series.warnings, std::back_inserter(data_.warnings));
-    if (log.times) log.signals.push_back({source_.time.value_or(""), Signal::Kind::kState, std::move(*log.times)});
-    note_missing(log.signals);
-    return series;
-  }
-
   void read_log(const std::vector<int>& arguments) {
     // For each signal, its slot in a transition and how many steps before the transition's end it is read.
     std::vector<std::pair<int, int>> places;
@@ -343,7 +204,8 @@ class SourceReader {
       const int lag = column(plant_.arguments()[argument]).lag;
       history = std::max(history, lag);
       places.emplace_back(slot, lag + (slot == argument ? 1 : 0));
-      completeness_.name_slot(slot, log.signals.emplace_back(read_signal(argument)).header);
+      completeness_.name_slot(
+          slot, log.signals.emplace_back(read_signal(plant_.arguments()[argument], Signal::Kind::kState)).header);
     };
     for (const int argument : arguments) {
       if (!is_counted(argument)) take(argument, argument);
@@ -370,30 +232,11 @@ class SourceReader {
     }
   }
 
-  const Plant& plant_;
-  const DataSource& source_;
   Wanted wanted_;
   LoggedData& data_;
-  io::Table table_;
-  bool is_log_;
-  bool is_resampled_ = false;
-  std::optional<double> pace_;
   std::vector<int> states_;  ///< whose next values are read
   Completeness completeness_;
 };
-
-/// Files with a step each are as their user wants them.
-void check_paces(const std::vector<std::pair<std::string, double>>& paces, LoggedData& data) {
-  constexpr double kSameRate = 1.1;
-  if (paces.empty()) return;
-  const auto [fast, slow] = std::ranges::minmax(paces, {}, &std::pair<std::string, double>::second);
-  if (slow.second < kSameRate * fast.second) return;
-  data.warnings.push_back(
-      fmt::format("{} has a time step of {:.3g} and {} of {:.3g}, yet both count as the plant's one step, which "
-                  "distorts the model. "
-                  "Try: data.step, to resample both.",
-                  fast.first, fast.second, slow.first, slow.second));
-}
 
 }  // namespace
 
@@ -415,20 +258,16 @@ std::vector<double> Transitions::typical_changes(const Plant& plant) const {
 }
 
 LoggedData read_transitions(const Plant& plant, Wanted wanted) {
-  LoggedData data{Transitions(plant)};
-  std::vector<std::pair<std::string, double>> paces;
+  LoggedData data{{}, Transitions(plant)};
+
   for (int index = 0; index < std::ssize(plant.problem().data); ++index) {
     try {
-      SourceReader reader(plant, index, wanted, data);
-      reader.read();
-      const std::optional<double> pace = reader.pace();
-      if (pace && !plant.problem().data[index].step && !plant.problem().step)
-        paces.emplace_back(data.sources.back(), *pace);
+      SourceReader(plant, index, wanted, data).read();
     } catch (const InputError&) {
       if (wanted == Wanted::kForFitting) throw;
     }
   }
-  check_paces(paces, data);
+  data.check_paces();
   return data;
 }
 

@@ -3,7 +3,7 @@
 
 #include <span>
 
-#include "host/plant/plant.hpp"
+#include "host/logs/source_table.hpp"
 
 namespace dsml::engine {
 
@@ -43,11 +43,8 @@ class Transitions {
   std::vector<RowOrigin> origins_;
 };
 
-struct LoggedData {
+struct LoggedData : Remarks {
   Transitions transitions;
-  std::vector<std::string> sources{};
-  std::vector<std::string> notes{};
-  std::vector<std::string> warnings{};
   std::map<int, std::string> losses{};  ///< why a part has fewer transitions than it might
 };
 

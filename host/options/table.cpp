@@ -2,10 +2,7 @@
 
 #include <fmt/format.h>
 
-#include <charconv>
-
 #include "dsml/error.hpp"
-#include "host/expr/names.hpp"
 #include "host/numeric/machine.hpp"
 
 namespace dsml::engine {
@@ -16,32 +13,7 @@ constexpr std::int64_t kMaxSamples = 1'000'000'000'000;
 constexpr double kMaxEffort = 1000;
 constexpr int kMaxWidth = 1024;
 
-template <class Value>
-void parse(const std::string& name, const std::string& text, Value& value) {
-  if constexpr (std::is_enum_v<Value>) {
-    const std::vector<std::string> known(choices_of(value).begin(), choices_of(value).end());
-    const int index = index_of(known, text);
-    if (index < 0) throw InputError(name, "unknown value " + expr::quote(text), expr::suggest(text, known));
-    value = static_cast<Value>(index);
-  } else if constexpr (std::is_same_v<Value, bool>) {
-    value = text == "true";
-  } else if constexpr (std::is_arithmetic_v<Value>) {
-    const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), value);
-    if (error != std::errc{} || end != text.data() + text.size()) {
-      throw InputError(name, expr::quote(text) + " is not a number of the right kind", "write it like 42");
-    }
-  } else {
-    parse(name, text, value.emplace());
-  }
-}
-
 }  // namespace
-
-void set_option(Options& options, const std::string& name, const std::string& text) {
-  for_each_option(options, [&](const OptionInfo& info, auto& member) {
-    if (name == info.name) parse(name, text, member);
-  });
-}
 
 std::string shared_flags(const Options& options) {
   std::string flags;
@@ -68,6 +40,7 @@ numeric::Threads make_threads(const Options& options) {
           fmt::format("1 to {}, or 0 to leave it to the back end", kMaxWidth));
   require(options.time_limit.value_or(1) > 0, "--time-limit", "a positive number of seconds");
   require(options.device.value_or(0) >= 0, "--device", "the number of a GPU, from 0");
+  require(options.warm >= 0, "--warm", "a number of rows");
   require(options.batch >= 0, "--batch", "1 or more, or 0 for whole designs");
   const int ranks = options.communicator == nullptr ? 1 : options.communicator->local_size();
   return {options.threads > 0 ? options.threads : numeric::Allowance::of_this_process().threads(ranks),

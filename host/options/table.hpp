@@ -37,6 +37,8 @@ void for_each_option(MaybeConstOptions& options, const Visit& visit) {
   visit(OptionInfo{"time-limit", "select bench",
                    "Seconds after which a search gives its best design so far (120 in bench)", true},
         options.time_limit);
+  visit(OptionInfo{"warm", "validate", "Rows at the start of each log that only set the state (default 1)"},
+        options.warm);
   visit(OptionInfo{"stop", "select", "When to stop (default certificate; paper certifies nothing)", false, false},
         options.stop);
   visit(OptionInfo{"resume", "select", "Go on from the checkpoint in the --out folder", false, false}, options.resume);
@@ -50,8 +52,8 @@ inline std::span<const char* const> choices_of(Sampler /*any*/) { return kSample
 inline std::span<const char* const> choices_of(ModelChoice /*any*/) { return kModelNames; }
 inline std::span<const char* const> choices_of(StopRule /*any*/) { return kStopNames; }
 
-/// Throws InputError if `text` is no value of that option. The Python module calls it across the library's edge.
-DSML_EXPORT void set_option(Options& options, const std::string& name, const std::string& text);
+/// Throws InputError if `text` is no value of that option.
+void set_option(Options& options, const std::string& name, const std::string& text);
 /// Those that all ranks must share, as flags.
 std::string shared_flags(const Options& options);
 

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <numeric>
+#include <ranges>
 
 #include "host/expr/names.hpp"
 #include "host/plant/lookup_table.hpp"
@@ -19,17 +20,20 @@ std::vector<std::string> parameters_of(const Experiment& experiment) {
   return names;
 }
 
-Plant::Plant(Problem problem) : problem_(std::move(problem)), parts_(problem_.states), notes_(problem_.notes) {
+Plant::Plant(Problem problem)
+    : problem_(std::move(problem)), parts_(problem_.states), sensors_(problem_.states), notes_(problem_.notes) {
   list_names();
   validate(*this);
   build_vocabulary();
   step_ = StepFunction::of(*this);
-  const std::vector<std::string> seen_by_truth(arguments_.begin(), arguments_.begin() + time_argument() + 1);
+  std::vector<std::string> seen_by_truth(arguments_.begin(), arguments_.begin() + time_argument() + 1);
+  for (const Parameter& parameter : problem_.parameters) seen_by_truth.push_back(parameter.name);
   for (int index = 0; index < part_count(); ++index) {
     if (!parts_[index].truth) continue;
     [[maybe_unused]] const expr::Formula only_checked(vocabulary_, seen_by_truth, truth_source(index), kTruthRule);
   }
   check_varied_constants();
+  choose_filter();
   find_what_is_measured();
 }
 
@@ -42,6 +46,9 @@ void Plant::list_names() {
     parts_.push_back({unknown.name, "", unknown.noise_std, unknown.gp, unknown.truth});
     arguments_.push_back(unknown.name);
   }
+  for (const Output& output : problem_.outputs) {
+    sensors_.push_back({.name = output.name, .known = output.value, .sensor_std = output.sensor_std});
+  }
   for (int index = 0; index < part_count(); ++index) {
     std::optional<Gp>& own = parts_[index].gp;
     if (!own) continue;
@@ -52,6 +59,7 @@ void Plant::list_names() {
     }
   }
   std::ranges::copy_if(variables_, std::back_inserter(coordinates_), [&](const std::string& name) {
+    if (!problem_.parameters.empty() && problem_.design && problem_.design->bounds.contains(name)) return true;
     return std::ranges::any_of(gp_parts_, [&](int index) { return index_of(gp(index).features, name) >= 0; });
   });
   for (const Experiment& experiment : problem_.experiments) {
@@ -70,6 +78,8 @@ void Plant::build_vocabulary() {
     for (const auto& entry : experiment.task.memory) vocabulary_.add_variable(entry.first);
   }
   for (const std::string& name : parameters_) vocabulary_.add_variable(name);
+  for (const Parameter& parameter : problem_.parameters) vocabulary_.add_variable(parameter.name);
+  for (const Output& output : problem_.outputs) vocabulary_.add_variable(output.name);
   for (int index = 0; index < std::ssize(gp_parts_); ++index) {
     vocabulary_.add_gp(parts_[gp_parts_[index]].name, index, gp(gp_parts_[index]).features);
   }
@@ -86,7 +96,79 @@ void Plant::build_vocabulary() {
   if (problem_.step && !vocabulary_.is_taken("step")) {
     vocabulary_.define("step", {fmt::format("{}", *problem_.step), where("step")});
   }
+  for (const State& state : problem_.states) {
+    const std::string name = "estimate_" + state.name;
+    estimate_names_.push_back(vocabulary_.is_taken(name) ? "" : name);
+    if (!estimate_names_.back().empty()) vocabulary_.add_variable(name);
+  }
   vocabulary_.validate();
+}
+
+void Plant::choose_filter() {
+  const auto has_estimate = [&](const std::string& text) {
+    return std::ranges::any_of(estimate_names_,
+                               [&](const std::string& name) { return !name.empty() && expr::mentions(text, name); });
+  };
+  const auto observes = [&](const Task& task) {
+    return std::ranges::any_of(task.control | std::views::values, has_estimate) ||
+           std::ranges::any_of(task.memory | std::views::values, has_estimate, &Memory::next) ||
+           std::ranges::any_of(task.require, has_estimate) ||
+           (task.mpc && (std::ranges::any_of(task.mpc->cost, has_estimate) ||
+                         std::ranges::any_of(task.mpc->terminal, has_estimate) ||
+                         std::ranges::any_of(task.mpc->keep, has_estimate)));
+  };
+  needs_filter_ = !steps_stand_alone() || !problem_.log_initial.empty() ||
+                  std::ranges::any_of(problem_.define | std::views::values, has_estimate) ||
+                  std::ranges::any_of(problem_.tasks, observes) ||
+                  std::ranges::any_of(problem_.experiments, observes, &Experiment::task);
+  if (needs_filter_ && !fits_filter()) {
+    throw InputError(
+        where(""),
+        fmt::format("with parameters, hidden states, outputs, an observer or held = false, the limits are {} states, "
+                    "{} outputs, {} parameters and {} GPs",
+                    kMaxFilterStates, kMaxFilterStates, kMaxParameters, kMaxFilterGps),
+        "split the plant into parts that do not act on one another");
+  }
+  if (needs_filter_ || gp_parts_.empty()) return;
+  // A run's steps then do not show g + w one by one, and nor do those of a log with echoes.
+  const bool has_unclear_runs = !problem_.experiments.empty() && (has_sensors() || gp_parts_.back() >= state_count());
+  const bool has_echoes =
+      std::ranges::any_of(std::views::iota(0, state_count()), [&](int state) { return is_echo(state); });
+  needs_filter_ = (has_unclear_runs || has_echoes) && fits_filter();
+  if (needs_filter_ || !has_unclear_runs) return;
+  warnings_.push_back(fmt::format(
+      "the plant is past the filter's limits of {} states and {} GPs, so each step of a run counts as a measurement of "
+      "its own, "
+      "which can overstate what runs teach. Try: selecting again with the runs' logs before relying on the result.",
+      kMaxFilterStates, kMaxFilterGps));
+}
+
+bool Plant::steps_stand_alone() const {
+  return problem_.parameters.empty() && problem_.outputs.empty() && !has_hidden_states() &&
+         std::ranges::none_of(gp_parts_, [&](int part) { return follows(part); });
+}
+
+bool Plant::fits_filter() const {
+  return state_count() <= kMaxFilterStates && std::ssize(problem_.outputs) <= kMaxFilterStates &&
+         std::ssize(problem_.parameters) <= kMaxParameters && std::ssize(gp_parts_) <= kMaxFilterGps;
+}
+
+bool Plant::follows(int part) const {
+  return part >= state_count() && !problem_.unknowns[part - state_count()].held && has_rates();
+}
+
+bool Plant::is_echo(int state) const {
+  return std::ranges::any_of(problem_.data, [&](const DataSource& source) {
+    const auto column = [&](const std::string& name) {
+      return source.columns.contains(name) ? source.columns.at(name) : Column{name};
+    };
+    const Column own = column(sensors_[state].name);
+    return own.lag > 0 && std::ranges::any_of(sensors_, [&](const State& other) {
+             const Column read = column(other.name);
+             return other.sensor_std != 0.0 && read.header == own.header && read.lag == 0 &&
+                    read.derivative == own.derivative;
+           });
+  });
 }
 
 void Plant::check_varied_constants() {
@@ -107,7 +189,8 @@ void Plant::check_varied_constants() {
 
       expr::Scope scope{{{name, expr::Graph::variable(0)}}};
       for (const std::string& argument : arguments_) scope.values[argument] = expr::Graph::variable(0);
-      bool is_used = compile_equations(*this, scope, graph).mentions.contains(name);
+      for (const Parameter& parameter : problem_.parameters) scope.values[parameter.name] = expr::Graph::variable(0);
+      bool is_used = compile_equations(*this, scope, graph).mentions.contains(name) || !problem_.outputs.empty();
       for (int index = 0; index < part_count() && !is_used; ++index) {
         is_used = parts_[index].truth &&
                   compile_expression(vocabulary_, scope, truth_source(index), graph).mentions.contains(name);
@@ -122,7 +205,7 @@ void Plant::check_varied_constants() {
 }
 
 void Plant::find_what_is_measured() {
-  std::vector<bool> is_observed(state_count());
+  std::vector<bool> is_observed(state_count(), needs_filter_);
   for (int index = 0; index < part_count(); ++index) {
     bool is_used = false;
     for (int state = 0; state < state_count(); ++state) {
@@ -138,7 +221,7 @@ void Plant::find_what_is_measured() {
     if (is_observed[state]) observed_states_.push_back(state);
   }
   for (int argument = 0; argument <= time_argument(); ++argument) {
-    if (index_of(coordinates_, arguments_[argument]) >= 0 ||
+    if (index_of(coordinates_, arguments_[argument]) >= 0 || (needs_filter_ && argument < state_count()) ||
         std::ranges::any_of(observed_states_, [&](int state) -> bool { return step_.uses[state][argument]; })) {
       recorded_.push_back(arguments_[argument]);
     }
@@ -160,13 +243,13 @@ bool Plant::has_rates() const {
 }
 
 bool Plant::has_sensors() const {
-  return std::ranges::any_of(parts_, [](const State& state) { return state.sensor_std != 0.0; });
+  return std::ranges::any_of(sensors_, [](const State& state) { return state.sensor_std != 0.0; });
 }
 
 std::vector<double> Plant::given_sensor_stds() const {
   std::vector<double> stds;
-  stds.reserve(problem_.states.size());
-  for (const State& state : problem_.states) stds.push_back(state.sensor_std.value_or(0));
+  stds.reserve(sensors_.size());
+  for (const State& state : sensors_) stds.push_back(state.sensor_std.value_or(0));
   return stds;
 }
 

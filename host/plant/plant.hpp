@@ -27,18 +27,40 @@ class Plant {
   [[nodiscard]] int state_count() const { return static_cast<int>(problem_.states.size()); }
   [[nodiscard]] const std::vector<int>& gp_parts() const { return gp_parts_; }
   [[nodiscard]] const Gp& gp(int part) const;
+  [[nodiscard]] int gp_of(int part) const {
+    return static_cast<int>(std::ranges::find(gp_parts_, part) - gp_parts_.begin());
+  }
   /// Such as "unknown[0]".
   [[nodiscard]] std::string part_key(int part) const;
 
   [[nodiscard]] bool has_rates() const;
-  [[nodiscard]] bool has_sensor(int state) const { return parts_[state].sensor_std != 0.0; }
+  /// True for an unknown that is not held over a step of some rate.
+  [[nodiscard]] bool follows(int part) const;
+
+  /// One for each state, hidden or not, and then the outputs.
+  [[nodiscard]] const std::vector<State>& sensors() const { return sensors_; }
+  [[nodiscard]] int sensor_count() const { return static_cast<int>(sensors_.size()); }
+  /// These two are about noisy ones.
+  [[nodiscard]] bool has_sensor(int sensor) const { return sensors_[sensor].sensor_std != 0.0; }
   [[nodiscard]] bool has_sensors() const;
-  /// For each state; 0 where it is left to a fit.
+  [[nodiscard]] bool has_hidden_states() const { return std::ranges::any_of(parts_, &State::hidden); }
+  /// True for a state that the logs give only as an earlier reading of a noisy sensor, so that it is no news.
+  [[nodiscard]] bool is_echo(int state) const;
+  /// The name of the observer's estimate of a state; empty if the problem uses that name for something else.
+  [[nodiscard]] const std::string& estimate_name(int state) const { return estimate_names_[state]; }
+
+  /// True if its logs and runs need the filter. Plain regression serves where each step shows each g + w on its own.
+  [[nodiscard]] bool needs_filter() const { return needs_filter_; }
+  [[nodiscard]] bool fits_filter() const;
+  /// True if `step` is all there is to it: each state is read, g is held, and no parameter is to be learnt.
+  [[nodiscard]] bool steps_stand_alone() const;
+  /// For each sensor; 0 where it is left to a fit.
   [[nodiscard]] std::vector<double> given_sensor_stds() const;
 
   /// The states, then the inputs.
   [[nodiscard]] const std::vector<std::string>& variables() const { return variables_; }
-  /// The features of all GPs, in the order of `variables`: the columns of a design.
+  /// The columns of a design of points, in the order of `variables`: the features of all GPs and, where there are
+  /// parameters to learn, whatever else has bounds.
   [[nodiscard]] const std::vector<std::string>& coordinates() const { return coordinates_; }
   /// What a step starts from: the variables, t, then the unknowns.
   [[nodiscard]] const std::vector<std::string>& arguments() const { return arguments_; }
@@ -56,7 +78,7 @@ class Plant {
   /// The same angle within half a period of the middle of its bounds. Any other variable's value stays.
   [[nodiscard]] double wrapped(int variable, double value) const;
 
-  /// Of all experiments, each once.
+  /// The parameters of all experiments, each once.
   [[nodiscard]] const std::vector<std::string>& parameters() const { return parameters_; }
 
   [[nodiscard]] const DesignGoal& goal() const;
@@ -77,9 +99,13 @@ class Plant {
   void build_vocabulary();
   void check_varied_constants();
   void find_what_is_measured();
+  void choose_filter();
 
   Problem problem_;
   std::vector<State> parts_;
+  std::vector<State> sensors_;
+  std::vector<std::string> estimate_names_;
+  bool needs_filter_ = false;
   expr::Vocabulary vocabulary_;
   std::vector<std::string> variables_;
   std::vector<std::string> coordinates_;
@@ -93,7 +119,7 @@ class Plant {
   std::vector<std::string> warnings_;
 };
 
-inline constexpr const char* kTruthRule = "a truth may use only states, inputs, definitions and t";
+inline constexpr const char* kTruthRule = "a truth may use only states, inputs, parameters, definitions and t";
 
 /// Empty for a constraint without one.
 inline Window window_of(const Task& task, int place) {

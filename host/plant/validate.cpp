@@ -17,6 +17,7 @@ using Names = std::vector<std::string>;
 
 /// Squares and inverse squares of a scale must stay far from overflow.
 constexpr double kLargestScale = 1e50;
+constexpr double kWidestLogNormal = 10;
 
 /// Kernels whose names are a letter apart are different models, so only another name for the same one is offered.
 std::string kernel_hint(const std::string& given, const Names& known) {
@@ -47,7 +48,12 @@ class Validator {
     at_most("substeps", problem_.substeps, kMaxSubsteps, "substeps");
     for (int state = 0; state < plant_.state_count(); ++state) check_state(state);
     for (int part = 0; part < plant_.part_count(); ++part) check_part(part);
+    for (int index = 0; index < std::ssize(problem_.parameters); ++index) check_parameter(index);
     for (int source = 0; source < std::ssize(problem_.data); ++source) check_source(source);
+    for (const auto& [name, initial] : problem_.log_initial) {
+      one_of("data.initial." + name, name, state_names(), "state");
+      check_initial("data.initial." + name, initial);
+    }
     at_most("task", std::ssize(problem_.tasks), kMaxTasks, "tasks");
     for (int task = 0; task < std::ssize(problem_.tasks); ++task) check_task(task);
     at_most("experiment", std::ssize(problem_.experiments), kMaxTasks, "experiments");
@@ -93,7 +99,8 @@ class Validator {
             "use letters, digits and _, and do not start with a digit");
     require(name != "t" && name != "pi", key, quote(name) + " is built in", "choose another name");
     require(taken.insert(name).second, key,
-            quote(name) + " is the name of another state, input, unknown, memory or parameter", "rename one of them");
+            quote(name) + " is the name of another state, input, output, unknown, memory or parameter",
+            "rename one of them");
   }
 
   void check_variables() const {
@@ -110,6 +117,33 @@ class Validator {
     for (int part = plant_.state_count(); part < plant_.part_count(); ++part) {
       new_name(plant_.part_key(part) + ".name", plant_.part(part).name, taken);
     }
+    for (int index = 0; const Parameter& parameter : problem_.parameters) {
+      new_name(fmt::format("parameter[{}].name", index++), parameter.name, taken);
+    }
+    for (int index = 0; const Output& output : problem_.outputs) {
+      deviation(fmt::format("output[{}].sensor_std", index), output.sensor_std);
+      new_name(fmt::format("output[{}].name", index++), output.name, taken);
+    }
+  }
+
+  [[nodiscard]] Names state_names() const {
+    return {plant_.variables().begin(), plant_.variables().begin() + plant_.state_count()};
+  }
+
+  void check_parameter(int index) const {
+    const auto& [name, prior, truth, each_run] = problem_.parameters[index];
+    const std::string key = fmt::format("parameter[{}].prior", index);
+    if (prior.law == Prior::Law::kUniform) interval(key, prior.first, prior.second);
+    if (prior.law == Prior::Law::kLogNormal) {
+      require(prior.first != 0, key, "the median is 0", "give the parameter's typical value, or use a normal prior");
+      require(prior.second <= kWidestLogNormal, key,
+              fmt::format("a std of {} in the logarithm is no belief at all", prior.second),
+              "give it as a share, such as 0.3 for about 30%");
+    }
+    require(kernels::is_tame(prior.first) && kernels::is_tame(prior.second) && kernels::is_tame(truth.value_or(0)), key,
+            "a value is not finite", "give ordinary numbers");
+    require(prior.second > (prior.law == Prior::Law::kUniform ? prior.first : 0), key, "the prior has no width",
+            fmt::format("widen it, or move {} to [define] if it is known", name));
   }
 
   void check_features(const std::string& key, const Names& features, const Names& known) const {
@@ -189,6 +223,8 @@ class Validator {
     require(state.rate.empty() || problem_.step, key + ".rate", "a rate needs the time of one step",
             "add a line such as step = 0.05 at the top of the file, before any [table]");
     deviation(key + ".sensor_std", state.sensor_std);
+    require(!state.hidden || state.sensor_std == 0.0, key + ".sensor_std", "a hidden state has no sensor",
+            "remove sensor_std or hidden; a sensor that reads a function of the states is an [[output]]");
     if (state.period) positive(key + ".period", *state.period);
   }
 
@@ -221,7 +257,8 @@ class Validator {
     require(source.time_scale > 0 && kernels::is_tame(source.time_scale), key("time"), "the scale is not positive",
             "give the length of the column's unit, such as scale = 0.001 for milliseconds");
     Names mappable = plant_.arguments();
-    for (const State& state : problem_.states) mappable.push_back(state.name + "_next");
+    for (const State& sensor : plant_.sensors()) mappable.push_back(sensor.name + "_next");
+    for (const Output& output : problem_.outputs) mappable.push_back(output.name);
     for (const auto& [name, column] : source.columns) {
       one_of(key("columns." + name), name, mappable, "state or input");
       require(column.lag >= 0 && column.lag <= kMaxLag, key("columns." + name),
@@ -236,7 +273,8 @@ class Validator {
 
   void check_initial(const std::string& key, const Initial& initial) const {
     if (!initial.first_expression.empty() || !initial.second_expression.empty()) {
-      require(key.starts_with("experiment"), key, "expected a number", "write it without quotes, like 0.5");
+      require(key.starts_with("experiment") || key.starts_with("data"), key, "expected a number",
+              "write it without quotes, like 0.5");
       return;
     }
     if (initial.law == Initial::Law::kUniform) interval(key, initial.first, initial.second);
@@ -317,7 +355,7 @@ class Validator {
     require(task.horizon >= 1, key + ".horizon", fmt::format("a horizon of {} has no steps", task.horizon),
             "give 1 or more");
     at_most(key + ".horizon", task.horizon, kMaxHorizon, "steps");
-    const Names states(plant_.variables().begin(), plant_.variables().begin() + plant_.state_count());
+    const Names states = state_names();
     for (const auto& [name, initial] : task.initial) {
       one_of(fmt::format("{}.initial.{}", key, name), name, states, "state");
       check_initial(fmt::format("{}.initial.{}", key, name), initial);
@@ -340,6 +378,8 @@ class Validator {
       check_window(fmt::format("{}.require[{}]", key, place), task, place, window);
     }
     std::set<std::string> taken(plant_.arguments().begin(), plant_.arguments().end());
+    for (const Parameter& parameter : problem_.parameters) taken.insert(parameter.name);
+    for (const Output& output : problem_.outputs) taken.insert(output.name);
     for (const std::string& name : parameters) new_name(fmt::format("{}.parameters.{}", key, name), name, taken);
     for (const auto& [name, memory] : task.memory) {
       new_name(fmt::format("{}.memory.{}", key, name), name, taken);
@@ -362,8 +402,8 @@ class Validator {
     }
     require(!goal.risk, "design.risk", "there are no runs to take a risk", "add an [[experiment]], or remove it");
     for (const std::string& name : plant_.coordinates()) {
-      require(goal.bounds.contains(name), "design.bounds", "there are no bounds for the feature " + quote(name),
-              fmt::format("add {} = [lo, hi]", name));
+      require(goal.bounds.contains(name) || plant_.has_hidden_states(), "design.bounds",
+              "there are no bounds for the feature " + quote(name), fmt::format("add {} = [lo, hi]", name));
     }
   }
 

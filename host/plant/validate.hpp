@@ -14,6 +14,10 @@ inline constexpr int kMaxSubsteps = 1000;
 /// Also of its iterations, and of its costs and constraints together.
 inline constexpr int kMaxMpcSteps = 1000;
 inline constexpr int kMaxLag = 1000;
+// Of a plant that the filter reads.
+inline constexpr int kMaxFilterStates = 32;
+inline constexpr int kMaxFilterGps = 16;
+inline constexpr int kMaxParameters = 64;
 
 /// Throws InputError at the first mistake.
 void validate(const Plant& plant);

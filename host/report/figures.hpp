@@ -11,6 +11,12 @@ namespace dsml::report {
 
 using XY = std::array<double, 2>;
 
+inline std::vector<XY> pair_up(const std::vector<double>& x, const std::vector<double>& y) {
+  std::vector<XY> points(x.size());
+  for (std::size_t index = 0; index < x.size(); ++index) points[index] = {x[index], y[index]};
+  return points;
+}
+
 /// The 1st, 25th, 50th, 75th and 99th percentiles over the samples, at some of the steps.
 struct Band {
   std::vector<double> steps{};

@@ -157,11 +157,7 @@ std::string course_figure(const Course& course, bool is_constraint) {
   for (const auto& [band, style] : {std::pair{&course.before, "before"}, std::pair{&course.after, "after"}}) {
     chart.area(band->steps, band->levels[0], band->levels[4], style);
     chart.area(band->steps, band->levels[1], band->levels[3], style);
-    std::vector<XY> median;
-    median.reserve(band->steps.size());
-    for (std::size_t index = 0; index < band->steps.size(); ++index) {
-      median.push_back({band->steps[index], band->levels[2][index]});
-    }
+    const std::vector<XY> median = pair_up(band->steps, band->levels[2]);
     chart.line(median, style);
     if (median.size() == 1) chart.line({{median[0][0], band->levels[0][0]}, {median[0][0], band->levels[4][0]}}, style);
   }
@@ -201,11 +197,7 @@ std::string slice_figures(const std::vector<Slice>& slices, const Selection& sel
     Chart chart({slice.feature, {slice.positions.front(), slice.positions.back()}},
                 {"g", {range.low - margin, range.high + margin}});
     chart.area(slice.positions, slice.lower, slice.upper, "after");
-    std::vector<XY> mean;
-    mean.reserve(slice.mean.size());
-    for (std::size_t index = 0; index < slice.mean.size(); ++index)
-      mean.push_back({slice.positions[index], slice.mean[index]});
-    chart.line(mean, "after");
+    chart.line(pair_up(slice.positions, slice.mean), "after");
     drawn += figure(fmt::format("g of {} along {}", slice.state, slice.feature), chart);
   }
   return element("p",
@@ -225,7 +217,8 @@ std::string model_section(const Selection& selection, const Figures& figures) {
               "from all the others: "
               "about 95% should fall within their interval, and consecutive residuals should be uncorrelated.",
               "soft") +
-      html_table(check_rows(selection.model)) + slice_figures(figures.slices, selection);
+      html_table(parameter_rows(selection.parameters)) + html_table(check_rows(selection.model)) +
+      slice_figures(figures.slices, selection);
   for (const std::string& note : selection.run.notes) html += element("p", note, "soft");
   return html + R"(<details><summary>Hyperparameters, worst rows and runners-up</summary><div class="scroll">)" +
          element("pre", states_toml(selection.model)) + "</div></details>";
@@ -244,7 +237,8 @@ std::string render_html(const Problem& problem, const Selection& selection, cons
         element("p", "If the controller knew g: " + estimate_text(selection.diagnosis->estimate, false) + ".", "soft");
   }
   body += courses("Constraints over time", figures.constraints, figures.samples, true) +
-          courses("Trajectories", figures.variables, figures.samples, false) + model_section(selection, figures);
+          courses("Trajectories", figures.variables, figures.samples, false) + model_section(selection, figures) +
+          hidden_paths(selection.hidden);
   body += element("p",
                   fmt::format("{}dsml {}, seed {}, back end {}.", problem.file.empty() ? "" : problem.file + ", ",
                               version(), selection.run.seed, selection.run.backend.used),

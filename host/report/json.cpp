@@ -118,7 +118,10 @@ Json encode_state(const StateModel& state) {
   Json object = {{"name", state.name},           {"gp", state.gp ? encode_gp(*state.gp) : Json()},
                  {"noise_std", state.noise_std}, {"nlml", state.nlml},
                  {"rows", state.rows},           {"fitted", state.fitted}};
-  object.update({{"sensor_std", state.sensor_std}, {"unknown", state.is_unknown}});
+  object.update({{"sensor_std", state.sensor_std},
+                 {"unknown", state.is_unknown},
+                 {"hidden", state.is_hidden},
+                 {"output", state.is_output}});
   object["ranking"] = list(state.ranking, [](const KernelScore& entry) {
     return Json{
         {"kernel", entry.kernel}, {"nlml", entry.nlml}, {"parameters", entry.parameters}, {"score", entry.score}};
@@ -143,6 +146,15 @@ Json encode_state(const StateModel& state) {
   return object;
 }
 
+Json encode_parameter(const ParameterEstimate& own) {
+  return {{"name", own.name}, {"estimate", own.estimate}, {"lower", own.lower}, {"upper", own.upper}};
+}
+
+Json encode_path(const HiddenPath& path) {
+  return {
+      {"name", path.name}, {"steps", path.steps}, {"mean", path.mean}, {"lower", path.lower}, {"upper", path.upper}};
+}
+
 Json encode_diagnosis(const Diagnosis& diagnosis) {
   Json object = {{"known_g", encode_estimate(diagnosis.estimate)}};
   if (diagnosis.task.empty()) return object;
@@ -165,10 +177,16 @@ std::string to_json(const Inspection& result) {
                              {"tasks", result.tasks},
                              {"experiments", result.experiments},
                              {"rows", result.rows},
-                             {"to_fit", result.to_fit}});
+                             {"to_fit", result.to_fit},
+                             {"parameters", result.parameters},
+                             {"outputs", result.outputs}});
 }
 
-std::string to_json(const Fit& result) { return finish(result.run, {{"states", list(result.states, encode_state)}}); }
+std::string to_json(const Fit& result) {
+  return finish(result.run, {{"states", list(result.states, encode_state)},
+                             {"parameters", list(result.parameters, encode_parameter)},
+                             {"hidden", list(result.hidden, encode_path)}});
+}
 
 std::string to_json(const Prediction& result) {
   const auto encode = [](const StatePrediction& state) {
@@ -190,8 +208,11 @@ std::string to_json(const Validation& result) {
     object["linear"] = state.linear ? encode_scores(*state.linear) : Json();
     return object;
   };
-  return finish(result.run,
-                {{"kernels", result.kernels}, {"logs", result.logs}, {"states", list(result.states, encode)}});
+  return finish(result.run, {{"kernels", result.kernels},
+                             {"logs", result.logs},
+                             {"states", list(result.states, encode)},
+                             {"parameters", list(result.parameters, encode_parameter)},
+                             {"hidden", list(result.hidden, encode_path)}});
 }
 
 std::string to_json(const Evaluation& result) {
@@ -203,6 +224,7 @@ std::string to_json(const Evaluation& result) {
   body.update(encode_estimate(result.estimate));
   body["safety"] = encode_safety(result.safety);
   body["model"] = list(result.model, encode_state);
+  body["parameters"] = list(result.parameters, encode_parameter);
   return finish(result.run, body);
 }
 
@@ -237,7 +259,8 @@ std::string to_json(const Selection& result) {
                              {"without_point", list(result.without_point, encode_brief)},
                              {"history", list(result.history, encode_entry)},
                              {"diagnosis", result.diagnosis ? encode_diagnosis(*result.diagnosis) : Json()},
-                             {"model", list(result.model, encode_state)}});
+                             {"model", list(result.model, encode_state)},
+                             {"parameters", list(result.parameters, encode_parameter)}});
 }
 
 std::string to_json(const Comparison& result) {
@@ -271,7 +294,8 @@ std::string to_json(const Campaign& result) {
                              {"history", list(result.rounds, encode)},
                              {"certificate", encode_estimate(result.certificate)},
                              {"simulated", encode_estimate(result.simulated)},
-                             {"model", list(result.model, encode_state)}});
+                             {"model", list(result.model, encode_state)},
+                             {"parameters", list(result.parameters, encode_parameter)}});
 }
 
 std::string to_json(const Benchmark& result) {

@@ -45,4 +45,22 @@ std::string page(const std::string& title, const std::string& html) {
                      escape_html(title), kStyle, html);
 }
 
+std::string hidden_paths(const std::vector<HiddenPath>& paths) {
+  std::string drawn;
+  for (const HiddenPath& path : paths) {
+    if (path.steps.empty()) continue;
+    // A wide open start must not flatten the picture.
+    const auto [low, high] = std::ranges::minmax(path.mean);
+    const double margin = std::max(0.3 * (high - low), path.upper.back() - path.lower.back());
+    Chart chart({"step", {0, std::max(1.0, path.steps.back())}, true}, {path.name, {low - margin, high + margin}});
+    chart.area(path.steps, path.lower, path.upper, "after");
+    chart.line(pair_up(path.steps, path.mean), "after");
+    drawn += figure("Hidden " + path.name, chart);
+  }
+  if (drawn.empty()) return "";
+  return "<h2>Hidden states</h2>" +
+         element("p", "Along the logs, one after another: the filter's estimate and its central 95%.", "soft") +
+         charts(drawn);
+}
+
 }  // namespace dsml::report

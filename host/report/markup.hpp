@@ -15,4 +15,7 @@ std::string charts(const std::string& html, const char* style = "");
 std::string figure(const std::string& caption, const Chart& chart);
 std::string page(const std::string& title, const std::string& html);
 
+/// A heading and a chart of each; nothing if there are none.
+std::string hidden_paths(const std::vector<HiddenPath>& paths);
+
 }  // namespace dsml::report

@@ -75,17 +75,26 @@ Rows validation_rows(const Validation& validation) {
   return rows;
 }
 
+Rows parameter_rows(const std::vector<ParameterEstimate>& parameters) {
+  Rows rows = {{"parameter", "estimate", "central 95%"}};
+  for (const auto& [name, estimate, lower, upper] : parameters) {
+    rows.push_back({name, fmt::format("{:.5g}", estimate), fmt::format("{:.5g} to {:.5g}", lower, upper)});
+  }
+  return rows;
+}
+
 Rows check_rows(const std::vector<StateModel>& model) {
   Rows rows = {{"g of", "kernel", "rows", "95% coverage", "worst residual", "autocorrelation"}};
   for (const StateModel& state : model) {
-    if (!state.gp) continue;
+    if (!state.gp && !state.checks) continue;
     const char* origin = state.plausible ? ", for the controller" : ", fitted";
-    std::vector<std::string> row = {state.name,
-                                    engine::describe_kernel(*state.gp) + (state.fitted ? origin : ""),
-                                    std::to_string(state.rows),
-                                    "-",
-                                    "-",
-                                    "-"};
+    std::vector<std::string> row = {
+        state.name,
+        state.gp ? engine::describe_kernel(*state.gp) + (state.fitted ? origin : "") : "none; its readings",
+        std::to_string(state.rows),
+        "-",
+        "-",
+        "-"};
     if (state.checks) {
       row[3] = fmt::format("{:.0f}%", 100 * state.checks->coverage);
       row[4] = fmt::format("{:+.1f} std", state.checks->worst.at(0).deviations);

@@ -21,6 +21,7 @@ inline constexpr const char* kValidationGuide =
     "logged "
     "inputs from the first row.";
 /// Only the header if no state has a GP.
+Rows parameter_rows(const std::vector<ParameterEstimate>& parameters);
 Rows check_rows(const std::vector<StateModel>& model);
 
 }  // namespace dsml::report

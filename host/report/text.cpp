@@ -50,8 +50,10 @@ std::string backend_line(const RunInfo& run) {
   return fmt::format("\nBack end: {} ({}). Seed {}.\n", backend.used, printable(detail), run.seed);
 }
 
-std::string model_section(const std::vector<StateModel>& model, const RunInfo& run) {
-  const std::string checks = table(report::check_rows(model));
+template <class Result>
+std::string model_section(const Result& result) {
+  const RunInfo& run = result.run;
+  const std::string checks = table(report::parameter_rows(result.parameters)) + table(report::check_rows(result.model));
   return run.warnings.empty() ? checks
                               : fmt::format("{}\n{} warning(s) bear on this result.\n", checks, run.warnings.size());
 }
@@ -73,6 +75,8 @@ std::string to_text(const Inspection& result) {
   return "The problem is valid.\n" + table({{"states", names(result.states)},
                                             {"inputs", names(result.inputs)},
                                             {"unknowns", names(result.unknowns)},
+                                            {"parameters", names(result.parameters)},
+                                            {"outputs", names(result.outputs)},
                                             {"features", names(result.features)},
                                             {"tasks", names(result.tasks)},
                                             {"experiments", names(result.experiments)},
@@ -82,7 +86,7 @@ std::string to_text(const Inspection& result) {
 
 std::string to_text(const Validation& result) {
   return line("The model on " + names(result.logs) + ".") + line(report::kValidationGuide) +
-         table(report::validation_rows(result));
+         table(report::validation_rows(result)) + table(report::parameter_rows(result.parameters));
 }
 
 std::string to_text(const Fit& result) {
@@ -91,7 +95,19 @@ std::string to_text(const Fit& result) {
           ? "# The most likely values. Do not paste them into the problem file unless you know them to be right:\n"
             "# dsml takes what the file gives as certain, and allows for other kernels only in what it leaves out.\n"
           : "# The model, as the problem file gives it.\n";
-  return header + report::states_toml(result.states);
+  std::string text = header;
+  for (const auto& [name, estimate, lower, upper] : result.parameters) {
+    text +=
+        fmt::format("# parameter {} = {:.5g}, with a central 95% of {:.5g} to {:.5g}\n", name, estimate, lower, upper);
+  }
+  for (const HiddenPath& path : result.hidden) {
+    if (path.mean.empty()) continue;
+    const auto [low, high] = std::ranges::minmax(path.mean);
+    text += fmt::format(
+        "# hidden {} goes from {:.4g} to {:.4g}, and ends at {:.4g} within {:.4g} to {:.4g}; --json has its path\n",
+        path.name, low, high, path.mean.back(), path.lower.back(), path.upper.back());
+  }
+  return text + report::states_toml(result.states);
 }
 
 std::string to_text(const Prediction& result) {
@@ -123,7 +139,7 @@ std::string to_text(const Evaluation& result) {
   text += line(report::assumption(result.estimate.kernels));
   if (result.target) text += fmt::format("The target is {:.10g}.\n", *result.target);
   return text + line(report::lowrank_caveat(result.estimate)) + table(report::task_rows(result.estimate)) +
-         table(report::safety_rows(result.safety)) + model_section(result.model, result.run) + backend_line(result.run);
+         table(report::safety_rows(result.safety)) + model_section(result) + backend_line(result.run);
 }
 
 std::string to_text(const Rollouts& result) {
@@ -164,7 +180,7 @@ std::string to_text(const Selection& result) {
     text += "If the controller knew g: " + line(report::estimate_text(result.diagnosis->estimate, false));
   }
   return text + table(report::task_rows(result.certificate)) + table(report::safety_rows(result.safety)) +
-         table(report::history_rows(result)) + model_section(result.model, result.run) + backend_line(result.run);
+         table(report::history_rows(result)) + model_section(result) + backend_line(result.run);
 }
 
 std::string to_text(const Comparison& result) {
@@ -204,8 +220,7 @@ std::string to_text(const Campaign& result) {
          line(report::unsafe_runs_text(result)) + line(result.reason) +
          line(report::assumption(result.certificate.kernels)) + table(rows) +
          "\nSuccess on the true plant: " + line(report::estimate_text(result.simulated, false)) +
-         table(report::task_rows(result.simulated)) + model_section(result.model, result.run) +
-         backend_line(result.run);
+         table(report::task_rows(result.simulated)) + model_section(result) + backend_line(result.run);
 }
 
 std::string to_text(const Benchmark& result) {

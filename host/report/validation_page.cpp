@@ -54,13 +54,14 @@ std::string render_html(const Validation& validation) {
     title += (&log == validation.logs.data() ? "" : ", ") + std::filesystem::path(log).filename().string();
   }
   std::string html = R"(<section class="answer">)" + element("h1", title) + element("p", kValidationGuide) +
-                     html_table(validation_rows(validation)) + "</section>\n";
+                     html_table(validation_rows(validation)) + html_table(parameter_rows(validation.parameters)) +
+                     "</section>\n";
   for (const std::string& warning : validation.run.warnings) html += element("p", "Warning. " + warning, "warning");
   std::string drawn;
   for (const StateValidation& state : validation.states) drawn += free_run_figure(state);
   html +=
       legend(key("data", "the log") + key("after", "the model, with its 95% band") + key("before", "a linear model")) +
-      charts(drawn, "large");
+      charts(drawn, "large") + hidden_paths(validation.hidden);
   for (const std::string& note : validation.run.notes) html += element("p", note, "soft");
   return page(title, html);
 }

@@ -32,18 +32,26 @@ std::string term_toml(const KernelTerm& term) {
 }
 
 std::string state_toml(const StateModel& state) {
-  std::string text = fmt::format("\n[[{}]]\nname = \"{}\"\n", state.is_unknown ? "unknown" : "state", state.name);
-  if (!state.known.empty()) text += fmt::format("known = {}\n", toml_string(state.known));
+  std::string text = fmt::format("\n[[{}]]\nname = \"{}\"\n",
+                                 state.is_unknown  ? "unknown"
+                                 : state.is_output ? "output"
+                                                   : "state",
+                                 state.name);
+  if (!state.known.empty())
+    text += fmt::format("{} = {}\n", state.is_output ? "value" : "known", toml_string(state.known));
+  if (state.is_hidden) text += "hidden = true\n";
+  if (!state.is_held) text += "held = false\n";
   if (!state.rate.empty()) text += fmt::format("rate = {}\n", toml_string(state.rate));
   if (state.period) text += fmt::format("period = {}\n", *state.period);
   if (state.sensor_std > 0) text += fmt::format("sensor_std = {}\n", state.sensor_std);
   if (state.truth) text += fmt::format("truth = {}\n", toml_string(*state.truth));
-  text += fmt::format("noise_std = {}\n", state.noise_std);
-  if (!state.gp) return text;
-  text += fmt::format("gp = {}\n# {} rows, negative log marginal likelihood {:.4f}\n", gp_toml(*state.gp), state.rows,
-                      state.nlml);
+  if (!state.is_output) text += fmt::format("noise_std = {}\n", state.noise_std);
+  if (state.gp)
+    text += fmt::format("gp = {}\n# {} rows, negative log marginal likelihood {:.4f}\n", gp_toml(*state.gp), state.rows,
+                        state.nlml);
   if (state.checks) {
-    text += fmt::format("# left-out rows within their 95% interval: {:.0f}%\n", 100 * state.checks->coverage);
+    text += fmt::format("# {} within their 95% interval: {:.0f}%\n", state.gp ? "left-out rows" : "readings",
+                        100 * state.checks->coverage);
     for (const Residual& residual :
          std::span(state.checks->worst).first(std::min<std::size_t>(3, state.checks->worst.size()))) {
       text += fmt::format("# residual of {:+.1f} std at {}\n", residual.deviations, printable(residual.where));

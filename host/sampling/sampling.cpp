@@ -1,6 +1,7 @@
 #include "host/sampling/sampling.hpp"
 
 #include <bit>
+#include <utility>
 
 namespace dsml::engine {
 namespace {
@@ -36,7 +37,9 @@ struct Extent {
   double step_costs = 0;  ///< of those, without the GPs
   double mpc_queries = 0;
 
-  Extent(const Plan& plan, DesignSize size, bool has_tasks) : points(size.points) {
+  Extent(const Plan& plan, DesignSize size, bool has_tasks) {
+    if (plan.joint) size.runs += std::exchange(size.points, 0);
+    points = size.points;
     const auto add = [&](const kernels::TaskPlan& task, double times) {
       steps += times * task.horizon;
       const MpcWork mpc = mpc_work(task.mpc);
@@ -49,6 +52,7 @@ struct Extent {
     }
     run_steps = steps;
     for (const kernels::TaskPlan& task : plan.tasks) add(task, has_tasks ? 1 : 0);
+    if (has_tasks) step_costs += kInstructionCost * filter_work(plan, run_steps, steps - run_steps);
   }
 
   [[nodiscard]] double flops(const Plan& plan) const {

@@ -45,6 +45,8 @@ class DesignSpace {
   [[nodiscard]] const std::vector<Item>& candidates() const { return candidates_; }
   [[nodiscard]] const std::vector<std::string>& notes() const { return notes_; }
   [[nodiscard]] virtual int most_items() const = 0;
+  /// True if samples give the slopes along its axes, which else come from differences.
+  [[nodiscard]] bool has_adjoint(const Item& item) const { return item.experiment == Item::kPoint && !plan().joint; }
   [[nodiscard]] virtual Bounds bounds(const Item& item, int axis) const = 0;
   /// A move along an axis that matters; 0 if the search is to leave it alone.
   [[nodiscard]] virtual double scale(const Item& item, int axis) const = 0;

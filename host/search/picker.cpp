@@ -10,6 +10,10 @@ namespace {
 constexpr int kMostFootsteps = 24;
 /// Keeps a choice that costs nothing from winning with no gain.
 constexpr double kLeastCostShare = 1e-3;
+/// What a choice teaches of parameters shows only in samples. So where g has little to gain, new choices get their
+/// turn.
+constexpr double kNovelty = 1e-3;
+constexpr double kNoveltyLoss = 1e3;
 
 double sum_of_squares(const Matrix& matrix) {
   const double* end = kernels::strided(matrix.data(), matrix.columns(), matrix.rows());
@@ -34,7 +38,9 @@ Footprint::Footprint(const Plan& plan, const Locations& path) {
 }
 
 Picker::Picker(const Plan& plan, std::vector<Choice> choices, std::optional<Spots> spots, int most_spots)
-    : choices_(std::move(choices)), has_spots_(spots.has_value()) {
+    : choices_(std::move(choices)),
+      has_spots_(spots.has_value()),
+      novelties_(choices_.size(), plan.joint ? kNovelty : 0) {
   numeric::Random random(0, 0);
   for (int gp = 0; gp < plan.sizes.gp_count; ++gp) {
     std::vector<double> points;
@@ -81,15 +87,16 @@ void Picker::add_gains(int gp, std::vector<double>& gains) const {
 
 std::optional<Item> Picker::pick(double thrift, double budget) {
   if (std::ranges::none_of(choices_, [&](const Choice& choice) { return choice.cost <= budget; })) return std::nullopt;
-  std::vector<double> gains(choices_.size());
+  std::vector<double> gains = novelties_;
   for (int gp = 0; gp < std::ssize(beliefs_); ++gp) add_gains(gp, gains);
   const double least_cost = (kLeastCostShare * std::ranges::max_element(choices_, {}, &Choice::cost)->cost) + 1e-50;
-  const Choice& best = choices_[std::ranges::max(numeric::indices(static_cast<int>(gains.size())), {}, [&](int index) {
+  const int best = std::ranges::max(numeric::indices(static_cast<int>(gains.size())), {}, [&](int index) {
     const double cost = choices_[index].cost;
     return std::pair{cost <= budget, gains[index] / std::pow(std::max(cost, least_cost), thrift)};
-  })];
-  take(best.footprint);
-  return best.item;
+  });
+  take(choices_[best].footprint);
+  novelties_[best] /= kNoveltyLoss;
+  return choices_[best].item;
 }
 
 }  // namespace dsml::engine

@@ -44,6 +44,7 @@ class Picker {
   std::vector<Choice> choices_;
   std::vector<Belief> beliefs_;
   bool has_spots_;
+  std::vector<double> novelties_;
 };
 
 }  // namespace dsml::engine

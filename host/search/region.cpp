@@ -39,7 +39,16 @@ bool uses_feature(const Kernel& kernel, int feature) {
 Region::Region(const Plant& plant, std::vector<double> scales)
     : DesignSpace(plant, kRegionTraits), plant_(plant), scales_(std::move(scales)), repeats_(plant.goal().repeats) {
   const DesignGoal& goal = plant.goal();
+  if (plant.has_hidden_states()) {
+    notes_.emplace_back(kPointsNeedStates + std::string("; add an [[experiment]], whose runs start where the rig can"));
+    return;
+  }
   for (const std::string& name : plant.coordinates()) bounds_.push_back(goal.bounds.at(name));
+  if (bounds_.empty() && !plant.problem().parameters.empty()) {
+    notes_.emplace_back(
+        "nothing can be measured; give design.bounds for the states and inputs that a point may set, or add an "
+        "[[experiment]]");
+  }
   for (const std::string& text : goal.require) {
     constraints_.emplace_back(plant.vocabulary(), plant.coordinates(),
                               expr::Source{text, plant.where(fmt::format("design.require[{}]", constraints_.size()))},
@@ -56,7 +65,7 @@ Region::Region(const Plant& plant, std::vector<double> scales)
 void Region::adapt(const Sampling& sampling) {
   plan_ = &sampling.plan();
   scales_ = plan_->coordinate_scales;
-  if (candidates_.empty()) {
+  if (candidates_.empty() && !bounds_.empty()) {
     anchors_.clear();
     find_anchors();
   }
@@ -70,7 +79,7 @@ void Region::adapt(const Sampling& sampling) {
 
 bool Region::is_free(const Ensemble& plants, int axis) const {
   const std::string& name = plant_.coordinates()[axis];
-  if (bounds_[axis].low == bounds_[axis].high || pricing().depends_on(name)) return false;
+  if (bounds_[axis].low == bounds_[axis].high || pricing().depends_on(name) || plan_->joint) return false;
   const Plan& plan = *plan_;
   for (int gp = 0; gp < plan.sizes.gp_count; ++gp) {
     const Gp& given = plant_.gp(plan.gps[gp].part);

@@ -57,7 +57,7 @@ void RunSpace::adapt(const Sampling& sampling) {
 int RunSpace::most_items() const {
   int shortest = kMostRunSteps / 2;
   for (const ExperimentPlan& experiment : plan().experiments) shortest = std::min(shortest, experiment.task.horizon);
-  return plan().gps.empty() ? 0 : kMostRunSteps / shortest;
+  return plan().can_learn() ? kMostRunSteps / shortest : 0;
 }
 
 double RunSpace::scale(const Item& run, int axis) const {

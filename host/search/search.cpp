@@ -248,7 +248,7 @@ void Search::stop(Ending obstacle) {
 
 void Search::record_failure(int count) {
   state_.grown.push_back(count);
-  const bool can_learn = !source_.plan().gps.empty();
+  const bool can_learn = source_.plan().can_learn();
   state_.phase = count < goal_.max_points && can_learn ? Phase::kGrow : Phase::kDone;
   if (!can_learn || has_stopped_helping(space_.traits().short_stall)) {
     // Some plausible plants may be beyond any controller. A refit can rule those out, but no larger design can.

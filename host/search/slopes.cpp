@@ -19,7 +19,7 @@ void add_probes(const DesignSpace& space, std::size_t index, double reach, int r
   std::vector<Probe> all;
   for (int place = 0; place < design.size(); ++place) {
     const Item& item = design.items[place];
-    for (int axis = 0; item.experiment != Item::kPoint && axis < item.axes(); ++axis) {
+    for (int axis = 0; !space.has_adjoint(item) && axis < item.axes(); ++axis) {
       if (space.scale(item, axis) > 0) all.push_back({index, place, axis});
     }
   }
@@ -49,8 +49,7 @@ std::vector<Slope> find_slopes(const DesignSpace& space, const std::vector<Desig
     Slope& own = slopes.emplace_back(Slope{tallies[index], {}});
     const std::vector<double> of_points = own.tally.gradient();
     for (auto next = of_points.begin(); const Item& item : designs[index].items) {
-      for (double& slope : own.gradient.emplace_back(item.axes()))
-        slope = item.experiment == Item::kPoint ? *next++ : 0;
+      for (double& slope : own.gradient.emplace_back(item.axes())) slope = space.has_adjoint(item) ? *next++ : 0;
     }
   }
   for (std::size_t index = 0; index < probes.size(); ++index) {

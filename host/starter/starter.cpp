@@ -52,6 +52,7 @@ inputs = [{inputs}]
 # Given data, dsml fits whichever of noise_std, lengthscales and signal_std you leave out.
 # For a differential equation, give `step` at the top and a `rate` in place of `known`, and move the gp to an
 # [[unknown]] force that the rate uses. `dsml init` without --from writes that form.
+# A state that no sensor reads has hidden = true, and a constant that you know only roughly is a [[parameter]].
 {states}
 # Earlier measurements: logs, or tables of transitions with <state>_next columns.
 {data}
@@ -96,10 +97,16 @@ step = 0.1  # the time between two inputs
 [define]
 mass = 1
 
+# A constant that you know only roughly is a parameter. Logs and runs teach it, and control laws use its estimate.
+# [[parameter]]
+# name = "drag"
+# prior = { lognormal = [0.1, 0.3] }  # about 0.1, give or take 30%
+
 # What you do not know of the physics: a force, torque or rate, which a Gaussian process (gp) models.
 # Given data, dsml allows for whichever of noise_std, kernel, lengthscales and signal_std you leave out.
 [[unknown]]
 name = "force"
+held = false  # it follows its features within a step
 noise_std = 0.02
 gp = { features = ["x"], kernel = "se", lengthscales = [1], signal_std = 1 }
 
@@ -113,6 +120,7 @@ rate = "v"
 [[state]]
 name = "v"
 rate = "(u + force)/mass"
+# hidden = true  # if no sensor reads it; control laws then use an observer's estimate, and you measure by runs
 
 # Earlier measurements: logs, or tables of transitions with <state>_next columns.
 # [data]

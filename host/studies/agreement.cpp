@@ -54,7 +54,8 @@ Design probe_points(engine::Simulator& cpu, int points) {
   const Plan& plan = cpu.plan();
   const std::vector<Rollout> tasks = cpu.nominal();
   Design design;
-  for (int point = 0; point < points && plan.sizes.coordinate_count > 0; ++point) {
+  for (int point = 0; point < points && plan.sizes.coordinate_count > 0 && !(plan.joint && plan.experiments.empty());
+       ++point) {
     const Rollout& task = tasks[point % tasks.size()];
     std::vector<double> place = task.location(std::min(point, task.last_step()));
     for (std::size_t axis = 0; axis < place.size(); ++axis) {
@@ -101,7 +102,7 @@ Request probe_request(engine::Simulator& cpu, Sampler sampler) {
 Design probe_design(engine::Simulator& cpu, int size) {
   const Plan& plan = cpu.plan();
   Design design;
-  for (int run = 0; run < size && !plan.experiments.empty(); ++run) {
+  for (int run = 0; run < size && !plan.experiments.empty() && !plan.experiments[0].task.is_point; ++run) {
     engine::Item& item =
         design.items.emplace_back(engine::Item{.experiment = run % static_cast<int>(plan.experiments.size())});
     for (const Bounds bounds : plan.experiments[item.experiment].bounds) {

@@ -95,7 +95,7 @@ std::vector<Baseline> baselines_of(Simulator& pilot, DesignSpace& space) {
       return one_by_one(*region, [picker = region->picker({}, choices_with_boundary(*region, random(2)),
                                                           std::nullopt)]() mutable { return picker.pick(0); });
     };
-    const Designer filling = [=](int size) {
+    Designer filling = [=](int size) {
       return region->tidy_all(fill_space(std::min(size, region->most_items()), *region, random(1)));
     };
     all.insert(all.begin() + 1, {{"max-variance", uncertain}, {"space-filling", [=] { return filling; }}});

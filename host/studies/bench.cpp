@@ -85,7 +85,7 @@ void time_samplers(Session& session, const Design& design, const Options& option
       }
       for (const bool gradient : {false, true}) {
         // Only points have one. That of runs is by differences, which are more samples of the other kind.
-        if (gradient && design.points().empty()) continue;
+        if (gradient && session.plan().as_sampled(design).points().empty()) continue;
         timing.gradient = gradient;
         measure(*backend, groups, timing);
         if (sampler == Sampler::kExact) timing.gflops = timing.samples_per_second * result.flops_per_sample / 1e9;

@@ -63,6 +63,7 @@ Campaign play_campaign(const Plant& plant, const Options& options, ProcessGroup&
                           : selection.reason;
       result.certificate = selection.certificate;
       result.model = selection.model;
+      result.parameters = selection.parameters;
       last_model = selection.prepared;
       break;
     }

@@ -106,7 +106,7 @@ Comparison compare_methods(const Plant& plant, const Options& options, ProcessGr
 
   const Plant repeating(with_tasks_as_experiments(plant));
   Session repeated(repeating, ours.prepared, options, group, Use::kSearch);
-  const Designer in_turn = [&](int size) {
+  Designer in_turn = [&](int size) {
     Design design;
     for (int index = 0; index < size; ++index)
       design.items.push_back({.experiment = index % session.plan().sizes.task_count});

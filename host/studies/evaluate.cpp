@@ -27,7 +27,7 @@ Evaluation evaluate_design(const Plant& plant, const DesignTable& table, Dynamic
 
   Evaluation result{session.run(), dynamics == Dynamics::kTruth, {},        menu.tabulate(design),
                     success,       posterior->controller.states, posterior, cost,
-                    safety};
+                    safety,        posterior->parameters};
   result.run.notes.insert(result.run.notes.end(), table.notes.begin(), table.notes.end());
   if (plant.problem().design) result.target = 1 - plant.goal().delta;
   session.comment_on(design, success, result.run);

@@ -169,12 +169,6 @@ class Mapper {
     return {bounds.low - margin, bounds.high + margin};
   }
 
-  static std::vector<XY> pair_up(const std::vector<double>& x, const std::vector<double>& y) {
-    std::vector<XY> points(x.size());
-    for (std::size_t index = 0; index < x.size(); ++index) points[index] = {x[index], y[index]};
-    return points;
-  }
-
   [[nodiscard]] std::vector<double> column(const Locations& locations, int coordinate) const {
     std::vector<double> values(plan_.point_count(locations));
     for (int point = 0; point < std::ssize(values); ++point) values[point] = plan_.point(locations, point)[coordinate];
@@ -249,7 +243,12 @@ Figures gather_figures(const Plant& plant, const Posterior& posterior, Simulator
   const int features = plan.sizes.coordinate_count;
   Figures figures{kSamples, features > 2};
   const Mapper mapper(plant, posterior, simulator, design);
-  for (const std::vector<int>& axes : choose_axes(features)) figures.maps.push_back(mapper.map(axes));
+  // A map shows what is known of g, so it needs a GP along each axis.
+  const bool has_maps = std::ranges::all_of(plant.coordinates(), [&](const std::string& name) {
+    return std::ranges::any_of(plant.gp_parts(),
+                               [&](int part) { return index_of(plant.gp(part).features, name) >= 0; });
+  });
+  for (const std::vector<int>& axes : choose_axes(has_maps ? features : 0)) figures.maps.push_back(mapper.map(axes));
   for (int gp = 0; gp < plan.sizes.gp_count; ++gp) {
     for (int feature = 0; feature < plan.gps[gp].features && figures.slices.size() < kMostSlices; ++feature) {
       figures.slices.push_back(mapper.slice(gp, feature));

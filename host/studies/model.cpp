@@ -26,13 +26,16 @@ Inspection inspect(const Plant& plant, const Options& options) {
   result.to_fit = states_to_fit(plant, dataset);
   result.run.notes = dataset.notes;
   result.run.warnings = dataset.warnings;
+
   if (plant.has_rates() && result.to_fit.empty() && !problem.tasks.empty()) {
     check_integration(plant, {plant, dataset, options, Scrutiny::kNone}, result.run.warnings);
   }
-  for (const State& state : problem.states) {
+  for (const State& state : plant.sensors()) {
     if (!state.sensor_std && index_of(result.to_fit, state.name) < 0) result.to_fit.push_back(state.name);
   }
   for (const Unknown& unknown : problem.unknowns) result.unknowns.push_back(unknown.name);
+  for (const Parameter& parameter : problem.parameters) result.parameters.push_back(parameter.name);
+  for (const Output& output : problem.outputs) result.outputs.push_back(output.name);
   result.experiments = Menu(plant).experiments();
   [[maybe_unused]] const Pricing only_checked(plant);
   if (problem.design) {
@@ -48,7 +51,7 @@ Inspection inspect(const Plant& plant, const Options& options) {
 Fit describe_fit(const Plant& plant, const Options& options) {
   if (options.progress) options.progress({"reading the data"});
   const SharedPosterior posterior = infer(plant, options, Scrutiny::kMostLikely);
-  return {host_run(options, posterior.get()), posterior->most_likely};
+  return {host_run(options, posterior.get()), posterior->most_likely, posterior->parameters, posterior->hidden};
 }
 
 Prediction predict_at(const Plant& plant, const DesignTable& at, const Options& options) {

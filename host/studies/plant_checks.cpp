@@ -132,24 +132,4 @@ void check_integration(const Plant& plant, const Posterior& model, std::vector<s
   if (!warning.empty()) warnings.push_back(warning);
 }
 
-void check_measurements(const Plant& plant, const Posterior& model, const Locations& design,
-                        std::vector<std::string>& warnings) {
-  if (plant.problem().unknowns.empty()) return;
-  const MeasurementNoise noise(plant, model.controller.processes, model.dataset.sensor_stds);
-  const std::size_t width = plant.coordinates().size();
-  for (int gp = 0; gp < std::ssize(plant.gp_parts()); ++gp) {
-    double worst = 1;
-    for (std::size_t first = 0; first < design.size(); first += width) {
-      const ReadingError error = noise.at(gp, std::span(design).subspan(first, width));
-      const double counted = model.controller.processes[gp]->noise_variance + error.sensor_variance();
-      worst = std::max(worst, std::sqrt(1 + (error.others / counted)));
-    }
-    if (worst < std::numbers::sqrt2) continue;
-    warnings.push_back(fmt::format(
-        "{}: a measurement counts as seeing g + w, but one that is solved for from a transition has the plant's other "
-        "noise too, and is {:.2g} times as noisy. Try: measuring it directly, or moving that noise into its noise_std.",
-        plant.part(plant.gp_parts()[gp]).name, worst));
-  }
-}
-
 }  // namespace dsml::engine

@@ -9,8 +9,4 @@ namespace dsml::engine {
 /// one blow up.
 void check_integration(const Plant& plant, const Posterior& model, std::vector<std::string>& warnings);
 
-/// Warns if an unknown, solved for from a transition at `design`, would be far noisier than a measurement counts as.
-void check_measurements(const Plant& plant, const Posterior& model, const Locations& design,
-                        std::vector<std::string>& warnings);
-
 }  // namespace dsml::engine

@@ -47,7 +47,7 @@ Problem as_tasks(const Plant& plant, const Posterior& model, const Transitions& 
 }
 
 /// A sample that has diverged counts against both ends.
-Bounds central_range(std::span<const double> column) {
+Bounds sampled_range(std::span<const double> column) {
   std::vector<double> values(column.begin(), column.end());
   const auto lost = static_cast<double>(std::erase_if(values, [](double value) { return !kernels::is_tame(value); }));
   if (lost > kBandTail * static_cast<double>(column.size())) return {-INFINITY, INFINITY};
@@ -88,7 +88,7 @@ std::vector<std::vector<Bounds>> replay_bands(const Plant& plant, const Posterio
   });
   std::vector<std::vector<Bounds>> bands(plan.draw_count());
   for (int column = 0; column < plan.draw_count(); ++column) {
-    for (const numeric::Matrix& own : values) bands[column].push_back(central_range(own.column(column)));
+    for (const numeric::Matrix& own : values) bands[column].push_back(sampled_range(own.column(column)));
   }
   return bands;
 }

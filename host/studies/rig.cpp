@@ -31,13 +31,49 @@ void Rig::make_runs(const Design& design, Locations& points, std::vector<std::ve
   }
 }
 
+Episode log_of(const Plant& plant, const Rollout& run, int source, int first_line) {
+  Episode episode{{}, !run.task().is_point, source};
+  for (int step = 0; step <= run.last_step(); ++step) {
+    std::vector<double> signals(plant.sensor_count());
+    for (int sensor = 0; sensor < plant.sensor_count(); ++sensor) signals[sensor] = run.measured(step, sensor);
+    for (int input = plant.state_count(); input < plant.time_argument(); ++input)
+      signals.push_back(run.variable(step, input));
+    episode.instants.push_back({std::move(signals), 1.0 * step, first_line + step});
+  }
+  return episode;
+}
+
+void Rig::take_logs(const Design& design, const Posterior& model, Dataset& dataset) {
+  Plan plan = model.plan(plant_, Dynamics::kTruth);
+  std::copy_n(plan_.reals.begin() + plan_.sizes.noise_stds, plan.sizes.noise_count,
+              plan.reals.begin() + plan.sizes.noise_stds);
+  const Trace trace = Simulator(plan, seed_, {})
+                          .sample({.design = design,
+                                   .first = kernels::sample_number(kernels::Stream::kHost, kNoiseSequence + 1 + rows_),
+                                   .question = Question::kSafety});
+  std::vector<Episode> episodes;
+  for (const auto* rollouts : {&trace.runs, &trace.points}) {
+    for (const Rollout& run : *rollouts) {
+      unsafe_runs_ += run.succeeded() || run.task().is_point ? 0 : 1;
+      Episode episode = log_of(plant_, run, static_cast<int>(dataset.sources.size()) - 1, rows_ + 1);
+      rows_ += episode.steps() + 1;
+      if (episode.steps() > 0) episodes.push_back(std::move(episode));
+    }
+  }
+  dataset.add(plant_, std::move(episodes));
+}
+
 void Rig::measure(const Design& design, const Posterior& model, Dataset& dataset) {
   // Where noise_std or sensor_std is not given, the first estimate of it stands for the true noise.
-  if (noise_stds_.empty()) {
+  if (sensor_stds_.empty()) {
     for (const int part : plant_.gp_parts()) noise_stds_.push_back(model.controller.states[part].noise_std);
     sensor_stds_ = model.dataset.sensor_stds;
     plan_ = model.plan(plant_, Dynamics::kTruth, measures_);
     dataset.sources.emplace_back("measurement");
+  }
+  if (dataset.is_filtered) {
+    take_logs(design, model, dataset);
+    return;
   }
   plan_.processes = model.controller.processes;
   Locations points = design.points();

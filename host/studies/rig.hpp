@@ -3,8 +3,12 @@
 
 #include "host/inference/posterior.hpp"
 #include "host/numeric/statistics.hpp"
+#include "host/simulate/simulator.hpp"
 
 namespace dsml::engine {
+
+/// The readings and inputs of a run, which are all that a user would have of it.
+Episode log_of(const Plant& plant, const Rollout& run, int source, int first_line);
 
 class Rig {
  public:
@@ -18,6 +22,8 @@ class Rig {
   [[nodiscard]] int unsafe_runs() const { return unsafe_runs_; }
 
  private:
+  /// Adds the readings and inputs of a design's runs, or of its points' one step.
+  void take_logs(const Design& design, const Posterior& model, Dataset& dataset);
   /// Adds where the plant was, and each GP's g + w there.
   void make_runs(const Design& design, Locations& points, std::vector<std::vector<double>>& values);
 

@@ -51,6 +51,8 @@ Selection select_design(const Plant& plant, const Dataset& dataset, const Option
       if (options.progress) options.progress({"preparing the model"});
       result.prepared = std::make_shared<Posterior>(plant, dataset, options, Scrutiny::kControllers);
       result.model = result.prepared->controller.states;
+      result.parameters = result.prepared->parameters;
+      result.hidden = result.prepared->hidden;
       result.run = session.emplace(plant, result.prepared, options, group, Use::kSearch).run();
       space->adapt(session->sampling());
       std::ranges::copy(space->notes(), std::back_inserter(result.run.notes));

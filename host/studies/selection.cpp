@@ -49,7 +49,11 @@ std::string why_confined(const Selection& result) {
       result.target, blame(result));
 }
 
-std::string why_exhausted(const DesignGoal& goal, const DesignSpace& space, const Selection& result) {
+std::string why_exhausted(const Plant& plant, const DesignSpace& space, const Selection& result) {
+  const DesignGoal& goal = plant.goal();
+  if (plant.has_hidden_states() && plant.problem().experiments.empty()) {
+    return fmt::format("The logs are not enough, and {}. Try adding an [[experiment]].", kPointsNeedStates);
+  }
   if (!space.candidates().empty() && space.most_items() < goal.max_points) {
     return fmt::format(
         "No design was certified, even with all {} candidates once each. Try more candidates, or design.repeats = "
@@ -135,7 +139,7 @@ void explain(const Outcome& outcome, bool is_interrupted, const Plant& plant, co
                          result.target, space.traits().item, blame(result, false),
                          result.prepared->plants.varies() ? refit : ""));
   } else {
-    conclude(Status::kLimit, why_exhausted(plant.goal(), space, result));
+    conclude(Status::kLimit, why_exhausted(plant, space, result));
   }
 }
 

@@ -124,7 +124,7 @@ void Session::tell_if_slow(RunInfo& run) {
 void Session::comment_on(const Design& design, const Estimate& estimate, RunInfo& run) {
   const Locations measured = simulator_.measured_by(design);
   if (plan_.sizes.draws_unknown) posterior_->tell_of_gaps(plant_, plan_, simulator_.nominal_paths(), measured, run);
-  check_measurements(plant_, *posterior_, measured, run.warnings);
+
   if (estimate.diverged > 0) {
     run.warnings.push_back(fmt::format(
         "{} of {} samples diverged or gave a value that is not finite, and count as failures.{} "

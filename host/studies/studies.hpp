@@ -18,7 +18,7 @@ Rollouts replay_samples(const Plant& plant, const Evaluation& evaluation, std::i
                         const Options& options);
 
 /// `earlier` are the items of earlier rounds, which design.repeats may forbid.
-Selection select_design(const Plant& plant, const Dataset& dataset, const Options& options, ProcessGroup& group,
+Selection select_design(const Plant& plant, const Dataset& dataset, const Options& given, ProcessGroup& group,
                         Aim aim = Aim::kCheapestDesign, const Design& earlier = {});
 Comparison compare_methods(const Plant& plant, const Options& options, ProcessGroup& group);
 Campaign play_campaign(const Plant& plant, const Options& options, ProcessGroup& group);

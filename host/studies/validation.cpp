@@ -1,10 +1,10 @@
 // Scores a model on logs that it was not fitted to.
 #include <fmt/format.h>
 
-#include <numeric>
-
 #include "host/inference/fitting/predictors.hpp"
+#include "host/studies/filtered_scores.hpp"
 #include "host/studies/replay_bands.hpp"
+#include "host/studies/scorer.hpp"
 #include "host/studies/studies.hpp"
 
 namespace dsml::engine {
@@ -13,42 +13,6 @@ namespace {
 /// Of all free runs together.
 constexpr int kMostFreeSteps = 5000;
 constexpr std::size_t kMostFreeRuns = 64;
-constexpr double kNormalReach = 1.959963984540054;
-/// Of a value. A band without width still holds what only rounding has moved.
-constexpr double kRoundingReach = 1e-9;
-
-class Scorer {
- public:
-  explicit Scorer(std::optional<double> period) : period_(period) {}
-
-  void add(double logged, double predicted, Bounds band) {
-    if (std::isnan(logged)) return;
-    const auto distance = [&](double from) {
-      return std::fabs(period_ ? std::remainder(logged - from, *period_) : logged - from);
-    };
-    squares_ += kernels::is_tame(predicted) ? std::pow(distance(predicted), 2) : INFINITY;
-    const double reach = ((band.high - band.low) / 2) + (kRoundingReach * std::fabs(logged));
-    covered_ += std::isinf(reach) || distance(std::midpoint(band.low, band.high)) <= reach ? 1 : 0;
-    ++count_;
-  }
-
-  void add(double logged, const Forecast& forecast, int state) {
-    const double mean = forecast.mean[state];
-    const double reach = kNormalReach * std::sqrt(forecast.variance[state]);
-    if (!std::isnan(mean)) add(logged, mean, {mean - reach, mean + reach});
-  }
-
-  [[nodiscard]] int count() const { return count_; }
-  [[nodiscard]] Score score() const {
-    return count_ == 0 ? Score{NAN, NAN} : Score{std::sqrt(squares_ / count_), 1.0 * covered_ / count_};
-  }
-
- private:
-  std::optional<double> period_;
-  double squares_ = 0;
-  int covered_ = 0;
-  int count_ = 0;
-};
 
 bool is_same_file(const DataSource& first, const DataSource& second) {
   std::error_code ignored;
@@ -71,7 +35,10 @@ DataSource with_settings(Problem problem, const DataSource& log) {
     source.values = log.values;
     problem.data = {source};
     try {
-      read_transitions(Plant(problem), Wanted::kForFitting);
+      const Plant plant(problem);
+      Remarks ignored;
+      plant.steps_stand_alone() ? static_cast<void>(read_transitions(plant, Wanted::kForFitting))
+                                : static_cast<void>(read_episodes(plant, ignored));
       return source;
     } catch (const InputError&) {
       if (!first) first = std::current_exception();
@@ -81,7 +48,8 @@ DataSource with_settings(Problem problem, const DataSource& log) {
 }
 
 /// Each starts where all the logged states are known, and ends where an input is not.
-std::vector<Stretch> find_stretches(const Plant& plant, const Transitions& steps, std::vector<std::string>& notes) {
+std::vector<Stretch> find_stretches(const Plant& plant, const Transitions& steps, int warm,
+                                    std::vector<std::string>& notes) {
   std::vector<bool> is_logged(plant.time_argument());
   for (int row = 0; row < steps.rows(); ++row) {
     for (int variable = 0; variable < plant.time_argument(); ++variable) {
@@ -111,6 +79,9 @@ std::vector<Stretch> find_stretches(const Plant& plant, const Transitions& steps
     if (!goes_on) stretches.push_back({row, 0});
     ++stretches.back().count;
   }
+  for (Stretch& stretch : stretches)
+    stretch = {stretch.first + std::max(0, warm - 1), stretch.count - std::max(0, warm - 1)};
+  std::erase_if(stretches, [](Stretch stretch) { return stretch.count <= 0; });
   return stretches;
 }
 
@@ -183,12 +154,6 @@ class Validator {
     FreeRun course;
   };
 
-  static void record(FreeRun& course, const std::array<double, 5>& values) {
-    const double* value = values.data();
-    for (auto* list : {&course.logged, &course.predicted, &course.lower, &course.upper, &course.linear})
-      list->push_back(*value++);
-  }
-
   [[nodiscard]] Forecast advance_linear(std::span<const double> arguments, numeric::Matrix& covariance) const {
     const std::vector<double> unknown(plant_.state_count(), NAN);
     return linear_ ? linear_->advance(arguments, covariance) : Forecast{unknown, unknown};
@@ -218,15 +183,17 @@ Validation score_logs(const Plant& plant, const std::vector<DataSource>& logs, c
   Problem other = problem;
   other.data.clear();
   for (const DataSource& log : logs) other.data.push_back(with_settings(problem, log));
-  LoggedData data = read_transitions(Plant(other), Wanted::kEveryState);
-  if (data.transitions.rows() == 0) {
+  LoggedData data = plant.steps_stand_alone() ? read_transitions(Plant(other), Wanted::kEveryState) : LoggedData{};
+  const std::vector<Episode> episodes =
+      plant.steps_stand_alone() ? std::vector<Episode>{} : read_episodes(Plant(other), data);
+  if (data.transitions.rows() == 0 && episodes.empty()) {
     throw InputError(logs[0].path.empty() ? "--on" : logs[0].path.string(),
                      "no transition has a state and all that its equation needs",
                      "give a log with those columns; data.columns maps names to other headers");
   }
 
   const SharedPosterior model = infer(plant, options, Scrutiny::kControllers);
-  Validation result{host_run(options, model.get()), data.sources, {}, name_of(model->kernels)};
+  Validation result{host_run(options, model.get()), data.sources, {}, name_of(model->kernels), model->parameters};
   result.run.backend.reason = "the free runs are traced on the CPU";
 
   std::ranges::move(data.warnings, std::back_inserter(result.run.warnings));
@@ -243,9 +210,13 @@ Validation score_logs(const Plant& plant, const std::vector<DataSource>& logs, c
                     log.path.string()));
   }
   if (options.progress) options.progress({"replaying the logs"});
+  if (!episodes.empty()) {
+    score_by_filter(plant, *model->filter, episodes, options.warm, result);
+    return result;
+  }
   Validator validator(plant, *model, data.transitions);
   validator.score_steps();
-  validator.score_free_runs(find_stretches(plant, data.transitions, result.run.notes), options);
+  validator.score_free_runs(find_stretches(plant, data.transitions, options.warm, result.run.notes), options);
   result.states = validator.results();
   return result;
 }

@@ -63,6 +63,7 @@ std::vector<double> setting_of(const Plant& plant, const DesignTable& design, st
 
 /// Those that a transition from one of the settings would not determine.
 std::set<int> unknowns_to_measure(const Plant& plant, const std::vector<std::vector<double>>& settings) {
+  if (plant.needs_filter()) return {};
   const Readout readout(plant, plant.given_sensor_stds());
   std::set<int> parts;
   for (const std::vector<double>& setting : settings) {

@@ -85,6 +85,8 @@ struct Options {
 
   /// How much `select` does at once, to take fewer rounds. 0: 1 on a CPU and 16 on a GPU.
   int width = 0;
+
+  int warm = 1;  ///< rows at the start of each log that `validate` uses only to set the state
 };
 
 }  // namespace dsml

@@ -41,14 +41,44 @@ struct State {
   std::string rate{};
   std::optional<double> sensor_std = 0;  ///< empty: fitted
   std::optional<double> period{};
+  bool hidden = false;  ///< no sensor reads it; controllers have their observer's estimate
 };
 
-/// A force, torque or rate that the equations use by its name: g(features) + w, held over each step.
+/// A force, torque or rate that the equations use by its name: g(features) + w.
 struct Unknown {
   std::string name{};
   std::optional<double> noise_std{};
   std::optional<Gp> gp{};
   std::optional<std::string> truth{};
+  bool held = true;  ///< over each step; if not, g follows its features through the step, and only w is held
+};
+
+/// What is believed of a parameter before any log.
+struct Prior {
+  enum class Law : std::uint8_t { kNormal, kLogNormal, kUniform };
+
+  static Prior normal(double mean, double deviation) { return {Law::kNormal, mean, deviation}; }
+  static Prior lognormal(double median, double log_deviation) { return {Law::kLogNormal, median, log_deviation}; }
+  static Prior uniform(double low, double high) { return {Law::kUniform, low, high}; }
+
+  Law law = Law::kNormal;
+  double first = 0;
+  double second = 0;
+};
+
+/// A constant of the plant that is learnt.
+struct Parameter {
+  std::string name{};
+  Prior prior{};
+  std::optional<double> truth{};
+  bool each_run = false;  ///< every log, run and task has a value of its own
+};
+
+/// A sensor that reads a function of the states and the parameters.
+struct Output {
+  std::string name{};
+  std::string value{};
+  std::optional<double> sensor_std = 0;  ///< empty: fitted
 };
 
 /// Defines name(x), from two columns of a file or else from `xs` and `ys`.
@@ -107,7 +137,7 @@ struct Initial {
   Law law = Law::kFixed;
   double first = 0;
   double second = 0;
-  // In an experiment, expressions of its parameters that take the place of those two.
+  // In an experiment or a log, expressions that take the place of those two.
   std::string first_expression{};
   std::string second_expression{};
 };
@@ -221,6 +251,10 @@ struct Problem {
   std::vector<Experiment> experiments{};
   std::vector<Network> networks{};
   DataSource data_settings{};  ///< those of the [data] table itself, for reading other logs
+  std::vector<Parameter> parameters{};
+  std::vector<Output> outputs{};
+  /// data.initial: where logs start. Its expressions are of the first row's readings.
+  std::map<std::string, Initial> log_initial{};
 };
 
 DSML_EXPORT Problem load_problem(const std::filesystem::path& path);

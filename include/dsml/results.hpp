@@ -67,7 +67,25 @@ struct PlausibleModel {
   double r_hat = 1;  ///< how far the chains disagree; 1 if not at all
 };
 
-/// Of a state or an unknown.
+/// The posterior's mode, and its central 95%. For one that each run has anew, those of the prior.
+struct ParameterEstimate {
+  std::string name;
+  double estimate = 0;
+  double lower = 0;
+  double upper = 0;
+};
+
+/// A hidden state along the logs, one after another, as the readings up to each step have it.
+struct HiddenPath {
+  std::string name;
+  std::vector<double> steps{};
+  std::vector<double> mean{};
+  // Its central 95%.
+  std::vector<double> lower{};
+  std::vector<double> upper{};
+};
+
+/// Of a state, an unknown or an output.
 struct StateModel {
   std::string name;
   std::string known{};
@@ -86,6 +104,9 @@ struct StateModel {
   double sensor_std = 0;
   std::optional<double> period{};
   bool is_unknown = false;
+  bool is_output = false;  ///< `known` then has its value
+  bool is_hidden = false;
+  bool is_held = true;
 };
 
 struct Inspection {
@@ -98,11 +119,15 @@ struct Inspection {
   int rows = 0;
   std::vector<std::string> unknowns{};
   std::vector<std::string> experiments{};
+  std::vector<std::string> parameters{};
+  std::vector<std::string> outputs{};
 };
 
 struct Fit {
   RunInfo run{};
   std::vector<StateModel> states{};
+  std::vector<ParameterEstimate> parameters{};
+  std::vector<HiddenPath> hidden{};
 };
 
 struct StatePrediction {
@@ -154,6 +179,8 @@ struct Validation {
   std::vector<std::string> logs{};
   std::vector<StateValidation> states{};  ///< those that the logs have
   std::string kernels{};                  ///< as in Estimate
+  std::vector<ParameterEstimate> parameters{};
+  std::vector<HiddenPath> hidden{};
 };
 
 struct ConstraintOutcome {
@@ -196,6 +223,7 @@ struct Evaluation {
   std::shared_ptr<const api::PreparedModel> prepared{};
   double cost = 0;
   std::optional<Estimate> safety{};  ///< that all runs keep their `require`; its `tasks` are the runs
+  std::vector<ParameterEstimate> parameters{};
 };
 
 struct TaskRollout {
@@ -253,6 +281,8 @@ struct Selection {
   double cost = 0;
   std::optional<Estimate> safety{};  ///< as in Evaluation, and a certificate if the other is
   std::optional<double> risk{};      ///< that the runs may take
+  std::vector<ParameterEstimate> parameters{};
+  std::vector<HiddenPath> hidden{};
 };
 
 struct MethodResult {
@@ -289,6 +319,7 @@ struct Campaign {
   std::vector<StateModel> model{};
   double cost = 0;
   int unsafe_runs = 0;  ///< that broke their `require` on `truth`
+  std::vector<ParameterEstimate> parameters{};
 };
 
 struct Timing {

@@ -9,6 +9,7 @@
 #include "../gp/covariance.hpp"
 #include "../random.hpp"
 #include "block_solve.hpp"
+#include "lane_algebra.hpp"
 
 namespace dsml::kernels {
 
@@ -31,6 +32,8 @@ class BlockAlgebra {
   [[nodiscard]] DSML_HD int rank() const { return block_.rank(); }
   [[nodiscard]] DSML_HD int size() const { return block_.size(); }
   [[nodiscard]] DSML_HD static Calls calls() { return {}; }
+  /// For work that lane 0 does by itself.
+  [[nodiscard]] DSML_HD static LaneAlgebra<Calls> alone() { return {}; }
   DSML_HD void barrier() const { block_.barrier(); }
   [[nodiscard]] DSML_HD bool all(bool holds) const { return block_.all(holds); }
 

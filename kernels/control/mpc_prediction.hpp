@@ -3,6 +3,7 @@
 // Lane 0 runs the programs, all lanes answer their queries, and a lane for each stage linearises.
 #pragma once
 
+#include "../filter/knowledge.hpp"
 #include "belief.hpp"
 #include "mpc_memory.hpp"
 
@@ -123,9 +124,14 @@ class MpcPrediction {
       if (segment == shape(stage).query_count) return;
       algebra_.barrier();
       const Query query(program, end);
-      believe_with_slopes(algebra_, sample_.gp(query.gp), sample_.scratch(), query.op,
-                          {registers(stage), query.sources}, answer(stage, segment));
-      if (algebra_.rank() == 0) registers(stage)[query.result] = answer(stage, segment)[0];
+      const Operands point{registers(stage), query.sources};
+      double* found = answer(stage, segment);
+      if (plan_.filter == nullptr) {
+        believe_with_slopes(algebra_, sample_.gp(query.gp), sample_.scratch(), query.op, point, found);
+      } else if (algebra_.rank() == 0) {
+        know_with_slopes(algebra_.alone(), sample_, query.op, query.gp, point, found);
+      }
+      if (algebra_.rank() == 0) registers(stage)[query.result] = found[0];
     }
   }
 

@@ -19,6 +19,7 @@ struct GpPlan {
   int part;  ///< its place among the states and then the unknowns, which is also its series of normals
   int features;
   int coordinate[kMaxFeatures];  ///< which coordinate of a design point each feature is
+  bool follows;                  ///< g follows its features within a step
 };
 
 /// The code of one step. Its registers are [constants | variables | values of t alone | results].
@@ -34,7 +35,9 @@ struct StepProgram {
   int instruction_count;
   int first_late;  ///< the instructions from this one on run after the draws
   int query_count;
-  int queries;  ///< [i] the instructions that are queries
+  int queries;     ///< [i] the instructions that are queries, and then the late ones
+  int late_count;  ///< of queries after the draws
+  int first_move;  ///< the instruction after the last of those
 };
 
 /// One step of an MPC's prediction. Its variables are [states | inputs | parameters].
@@ -66,7 +69,9 @@ struct TaskPlan : StepProgram {
   int inputs;            ///< [i] register of each input
   int features;          ///< [i] for each GP, where [i] its feature registers are listed
   int queried_features;  ///< [i] for each GP, 1 if a query asks at exactly its features
-  int measured;          ///< [i] for each GP, the register of its g + w; only in a run
+  int measured;          ///< [i] the register of each sensor's reading; in a run without a filter, of each GP's g + w
+  int first_score;       ///< register of the shared parameters' true scores, which the controller's follow
+  bool is_point;         ///< a run of one step that stands for a measurement at a point
   int first_constraint;  ///< among the constraints of all tasks
   int constraint_count;
   int constraints;         ///< [i] register of each h, which must be <= 0
@@ -77,6 +82,9 @@ struct TaskPlan : StepProgram {
   MpcPlan mpc;
 };
 
+struct FilterGp;
+struct FilterPlan;
+
 struct PlanView {
   int state_count;
   int input_count;
@@ -84,6 +92,7 @@ struct PlanView {
   int task_count;
   int constraint_count;
   int coordinate_count;  ///< of a design point
+  int coordinates;       ///< [i] which of the states and inputs each is
   int max_horizon;
   int max_queries;
   int max_registers;
@@ -103,6 +112,9 @@ struct PlanView {
   const int* integers;
   const double* reals;
   const double* function_objects;
+  const FilterPlan* filter;  ///< null where controllers learn by plain regression
+  const FilterGp* filter_gps;
+  const Term* site_terms;
 
   [[nodiscard]] DSML_HD Code code(const StepProgram& step) const {
     return {instructions + step.first_instruction, step.first_timed + step.timed_count, integers, function_objects};

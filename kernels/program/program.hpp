@@ -32,16 +32,19 @@ enum class Op : std::uint8_t {
   kMin,
   kMax,
   kHypot,
-  kSelect,  ///< a <= 0 ? b : c
-  kLookup,  ///< in a table. b: where the table lies among Code::objects
-  kCall,    ///< of the user's C++. a: the function; b: where the argument registers are listed
-  kLayer,   ///< of a network. a: where it lies among Code::objects; b: as for kCall
-  kOutput,  ///< holds the place of a further result of the instruction before it
+  kNormalShare,  ///< the probability that a standard normal is below a
+  kSelect,       ///< a <= 0 ? b : c
+  kLookup,       ///< in a table. b: where the table lies among Code::objects
+  kCall,         ///< of the user's C++. a: the function; b: where the argument registers are listed
+  kLayer,        ///< of a network. a: where it lies among Code::objects; b: as for kCall
+  kOutput,       ///< holds the place of a further result of the instruction before it
   // Queries need the whole block, so the interpreter stops before them. a: the GP; b: where the
   // argument registers are listed; c: 1 if the arguments are the GP's own features.
   kMean,
   kStd,
-  kMpc,  ///< the task's predictive controller. Its results are the inputs of its whole plan, step by step
+  kMpc,      ///< the task's predictive controller. Its results are the inputs of its whole plan, step by step
+  kObserve,  ///< the task's observer, from the readings and the last inputs to an estimate of each state
+  kPath,     ///< the plant's g, as all that the sample has drawn has it
 };
 
 DSML_HD constexpr bool is_query(Op op) { return op >= Op::kMean; }
@@ -131,6 +134,8 @@ DSML_HD inline double apply(Op op, double a, double b, double c) {
       return a >= b || std::isnan(a) ? a : b;
     case Op::kHypot:
       return std::sqrt((a * a) + (b * b));
+    case Op::kNormalShare:
+      return std::erfc(-a / std::numbers::sqrt2) / 2;
     case Op::kSelect:
       if (std::isnan(a)) return a;
       return a <= 0 ? b : c;
@@ -199,6 +204,8 @@ DSML_HD inline Partials partials(Op op, double a, double b, double result) {
       return a >= b ? Partials{1, 0} : Partials{0, 1};
     case Op::kHypot:
       return result > 0 ? Partials{a / result, b / result} : Partials{};
+    case Op::kNormalShare:
+      return {decayed(a * a / 2) * std::numbers::inv_sqrtpi / std::numbers::sqrt2};
     case Op::kSelect:
       return a <= 0 ? Partials{0, 1, 0} : Partials{0, 0, 1};
     default:

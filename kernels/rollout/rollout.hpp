@@ -4,6 +4,7 @@
 
 #include "../control/mpc.hpp"
 #include "../sampler/measurements.hpp"
+#include "filtered.hpp"
 
 namespace dsml::kernels {
 namespace detail {
@@ -113,7 +114,7 @@ template <class Calls, class Tile>
 DSML_HD void move(Calls calls, const Tile& tile, int index, int step) {
   const PlanView& plan = tile.job().plan;
   const TaskPlan& task = plan.tasks[index];
-  run_forward(calls, plan.code(task), task.first_late, task.instruction_count, tile.first.task(index).registers(),
+  run_forward(calls, plan.code(task), task.first_move, task.instruction_count, tile.first.task(index).registers(),
               tile.copies);
   if (tile.job().records_tape) record_tape(tile, index, step);
   for (int slot = 0; slot < task.carried_count; ++slot) {
@@ -154,6 +155,10 @@ DSML_HD void run_programs(const Sampler& sampler, const Tile& tile, int step) {
           for (const Sample sample : tile) solve_mpc(algebra, sample, index, step, query);
           continue;
         }
+        if (plan.filter != nullptr) {
+          for (const Sample sample : tile) consult_knowledge(algebra, sample, index, step, query);
+          continue;
+        }
       }
       sampler.answer(tile, index, query);
     }
@@ -173,25 +178,33 @@ DSML_DEVICE_NOINLINE DSML_HD void draw_noise_window(const Algebra algebra, const
   }
 }
 
-template <class Algebra>
+template <Extras kExtras, class Algebra>
 DSML_DEVICE_NOINLINE DSML_HD void start_tasks(const Algebra algebra, const Sample sample) {
   for (int index = algebra.rank(); index < sample.job.plan.task_count; index += algebra.size()) {
     start_task(sample.job.plan, sample.task(index), sample.draws(), index);
   }
   algebra.barrier();
+  if constexpr (kExtras == Extras::kWith) {
+    if (sample.job.plan.filter != nullptr) hand_out_parameters(algebra, sample);
+  }
 }
 
 }  // namespace detail
 
 /// Draws the shared rows' values, and tells the controller those of the design's points.
-template <class Sampler, class Tile>
+template <Extras kExtras, class Sampler, class Tile>
 DSML_DEVICE_NOINLINE DSML_HD void begin_samples(const Sampler sampler, const Tile tile) {
   for (const Sample sample : tile) {
     if (sampler.algebra().rank() == 0) sample.exact_steps() = 0;
   }
   for (int gp = 0; gp < tile.job().plan.gp_count; ++gp) {
     for (const Sample sample : tile) Measurements(sampler.algebra(), sample, gp).take();
-    sampler.solve_weights(tile, gp);
+    if (kExtras == Extras::kWithout || tile.job().plan.filter == nullptr) sampler.solve_weights(tile, gp);
+  }
+  if constexpr (kExtras == Extras::kWith) {
+    if (tile.job().plan.filter == nullptr) return;
+    for (const Sample sample : tile) draw_world(sampler.algebra(), sample);
+    for (int gp = 0; gp < tile.job().plan.gp_count; ++gp) sampler.solve_weights(tile, gp);
   }
 }
 
@@ -199,7 +212,7 @@ template <Extras kExtras, class Sampler, class Tile>
 DSML_HD void roll_out(const Sampler& sampler, const Tile& tile) {
   const auto& algebra = sampler.algebra();
   const PlanView& plan = tile.job().plan;
-  for (const Sample sample : tile) detail::start_tasks(algebra, sample);
+  for (const Sample sample : tile) detail::start_tasks<kExtras>(algebra, sample);
   for (int step = 0; step <= plan.max_horizon; ++step) {
     if (step % kNoiseWindow == 0) {
       for (const Sample sample : tile) detail::draw_noise_window(algebra, sample, step);
@@ -216,6 +229,11 @@ DSML_HD void roll_out(const Sampler& sampler, const Tile& tile) {
       sampler.draw(tile, step % 2 == 0 ? turn : plan.gp_count - 1 - turn, step);
     }
     algebra.barrier();
+    if constexpr (kExtras == Extras::kWith) {
+      for (const Sample sample : tile) {
+        if (plan.filter != nullptr && plan.draws_unknown) follow_features(algebra, sample, step);
+      }
+    }
     for (int index = algebra.rank(); index < plan.task_count; index += algebra.size()) {
       if (tile.may_reach(index, step)) detail::move(algebra.calls(), tile, index, step);
     }

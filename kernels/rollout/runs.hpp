@@ -97,6 +97,10 @@ DSML_DEVICE_NOINLINE DSML_HD void make_runs(const Algebra algebra, const Tile ti
 
 template <class Algebra>
 DSML_DEVICE_NOINLINE DSML_HD void learn_from_runs(const Algebra algebra, const Sample sample) {
+  if (sample.job.plan.filter != nullptr) {
+    read_runs(algebra, sample);
+    return;
+  }
   for (int gp = 0; gp < sample.job.plan.gp_count; ++gp) Lesson(algebra, sample, gp).learn();
 }
 

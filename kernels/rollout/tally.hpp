@@ -122,7 +122,7 @@ DSML_DEVICE_NOINLINE DSML_HD void count_sample(const Algebra algebra, const Samp
 
 template <Extras kExtras, class Sampler, class Tile>
 DSML_HD void run_tile(const Sampler& sampler, const Tile& tile) {
-  begin_samples(sampler, tile);
+  begin_samples<kExtras>(sampler, tile);
   if constexpr (kExtras == Extras::kWith) {
     if (detail::has_runs(tile.first)) {
       make_runs(sampler.algebra(), tile);

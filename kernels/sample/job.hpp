@@ -60,6 +60,10 @@ struct Case {
   std::uint64_t first;  ///< the number of its first sample
   Offset begin;         ///< its samples' positions among those of all the cases in a job
   Offset end;
+  /// With a filter, the normal that a plant's coordinates are drawn from: its mean, then its precision's factor as a
+  /// Triangle. Null on a known plant.
+  const double* world;
+  bool controller_knows_plant;
 };
 
 /// Offsets into a sample's memory for one GP, with room for the largest case.
@@ -104,6 +108,8 @@ struct Layout {
   Offset mpc_plans;  ///< one for each task, kept from step to step
   Offset mpc_plan_size;
   Offset mpc_room;  ///< for the solve in hand
+  Offset knowledge;
+  Offset observers;  ///< one for each task
   Offset size;
 
   Offset columns_size;
@@ -115,7 +121,7 @@ struct Layout {
 
 enum class Method : std::uint8_t { kExact, kLowRank };
 
-/// Whether code can do runs and MPC. A GPU kernel that does takes twice the registers.
+/// Whether code can do runs, MPC and the filter. A GPU kernel that does takes twice the registers.
 enum class Extras : std::uint8_t { kWithout, kWith };
 
 /// What samples are to tell: whether the tasks succeed, or only whether the design's runs keep their limits.

@@ -61,6 +61,7 @@ class Options(TypedDict, total=False):
     time_limit: float
     model: Literal["plausible", "fitted"]
     batch: int
+    warm: int
 
 
 def select(

@@ -64,6 +64,7 @@ class _Tracer:
         names = ["t", "step", *(name for vector in self.vectors.values() for name in vector)]
         for task in _tables(self.problem, "task", "experiment"):
             names += [*task.get("memory", {}), *task.get("parameters", {})]
+        names += _names(self.problem, "parameter", "output") + [f"estimate_{name}" for name in self.vectors["states"]]
         functions = _names(self.problem, "table")
         functions += [kind + name for name in _names(self.problem, "state", "unknown") for kind in ("mean_", "std_")]
         for head in self.problem.get("define", {}):

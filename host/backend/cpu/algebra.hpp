@@ -19,6 +19,7 @@ struct CpuAlgebra : numeric::SimdAlgebra, SamplerSimd {
 
   static constexpr int rank() { return 0; }
   static constexpr int size() { return 1; }
+  [[nodiscard]] const CpuAlgebra& alone() const { return *this; }
   static void barrier() {}
   static bool all(bool holds) { return holds; }
   static void copy(const double* from, int count, double* to) { std::copy_n(from, count, to); }

@@ -77,7 +77,9 @@ const kernels::Case& LazyCase::get(int worker) {
   const std::scoped_lock lock(joining_);
   if (!is_ready_) {
     joined_ = std::move(joined);
-    view_ = {joined_.data(), runs_, own_.design.sizes().points, own_.first, 0, own_.count};
+    view_ = make_case(plan_, own_, 0, [](const auto& values) { return values.data(); });
+    view_.gps = joined_.data();
+    view_.runs = runs_;
     is_ready_ = true;
   }
   return view_;

@@ -41,8 +41,8 @@ class Rollout {
   }
   /// What a step made of a state, even if the rollout could not go on from that.
   [[nodiscard]] double next_state(int step, int state) const { return listed(step, task_.next + state); }
-  /// A GP's g + w, in a run.
-  [[nodiscard]] double measured(int step, int gp) const { return listed(step, task_.measured + gp); }
+  /// As TaskPlan::measured says.
+  [[nodiscard]] double measured(int step, int index) const { return listed(step, task_.measured + index); }
   /// h, which is <= 0 where the constraint holds. NaN past the last step.
   [[nodiscard]] double constraint(int step, int index) const { return listed(step, task_.constraints + index); }
   [[nodiscard]] bool is_checked(int step, int index) const { return plan_.is_checked(task_, index, step); }
@@ -61,14 +61,11 @@ class Rollout {
     return gather(step, gp, plan_.feature_registers(task_, gp));
   }
 
-  /// The features of all GPs, as a design point.
+  /// As a design point.
   [[nodiscard]] std::vector<double> location(int step) const {
     std::vector<double> point(plan_.coordinate_count);
-    for (int gp = 0; gp < plan_.gp_count; ++gp) {
-      const std::vector<double> own = features(step, gp);
-      for (std::size_t feature = 0; feature < own.size(); ++feature)
-        point[plan_.gps[gp].coordinate[feature]] = own[feature];
-    }
+    for (int axis = 0; axis < std::ssize(point); ++axis)
+      point[axis] = variable(step, plan_.integers[plan_.coordinates + axis]);
     return point;
   }
 
@@ -89,7 +86,7 @@ class Rollout {
     std::vector<std::vector<double>> points;
     for (int index = 0; index < task_.query_count; ++index) {
       const kernels::Instruction query = plan_.code(task_).instructions[plan_.segment_end(task_, index)];
-      if (query.op != kernels::Op::kMpc && query.a == gp) points.push_back(gather(step, gp, plan_.integers + query.b));
+      if (query.op < kernels::Op::kMpc && query.a == gp) points.push_back(gather(step, gp, plan_.integers + query.b));
     }
     return points;
   }
@@ -118,12 +115,14 @@ class Rollout {
 struct Trace {
   std::vector<Rollout> tasks;
   std::vector<Rollout> runs;
+  std::vector<Rollout> points;  ///< where a filter reads them as runs
 
   Trace() = default;
   explicit Trace(const kernels::Sample& sample) {
     for (int index = 0; kernels::detail::has_tasks(sample) && index < sample.job.plan.task_count; ++index)
       tasks.emplace_back(sample, index);
-    for (int index = 0; index < kernels::detail::run_count(sample); ++index) runs.emplace_back(sample.runs(), index);
+    for (int index = 0; index < kernels::detail::run_count(sample); ++index)
+      (sample.runs().task(index).plan().is_point ? points : runs).emplace_back(sample.runs(), index);
   }
 
   /// The tasks, then the runs.
@@ -137,6 +136,7 @@ struct Trace {
     Trace copy = *this;
     std::ranges::for_each(copy.tasks, &Rollout::keep);
     std::ranges::for_each(copy.runs, &Rollout::keep);
+    std::ranges::for_each(copy.points, &Rollout::keep);
     return copy;
   }
 };

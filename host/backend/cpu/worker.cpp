@@ -64,8 +64,8 @@ std::vector<double> take_step(const CpuJob& work, const kernels::Sample& sample,
 kernels::Sample CpuWorker::begin_steps(const CpuJob& work, const kernels::Case& own) {
   lay_out(work);
   const kernels::Sample sample{work.shape.job, own, first_space_, own.first};
-  kernels::begin_samples(kernels::ExactSampler(work.algebra), kernels::Tile<1>{sample});
-  kernels::detail::start_tasks(work.algebra, sample);
+  kernels::begin_samples<kernels::Extras::kWith>(kernels::ExactSampler(work.algebra), kernels::Tile<1>{sample});
+  kernels::detail::start_tasks<kernels::Extras::kWith>(work.algebra, sample);
   return sample;
 }
 

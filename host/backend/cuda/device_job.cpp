@@ -109,9 +109,10 @@ void DeviceJob::place_cases(const JobLayout& shape, const ResidentStore& store, 
                                  needs.plant ? nullptr : inputs.put(facts.truths),
                                  facts.noise_slopes.empty() ? nullptr : inputs.put(facts.noise_slopes)));
     }
-    const kernels::Runs* runs =
-        run_lists.find(own, gp_layouts_, [&](const auto& values) { return inputs.put(values); });
-    cases.push_back({inputs.put(gps), runs, own.design.sizes().points, own.first, position, position + own.count});
+    const auto place = [&](const auto& values) { return inputs.put(values); };
+    kernels::Case& made = cases.emplace_back(make_case(plan_, own, position, place));
+    made.runs = run_lists.find(own, gp_layouts_, place);
+    made.gps = place(gps);
     position += own.count;
   }
   cases_ = inputs.put(cases);

@@ -42,7 +42,7 @@ int resident_blocks(const DeviceProperties& device, const JobLayout& shape, int 
 }
 
 double entries_per_sample(const JobLayout& shape) {
-  double entries = 1 + shape.mpc_entries;
+  double entries = 1 + shape.lane_entries;
   const double steps = shape.job.plan.max_horizon;
   for (std::size_t gp = 0; gp < shape.gps.size(); ++gp) {
     const double rows = shape.gps[gp].row_stride + (shape.is_low_rank() ? 0 : shape.gps[gp].own_rows / 2.0);

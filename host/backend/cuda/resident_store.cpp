@@ -13,6 +13,10 @@ const double* put_matrix(DeviceArena& arena, const numeric::Matrix& matrix) {
 }  // namespace
 
 void ResidentStore::stage(const std::shared_ptr<const engine::Process>& process) {
+  if (process->joint) {
+    for (const auto& sites : process->joint->sites) stage(sites);
+    return;
+  }
   if (processes_.contains(process)) return;
   const engine::Kernel& kernel = process->kernel;
   processes_[process] = {{arena_.put(kernel.terms), kernel.view().term_count, kernel.features},

@@ -214,21 +214,33 @@ void for_each_gp(const Plant& plant, const Dataset& dataset, std::uint64_t seed,
 
 }  // namespace
 
-FittedModel fit_model(const Plant& plant, const Dataset& dataset, std::uint64_t seed, const numeric::Threads& threads,
-                      Checking checking) {
-  FittedModel fitted{Processes(plant.gp_parts().size()), {}, dataset.warnings};
+std::vector<StateModel> describe_parts(const Plant& plant, const std::vector<double>& sensor_stds) {
+  std::vector<StateModel> states;
   for (int index = 0; index < plant.part_count(); ++index) {
     const State& part = plant.part(index);
     const bool is_unknown = index >= plant.state_count();
-    fitted.states.push_back({.name = part.name,
-                             .known = part.known,
-                             .truth = part.truth,
-                             .noise_std = part.noise_std.value_or(0),
-                             .rate = part.rate,
-                             .sensor_std = is_unknown ? 0 : dataset.sensor_stds[index],
-                             .period = part.period,
-                             .is_unknown = is_unknown});
+    states.push_back({.name = part.name,
+                      .known = part.known,
+                      .truth = part.truth,
+                      .noise_std = part.noise_std.value_or(0),
+                      .rate = part.rate,
+                      .sensor_std = is_unknown ? 0 : sensor_stds[index],
+                      .period = part.period,
+                      .is_unknown = is_unknown,
+                      .is_hidden = part.hidden,
+                      .is_held = !is_unknown || plant.problem().unknowns[index - plant.state_count()].held});
   }
+  for (int sensor = plant.state_count(); sensor < plant.sensor_count(); ++sensor) {
+    const State& output = plant.sensors()[sensor];
+    states.push_back(
+        {.name = output.name, .known = output.known, .sensor_std = sensor_stds[sensor], .is_output = true});
+  }
+  return states;
+}
+
+FittedModel fit_model(const Plant& plant, const Dataset& dataset, std::uint64_t seed, const numeric::Threads& threads,
+                      Checking checking) {
+  FittedModel fitted{Processes(plant.gp_parts().size()), describe_parts(plant, dataset.sensor_stds), dataset.warnings};
   for_each_gp(plant, dataset, seed, threads, fitted.warnings,
               [&](std::int64_t gp, StateFitter& fitter, std::vector<std::string>& warnings) {
                 fitted.processes[gp] = fitter.run(checking, fitted.states[plant.gp_parts()[gp]], warnings);

@@ -22,6 +22,9 @@ enum class Checking : std::uint8_t {
   kAsStart,  ///< what is fitted only starts a search over kernels, so most doubts about it do not apply
 };
 
+/// The states, the unknowns and the outputs, with nothing fitted yet.
+std::vector<StateModel> describe_parts(const Plant& plant, const std::vector<double>& sensor_stds);
+
 /// Fits whatever the problem leaves out. Throws InputError if the data is too little for that.
 FittedModel fit_model(const Plant& plant, const Dataset& dataset, std::uint64_t seed, const numeric::Threads& threads,
                       Checking checking);

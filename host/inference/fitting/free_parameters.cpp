@@ -60,6 +60,7 @@ void add_term(FreeParameters& free, int index, const DataScales& scales) {
 
 DataScales measure_scales(const Observations& data, const std::vector<double>& widths) {
   DataScales scales{{}, magnitude(data.targets), numeric::standard_deviation(data.targets)};
+  if (data.sizes) std::tie(scales.target_magnitude, scales.target_spread) = *data.sizes;
   for (int feature = 0; feature < std::ssize(widths); ++feature) {
     const std::span<const double> values = data.points.column(feature);
     const double size = magnitude(values);

@@ -42,13 +42,13 @@ double mixture_bound(const std::vector<Marginals>& parts, int point, double sign
 }  // namespace
 
 double Ensemble::kernel_cost() const {
-  double cost = 0;
+  double cost = evidence ? 5 * std::pow(evidence->pull.rows(), 3) : 0;
   for (const auto& entry : chains) cost += entry.second->kernel_cost();
   return cost;
 }
 
 std::int64_t Ensemble::kernel_bytes() const {
-  std::int64_t bytes = 0;
+  std::int64_t bytes = evidence ? 2 * std::int64_t{sizeof(double)} * evidence->pull.rows() * evidence->pull.rows() : 0;
   for (const auto& entry : chains) bytes += entry.second->kernel_bytes();
   return bytes;
 }
@@ -63,6 +63,10 @@ Processes Ensemble::mixture(int gp, int count, const numeric::Threads& threads) 
   return parts;
 }
 
+Bounds central_range(const std::vector<Marginals>& parts, int point) {
+  return {mixture_bound(parts, point, -1), mixture_bound(parts, point, 1)};
+}
+
 std::vector<Bounds> central_band(const Processes& mixture, const Matrix& points, const numeric::Threads& threads) {
   std::vector<Bounds> band(points.rows());
   const std::vector<int> all = numeric::indices(points.rows());
@@ -71,8 +75,7 @@ std::vector<Bounds> central_band(const Processes& mixture, const Matrix& points,
     const Matrix some = points.select_rows(std::span(all).subspan(first, std::min(kBandChunk, points.rows() - first)));
     std::vector<Marginals> parts;
     for (const auto& process : mixture) parts.push_back(process->predict(some));
-    for (int point = 0; point < some.rows(); ++point)
-      band[first + point] = {mixture_bound(parts, point, -1), mixture_bound(parts, point, 1)};
+    for (int point = 0; point < some.rows(); ++point) band[first + point] = central_range(parts, point);
   });
   return band;
 }
@@ -108,6 +111,8 @@ std::vector<Processes> KernelStream::draw(std::int64_t first, int count, const n
       drawn[place][strand.gp] = strand.posterior->condition(position(strand, first + place));
     }
   });
+  threads.for_each(ensemble_.evidence ? count : 0,
+                   [&](std::int64_t place, int /*worker*/) { drawn[place] = ensemble_.evidence->join(drawn[place]); });
   return drawn;
 }
 

@@ -4,15 +4,17 @@
 
 #include <map>
 
+#include "host/inference/filtering/log_evidence.hpp"
 #include "host/inference/plausible/kernel_posterior.hpp"
 #include "kernels/random.hpp"
 
 namespace dsml::engine {
 
-/// GPs are independent. One whose kernel is settled has no chains, and keeps its `fixed` process.
+/// Each GP's kernels are drawn on their own. One whose kernel is settled has no chains, and keeps its `fixed` process.
 struct Ensemble {
   std::map<int, std::shared_ptr<const KernelPosterior>> chains{};  ///< by GP
   Processes fixed{};
+  std::shared_ptr<const LogEvidence> evidence{};  ///< where a filter has read the logs
 
   /// False if every plant has the controller's kernels.
   [[nodiscard]] bool varies() const { return !chains.empty(); }
@@ -22,6 +24,9 @@ struct Ensemble {
   /// Up to `count` processes, which together stand for one GP.
   [[nodiscard]] Processes mixture(int gp, int count, const numeric::Threads& threads) const;
 };
+
+/// The central 95% of an even mixture of normals, at one of their points.
+Bounds central_range(const std::vector<Marginals>& parts, int point);
 
 /// The central 95% of g at each point.
 std::vector<Bounds> central_band(const Processes& mixture, const Matrix& points, const numeric::Threads& threads);

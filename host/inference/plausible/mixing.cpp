@@ -15,9 +15,9 @@ constexpr double kForgotten = 0.25;
 constexpr int kMostThinning = 8;
 
 /// One statistic: for each chain, its value after each sweep, in units of what is harmless.
-using Series = std::vector<std::vector<double>>;
+using Statistic = std::vector<std::vector<double>>;
 
-double disagreement(const Series& series) {
+double disagreement(const Statistic& series) {
   std::vector<double> means;
   double within = 0;
   for (const std::vector<double>& chain : series) {
@@ -30,7 +30,7 @@ double disagreement(const Series& series) {
   return std::sqrt(1 + (std::pow(numeric::standard_deviation(means), 2) / (within + 1)));
 }
 
-double autocorrelation(const Series& series, std::size_t lag) {
+double autocorrelation(const Statistic& series, std::size_t lag) {
   std::vector<double> all;
   std::vector<double> squared_changes;
   for (const std::vector<double>& chain : series) {
@@ -43,12 +43,12 @@ double autocorrelation(const Series& series, std::size_t lag) {
   return (variance - (numeric::mean(squared_changes) / 2)) / (variance + 1);
 }
 
-std::vector<Series> statistics(const std::vector<std::vector<Marginals>>& forecasts) {
-  std::vector<Series> all;
+std::vector<Statistic> statistics(const std::vector<std::vector<Marginals>>& forecasts) {
+  std::vector<Statistic> all;
   for (std::size_t probe = 0; probe < forecasts[0][0].mean.size(); ++probe) {
     std::vector<double> variances;
-    Series means;
-    Series spreads;
+    Statistic means;
+    Statistic spreads;
     for (const std::vector<Marginals>& chain : forecasts) {
       means.emplace_back();
       spreads.emplace_back();
@@ -76,13 +76,13 @@ Marginals forecast(const Process& process, const Matrix& probes) {
 }
 
 Mixing measure_mixing(const std::vector<std::vector<Marginals>>& forecasts) {
-  const std::vector<Series> all = statistics(forecasts);
+  const std::vector<Statistic> all = statistics(forecasts);
   Mixing mixing{1, 1};
-  for (const Series& series : all) mixing.disagreement = std::max(mixing.disagreement, disagreement(series));
+  for (const Statistic& series : all) mixing.disagreement = std::max(mixing.disagreement, disagreement(series));
   const auto remembered = [&] {
     std::vector<double> correlations;
     correlations.reserve(all.size());
-    for (const Series& series : all) correlations.push_back(autocorrelation(series, mixing.thinning));
+    for (const Statistic& series : all) correlations.push_back(autocorrelation(series, mixing.thinning));
     return numeric::quantile(correlations, 0.75);
   };
   while (mixing.thinning < kMostThinning && remembered() > kForgotten) ++mixing.thinning;
