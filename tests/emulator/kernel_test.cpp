@@ -134,6 +134,20 @@ TEST(Kernels, MatchTheCpuWithMpcAndNetworks) {
   expect_same_as_cpu(Engine(problem), plain({.design = design, .count = 2}));
 }
 
+TEST(Kernels, MatchTheCpuWithAFilter) {
+  for (const auto& [problem, design] : problems_with_a_filter()) {
+    const Engine engine(problem, WithFilter{});
+    Request request{{{.design = design, .count = 2}, {.count = 1}}};
+    if (!engine.plan.gps.empty()) {
+      engine::Simulator cpu(engine.plan, kKernelSeed, {});
+      request.cases.push_back({.design = design, .count = 1, .plant = engine.other_kernels(1)});
+      request.cases.push_back(
+          {.design = design, .count = 1, .basis = engine::build_basis(cpu, design, {.max_points = 20})});
+    }
+    expect_same_as_cpu(engine, request);
+  }
+}
+
 TEST(Kernels, MatchTheReferenceAndTheCpuWithRuns) {
   for (const auto& [problem, design] : problems_with_runs()) {
     const Engine engine(problem);

@@ -37,7 +37,32 @@ def test_known_value(name, file, expected, their_samples, tasks, samples, sample
         assert abs(ours["probability"] - theirs) <= four_errors(theirs, samples, their_samples)
 
 
-@pytest.mark.parametrize("name", ["vehicle", "arm", "reactor", "cautious"])
+@pytest.mark.parametrize(
+    ("name", "file", "success", "safety"),
+    [
+        ("element", None, 0.1549, 1),
+        ("element", "design.csv", 0.9269, 0.9678),
+        ("oven", None, 0.1760, 1),
+        ("oven", "weak.csv", 0.4559, 1),
+        ("oven", "design.csv", 0.7912, 0.9612),
+    ],
+)
+def test_known_value_with_hidden_states_and_parameters(name, file, success, safety):
+    found = result("evaluate", case(name), *(["--design", design(name, file)] if file else []))
+    assert abs(found["probability"] - success) <= four_errors(success, 10_000, 20_000)
+    assert abs(found["safety"]["probability"] - safety) <= four_errors(safety, 10_000, 20_000)
+
+
+@pytest.mark.parametrize("sampler", ["exact", "lowrank"])
+@pytest.mark.parametrize(("held", "largest_slope"), [("false", math.log(2.5)), ("true", 2 * (2.5**0.5 - 1))])
+def test_an_unknown_follows_the_state_or_is_held(tmp_path, held, largest_slope, sampler):
+    problem = edited(tmp_path, "growth", ("held = false", f"held = {held}"))
+    expected = (1 + math.erf(largest_slope / 2**0.5)) / 2
+    found = result("evaluate", problem, "--sampler", sampler, "--samples", 20_000)
+    assert abs(found["probability"] - expected) <= four_errors(expected, 20_000)
+
+
+@pytest.mark.parametrize("name", ["vehicle", "arm", "reactor", "cautious", "dryer"])
 def test_lowrank_matches_exact(name):
     exact, lowrank = (
         result("evaluate", case(name), "--sampler", sampler)["probability"] for sampler in ("exact", "lowrank")

@@ -26,6 +26,11 @@ def test_uneven_ranks_change_nothing(sampler):
     assert shared.stdout == run(*flags).stdout
 
 
+def test_ranks_change_nothing_with_hidden_states_and_parameters():
+    flags = ["evaluate", case("oven"), "--design", design("oven", "design.csv"), "--json", "--backend", "cpu"]
+    assert execute(*mpirun(2), PROGRAM, *flags).stdout == run(*flags).stdout
+
+
 def test_an_error_on_one_rank_ends_all(tmp_path):
     broken = edited(tmp_path, "tank", ("horizon = 25", "horizon = 0"))
     done = execute(*mpirun(1), PROGRAM, "evaluate", case("tank"), ":", "-n", 1, PROGRAM, "evaluate", broken, status=2)

@@ -2,6 +2,7 @@
 
 #include "host/inference/fitting/fitted_model.hpp"
 #include "host/inference/fitting/sensors.hpp"
+#include "host/inference/posterior.hpp"
 #include "host/numeric/statistics.hpp"
 
 namespace dsml::test {
@@ -38,6 +39,23 @@ std::vector<std::pair<Problem, engine::Design>> problems_with_runs() {
           {logged, Engine(logged).design({1, 0, 1})}};
 }
 
+std::vector<std::pair<Problem, engine::Design>> problems_with_a_filter() {
+  Problem points = load_case("dryer");
+  points.experiments.clear();
+  points.tasks.pop_back();
+  points.states[1].hidden = false;
+  points.states[1].sensor_std = 0.01;
+  DesignGoal goal = points.design.value_or(DesignGoal{});
+  goal.bounds = {{"air", {0, 1}}, {"core", {0, 1}}, {"heat", {0, 1}}};
+  points.design = goal;
+  const Problem dryer = load_case("dryer");
+  const Problem oven = load_case("oven");
+  return {{dryer, Engine(dryer, WithFilter{}).design({0, 0.3, 0, 0.8})},
+          {oven, Engine(oven, WithFilter{}).design({0, 50})},
+          {points, Engine(points, WithFilter{}).some_design(2)},
+          problems_with_runs().at(2)};
+}
+
 std::pair<Problem, engine::Design> pilots_with_runs() {
   Problem problem = load_case("pilots", 3);
   problem.experiments = {{problem.tasks[0]}, {problem.tasks[1], {{"aim", {0, 1}}}}};
@@ -51,6 +69,13 @@ Engine::Engine(const Problem& problem, engine::Dynamics dynamics)
       plan(engine::make_plan(plant, engine::fit_model(plant, dataset, 1, {}, engine::Checking::kOff).processes,
                              dataset.sensor_stds, dynamics, problem.experiments.empty())) {
   plan = engine::with_calibrated_margins(plan);
+}
+
+Engine::Engine(const Problem& problem, WithFilter /*tag*/) : plant(problem) {
+  const engine::SharedPosterior posterior = engine::infer(plant, {.threads = 1}, engine::Scrutiny::kNone);
+  EXPECT_NE(posterior->filter, nullptr) << problem.file;
+  dataset = posterior->dataset;
+  plan = engine::with_calibrated_margins(posterior->plan(plant));
 }
 
 engine::Design Engine::some_design(int points) const {

@@ -24,12 +24,19 @@ Problem load_case(const std::string& name, int horizon = 1000);
 bool has_shared_data();
 /// Each with a design: runs under every way that a controller can learn from them.
 std::vector<std::pair<Problem, engine::Design>> problems_with_runs();
+/// Each with a design that a filter reads: runs with and without a GP, and points.
+std::vector<std::pair<Problem, engine::Design>> problems_with_a_filter();
 /// The pilots' tasks as experiments too, with a design of runs.
 std::pair<Problem, engine::Design> pilots_with_runs();
 
+struct WithFilter {};
+
 /// A problem, compiled.
 struct Engine {
+  /// Each step of a run is a measurement of its own, as the reference has it.
   explicit Engine(const Problem& problem, engine::Dynamics dynamics = engine::Dynamics::kModel);
+  /// The filter reads the logs and the runs.
+  Engine(const Problem& problem, WithFilter tag);
 
   /// From the numbers that a checkpoint would have: each point's coordinates, or each run's experiment and parameters.
   [[nodiscard]] engine::Design design(const std::vector<double>& numbers) const {

@@ -17,7 +17,13 @@ substeps = 2
 define = { a = "1", "f(x)" = "x" }
 table = [{ name = "goal", x = [0, 1], y = [2, 3] }, { name = "other", file = "t.csv", x = "a", y = "b" }]
 network = [{ name = "net", outputs = ["p", "q"], layers = [{ weights = [[1], [2]], biases = [3, 4], activation = "tanh" }] }]
-unknown = [{ name = "d", noise_std = 0.1, truth = "0", gp = { features = ["x"], terms = [{ features = ["x"], kernel = "se" }] } }]
+parameter = [
+  { name = "k", prior = { normal = [1, 2] }, truth = 1, each_run = true },
+  { name = "l", prior = { lognormal = [1, 2] } },
+  { name = "n", prior = { uniform = [1, 2] } },
+]
+output = [{ name = "o", value = "x", sensor_std = 0.1 }]
+unknown = [{ name = "d", held = false, noise_std = 0.1, truth = "0", gp = { features = ["x"], terms = [{ features = ["x"], kernel = "se" }] } }]
 [[state]]
 name = "x"
 known = "x"
@@ -26,11 +32,13 @@ truth = "0"
 noise_std = 0.1
 sensor_std = 0.2
 period = 7
+hidden = true
 gp = { features = ["x"], kernel = "rq", lengthscales = [1], signal_std = 1, alpha = 2, periods = [3], centres = [4], times = "u" }
 [data]
 time = { column = "t", scale = 2, offset = 1 }
 step = 1
 run = "batch"
+initial = { x = { normal = [0, 1] } }
 columns = { x = { column = "y", lag = 1, scale = 2, offset = 3, derivative = true }, u = "w" }
 files = [{ path = "log.csv", time = "s", step = 2, run = "lot", columns = { v = "z" } }]
 [[task]]

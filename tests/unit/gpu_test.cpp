@@ -68,6 +68,20 @@ TEST_F(Gpu, MatchesTheCpuWithRuns) {
   }
 }
 
+TEST_F(Gpu, MatchesTheCpuWithAFilter) {
+  for (const auto& [problem, design] : problems_with_a_filter()) {
+    const Engine engine(problem, WithFilter{});
+    engine::Simulator cpu(engine.plan, 1, {});
+    backend::DeviceBackend gpu(engine.plan, 1, device);
+    backend::Request request = plain({.design = design, .count = 2});
+    if (!engine.plan.gps.empty()) {
+      request.cases.push_back(
+          {.design = design, .count = 1, .basis = engine::build_basis(cpu, design, {.max_points = 20})});
+    }
+    EXPECT_EQ(backend::compare_backends(engine.plan, cpu, gpu, request), "") << problem.file;
+  }
+}
+
 TEST_F(Gpu, MatchesTheCpuWithMpcAndNetworks) {
   for (const auto& [problem, design] : {{load_case("pilots"), {{{{0.5, 0.3}}, {{1, -0.2}}}}}, pilots_with_runs()}) {
     const Engine engine(problem);
