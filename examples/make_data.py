@@ -75,8 +75,8 @@ def reactor(rng: random.Random) -> None:
     write("reactor/cool_run.csv", ["T reactor (K)", "T jacket (K)"], rows)
 
 
-def tutorial_run(rng: random.Random) -> None:
-    """The run that the tutorial's `select` asks for."""
+def reactor_ramp(rng: random.Random) -> None:
+    """A run like the one that `select` asks for."""
     rows = []
     temp = 325.0
     for step in range(31):
@@ -84,6 +84,35 @@ def tutorial_run(rng: random.Random) -> None:
         rows.append((seen, seen + 3 * (min(356.57, 325 + 1.6049 * (step + 1)) - seen)))
         temp = reactor_step(rng, temp, rows[-1][1])
     write("../docs/tutorial-run.csv", ["T reactor (K)", "T jacket (K)"], rows)
+
+
+def vessel_log(rng: random.Random, name: str, start: float, steps: int, law: Callable[[int, float], float]) -> None:
+    def rates(temp: float, jacket: float, setpoint: float, noise: float) -> list[float]:
+        heat = 3 / (1 + math.exp(-(temp - 342) / 9)) - 0.01 * (temp - 300) + noise
+        return [0.16 * (jacket - temp) + heat, (setpoint - jacket) / 2]
+
+    rows = []
+    state = [start, start]
+    for step in range(steps + 1):
+        seen = state[0] + rng.gauss(0, 0.05)
+        rows.append((seen, law(step, seen)))
+        state = integrate(rates, state, 1, rows[-1][1], rng.gauss(0, 0.02))
+    write(name, ["T vessel (K)", "Set-point (K)"], rows)
+
+
+def vessel(rng: random.Random) -> None:
+    vessel_log(rng, "vessel/cool_run.csv", 312, 59, lambda step, _: (308, 322, 314, 325)[step // 15])
+
+
+def vessel_ramp(rng: random.Random) -> None:
+    """The run that the tutorial's `select` asks for."""
+    vessel_log(
+        rng,
+        "../docs/tutorial-ramp.csv",
+        325,
+        30,
+        lambda step, seen: seen + 2 * (min(351.16, 326.5 + 1.5 * step) - seen),
+    )
 
 
 def heater(rng: random.Random) -> None:
@@ -111,5 +140,5 @@ def quadrotor(rng: random.Random) -> None:
 
 
 if __name__ == "__main__":
-    for simulate in (vehicle, arm, reactor, tutorial_run, heater, quadrotor):
+    for simulate in (vehicle, arm, reactor, reactor_ramp, vessel, vessel_ramp, heater, quadrotor):
         simulate(random.Random(1))
