@@ -20,11 +20,15 @@ check() {
     "$@" >/dev/null
   cmake --build "$folder" --parallel "$jobs" --target dsml_program
   local dsml=("${launcher[@]}" "$folder/bin/dsml") flags=(--threads 2 --quiet)
-  "${dsml[@]}" selftest --samples 8 "${flags[@]}" >/dev/null
-  for problem in tank runs pilots; do
+  for problem in tank runs element; do
     "${dsml[@]}" select "tests/cases/$problem/problem.toml" --effort 0.1 --out "$folder/out" "${flags[@]}" >/dev/null
   done
+  for problem in pilots dryer; do
+    "${dsml[@]}" evaluate "tests/cases/$problem/problem.toml" --samples 50 "${flags[@]}" >/dev/null
+  done
   if [[ $extent == all ]]; then
+    "${dsml[@]}" selftest --samples 8 "${flags[@]}" >/dev/null
+    "${dsml[@]}" select examples/vessel/problem.toml --effort 0.1 --out "$folder/out" "${flags[@]}" >/dev/null
     cmake --build "$folder" --parallel "$jobs" --target dsml_tests
     "${launcher[@]}" "$folder/bin/dsml_tests" --gtest_brief=1 --gtest_filter="$tests"
   fi
