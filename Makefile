@@ -57,6 +57,7 @@ bench: dev
 	$(TOOLS)/bin/python bench/ranks.py
 	$(TOOLS)/bin/python bench/runs.py speed
 	$(TOOLS)/bin/python bench/long_logs.py
+	$(TOOLS)/bin/python bench/filter_speed.py
 
 $(PEERS)/ready: bench/requirements.txt | test-packages
 	python3 -m venv $(PEERS)

@@ -1,7 +1,10 @@
-"""`dsml validate` on real rigs: each model is fitted to one log and scored on the other. Usage: real_rigs.py FOLDER
+"""dsml on real rigs: each model is fitted to one log and scored on another. Usage: real_rigs.py FOLDER
 
-FOLDER has tclab/, APMonitor's logs (github.com/APMonitor/arduino, Apache 2.0), and pendulum/, those of the DFKI RIC
-Underactuated Robotics Lab (Wiebe et al., JOSS 7(74), 3884). They are not part of dsml.
+FOLDER has these, none of which is part of dsml:
+tclab/, APMonitor's logs (github.com/APMonitor/arduino, Apache 2.0);
+pendulum/, those of the DFKI RIC Underactuated Robotics Lab (Wiebe et al., JOSS 7(74), 3884);
+tanks/, the Cascaded Tanks benchmark (Schoukens and Noël 2017) as train.csv and test.csv, with columns u and y;
+emps/, the EMPS benchmark (Janot, Gautier and Brunot 2019).
 """
 
 import itertools
@@ -9,33 +12,100 @@ import sys
 import tempfile
 from pathlib import Path
 
-from common import print_header, print_row, run
+from scipy.io import loadmat
+
+from common import print_header, print_row, run, write_table
 
 UNITS = {"steps_1s.txt": (" (%)", " (degC)"), "random_steps_3s.txt": ("", "")}
 PENDULUM_LOGS = ("ddp_measured.csv", "direct_collocation_measured.csv")
+EMPS_AUTHORS = {"mass": 95.11, "viscous": 203.5, "dry": 20.39, "offset": -3.16}
 
 
 def board_columns(log: str) -> str:
     percent, degrees = UNITS[log]
-    return ", ".join(
-        f'q{n} = "Heater {n}{percent}", y{n} = "Temperature {n}{degrees}", '
-        f'p{n} = {{ column = "Temperature {n}{degrees}", lag = 1 }}'
-        for n in (1, 2)
-    )
+    return ", ".join(f'q{n} = "Heater {n}{percent}", y{n} = "Temperature {n}{degrees}"' for n in (1, 2))
 
 
 def board(fitted: Path, scored: Path) -> str:
-    text = 'inputs = ["q1", "q2"]\n'
+    """Each sensor lags a hidden heater, which loses heat to the room and to the other heater."""
+    text = """inputs = ["q1", "q2"]
+step = 3
+parameter = [
+  { name = "gain1", prior = { lognormal = [0.005, 1] } },
+  { name = "gain2", prior = { lognormal = [0.003, 1] } },
+  { name = "loss", prior = { lognormal = [0.005, 1] } },
+  { name = "link", prior = { lognormal = [0.002, 1] } },
+  { name = "lag", prior = { lognormal = [20, 0.5] } },
+  { name = "room", prior = { normal = [21, 3] }, each_run = true },
+]
+"""
     for own, other in ((1, 2), (2, 1)):
-        features = [f"y{own}", f"p{own}", f"q{own}", f"y{other}"]
-        # The sensor lags its heater, so the step before is a state too.
-        text += f'[[state]]\nname = "y{own}"\nknown = "y{own}"\ngp = {{ features = {features} }}\n'
-        text += f'[[state]]\nname = "p{own}"\nknown = "y{own}"\n'
+        text += f"""[[unknown]]
+name = "heat{own}"
+held = false
+gp = {{ features = ["h{own}"] }}
+[[state]]
+name = "h{own}"
+hidden = true
+rate = "gain{own}*q{own} - loss*(h{own} - room) + link*(h{other} - h{own}) + heat{own}"
+[[state]]
+name = "y{own}"
+rate = "(h{own} - y{own})/lag"
+sensor_std = "fit"
+"""
     return f"""{text}[data]
 time = "Time (sec)"
-step = 9
+initial = {{ h1 = {{ normal = ["y1", 0.5] }}, h2 = {{ normal = ["y2", 0.5] }} }}
 columns = {{ {board_columns(scored.name)} }}
 files = [{{ path = "{fitted}", columns = {{ {board_columns(fitted.name)} }} }}]
+"""
+
+
+def tanks(fitted: Path, _scored: Path) -> str:
+    """The upper level is not measured, and spills into the lower tank. The sensor ends at 10."""
+    constants = {"k1": 0.05, "k2": 0.05, "k3": 0.05, "k4": 0.05, "spill": 0.5}
+    parameters = [f'{{ name = "{name}", prior = {{ lognormal = [{guess}, 1] }} }}' for name, guess in constants.items()]
+    return f"""inputs = ["u"]
+parameter = [{", ".join(parameters)}]
+output = [{{ name = "y", value = "min(lower, 10)", sensor_std = "fit" }}]
+[define]
+"root(h)" = "sqrt(max(h, 0.01))"
+filled = "upper + 4*(k4*u - k1*root(upper) + pump)"
+[[unknown]]
+name = "pump"
+gp.features = ["u"]
+[[unknown]]
+name = "leak"
+gp.features = ["upper", "lower"]
+[[state]]
+name = "upper"
+hidden = true
+known = "min(filled, 10)"
+[[state]]
+name = "lower"
+hidden = true
+known = "lower + 4*(k2*root(upper) - k3*root(lower) + leak) + spill*max(filled - 10, 0)"
+[data]
+files = ["{fitted}"]
+initial = {{ upper = {{ normal = [5, 2] }}, lower = {{ normal = [5, 2] }} }}
+"""
+
+
+def stage(log: Path) -> str:
+    return f"""inputs = ["u"]
+step = 0.001
+parameter = [
+  {{ name = "mass", prior = {{ lognormal = [50, 1] }} }},
+  {{ name = "viscous", prior = {{ lognormal = [100, 1] }} }},
+  {{ name = "dry", prior = {{ lognormal = [10, 1] }} }},
+  {{ name = "offset", prior = {{ normal = [0, 10] }} }},
+]
+unknown = [{{ name = "push", noise_std = 2 }}]
+state = [
+  {{ name = "q", rate = "v", sensor_std = "fit" }},
+  {{ name = "v", rate = "(35.15*u - viscous*v - dry*tanh(v/1e-4) - offset + push)/mass", hidden = true }},
+]
+data = {{ files = ["{log}"], initial = {{ v = {{ normal = [0, 0.01] }} }} }}
 """
 
 
@@ -51,27 +121,38 @@ columns = {{ q = "position", v = "velocity", u = "torque" }}
 """
 
 
+def show_scores(problem: str, scored: Path, *flags: object) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "p.toml").write_text(problem)
+        done = run("validate", Path(folder, "p.toml"), "--on", scored, *flags)
+    for state in done.result["states"]:
+        if state["rmse"] is not None:
+            scores = (f"{score['rmse']:.3g} ({score['coverage']:.0%})" for score in (state, state["free_run"]))
+            print_row(scored.stem, state["name"], *scores, f"{done.seconds:.1f}")
+
+
+def show_stage(source: Path) -> None:
+    signals = loadmat(source)
+    with tempfile.TemporaryDirectory() as folder:
+        rows = zip(signals["qm"][:, 0].tolist(), signals["vir"][:, 0].tolist(), strict=True)
+        Path(folder, "p.toml").write_text(stage(write_table(Path(folder, "log.csv"), ["q", "u"], rows)))
+        done = run("fit", Path(folder, "p.toml"))
+    print_header("EMPS", "estimate", "central 95%", "its authors")
+    for found in done.result["parameters"]:
+        interval = f"{found['lower']:.4g} to {found['upper']:.4g}"
+        print_row(found["name"], f"{found['estimate']:.4g}", interval, EMPS_AUTHORS[found["name"]])
+    print(f"{done.seconds:.1f} s", *done.result["warnings"], sep="\n")
+
+
 def main() -> None:
-    print_header("scored on", "state", "one step", "in band", "free run", "in band", "linear: one step", "free run")
+    data = Path(sys.argv[1]).resolve()
+    print_header("scored on", "sensor", "one step", "free run", "seconds")
     for rig, logs, describe in (("tclab", UNITS, board), ("pendulum", PENDULUM_LOGS, pendulum)):
-        for fitted, scored in itertools.permutations(Path(sys.argv[1], rig, log).resolve() for log in logs):
-            with tempfile.TemporaryDirectory() as folder:
-                Path(folder, "p.toml").write_text(describe(fitted, scored))
-                states = run("validate", Path(folder, "p.toml"), "--on", scored).result["states"]
-            for state in states:
-                if state["name"].startswith("p"):
-                    continue
-                ours = [
-                    text
-                    for score in (state, state["free_run"])
-                    for text in (f"{score['rmse']:.2g}", f"{score['coverage']:.0%}")
-                ]
-                print_row(
-                    scored.stem,
-                    state["name"],
-                    *ours,
-                    *(f"{score['rmse']:.2g}" for score in (state["linear"], state["linear"]["free_run"])),
-                )
+        for fitted, scored in itertools.permutations(data / rig / log for log in logs):
+            show_scores(describe(fitted, scored), scored)
+    train, test = data / "tanks" / "train.csv", data / "tanks" / "test.csv"
+    show_scores(tanks(train, test), test, "--warm", 50)
+    show_stage(data / "emps" / "DATA_EMPS.mat")
 
 
 if __name__ == "__main__":

@@ -28,7 +28,7 @@ class RunReader {
     double misfit = linearise(plan_.task_count);
     // Runs that the model cannot follow teach nothing.
     const bool can_follow = is_tame(misfit);
-    if (!can_follow) linearise(0);
+    if (!can_follow) misfit = linearise(0);
     for (int step = 0;; ++step) {
       const Triangle factor = factor_precision(math_, normal_matrix(), size_);
       math_.copy(vector(kPull), size_, vector(kStep));
@@ -98,7 +98,7 @@ class RunReader {
   }
 
   /// Sets the normal equations of the logs and the first `runs`, and gives their misfit.
-  DSML_DEVICE_NOINLINE DSML_HD double linearise(int runs) const {
+  [[nodiscard]] DSML_DEVICE_NOINLINE DSML_HD double linearise(int runs) const {
     knowledge_.find_weights(math_);
     double misfit = start_with_logs();
     const Filter filter(math_, knowledge_, FilterUse::kSlopes, knowledge_.at(shape_.estimate));

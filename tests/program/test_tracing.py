@@ -180,3 +180,18 @@ def test_the_casadi_example(tmp_path):
     assert float(lines[1].split()[-1]) > 0.95
     assert (tmp_path / "dsml-out" / "report.html").exists()
     assert result("check", tmp_path / "dsml-out/problem/problem.toml")["valid"]
+
+
+def test_functions_may_use_parameters_outputs_and_the_observer():
+    written = tomllib.loads(case("dryer").read_text())
+    traced = tomllib.loads(case("dryer").read_text())
+    traced["state"][0]["rate"] = lambda core, air, lag: (core - air) / lag
+    traced["output"][0]["value"] = lambda core: core + 0.1 * core**2
+    traced["task"][0]["control"]["heat"] = lambda core, mean_loss, estimate_air, gain: (
+        (0.5 * core + mean_loss(core) + 1.2 * (1 - core) + 0.1 * (1 - estimate_air)) / gain
+    )
+    traced["experiment"][0]["control"]["heat"] = lambda level, glow: level + 0.05 * (1 - glow)
+    runs = [{"experiment": "step", "level": 0.6}]
+    first, second = (dsml.evaluate(problem, runs, samples=300) for problem in (written, traced))
+    assert 0.5 < first["probability"] == second["probability"]
+    assert [parameter["name"] for parameter in second["parameters"]] == ["gain", "lag", "room"]

@@ -136,9 +136,9 @@ class FilterFitter {
     for (std::size_t gp = 0; gp < sites.size(); ++gp) {
       const Process& own = *sites[gp];
       Matrix values(own.data.rows(), 1);
-      if (means_[gp]) {
+      if (const auto& mean = means_[gp]) {
         const Process near = Process::condition(own.kernel, kCarriedShare * evidence_.sizes[gp].first,
-                                                {own.data.points, means_[gp]->means(own.data.points)});
+                                                {own.data.points, mean->means(own.data.points)});
         Matrix weights = near.innovations;
         numeric::solve_lower_transposed(near.factor, weights);
         numeric::add_product(1, own.factor, weights, values);

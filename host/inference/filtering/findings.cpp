@@ -93,8 +93,10 @@ void tell_of_unseen_states(const Plant& plant, std::vector<std::string>& warning
   for (int sensor = 0; sensor < plant.sensor_count(); ++sensor) {
     if (!plant.sensors()[sensor].hidden) see_through(plant.step().uses[plant.state_count() + sensor], {});
   }
-  for (std::size_t next = 0; next < seen.size(); ++next)
-    see_through(plant.step().uses[seen[next]], plant.part(seen[next]).gp);
+  for (std::size_t next = 0; next < seen.size();) {
+    const int state = seen[next++];  // `seen` grows meanwhile
+    see_through(plant.step().uses[state], plant.part(state).gp);
+  }
   for (int state = 0; state < plant.state_count(); ++state) {
     if (std::ranges::count(seen, state) > 0) continue;
     warnings.push_back(
@@ -182,6 +184,7 @@ std::vector<ParameterEstimate> estimate_parameters(const Plant& plant, const Fil
   std::vector<Marginals> parts(plants.varies() ? kIntervalKernels : 1);
   threads.for_each(evidence.parameters > 0 ? std::ssize(parts) : 0, [&](std::int64_t draw, int /*worker*/) {
     std::vector<Kernel> kernels;
+    kernels.reserve(mixtures.size());
     for (const Processes& mixture : mixtures) kernels.push_back(mixture[draw % mixture.size()]->kernel);
     const Normal normal = evidence.posterior(evidence.sites_under(kernels));
     const Matrix covariance = numeric::inverse_from_factor(normal.factor);
@@ -263,7 +266,8 @@ Findings::Findings(const Plant& plant, const Dataset& dataset, const FilterFit& 
   }
   for (int sensor = 0; sensor < plant.sensor_count(); ++sensor) {
     const Misses& own = misses[sensor];
-    if ((readings[sensor] = own.count) == 0) continue;
+    readings[sensor] = own.count;
+    if (own.count == 0) continue;
     checks[sensor] = {1.0 * own.covered / own.count, own.worst, own.autocorrelation()};
     judge_misses(plant.sensors()[sensor].name, own, warnings);
   }

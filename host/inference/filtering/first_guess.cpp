@@ -139,6 +139,30 @@ double move_behind(const Probes& probes, int argument, int first, const std::vec
   return std::isfinite(least) ? least : 0;
 }
 
+void guess_sensor(const Plant& plant, int sensor, const Readings& read, FirstGuess& guess) {
+  FilterSettings& settings = guess.settings;
+  const double floor = read.change.value() > 0
+                           ? kExactShare * read.change.value()
+                           : kExactShareOfSpread * settings.spreads[std::min(sensor, plant.state_count() - 1)];
+  if (const std::optional<double> given = plant.sensors()[sensor].sensor_std) {
+    settings.sensor_stds.push_back(*given > 0 ? *given : floor);
+    return;
+  }
+  if (std::ssize(read.values) < kFewestReadings) {
+    const int output = sensor - plant.state_count();
+    throw InputError(
+        plant.where((output < 0 ? plant.part_key(sensor) : fmt::format("output[{}]", output)) + ".sensor_std"),
+        fmt::format("too few rows to fit the sensor of {}: {} have it", expr::quote(plant.sensors()[sensor].name),
+                    read.values.size()),
+        "give sensor_std as a number, or add a log to data.files");
+  }
+  const double quantum = read.quantum();
+  const double least = std::max(floor, quantum / std::sqrt(12));
+  const double start = settings.sensor_stds.emplace_back(
+      2 * std::max(least, read.roughness.value() > 0 ? read.roughness.value() : read.change.value()));
+  guess.open.push_back({true, sensor, {least, kNoiseRange.high * start}, quantum});
+}
+
 }  // namespace
 
 FirstGuess::FirstGuess(const Plant& plant, const std::vector<Episode>& episodes) {
@@ -171,29 +195,7 @@ FirstGuess::FirstGuess(const Plant& plant, const std::vector<Episode>& episodes)
     if (is_open) open.push_back({false, part, {kNoiseRange.low * start, kNoiseRange.high * start}});
   }
 
-  for (int sensor = 0; sensor < plant.sensor_count(); ++sensor) {
-    const Readings& read = readings[sensor];
-    const double floor = read.change.value() > 0
-                             ? kExactShare * read.change.value()
-                             : kExactShareOfSpread * settings.spreads[std::min(sensor, plant.state_count() - 1)];
-    if (const std::optional<double> given = plant.sensors()[sensor].sensor_std) {
-      settings.sensor_stds.push_back(*given > 0 ? *given : floor);
-      continue;
-    }
-    if (std::ssize(read.values) < kFewestReadings) {
-      const int output = sensor - plant.state_count();
-      throw InputError(
-          plant.where((output < 0 ? plant.part_key(sensor) : fmt::format("output[{}]", output)) + ".sensor_std"),
-          fmt::format("too few rows to fit the sensor of {}: {} have it", expr::quote(plant.sensors()[sensor].name),
-                      read.values.size()),
-          "give sensor_std as a number, or add a log to data.files");
-    }
-    const double quantum = read.quantum();
-    const double least = std::max(floor, quantum / std::sqrt(12));
-    const double start = settings.sensor_stds.emplace_back(
-        2 * std::max(least, read.roughness.value() > 0 ? read.roughness.value() : read.change.value()));
-    open.push_back({true, sensor, {least, kNoiseRange.high * start}, quantum});
-  }
+  for (int sensor = 0; sensor < plant.sensor_count(); ++sensor) guess_sensor(plant, sensor, readings[sensor], *this);
 }
 
 }  // namespace dsml::engine
