@@ -194,7 +194,7 @@ def test_unknowns_are_solved_for_or_given_or_named_as_inseparable(tmp_path):
     assert [state["mean"][0] for state in predicted(path, "x", [[0]])["states"]] == pytest.approx([-2, 0.25], abs=1e-5)
     write_table(tmp_path / "log.csv", "x,u", [row[:2] for row in rows[1:]])
     path.write_text(TWO_FORCES.replace("t*b", "2*b"))
-    assert any("cannot tell a from b" in note for note in result("fit", path)["notes"])
+    assert any("cannot tell the g of a from the g of b" in note for note in result("fit", path)["notes"])
 
     path.write_text(TWO_FORCES.replace("t*b", "2*b").replace('data.files = ["log.csv"]', ""))
     for _ in range(2):
