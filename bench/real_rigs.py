@@ -8,16 +8,19 @@ emps/, the EMPS benchmark (Janot, Gautier and Brunot 2019).
 """
 
 import itertools
+import math
 import sys
 import tempfile
+from collections.abc import Collection
 from pathlib import Path
 
 from scipy.io import loadmat
 
-from common import print_header, print_row, run, write_table
+from common import Run, print_header, print_row, run, write_table
 
 UNITS = {"steps_1s.txt": (" (%)", " (degC)"), "random_steps_3s.txt": ("", "")}
 PENDULUM_LOGS = ("ddp_measured.csv", "direct_collocation_measured.csv")
+TANK_EXTRAS = ("GPs", "offset", "linear losses", "lower rim")
 EMPS_AUTHORS = {"mass": 95.11, "viscous": 203.5, "dry": 20.39, "offset": -3.16}
 
 
@@ -61,34 +64,38 @@ files = [{{ path = "{fitted}", columns = {{ {board_columns(fitted.name)} }} }}]
 """
 
 
-def tanks(fitted: Path, _scored: Path) -> str:
+def tanks(fitted: Path, extras: Collection[str]) -> str:
     """The upper level is not measured, and spills into the lower tank. The sensor ends at 10."""
     constants = {"k1": 0.05, "k2": 0.05, "k3": 0.05, "k4": 0.05, "spill": 0.5}
-    parameters = [f'{{ name = "{name}", prior = {{ lognormal = [{guess}, 1] }} }}' for name, guess in constants.items()]
+    priors = {name: f"lognormal = [{guess}, 1]" for name, guess in constants.items()}
+    optional = {"offset": ("zero", 1), "linear losses": ("loss1 loss2 loss3", 0.01)}
+    absent = ""
+    for extra, (names, deviation) in optional.items():
+        if extra in extras:
+            priors |= dict.fromkeys(names.split(), f"normal = [0, {deviation}]")
+        else:
+            absent += "".join(f"{name} = 0\n" for name in names.split())
+    parameters = ", ".join(f'{{ name = "{name}", prior = {{ {prior} }} }}' for name, prior in priors.items())
+    lower = "lower + 4*(k2*root(upper) - k3*root(lower) + loss2*upper - loss3*lower + leak) + spill*max(filled - 10, 0)"
+    if "lower rim" in extras:
+        lower = f"min({lower}, 10 - zero)"
+    kernel = "" if "GPs" in extras else ', kernel = "constant"'
     return f"""inputs = ["u"]
-parameter = [{", ".join(parameters)}]
-output = [{{ name = "y", value = "min(lower, 10)", sensor_std = "fit" }}]
+parameter = [{parameters}]
+output = [{{ name = "y", value = "min(lower + zero, 10)", sensor_std = "fit" }}]
+unknown = [
+  {{ name = "pump", gp = {{ features = ["u"]{kernel} }} }},
+  {{ name = "leak", gp = {{ features = ["upper", "lower"]{kernel} }} }},
+]
+state = [
+  {{ name = "upper", hidden = true, known = "min(filled, 10)" }},
+  {{ name = "lower", hidden = true, known = "{lower}" }},
+]
+data = {{ files = ["{fitted}"], initial = {{ upper = {{ normal = [5, 2] }}, lower = {{ normal = [5, 2] }} }} }}
 [define]
 "root(h)" = "sqrt(max(h, 0.01))"
-filled = "upper + 4*(k4*u - k1*root(upper) + pump)"
-[[unknown]]
-name = "pump"
-gp.features = ["u"]
-[[unknown]]
-name = "leak"
-gp.features = ["upper", "lower"]
-[[state]]
-name = "upper"
-hidden = true
-known = "min(filled, 10)"
-[[state]]
-name = "lower"
-hidden = true
-known = "lower + 4*(k2*root(upper) - k3*root(lower) + leak) + spill*max(filled - 10, 0)"
-[data]
-files = ["{fitted}"]
-initial = {{ upper = {{ normal = [5, 2] }}, lower = {{ normal = [5, 2] }} }}
-"""
+filled = "upper + 4*(k4*u - k1*root(upper) - loss1*upper + pump)"
+{absent}"""
 
 
 def stage(log: Path) -> str:
@@ -121,10 +128,26 @@ columns = {{ q = "position", v = "velocity", u = "torque" }}
 """
 
 
-def show_scores(problem: str, scored: Path, *flags: object) -> None:
+def validate(problem: str, scored: Path, *flags: object) -> Run:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "p.toml").write_text(problem)
-        done = run("validate", Path(folder, "p.toml"), "--on", scored, *flags)
+        return run("validate", Path(folder, "p.toml"), "--on", scored, *flags)
+
+
+def choose_tanks(train: Path) -> Collection[str]:
+    """The extras under which the fit has the best free run on the training record."""
+    errors = {}
+    print_header("tanks with", "free run on the training record")
+    for count in range(len(TANK_EXTRAS) + 1):
+        for extras in itertools.combinations(TANK_EXTRAS, count):
+            [level] = validate(tanks(train, extras), train, "--warm", 50).result["states"]
+            errors[extras] = level["free_run"]["rmse"] or math.inf
+            print_row(", ".join(extras) or "no extras", f"{errors[extras]:.3f}")
+    return min(errors, key=lambda extras: errors[extras])
+
+
+def show_scores(problem: str, scored: Path, *flags: object) -> None:
+    done = validate(problem, scored, *flags)
     for state in done.result["states"]:
         if state["rmse"] is not None:
             scores = (f"{score['rmse']:.3g} ({score['coverage']:.0%})" for score in (state, state["free_run"]))
@@ -146,12 +169,13 @@ def show_stage(source: Path) -> None:
 
 def main() -> None:
     data = Path(sys.argv[1]).resolve()
+    train, test = data / "tanks" / "train.csv", data / "tanks" / "test.csv"
+    extras = choose_tanks(train)
     print_header("scored on", "sensor", "one step", "free run", "seconds")
     for rig, logs, describe in (("tclab", UNITS, board), ("pendulum", PENDULUM_LOGS, pendulum)):
         for fitted, scored in itertools.permutations(data / rig / log for log in logs):
             show_scores(describe(fitted, scored), scored)
-    train, test = data / "tanks" / "train.csv", data / "tanks" / "test.csv"
-    show_scores(tanks(train, test), test, "--warm", 50)
+    show_scores(tanks(train, extras), test, "--warm", 50)
     show_stage(data / "emps" / "DATA_EMPS.mat")
 
 

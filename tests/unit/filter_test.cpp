@@ -14,6 +14,8 @@ Problem random_problem(numeric::Random& random) {
   const auto either = [&](const char* first, const char* second) { return random.uniform() < 0.5 ? first : second; };
   const auto between = [&](double low, double high) { return std::lerp(low, high, random.uniform()); };
   const bool has_gp = random.uniform() < 0.6;
+  const bool has_mpc = random.uniform() < 0.25;
+  const std::array laws = {"0.4 + 0.4*sin(t/2)", "0.8*(1 - z) + 0.05*sum + 0.2*(0.5 - estimate_x)", "policy(z, sum)"};
   const std::string unknown =
       fmt::format(R"(unknown = [{{ name = "d", held = {}, noise_std = 0.02, gp = {{ features = ["{}"], kernel = "{}", )"
                   "lengthscales = [{}], signal_std = 0.2 }} }}]",
@@ -35,6 +37,7 @@ state = [
 {output}
 {unknown}
 data.initial = {{ x = 0, z = {start} }}
+network = [{{ name = "policy", layers = [{{ weights = [[-0.8, 0.1]], biases = [0.7], activation = "tanh" }}] }}]
 design.delta = 0.1
 [[task]]
 name = "tell"
@@ -47,7 +50,8 @@ name = "run"
 horizon = {horizon}
 initial = {{ x = 0, z = {start} }}
 memory.sum = {{ initial = 0, next = "sum + 0.5 - x" }}
-control = {{ u = "{law}", a_seen = "0", b_seen = "0", d_seen = "0" }}
+control = {{ {law} a_seen = "0", b_seen = "0", d_seen = "0" }}
+{mpc}
 )toml",
       fmt::arg("substeps", either("1", "2")), fmt::arg("a", either("lognormal = [1, 0.2]", "uniform = [0.7, 1.5]")),
       fmt::arg("b", either("normal = [1, 0.2]", "lognormal = [0.8, 0.3]")),
@@ -57,7 +61,8 @@ control = {{ u = "{law}", a_seen = "0", b_seen = "0", d_seen = "0" }}
       fmt::arg("output", either("", R"(output = [{ name = "y", value = "b*z + 0.1*x^2", sensor_std = 0.05 }])")),
       fmt::arg("unknown", has_gp ? unknown : ""), fmt::arg("start", either("0", "{ normal = [0.2, 0.1] }")),
       fmt::arg("d_seen", has_gp ? "mean_d(0.4)" : "0"), fmt::arg("horizon", static_cast<int>(between(8, 25))),
-      fmt::arg("law", either("0.4 + 0.4*sin(t/2)", "0.8*(1 - z) + 0.05*sum + 0.2*(0.5 - estimate_x)"))));
+      fmt::arg("law", has_mpc ? "" : fmt::format("u = \"{}\",", laws.at(random.below(3)))),
+      fmt::arg("mpc", has_mpc ? R"(mpc = { steps = 3, cost = ["z - 0.6", "0.3*u"], limits.u = [-1, 1] })" : "")));
 }
 
 TEST(Filter, ARunTeachesWhatItsLogWould) {
