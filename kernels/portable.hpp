@@ -32,20 +32,10 @@
 
 namespace dsml::kernels {
 
-using Offset = std::int64_t;
-
-struct Pair {
-  double first;
-  double second;
-};
-
 inline constexpr double kPi = std::numbers::pi;
 
 /// Past this a squared distance could overflow, so the rollout counts as diverged.
 inline constexpr double kDivergence = 1e100;
-
-/// False for NaN too.
-DSML_HD inline bool is_tame(double value) { return std::fabs(value) <= kDivergence; }
 
 /// exp(-x) for x >= 0, to about one unit in the last place, and never below 1e-304. It has no branch, so a
 /// GPU can overlap several; the library's exp has one for arguments that cannot occur here.
@@ -68,24 +58,6 @@ DSML_HD inline double decayed(double x) {
   double scale = 0;
   std::memcpy(&scale, &bits, sizeof scale);
   return series * scale;
-}
-
-template <class T>
-DSML_HD constexpr T smaller(T a, T b) {
-  return b < a ? b : a;
-}
-
-template <class T>
-DSML_HD constexpr T larger(T a, T b) {
-  return a < b ? b : a;
-}
-
-DSML_HD constexpr int round_up(int value, int multiple) { return (value + multiple - 1) / multiple * multiple; }
-
-/// Element `index` of an array whose elements are `stride` apart, without 32-bit overflow.
-template <class T>
-DSML_HD constexpr T* strided(T* base, Offset index, Offset stride) {
-  return base + (index * stride);
 }
 
 }  // namespace dsml::kernels

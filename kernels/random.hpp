@@ -3,7 +3,7 @@
 
 #include <Random123/philox.h>
 
-#include "portable.hpp"
+#include "basics.hpp"
 
 namespace dsml::kernels {
 

@@ -128,6 +128,7 @@ int dsml_select(dsml_context* context, const dsml_problem* problem, dsml_result*
     *result = make_result(*problem, selection.design, selection.certificate, dsml::to_json(selection));
     if (selection.status == dsml::Status::kCertified) return DSML_OK;
     context->error = selection.reason;
+    if (selection.status == dsml::Status::kDoubtful) return DSML_DOUBTFUL;
     return selection.status == dsml::Status::kInterrupted ? DSML_INTERRUPTED : DSML_NOT_REACHED;
   });
 }

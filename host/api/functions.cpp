@@ -93,6 +93,11 @@ std::vector<fs::path> write_selection(const Problem& problem, const Selection& s
   return write_files(Plant(problem), selection, directory, options);
 }
 
+std::vector<fs::path> write_suggestion(const Problem& problem, const std::vector<Doubt>& doubts,
+                                       const fs::path& directory) {
+  return engine::write_mend(problem, doubts, directory);
+}
+
 void write_rollouts(const Rollouts& rollouts, const fs::path& path) {
   io::write_atomically(path, report::rollouts_csv(rollouts));
 }

@@ -108,7 +108,8 @@ Verdict certify(const Sampling& sampling, const Design& design, const Target& ta
     const double futility_risk = kFutilityRisk * static_cast<double>(trials.samples) / static_cast<double>(last);
     const bool futile = numeric::upper_bound(share, futility_risk) < 1 - target.certifiable_failure();
     if (trials.samples == planned && scored.failure_rate() <= nearly_there) last = std::min(2 * planned, most);
-    if (certified || futile || trials.samples == last) return {certified, scored, level};
+    if (certified) return {true, samples.with_margins(sampling.question), level};
+    if (futile || trials.samples == last) return {false, scored, level};
   }
 }
 

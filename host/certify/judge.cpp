@@ -36,7 +36,7 @@ Assessment assess(const Sampling& sampling, const Design& design, std::int64_t s
       progress({fmt::format("{} of {} samples", done, samples), design.size(),
                 drawn.scored(Question::kSuccess).tally.probability()});
   }
-  return {{false, drawn.scored(Question::kSuccess)}, Verdict{false, drawn.scored(Question::kSafety)}};
+  return {{false, drawn.with_margins(Question::kSuccess)}, Verdict{false, drawn.with_margins(Question::kSafety)}};
 }
 
 bool Screen::is_settled(const ScoredDesign& scored) const {

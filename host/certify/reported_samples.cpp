@@ -11,6 +11,10 @@ constexpr int kBasisTrials = 8;
 /// A kernel gets a basis of its own only if its samples would cost this many operations without.
 constexpr double kWorthABasis = 3e9;
 constexpr int kErrorKernels = 4;
+/// A margin rests on the samples that show this many failures at the target, within a count and a cost.
+constexpr double kMarginFailures = 40;
+constexpr Bounds kMarginSamples{2000, 20'000};
+constexpr double kMarginCost = 2e11;
 
 }  // namespace
 
@@ -65,10 +69,53 @@ std::int64_t ReportedSamples::most_at_once() const {
          std::clamp<std::int64_t>(kRequestBytes / sampling_.plants.kernel_bytes(), 1, kMostKernelsAtOnce);
 }
 
+std::int64_t ReportedSamples::margin_samples() const {
+  const double wanted =
+      std::clamp(kMarginFailures / std::ranges::min(sampling_.allowed), kMarginSamples.low, kMarginSamples.high);
+  const double samples = std::min(wanted, kMarginCost / sampling_.sample_cost(design_.sizes(), fixed_basis_.get()));
+  return kernels::round_up(static_cast<int>(std::ceil(samples)), sampling_.group_size());
+}
+
+Simulator::Visitor ReportedSamples::keeper(std::int64_t first, std::int64_t count) {
+  for (auto& rows : worst_) rows.resize(first + count);
+  return [this, first](std::int64_t position, const Trace& trace) {
+    for (int question = 0; const auto* rollouts : {&trace.tasks, &trace.runs}) {
+      std::vector<double>& row = worst_[question++][first + position];
+      for (const Rollout& rollout : *rollouts) std::ranges::copy(rollout.worst(), std::back_inserter(row));
+    }
+  };
+}
+
+const std::vector<std::vector<double>>& ReportedSamples::worst(Question question, std::int64_t samples) {
+  if (const auto known = std::ssize(worst_[0]); known < samples)
+    trace(known, samples - known, keeper(known, samples - known));
+  return worst_[static_cast<int>(question)];
+}
+
+ScoredDesign ReportedSamples::with_margins(Question question) {
+  ScoredDesign found = scored(question);
+  const std::vector<std::vector<double>>& rows = worst(question, std::min(tally_.samples(), margin_samples()));
+  const double allowed = sampling_.allowed[static_cast<int>(question)];
+  for (int constraint = 0; !rows.empty() && constraint < std::ssize(rows[0]); ++constraint) {
+    std::vector<double> values(rows.size());
+    std::ranges::transform(rows, values.begin(), [&](const std::vector<double>& row) { return row[constraint]; });
+    const double margin = -numeric::upper_level(values, allowed);
+    // All the samples know its sign better than the first do.
+    const bool holds = found.tally.constraint_probability(constraint) >= 1 - allowed - 1e-12;
+    found.margins.push_back(
+        holds == (margin >= 0) ? std::clamp(margin, -2 * kernels::kDivergence, 2 * kernels::kDivergence) : 0);
+  }
+  return found;
+}
+
 void ReportedSamples::extend_to(std::int64_t samples) {
   while (tally_.samples() < samples) {
+    const std::int64_t done = tally_.samples();
+    const bool keeps = sampling_.is_local && done < margin_samples();
+    const std::int64_t count = std::min((keeps ? std::min(samples, margin_samples()) : samples) - done, most_at_once());
+    const Request request{cases(done, count)};
     for (const Tally& tally :
-         sampling_.backend.run({cases(tally_.samples(), std::min(samples - tally_.samples(), most_at_once()))})) {
+         keeps ? sampling_.pilot.trace(request, keeper(done, count)) : sampling_.backend.run(request)) {
       tally_.add(tally);
       for (const Question question : {Question::kSuccess, Question::kSafety}) {
         trials_[static_cast<int>(question)].add(tally.samples() - tally.about(question).successes(), tally.samples());

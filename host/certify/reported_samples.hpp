@@ -17,6 +17,11 @@ class ReportedSamples {
   [[nodiscard]] const Trials& trials() const { return trials_[static_cast<int>(sampling_.question)]; }
   [[nodiscard]] ScoredDesign scored(Question question) const;
 
+  /// The same with its margins. Those need rollouts, so they come from the first samples, on the CPU.
+  [[nodiscard]] ScoredDesign with_margins(Question question);
+  /// For each of the first samples, the worst value of each constraint.
+  const std::vector<std::vector<double>>& worst(Question question, std::int64_t samples);
+
   /// Runs samples [first, first + count) on the CPU, whether or not they have been drawn.
   void trace(std::int64_t first, std::int64_t count, const Simulator::Visitor& visit);
   /// Their cases, all at once.
@@ -31,6 +36,11 @@ class ReportedSamples {
   /// As many as keep the kernels of one request within bounds.
   [[nodiscard]] std::int64_t most_at_once() const;
 
+  /// How many samples the margins rest on.
+  [[nodiscard]] std::int64_t margin_samples() const;
+  /// Keeps the worst values of samples that count from `first`.
+  [[nodiscard]] Simulator::Visitor keeper(std::int64_t first, std::int64_t count);
+
   Sampling sampling_;
   Design design_;
   std::uint64_t first_;
@@ -38,6 +48,7 @@ class ReportedSamples {
   std::shared_ptr<const Basis> fixed_basis_;
   Tally tally_;
   std::array<Trials, 2> trials_;  ///< for each Question
+  std::array<std::vector<std::vector<double>>, 2> worst_;
 };
 
 }  // namespace dsml::engine

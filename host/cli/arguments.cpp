@@ -36,20 +36,22 @@ class Parser {
     app_.require_subcommand(1);
     app_.footer(
         "Start with:\n  dsml init problem.toml\n  dsml select problem.toml\n\n"
-        "Exit status: 0 done, 1 failure, 2 bad input, 3 target not reached, 130 interrupted.");
+        "Exit status: 0 done, 1 failure, 2 bad input, 3 target not reached, 4 doubtful, 130 interrupted.");
     add("select", "Find the smallest certified set of measurements", "problem.toml --out results")
         .add_option("--out", arguments_.out, "Folder for the results (default dsml-out)");
     add("compare", "Count the measurements that other ways of choosing need", "problem.toml");
     add("campaign", "Select, measure `truth` and refit, until nothing is left to measure", "problem.toml --batch 2");
     add_evaluation("evaluate", "Estimate a design's success under the model");
     add_evaluation("simulate", "Estimate a design's success on the problem's `truth`");
-    add("fit", "Fit and check the model, and print it as TOML", "problem.toml");
+    add("fit", "Fit and check the model, and print it as TOML", "problem.toml")
+        .add_option("--out", arguments_.out, "Folder for suggested.toml, if there is a doubt (default dsml-out)");
     add("predict", "Print the posterior of g as CSV", "problem.toml --at points.csv")
         .add_option("--at", arguments_.design, "Table with a column for each feature")
         ->required();
     CLI::App& validate =
         add("validate", "Score the model on logs that it was not fitted to", "problem.toml --on other.csv");
-    validate.add_option("--on", arguments_.logs, "Logs, which are read as the problem's own are")->required();
+    validate.add_option("--on", arguments_.logs,
+                        "Logs, which are read as the problem's own are (default: data.holdout)");
     validate.add_option("--out", arguments_.out, "Folder for validation.html (default dsml-out)");
     add("check", "Find mistakes in a problem file and its data", "problem.toml");
     add("init", "Write a commented problem file", "problem.toml --from log.csv",

@@ -10,7 +10,14 @@
 
 namespace dsml::cli {
 
-enum ExitStatus : std::uint8_t { kDone = 0, kFailure = 1, kBadInput = 2, kNotReached = 3, kInterrupted = 130 };
+enum ExitStatus : std::uint8_t {
+  kDone = 0,
+  kFailure = 1,
+  kBadInput = 2,
+  kNotReached = 3,
+  kDoubtful = 4,
+  kInterrupted = 130
+};
 
 struct Arguments {
   std::string command{};

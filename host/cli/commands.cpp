@@ -11,6 +11,7 @@ namespace fs = std::filesystem;
 
 ExitStatus exit_status(Status status) {
   if (status == Status::kInterrupted) return kInterrupted;
+  if (status == Status::kDoubtful) return kDoubtful;
   return status == Status::kCertified || status == Status::kUncertified ? kDone : kNotReached;
 }
 
@@ -53,6 +54,11 @@ ExitStatus run_evaluation(const Problem& problem, const Design& design, const Ar
   return kDone;
 }
 
+void suggest(const Problem& problem, const std::vector<Doubt>& doubts, const Arguments& arguments, Console& console) {
+  if (!console.speaks()) return;
+  for (const fs::path& path : write_suggestion(problem, doubts, arguments.out)) console.note("wrote " + path.string());
+}
+
 ExitStatus run_validation(const Problem& problem, const Arguments& arguments, Console& console) {
   std::vector<DataSource> logs;
   logs.reserve(arguments.logs.size());
@@ -62,6 +68,7 @@ ExitStatus run_validation(const Problem& problem, const Arguments& arguments, Co
   const fs::path page = fs::path(arguments.out) / "validation.html";
   if (console.speaks()) write_validation(validation, page);
   console.note("wrote " + page.string());
+  suggest(problem, validation.doubts, arguments, console);
   return kDone;
 }
 
@@ -113,7 +120,11 @@ ExitStatus run_command(const Arguments& arguments, Console& console) {
     return exit_status(result.status);
   }
   if (command == "compare") console.show(compare(problem, options));
-  if (command == "fit") console.show(fit(problem, options));
+  if (command == "fit") {
+    const Fit result = fit(problem, options);
+    console.show(result);
+    suggest(problem, result.doubts, arguments, console);
+  }
   if (command == "predict") console.show(predict(problem, design, options));
   if (command == "check") console.show(check(problem, options));
   return kDone;

@@ -85,12 +85,17 @@ void add_start(const Plant& plant, kernels::FilterPlan& shape, Plan& plan) {
 
 class MemoryPlanner {
  public:
+  /// Only vectors over sites need padding, and a microcontroller has no room for it.
+  explicit MemoryPlanner(Reader reader) : is_padded_(reader != Reader::kObserver) {}
+
   int take(int count) {
-    return std::exchange(size_, size_ + kernels::round_up(count + numeric::kPadding, numeric::kPadding));
+    return std::exchange(
+        size_, size_ + (is_padded_ ? kernels::round_up(count + numeric::kPadding, numeric::kPadding) : count));
   }
   [[nodiscard]] int size() const { return size_; }
 
  private:
+  bool is_padded_;
   int size_ = 0;
 };
 
@@ -117,7 +122,7 @@ void add_sites(const Process& sites, int room, MemoryPlanner& memory, Plan& plan
   plan.filter_gps.push_back(gp);
 }
 
-void lay_out_memory(const Plan& plan, bool reads_runs, MemoryPlanner& memory, kernels::FilterPlan& shape) {
+void lay_out_memory(const Plan& plan, Reader reader, MemoryPlanner& memory, kernels::FilterPlan& shape) {
   int most = shape.parameters;
   int stride = 0;
   for (const kernels::FilterGp& gp : plan.filter_gps) {
@@ -125,22 +130,24 @@ void lay_out_memory(const Plan& plan, bool reads_runs, MemoryPlanner& memory, ke
     stride = std::max(stride, gp.stride);
   }
   const int registers = std::max({shape.step.registers, shape.sense.registers, shape.start.registers});
-  shape.pitch = kernels::round_up(most + 1, numeric::kPadding);
-  shape.own_variances = memory.take(shape.noises + shape.sensors);
-  shape.coordinates = memory.take(most);
-  shape.world = memory.take(shape.logged);
   shape.estimate = memory.take(shape.estimate_size());
-  shape.sensitivities = memory.take(2 * (shape.states + 1) * shape.pitch);
   shape.jacobians = memory.take((2 * shape.states * shape.states) + ((shape.states + 1) * shape.noises));
   shape.signals = memory.take(shape.sensors + plan.sizes.input_count);
   shape.registers = memory.take(registers);
   shape.adjoints = memory.take(registers);
-  shape.answer_size = kernels::kMaxFeatures + stride;
+  shape.answer_size = reader == Reader::kObserver ? plan.sizes.max_features : kernels::kMaxFeatures + stride;
   shape.answers = memory.take(shape.step.query_count * shape.answer_size);
-  shape.columns = memory.take(kernels::kMaxFeatures + ((plan.sizes.max_features + 2) * stride));
-  shape.vectors = memory.take(4 * shape.pitch);
-  shape.normal_matrix = memory.take(reads_runs ? kernels::triangle_size(most) : 0);
-  shape.doubt = memory.take(reads_runs ? most * most : 0);
+  if (reader != Reader::kObserver) {
+    shape.pitch = kernels::round_up(most + 1, numeric::kPadding);
+    shape.own_variances = memory.take(shape.noises + shape.sensors);
+    shape.coordinates = memory.take(most);
+    shape.world = memory.take(shape.logged);
+    shape.sensitivities = memory.take(2 * (shape.states + 1) * shape.pitch);
+    shape.columns = memory.take(kernels::kMaxFeatures + ((plan.sizes.max_features + 2) * stride));
+    shape.vectors = memory.take(4 * shape.pitch);
+    shape.normal_matrix = memory.take(reader == Reader::kOfRuns ? kernels::triangle_size(most) : 0);
+    shape.doubt = memory.take(reader == Reader::kOfRuns ? most * most : 0);
+  }
   shape.size = memory.size();
 }
 
@@ -179,10 +186,11 @@ void add_filter(const Plant& plant, const FilterSetup& setup, Plan& plan) {
     for (const double deviation : *stds) plan.reals.push_back(deviation * deviation);
   }
 
-  MemoryPlanner memory;
+  MemoryPlanner memory(setup.reader);
   for (const auto& sites : setup.joint->sites) {
-    add_sites(*sites, setup.reads_runs ? std::min(kMostRunSites, kMostRunSitesInAll / plan.sizes.gp_count) : 0, memory,
-              plan);
+    add_sites(*sites,
+              setup.reader == Reader::kOfRuns ? std::min(kMostRunSites, kMostRunSitesInAll / plan.sizes.gp_count) : 0,
+              memory, plan);
     shape.logged += sites->data.rows();
   }
   std::vector<double> mean = setup.joint->normal;
@@ -194,7 +202,7 @@ void add_filter(const Plant& plant, const FilterSetup& setup, Plan& plan) {
     for (int row = 0; row < shape.logged; ++row)
       plan.reals.push_back(setup.covariance(std::max(row, column), std::min(row, column)));
   }
-  lay_out_memory(plan, setup.reads_runs, memory, shape);
+  lay_out_memory(plan, setup.reader, memory, shape);
   plan.filters = {shape};
 }
 

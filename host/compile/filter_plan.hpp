@@ -17,13 +17,16 @@ struct FilterSettings {
   std::vector<double> spreads{};
 };
 
+/// What a filter needs room for.
+enum class Reader : std::uint8_t { kOfLogs, kOfRuns, kObserver };
+
 /// What a filter starts from. Its matrices are over the coordinates of kernels::FilterPlan.
 struct FilterSetup {
   FilterSettings settings;
   std::shared_ptr<const JointBelief> joint;  ///< it needs only the sites, if it is to read logs
   Matrix precision{};
   Matrix covariance{};
-  bool reads_runs = false;
+  Reader reader = Reader::kOfLogs;
 };
 
 int count_shared_parameters(const Plant& plant);

@@ -209,15 +209,6 @@ double filter_work(const Plan& plan, double run_steps, double task_steps) {
          (plan.has_instruction(Op::kObserve) ? task_steps * step : 0);
 }
 
-Plan Plan::with_task_alone(int task) const {
-  Plan alone = *this;
-  alone.tasks = {tasks.at(task)};
-  alone.tasks[0].first_constraint = 0;
-  alone.sizes.task_count = 1;
-  number_steps(alone);
-  return alone;
-}
-
 void Plan::shorten(int horizon) {
   for (kernels::TaskPlan& task : tasks) task.horizon = std::min(task.horizon, horizon);
   for (ExperimentPlan& experiment : experiments) experiment.task.horizon = std::min(experiment.task.horizon, horizon);
@@ -302,6 +293,20 @@ Plan make_model_plan(const Plant& plant, Processes processes, const FilterSetup*
   return plan;
 }
 
+Plan make_outside_plan(const Plant& plant, Processes processes, const FilterSettings* settings, Script script) {
+  Plan plan = make_model_plan(plant, std::move(processes), nullptr);
+  plan.runs_for_ever = true;
+  script.is_filtered = settings != nullptr;
+  const TaskGraph source(plant, script, Dynamics::kOutside, {});
+  plan.tasks = {add_step(plant, source, script.key, plan)};
+  std::ranges::transform(source.initials, std::back_inserter(plan.initials), lower);
+  if (settings != nullptr && plan.has_instruction(Op::kObserve)) {
+    add_filter(plant, {.settings = *settings, .joint = std::make_shared<JointBelief>(), .reader = Reader::kObserver},
+               plan);
+  }
+  return plan;
+}
+
 Plan make_plan(const Plant& plant, Processes processes, const std::vector<double>& sensor_stds, Dynamics dynamics,
                bool measures, const FilterSetup* filter) {
   const Problem& problem = plant.problem();
@@ -319,8 +324,7 @@ Plan make_plan(const Plant& plant, Processes processes, const std::vector<double
   if (filter == nullptr && MeasurementNoise::applies_to(plant)) {
     plan.sensors = std::make_shared<MeasurementNoise>(plant, plan.processes, sensor_stds);
   }
-  const std::vector<int> noise_series =
-      dynamics == Dynamics::kOutside ? std::vector<int>{} : add_noises(plant, sensor_stds, plan);
+  const std::vector<int> noise_series = add_noises(plant, sensor_stds, plan);
   for (int task = 0; task < plan.sizes.task_count; ++task) add_task(plant, task, dynamics, noise_series, plan);
   for (int index = 0; const Experiment& experiment : problem.experiments) {
     add_experiment(plant, experiment, {experiment.task, fmt::format("experiment[{}]", index++)}, dynamics, noise_series,
@@ -331,7 +335,7 @@ Plan make_plan(const Plant& plant, Processes processes, const std::vector<double
     add_experiment(plant, point, {.task = point.task, .key = "design", .is_point = true}, dynamics, noise_series, plan);
   }
   if (filter != nullptr)
-    plan.filters[0].keeps_doubt = plan.has_instruction(Op::kStd) || plan.has_instruction(Op::kObserve);
+    plan.filters[0].keeps_doubt = plan.has_instruction(Op::kStd) || plan.has_instruction(Op::kObserve) ? 1 : 0;
   number_steps(plan);
   return plan;
 }

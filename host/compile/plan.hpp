@@ -54,6 +54,7 @@ struct Plan {
   std::vector<expr::Formula> truths{};                ///< of each GP at a design point; only in Dynamics::kTruth
   std::shared_ptr<const MeasurementNoise> sensors{};  ///< null without any
   std::vector<ExperimentPlan> experiments{};
+  bool runs_for_ever = false;  ///< its programs have no table of the functions of t
 
   // All empty without a filter.
   std::shared_ptr<const JointBelief> joint{};  ///< the controller's
@@ -113,7 +114,7 @@ struct Plan {
   }
   /// Ends every task and experiment after at most `horizon` steps.
   void shorten(int horizon);
-  [[nodiscard]] Plan with_task_alone(int task) const;
+
   /// Steps of all tasks, each task counted as horizon + 1.
   [[nodiscard]] int step_count() const { return tasks.back().first_step + tasks.back().horizon + 1; }
   /// How often a sample draws each GP's g.
@@ -124,6 +125,9 @@ struct Plan {
 /// `measures` says whether the plan will be run with points. The plant must outlive the plan.
 Plan make_plan(const Plant& plant, Processes processes, const std::vector<double>& sensor_stds, Dynamics dynamics,
                bool measures = false, const FilterSetup* filter = nullptr);
+struct Script;
+/// One task or experiment in Dynamics::kOutside, as the only task. It has a filter only if it needs the observer.
+Plan make_outside_plan(const Plant& plant, Processes processes, const FilterSettings* settings, Script script);
 /// The part of a plan that needs no tasks.
 Plan make_model_plan(const Plant& plant, Processes processes, const FilterSetup* filter);
 

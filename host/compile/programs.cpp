@@ -12,6 +12,7 @@ constexpr std::int64_t kMaxTableSize = 30'000'000;
 
 PlacedProgram add_program(const expr::Graph& graph, const std::vector<Value>& outputs, int last_step, int scaled,
                           const std::string& where, Plan& plan) {
+  if (plan.runs_for_ever) last_step = kernels::kAnyStep;
   if (std::ssize(plan.reals) + (std::int64_t{last_step + 1} * (graph.link(outputs, 0).timed_count + scaled)) >
       kMaxTableSize) {
     throw InputError(where,
@@ -34,7 +35,7 @@ PlacedProgram add_program(const expr::Graph& graph, const std::vector<Value>& ou
            .constants = append(plan.reals, program.constants),
            .first_timed = program.first_variable() + program.variable_count,
            .timed_count = program.timed_count,
-           .timed = append(plan.reals, program.timed),
+           .timed = plan.runs_for_ever ? kernels::kAnyStep : append(plan.reals, program.timed),
            .first_instruction = first,
            .instruction_count = static_cast<int>(program.instructions.size()),
            .first_late = program.first_late,

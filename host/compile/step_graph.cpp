@@ -128,13 +128,17 @@ std::vector<Initial> initials_of(const Plant& plant, const Script& script, Dynam
   for (const auto& entry : task.memory) initials.push_back(entry.second.initial);
   for (const auto& entry : task.vary) initials.push_back(entry.second);
   if (script.parameters) initials.resize(initials.size() + script.parameters->size());
-  if (!script.is_filtered) return initials;
+  const std::size_t truths = script.is_judged ? 2 * plant.judged_names().size() : 0;
+  if (!script.is_filtered) {
+    initials.resize(initials.size() + truths);
+    return initials;
+  }
   const std::vector<Parameter>& parameters = plant.problem().parameters;
   const auto own = std::ranges::count(parameters, true, &Parameter::each_run);
   initials.resize(initials.size() + (2 * (parameters.size() - own)));
   initials.resize(initials.size() + own, Initial::normal(0, 1));
   initials.resize(initials.size() + plant.problem().inputs.size() +
-                  (dynamics == Dynamics::kOutside ? plant.problem().outputs.size() : 0));
+                  (dynamics == Dynamics::kOutside ? plant.problem().outputs.size() : 0) + truths);
   return initials;
 }
 
@@ -164,6 +168,10 @@ class TaskWriter : StepWriter {
     physical_.values.merge(varied.values);
     const int first_input = static_cast<int>(result_.next.size());
     add_readings(sensed, judged);
+    for (const std::string& name : script.is_judged ? plant.judged_names() : std::vector<std::string>{}) {
+      const Value is_told = carry();
+      judged.values[name] = graph.apply(Op::kSelect, is_told, sensed.values.at(name), carry());
+    }
 
     result_.inputs = inputs(sensed, task.mpc ? add_mpc(sensed, *task.mpc) : 0);
     for (const std::string& name : plant.problem().inputs) physical_.values[name] = sensed.values.at(name);
@@ -186,7 +194,8 @@ class TaskWriter : StepWriter {
       if (!has_plant || !script.parameters || script.is_filtered) break;
       result_.measured.push_back(plus(graph, g_of(physical_, part), noise(part)));
     }
-    for (int place = 0; has_plant && place < std::ssize(task.require); ++place) add_constraint(judged, place);
+    for (int place = 0; (has_plant || script.is_judged) && place < std::ssize(task.require); ++place)
+      add_constraint(judged, place);
   }
 
  private:
@@ -286,8 +295,9 @@ class TaskWriter : StepWriter {
     result_.constraints.push_back(compiled.value);
     const Window window = window_of(task, place);
     const int last = window.to.value_or(task.horizon);
-    result_.windows.insert(result_.windows.end(),
-                           {window.from.value_or(uses_an_input(compiled) || last == 0 ? 0 : 1), last});
+    // The user fixes where a task starts, but dsml may choose where a run does.
+    const bool holds_at_start = script.parameters || uses_an_input(compiled) || last == 0;
+    result_.windows.insert(result_.windows.end(), {window.from.value_or(holds_at_start ? 0 : 1), last});
   }
 
   Dynamics dynamics_;

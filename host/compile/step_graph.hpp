@@ -15,6 +15,9 @@ struct Script {
   std::optional<std::vector<std::string>> parameters{};  ///< of an experiment
   bool is_filtered = false;
   bool is_point = false;  ///< as in kernels::TaskPlan
+  /// Outside a sample, it has its constraints too. Its last carried values are then a flag and a true value for each of
+  /// Plant::judged_names.
+  bool is_judged = false;
 };
 
 /// Its variables and outputs are those of a kernels::StagePlan.

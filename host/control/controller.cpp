@@ -1,47 +1,65 @@
 #include "host/control/controller.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
+
+#include "host/backend/cpu/algebra.hpp"
+#include "kernels/standalone/stepper.hpp"
 
 namespace dsml::engine {
+namespace {
 
-Controller::Controller(const Plant& plant, const Posterior& posterior, int task)
-    : problem_(plant.problem()),
-      task_(task),
-      plan_(posterior.plan(plant, Dynamics::kOutside).with_task_alone(task)),
-      request_{{{.first = kernels::sample_number(kernels::Stream::kNominal, 0), .count = 1}}},
-      shape_(backend::lay_out_job(plan_, request_, 0, backend::own_factor_size)),
-      job_(backend::prepare_job(plan_, shape_, 1)),
-      knowledge_(plan_, request_.cases[0], nullptr, false, rows_, 1) {
-  for (int sensor = 0; sensor < plant.sensor_count(); ++sensor) {
-    if (!plant.sensors()[sensor].hidden) registers_.push_back(plan_.integers[plan_.tasks[0].measured + sensor]);
-  }
+backend::CpuAlgebra algebra_of(const Plan& plan) {
+  return {numeric::simd_algebra(), {}, {plan.functions.forward, plan.functions.backward}};
+}
+
+}  // namespace
+
+Controller::Controller(const CompiledController& compiled)
+    : compiled_(compiled), memory_(compiled.shape.size + numeric::kPadding) {
   reset();
 }
 
 void Controller::reset() {
-  memory_ = std::make_unique<kernels::Sample>(worker_.begin_steps(job_, knowledge_.get(0)));
+  kernels::Stepper(algebra_of(compiled_.plan), compiled_.tables(), memory_.data()).reset();
   step_ = 0;
 }
 
 void Controller::refuse(const std::string& why, const std::string& remedy) const {
-  throw InputError(fmt::format("task {}, step {}", expr::quote(problem_.tasks[task_].name), step_), why, remedy);
+  throw InputError(fmt::format("{}, step {}", compiled_.title, step_), why, remedy);
+}
+
+std::optional<std::vector<double>> Controller::try_step(std::span<const double> readings) {
+  if (readings.size() != compiled_.readings.size() || !std::ranges::all_of(readings, kernels::is_tame)) {
+    refuse("a reading is missing or not finite",
+           fmt::format("give a number for each of {}", fmt::join(compiled_.readings, ", ")));
+  }
+  std::vector<double> inputs(compiled_.inputs.size());
+  const kernels::StepStatus status = kernels::Stepper(algebra_of(compiled_.plan), compiled_.tables(), memory_.data())
+                                         .step(step_, readings.data(), inputs.data());
+  if (status != kernels::StepStatus::kFine) return std::nullopt;
+  step_ = std::min(step_ + 1, kernels::kLastCountedStep);
+  return inputs;
 }
 
 std::vector<double> Controller::step(std::span<const double> readings) {
-  const kernels::TaskView task = memory_->task(0);
-  if (readings.size() != registers_.size() || !std::ranges::all_of(readings, kernels::is_tame)) {
-    refuse("a reading is missing or not finite",
-           "give a number for each state that is not hidden, and then for each output");
-  }
-  if (step_ == task.plan().horizon)
-    refuse("the task is over", "reset the controller, or give the task a longer horizon");
-  for (std::size_t index = 0; index < readings.size(); ++index) task.registers()[registers_[index]] = readings[index];
-  std::vector<double> inputs = backend::take_step(job_, *memory_, step_);
-  if (!task.moves_at(step_)) {
+  std::optional<std::vector<double>> inputs = try_step(readings);
+  if (!inputs)
     refuse("the controller has given a value that is not finite", "check its laws and memories, and reset it");
-  }
-  ++step_;
-  return inputs;
+  return std::move(*inputs);
+}
+
+void Controller::tell(int judged, double value) {
+  const int flag = compiled_.shape.step.constant_count + compiled_.shape.carried_count -
+                   (2 * (static_cast<int>(compiled_.judged.size()) - judged));
+  memory_[flag] = 1;
+  memory_[flag + 1] = value;
+}
+
+std::optional<double> Controller::constraint(int index) const {
+  const kernels::TaskPlan& task = compiled_.task();
+  if (!compiled_.plan.view().is_checked(task, index, step_ - 1)) return std::nullopt;
+  return memory_[compiled_.plan.integers[task.constraints + index]];
 }
 
 }  // namespace dsml::engine

@@ -1,42 +1,34 @@
-// One task's controller outside any sample: its law, memory, networks, observer or MPC, and what it has learnt from the
-// logs.
+// A compiled controller at work on the host.
 #pragma once
 
-#include "host/backend/cpu/lazy_case.hpp"
-#include "host/backend/cpu/worker.hpp"
-#include "host/inference/posterior.hpp"
+#include "host/control/compiled.hpp"
 
 namespace dsml::engine {
 
-/// It runs the program that samples run, without the plant. So it gives the inputs that a sample with the same
-/// readings gives. A memory with a random start begins at its centre.
+/// It gives the inputs that a sample with the same readings gives, and goes on past the horizon. A memory with a random
+/// start begins at its centre.
 class Controller {
  public:
-  /// The plant must outlive it.
-  Controller(const Plant& plant, const Posterior& posterior, int task);
-  Controller(const Controller&) = delete;
-  Controller& operator=(const Controller&) = delete;
+  /// `compiled` must outlive it.
+  explicit Controller(const CompiledController& compiled);
 
   /// Goes back to step 0, and forgets all readings.
   void reset();
-  /// Takes a reading of each state that is not hidden and of each output, and gives each input. Throws InputError past
-  /// the horizon, or for a value that is not finite; after bad readings it is as it was.
+  /// Gives each input. Throws InputError for a value that is not finite; after bad readings it is as it was.
   std::vector<double> step(std::span<const double> readings);
+  /// Gives none in place of an error for its own values.
+  std::optional<std::vector<double>> try_step(std::span<const double> readings);
+
+  /// From now on its constraints take this as the value of one of CompiledController::judged.
+  void tell(int judged, double value);
+  /// h of the last step, or none where it is not checked.
+  [[nodiscard]] std::optional<double> constraint(int index) const;
 
  private:
   [[noreturn]] void refuse(const std::string& why, const std::string& remedy) const;
 
-  const Problem& problem_;
-  int task_;
-  Plan plan_;
-  backend::Request request_;
-  backend::JobLayout shape_;
-  backend::CpuJob job_;
-  backend::RowsCache rows_;
-  backend::LazyCase knowledge_;
-  backend::CpuWorker worker_;
-  std::unique_ptr<kernels::Sample> memory_;
-  std::vector<int> registers_;  ///< of the readings
+  const CompiledController& compiled_;
+  numeric::Buffer memory_;
   int step_ = 0;
 };
 

@@ -1,22 +1,33 @@
 // Expressions of named variables, evaluated on the host.
 #pragma once
 
+#include <functional>
+#include <optional>
 #include <span>
 #include <string>
 #include <vector>
 
 #include "host/expr/compiler.hpp"
+#include "kernels/program/query.hpp"
 
 namespace dsml::expr {
 
-/// Some vertices of a graph without queries, as a function of its variables.
+struct DomainFault {
+  std::string cause;  ///< such as "the square root of a negative number (-0.02)"
+  std::string remedy;
+};
+
+/// Some vertices of a graph, as a function of its variables.
 class Evaluator {
  public:
   Evaluator() = default;
   Evaluator(const Vocabulary& vocabulary, const Graph& graph, const std::vector<Value>& outputs);
 
-  /// Gives the registers, for the other two.
-  [[nodiscard]] std::vector<double> run(std::span<const double> variables) const;
+  /// Gives the registers, for the others. `answer(gp, features)` gives the value of each query.
+  [[nodiscard]] std::vector<double> run(std::span<const double> variables,
+                                        const std::function<double(int, kernels::Operands)>& answer = {}) const;
+  /// The first operation whose operands were sound but outside its domain.
+  [[nodiscard]] std::optional<DomainFault> domain_fault(const std::vector<double>& registers) const;
   [[nodiscard]] double value(const std::vector<double>& registers, int output) const {
     return registers[results_[output]];
   }

@@ -78,25 +78,30 @@ std::vector<double> Graph::tabulate(const std::vector<Value>& timed, int last_st
   return table;
 }
 
-std::vector<bool> Graph::needed_for(const std::vector<Value>& outputs) const {
+std::vector<bool> Graph::needed_for(const std::vector<Value>& outputs, Kind first_computed) const {
   std::vector<bool> needed(vertices_.size());
   for (const Value output : outputs) needed[output] = true;
   for (Value value = size() - 1; value >= 0; --value) {
-    if (!needed[value] || vertices_[value].kind < Kind::kVarying) continue;
+    if (!needed[value] || vertices_[value].kind < first_computed) continue;
     for (const Value operand : vertices_[value].operands) needed[operand] = true;
   }
   return needed;
 }
 
 std::vector<bool> Graph::variables_of(Value value) const {
-  std::vector<bool> needed = needed_for({value});
+  std::vector<bool> needed = needed_for({value}, Kind::kVarying);
   needed.resize(variable_count_);
   return needed;
 }
 
 Program Graph::link(const std::vector<Value>& outputs, int last_step) const {
   const Value count = size();
-  std::vector<bool> needed = needed_for(outputs);
+  const bool has_table = last_step >= 0;
+  const auto kind_of = [&](Value value) {
+    return !has_table && value != time() && vertices_[value].kind == Kind::kTimed ? Kind::kVarying
+                                                                                  : vertices_[value].kind;
+  };
+  std::vector<bool> needed = needed_for(outputs, has_table ? Kind::kVarying : Kind::kTimed);
   // A call writes all its outputs, so each keeps its register.
   for (Value value = time(); value < count; ++value) {
     if (vertices_[value].op == Op::kOutput) needed[value] = needed[vertices_[value].operands[0]];
@@ -108,7 +113,7 @@ Program Graph::link(const std::vector<Value>& outputs, int last_step) const {
   const auto allocate = [&](Kind kind) {
     std::vector<Value> chosen;
     for (Value value = time(); value < count; ++value) {
-      if (!needed[value] || vertices_[value].kind != kind) continue;
+      if (!needed[value] || kind_of(value) != kind) continue;
       program.registers[value] = next++;
       chosen.push_back(value);
     }

@@ -50,7 +50,8 @@ class Graph {
   /// For each variable, whether `value` is computed from it.
   [[nodiscard]] std::vector<bool> variables_of(Value value) const;
 
-  /// Keeps what `outputs` need, and tabulates what depends on time alone for t = 0..last_step.
+  /// Keeps what `outputs` need, and tabulates what depends on time alone for t = 0..last_step. If that is negative, the
+  /// program computes it all from t.
   [[nodiscard]] Program link(const std::vector<Value>& outputs, int last_step) const;
 
  private:
@@ -66,7 +67,7 @@ class Graph {
   };
 
   Value intern(Vertex vertex);
-  [[nodiscard]] std::vector<bool> needed_for(const std::vector<Value>& outputs) const;
+  [[nodiscard]] std::vector<bool> needed_for(const std::vector<Value>& outputs, Kind first_computed) const;
   [[nodiscard]] std::vector<double> tabulate(const std::vector<Value>& timed, int last_step) const;
 
   int variable_count_;

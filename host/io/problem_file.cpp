@@ -241,20 +241,21 @@ Initial read_initial(const TomlValue& value) {
 }
 
 void read_data(const TomlValue& table, const std::filesystem::path& directory, Problem& problem) {
-  table.allow_only({"files", "time", "step", "columns", "run", "initial"});
+  table.allow_only({"files", "time", "step", "columns", "run", "initial", "holdout"});
   read_source_settings(table, problem.data_settings);
   if (const auto initial = table.find("initial")) {
     for (const auto& [name, value] : initial->entries()) problem.log_initial[name] = read_initial(value);
   }
-  const auto files = table.find("files");
-  if (!files) return;
-  for (const TomlValue& file : files->elements()) {
-    DataSource& source = problem.data.emplace_back(problem.data_settings);
-    if (file.is_table()) {
-      file.allow_only({"path", "time", "step", "columns", "run"});
-      read_source_settings(file, source);
+  for (const auto& [key, sources] : {std::pair{"files", &problem.data}, {"holdout", &problem.holdout}}) {
+    const auto files = table.find(key);
+    for (const TomlValue& file : files ? files->elements() : std::vector<TomlValue>{}) {
+      DataSource& source = sources->emplace_back(problem.data_settings);
+      if (file.is_table()) {
+        file.allow_only({"path", "time", "step", "columns", "run"});
+        read_source_settings(file, source);
+      }
+      source.path = resolve(file.is_table() ? file.require("path", "\"log.csv\"") : file, directory);
     }
-    source.path = resolve(file.is_table() ? file.require("path", "\"log.csv\"") : file, directory);
   }
 }
 
@@ -375,7 +376,7 @@ Problem read_problem(std::string_view text, const std::string& file, const std::
   root.allow_only({"format", "inputs", "define", "state", "data", "task", "design", "step", "substeps", "unknown",
                    "table", "experiment", "network", "parameter", "output"});
 
-  Problem problem{.file = file};
+  Problem problem{.file = file, .text = std::string(text), .directory = directory};
   record_lines(root, problem.lines);
   if (const auto inputs = root.find("inputs")) problem.inputs = inputs->texts();
   if (const auto define = root.find("define")) {

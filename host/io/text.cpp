@@ -151,10 +151,39 @@ void write_atomically(const std::filesystem::path& path, std::string_view conten
   throw Error(fmt::format("cannot write '{}': {}", path.string(), cause));
 }
 
+std::vector<std::filesystem::path> write_keeping(const std::filesystem::path& path, std::string_view content) {
+  namespace fs = std::filesystem;
+  std::vector<fs::path> paths = {path};
+  std::error_code failure;
+  if (fs::is_regular_file(path, failure)) {
+    std::ifstream file(path, std::ios::binary);
+    if (fs::file_size(path, failure) == content.size() &&
+        std::equal(content.begin(), content.end(), std::istreambuf_iterator<char>(file)))
+      return paths;
+    fs::path& copy = paths.emplace_back(path);
+    for (int number = 1; fs::exists(copy, failure); ++number)
+      copy.replace_filename(fmt::format("{}-old-{}{}", path.stem().string(), number, path.extension().string()));
+    if (!fs::copy_file(path, copy, failure))
+      throw Error(fmt::format("cannot keep '{}' as '{}': {}", path.string(), copy.string(), failure.message()));
+  }
+  write_atomically(path, content);
+  return paths;
+}
+
 void make_folder(const std::filesystem::path& path) {
   std::error_code failure;
   std::filesystem::create_directories(path, failure);
   if (failure) throw Error(fmt::format("cannot create the folder '{}': {}", path.string(), failure.message()));
+}
+
+std::string toml_string(const std::string& text) {
+  std::string quoted = "\"";
+  for (const char letter : text) {
+    if (letter == '"' || letter == '\\') quoted += '\\';
+    const auto code = static_cast<unsigned char>(letter);
+    quoted += code < ' ' || code == 0x7F ? fmt::format("\\u{:04X}", code) : std::string(1, letter);
+  }
+  return quoted + '"';
 }
 
 std::string_view trim(std::string_view text) {

@@ -5,6 +5,7 @@
 #include <filesystem>
 #include <string>
 #include <string_view>
+#include <vector>
 
 namespace dsml::io {
 
@@ -21,6 +22,10 @@ Text decode_text(std::string bytes, const std::string& name);
 /// Readers see either the old file or the whole new one, even after a crash. Throws Error.
 void write_atomically(const std::filesystem::path& path, std::string_view content);
 
+/// The same, but a file that is there and differs first gets a name such as notes-old-1.txt. Gives `path`, and then
+/// that.
+std::vector<std::filesystem::path> write_keeping(const std::filesystem::path& path, std::string_view content);
+
 /// With its parents. Throws Error.
 void make_folder(const std::filesystem::path& path);
 
@@ -28,5 +33,8 @@ void make_folder(const std::filesystem::path& path);
 std::string_view trim(std::string_view text);
 
 std::string lower_case(std::string_view text);
+
+/// In double quotes, with TOML's escapes.
+std::string toml_string(const std::string& text);
 
 }  // namespace dsml::io

@@ -35,6 +35,10 @@ void require_finite(const Plant& plant, const LoggedData& data, int row, const R
   const std::span<const double> next = data.transitions.next(row);
   const auto is_huge = [](double value) { return !std::isnan(value) && !kernels::is_tame(value); };
   if (reading.is_finite && std::ranges::none_of(data.transitions.values(row), is_huge)) return;
+  std::vector<double> arguments(data.transitions.arguments(row).begin(), data.transitions.arguments(row).end());
+  std::ranges::replace_if(arguments, [](double value) { return std::isnan(value); }, 0);
+  plant.require_domains(arguments, place_of(data, row), "here");
+  plant.require_domains(reading.arguments, place_of(data, row), "here");
   const int state = std::ranges::max(numeric::indices(plant.state_count()), {}, [&](int each) {
     return std::pair{!std::isnan(next[each]), !kernels::is_tame(reading.residuals[each])};
   });

@@ -70,6 +70,7 @@ std::uint64_t fingerprint(Problem problem) {
   problem.file.clear();
   problem.lines.clear();
   problem.notes.clear();
+  problem.text.clear();
   return digest(problem);
 }
 

@@ -8,7 +8,7 @@
 
 #include <hwy/highway.h>
 
-#include "kernels/portable.hpp"
+#include "kernels/basics.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace dsml::numeric::HWY_NAMESPACE {

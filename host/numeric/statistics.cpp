@@ -21,6 +21,13 @@ double quantile(std::vector<double> values, double level) {
   return std::lerp(*below, *std::min_element(below + 1, values.end()), position - std::floor(position));
 }
 
+double upper_level(std::vector<double> values, double risk) {
+  const auto above = static_cast<std::ptrdiff_t>(risk * static_cast<double>(values.size()));
+  const auto level = values.end() - 1 - std::min(above, std::ssize(values) - 1);
+  std::ranges::nth_element(values, level);
+  return *level;
+}
+
 double mean(std::span<const double> values) {
   return values.empty() ? 0 : std::accumulate(values.begin(), values.end(), 0.0) / static_cast<double>(values.size());
 }

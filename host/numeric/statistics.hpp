@@ -12,6 +12,12 @@ namespace dsml::numeric {
 /// By linear interpolation; `values` is not empty.
 double quantile(std::vector<double> values, double level);
 
+/// The central 95% of a normal reaches this many standard deviations.
+inline constexpr double kCentralReach = 1.959963984540054;
+
+/// The least of `values` that at most a share `risk` of them exceed; `values` is not empty.
+double upper_level(std::vector<double> values, double risk);
+
 double mean(std::span<const double> values);
 double standard_deviation(std::span<const double> values);
 

@@ -15,7 +15,9 @@ void parse(const std::string& name, const std::string& text, Value& value) {
     if (index < 0) throw InputError(name, "unknown value " + expr::quote(text), expr::suggest(text, known));
     value = static_cast<Value>(index);
   } else if constexpr (std::is_same_v<Value, bool>) {
-    value = text == "true";
+    value = text == "true" || text == "True" || text == "1";
+    if (!value && text != "false" && text != "False" && text != "0")
+      throw InputError(name, "unknown value " + expr::quote(text), "write true or false");
   } else if constexpr (std::is_arithmetic_v<Value>) {
     const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), value);
     if (error != std::errc{} || end != text.data() + text.size()) {

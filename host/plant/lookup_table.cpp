@@ -4,7 +4,7 @@
 
 #include "host/expr/names.hpp"
 #include "host/io/table.hpp"
-#include "kernels/portable.hpp"
+#include "kernels/basics.hpp"
 
 namespace dsml::engine {
 

@@ -246,6 +246,13 @@ bool Plant::has_sensors() const {
   return std::ranges::any_of(sensors_, [](const State& state) { return state.sensor_std != 0.0; });
 }
 
+std::vector<std::string> Plant::judged_names() const {
+  std::vector<std::string> names;
+  std::ranges::transform(sensors_, std::back_inserter(names), &State::name);
+  std::ranges::transform(problem_.parameters, std::back_inserter(names), &Parameter::name);
+  return names;
+}
+
 std::vector<double> Plant::given_sensor_stds() const {
   std::vector<double> stds;
   stds.reserve(sensors_.size());
@@ -304,6 +311,19 @@ expr::Source Plant::truth_source(int part) const {
 expr::Formula Plant::truth_at_design(int part) const {
   return {vocabulary_, coordinates_, truth_source(part),
           "a measurement fixes only the features of the GPs, so add it to some gp.features and to design.bounds"};
+}
+
+void Plant::require_domains(std::vector<double> arguments, const std::string& where, const std::string& when) const {
+  arguments.resize(arguments_.size());
+  const std::vector<double> registers = step_.evaluator.run(arguments);
+  const std::optional<expr::DomainFault> fault = step_.evaluator.domain_fault(registers);
+  for (int state = 0; fault && state < state_count(); ++state) {
+    if (std::isfinite(step_.evaluator.value(registers, state))) continue;
+    throw InputError(where,
+                     fmt::format("the step of {} takes {} {}, under {}", expr::quote(parts_[state].name), fault->cause,
+                                 when, expr::quote(equation_source(state).text)),
+                     fault->remedy + "; a noisy reading, or a stage within a step, can lie a little outside");
+  }
 }
 
 std::string Plant::where(const std::string& key) const {

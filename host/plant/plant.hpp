@@ -78,6 +78,9 @@ class Plant {
   /// The same angle within half a period of the middle of its bounds. Any other variable's value stays.
   [[nodiscard]] double wrapped(int variable, double value) const;
 
+  /// Those of the sensors, and then of the [[parameter]]s: what a constraint takes as it truly is.
+  [[nodiscard]] std::vector<std::string> judged_names() const;
+
   /// The parameters of all experiments, each once.
   [[nodiscard]] const std::vector<std::string>& parameters() const { return parameters_; }
 
@@ -90,6 +93,9 @@ class Plant {
   [[nodiscard]] expr::Source truth_source(int part) const;
   /// The true g of a part with a GP, as a function of a design's coordinates.
   [[nodiscard]] expr::Formula truth_at_design(int part) const;
+
+  /// Throws InputError if the equations leave a function's domain in a step from `arguments`, which may lack the last.
+  void require_domains(std::vector<double> arguments, const std::string& where, const std::string& when) const;
 
   /// "file:line: key", for a key such as "task[0].horizon".
   [[nodiscard]] std::string where(const std::string& key) const;
@@ -118,6 +124,9 @@ class Plant {
   std::vector<std::string> notes_;
   std::vector<std::string> warnings_;
 };
+
+/// For margins, where a problem has no [design].
+inline constexpr double kUsualDelta = 0.05;
 
 inline constexpr const char* kTruthRule = "a truth may use only states, inputs, parameters, definitions and t";
 

@@ -24,13 +24,14 @@ std::string answer(const Selection& selection) {
   const std::string safety = safety_text(selection.safety, certified);
   std::string html =
       fmt::format(R"(<section class="answer {}">)", certified && selection.run.warnings.empty() ? "certified" : "") +
-      element("h1", headline(selection)) + element("p", selection.reason) +
+      element("h1", headline(selection)) + element("p", selection.reason) + element("p", next_text(selection)) +
       element("p", "Success under the model: " + estimate_text(selection.certificate, certified) + ".") +
       element("p", safety.empty() ? "" : safety + ".") +
       element("p", selection.certificate.samples > 0 ? assumption(selection.certificate.kernels) : "") +
       element("p", lowrank_caveat(selection.certificate)) +
       html_table(location_rows(selection.design, selection.without_point)) +
       element("p", refit_advice(selection), "soft") + "</section>\n";
+  for (const Doubt& doubt : selection.doubts) html += element("p", doubt_text(doubt), "warning");
   for (const std::string& warning : selection.run.warnings) html += element("p", "Warning. " + warning, "warning");
   return html;
 }
@@ -218,7 +219,8 @@ std::string model_section(const Selection& selection, const Figures& figures) {
               "about 95% should fall within their interval, and consecutive residuals should be uncorrelated.",
               "soft") +
       html_table(parameter_rows(selection.parameters)) + html_table(check_rows(selection.model)) +
-      slice_figures(figures.slices, selection);
+      element("p", selection.holdout.empty() ? "" : "On the logs of data.holdout:", "soft") +
+      html_table(validation_rows(selection.holdout)) + slice_figures(figures.slices, selection);
   for (const std::string& note : selection.run.notes) html += element("p", note, "soft");
   return html + R"(<details><summary>Hyperparameters, worst rows and runners-up</summary><div class="scroll">)" +
          element("pre", states_toml(selection.model)) + "</div></details>";

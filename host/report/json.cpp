@@ -61,7 +61,8 @@ Json encode_other_columns(const Design& design) {
 
 Json encode_task(const TaskOutcome& task) {
   const auto encode = [](const ConstraintOutcome& constraint) {
-    Json object = {{"require", constraint.text}, {"probability", constraint.probability}};
+    Json object = {
+        {"require", constraint.text}, {"probability", constraint.probability}, {"margin", or_null(constraint.margin)}};
     if (constraint.window.from) object["from"] = *constraint.window.from;
     if (constraint.window.to) object["to"] = *constraint.window.to;
     return object;
@@ -155,6 +156,26 @@ Json encode_path(const HiddenPath& path) {
       {"name", path.name}, {"steps", path.steps}, {"mean", path.mean}, {"lower", path.lower}, {"upper", path.upper}};
 }
 
+Json encode_doubt(const Doubt& doubt) {
+  return {{"change", doubt.change},
+          {"nats", doubt.nats},
+          {"probability", or_null(doubt.probability)},
+          {"decisive", doubt.is_decisive}};
+}
+
+Json encode_scores(const Scores& scores) {
+  return {{"rmse", scores.one_step.rmse},
+          {"coverage", scores.one_step.coverage},
+          {"free_run", {{"rmse", scores.free_run.rmse}, {"coverage", scores.free_run.coverage}}}};
+}
+
+Json encode_validation(const StateValidation& state) {
+  Json object = {{"name", state.name}, {"rows", state.rows}};
+  object.update(encode_scores(state.model));
+  object["linear"] = state.linear ? encode_scores(*state.linear) : Json();
+  return object;
+}
+
 Json encode_diagnosis(const Diagnosis& diagnosis) {
   Json object = {{"known_g", encode_estimate(diagnosis.estimate)}};
   if (diagnosis.task.empty()) return object;
@@ -184,6 +205,8 @@ std::string to_json(const Inspection& result) {
 
 std::string to_json(const Fit& result) {
   return finish(result.run, {{"states", list(result.states, encode_state)},
+                             {"doubts", list(result.doubts, encode_doubt)},
+                             {"holdout", list(result.holdout, encode_validation)},
                              {"parameters", list(result.parameters, encode_parameter)},
                              {"hidden", list(result.hidden, encode_path)}});
 }
@@ -197,20 +220,10 @@ std::string to_json(const Prediction& result) {
 }
 
 std::string to_json(const Validation& result) {
-  const auto encode_scores = [](const Scores& scores) {
-    return Json{{"rmse", scores.one_step.rmse},
-                {"coverage", scores.one_step.coverage},
-                {"free_run", {{"rmse", scores.free_run.rmse}, {"coverage", scores.free_run.coverage}}}};
-  };
-  const auto encode = [&](const StateValidation& state) {
-    Json object = {{"name", state.name}, {"rows", state.rows}};
-    object.update(encode_scores(state.model));
-    object["linear"] = state.linear ? encode_scores(*state.linear) : Json();
-    return object;
-  };
   return finish(result.run, {{"kernels", result.kernels},
                              {"logs", result.logs},
-                             {"states", list(result.states, encode)},
+                             {"states", list(result.states, encode_validation)},
+                             {"doubts", list(result.doubts, encode_doubt)},
                              {"parameters", list(result.parameters, encode_parameter)},
                              {"hidden", list(result.hidden, encode_path)}});
 }
@@ -241,12 +254,14 @@ std::string to_json(const Rollouts& result) {
 
 std::string to_json(const Selection& result) {
   const auto encode_entry = [](const HistoryEntry& entry) {
-    Json object = {{"n", entry.n}};
+    Json object = {{"n", entry.n}, {"biased", entry.is_biased}};
     object.update(encode_brief(entry.estimate));
     return object;
   };
   return finish(result.run, {{"status", report::status_name(result.status)},
                              {"reason", result.reason},
+                             {"next", report::next_name(result.next)},
+                             {"doubts", list(result.doubts, encode_doubt)},
                              {"target", result.target},
                              {"n", result.design.points.size()},
                              {"cost", result.cost},
@@ -258,6 +273,7 @@ std::string to_json(const Selection& result) {
                              {"safety", encode_safety(result.safety)},
                              {"without_point", list(result.without_point, encode_brief)},
                              {"history", list(result.history, encode_entry)},
+                             {"holdout", list(result.holdout, encode_validation)},
                              {"diagnosis", result.diagnosis ? encode_diagnosis(*result.diagnosis) : Json()},
                              {"model", list(result.model, encode_state)},
                              {"parameters", list(result.parameters, encode_parameter)}});
@@ -284,18 +300,23 @@ std::string to_json(const Campaign& result) {
                 {"probability", round.probability},
                 {"kernels", round.kernels}};
   };
-  return finish(result.run, {{"status", report::status_name(result.status)},
-                             {"reason", result.reason},
-                             {"measurements", result.measured.points.size()},
-                             {"cost", result.cost},
-                             {"unsafe_runs", result.unsafe_runs},
-                             {"rounds", result.rounds.size()},
-                             {"locations", encode_points(result.measured)},
-                             {"history", list(result.rounds, encode)},
-                             {"certificate", encode_estimate(result.certificate)},
-                             {"simulated", encode_estimate(result.simulated)},
-                             {"model", list(result.model, encode_state)},
-                             {"parameters", list(result.parameters, encode_parameter)}});
+  return finish(result.run,
+                {{"status", report::status_name(result.status)},
+                 {"reason", result.reason},
+                 {"next", report::next_name(result.next)},
+                 {"doubts", list(result.doubts, encode_doubt)},
+                 {"measurements", result.measured.points.size()},
+                 {"cost", result.cost},
+                 {"unsafe_runs", result.unsafe_runs},
+                 {"mends", result.mends},
+                 {"logs", list(result.logs, [](const std::filesystem::path& path) { return path.string(); })},
+                 {"rounds", result.rounds.size()},
+                 {"locations", encode_points(result.measured)},
+                 {"history", list(result.rounds, encode)},
+                 {"certificate", encode_estimate(result.certificate)},
+                 {"simulated", encode_estimate(result.simulated)},
+                 {"model", list(result.model, encode_state)},
+                 {"parameters", list(result.parameters, encode_parameter)}});
 }
 
 std::string to_json(const Benchmark& result) {

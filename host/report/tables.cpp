@@ -30,13 +30,14 @@ Rows location_rows(const Design& design, const std::vector<Estimate>& without_po
 }
 
 Rows task_rows(const Estimate& estimate) {
-  Rows rows = {{"task", "success", "constraint", "holds"}};
+  Rows rows = {{"task", "success", "constraint", "holds", "margin"}};
   for (const TaskOutcome& task : estimate.tasks) {
     for (const ConstraintOutcome& constraint : task.constraints) {
       const bool is_first = &constraint == task.constraints.data();
       rows.push_back({is_first ? task.name : "", is_first ? probability_text(task.probability, estimate.samples) : "",
                       constraint_label(constraint.text, constraint.window),
-                      probability_text(constraint.probability, estimate.samples)});
+                      probability_text(constraint.probability, estimate.samples),
+                      constraint.margin ? fmt::format("{:.3g}", *constraint.margin) : "-"});
     }
   }
   return rows;
@@ -44,22 +45,22 @@ Rows task_rows(const Estimate& estimate) {
 
 Rows safety_rows(const std::optional<Estimate>& safety) {
   Rows rows = task_rows(safety.value_or(Estimate{}));
-  rows[0] = {"run", "safe", "limit", "holds"};
+  rows[0] = {"run", "safe", "limit", "holds", "margin"};
   return rows;
 }
 
 Rows history_rows(const Selection& selection) {
-  Rows rows = {{words_for(selection.design).item + std::string("s"), "best success found", "samples"}};
-  for (const auto& [count, estimate] : selection.history) {
+  Rows rows = {{words_for(selection.design).item + std::string("s"), "best success found", "samples", "from"}};
+  for (const auto& [count, estimate, is_biased] : selection.history) {
     rows.push_back({std::to_string(count), probability_text(estimate.probability, estimate.samples),
-                    std::to_string(estimate.samples)});
+                    std::to_string(estimate.samples), is_biased ? "the search, so biased upwards" : "fresh samples"});
   }
   return rows;
 }
 
-Rows validation_rows(const Validation& validation) {
+Rows validation_rows(const std::vector<StateValidation>& states) {
   Rows rows = {{"state", "steps", "model", "one-step error", "in its band", "free-run error", "in its band"}};
-  for (const StateValidation& state : validation.states) {
+  for (const StateValidation& state : states) {
     for (const std::optional<Scores>& scores : {std::optional(state.model), state.linear}) {
       if (!scores) continue;
       const bool is_first = rows.back()[0] != state.name || rows.size() == 1;

@@ -15,7 +15,7 @@ Rows location_rows(const Design& design, const std::vector<Estimate>& without_po
 Rows task_rows(const Estimate& estimate);
 Rows safety_rows(const std::optional<Estimate>& safety);
 Rows history_rows(const Selection& selection);
-Rows validation_rows(const Validation& validation);
+Rows validation_rows(const std::vector<StateValidation>& states);
 inline constexpr const char* kValidationGuide =
     "Errors are root mean squares. About 95% of the logged values should lie in the band. A free run replays the "
     "logged "

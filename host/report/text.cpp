@@ -44,6 +44,12 @@ std::string table(const Rows& rows) {
 
 std::string line(const std::string& text) { return text.empty() ? "" : printable(text) + "\n"; }
 
+std::string doubt_lines(const std::vector<Doubt>& doubts, const char* prefix = "") {
+  std::string text;
+  for (const Doubt& doubt : doubts) text += line(prefix + report::doubt_text(doubt));
+  return text;
+}
+
 std::string backend_line(const RunInfo& run) {
   const BackendChoice& backend = run.backend;
   const std::string detail = backend.device.empty() ? backend.reason : backend.device;
@@ -86,7 +92,8 @@ std::string to_text(const Inspection& result) {
 
 std::string to_text(const Validation& result) {
   return line("The model on " + names(result.logs) + ".") + line(report::kValidationGuide) +
-         table(report::validation_rows(result)) + table(report::parameter_rows(result.parameters));
+         table(report::validation_rows(result.states)) + table(report::parameter_rows(result.parameters)) +
+         doubt_lines(result.doubts);
 }
 
 std::string to_text(const Fit& result) {
@@ -95,7 +102,13 @@ std::string to_text(const Fit& result) {
           ? "# The most likely values. Do not paste them into the problem file unless you know them to be right:\n"
             "# dsml takes what the file gives as certain, and allows for other kernels only in what it leaves out.\n"
           : "# The model, as the problem file gives it.\n";
-  std::string text = header;
+  std::string text = doubt_lines(result.doubts, "# ") + header;
+  for (const StateValidation& state : result.holdout) {
+    text += fmt::format(
+        "# on data.holdout, {} is off by {:.3g} one step ahead, and by {:.3g} in a free run, with {:.0f}% in its "
+        "band\n",
+        state.name, state.model.one_step.rmse, state.model.free_run.rmse, 100 * state.model.free_run.coverage);
+  }
   for (const auto& [name, estimate, lower, upper] : result.parameters) {
     text +=
         fmt::format("# parameter {} = {:.5g}, with a central 95% of {:.5g} to {:.5g}\n", name, estimate, lower, upper);
@@ -168,7 +181,8 @@ std::string to_text(const Rollouts& result) {
 }
 
 std::string to_text(const Selection& result) {
-  std::string text = line(report::headline(result)) + line(result.reason) +
+  std::string text = line(report::headline(result)) + line(result.reason) + doubt_lines(result.doubts) +
+                     line(report::next_text(result)) +
                      table(report::location_rows(result.design, result.without_point));
   if (report::is_worth_refitting(result)) text += "\n" + line(report::refit_advice(result));
   text += "\nSuccess under the model: " +
@@ -180,7 +194,8 @@ std::string to_text(const Selection& result) {
     text += "If the controller knew g: " + line(report::estimate_text(result.diagnosis->estimate, false));
   }
   return text + table(report::task_rows(result.certificate)) + table(report::safety_rows(result.safety)) +
-         table(report::history_rows(result)) + model_section(result) + backend_line(result.run);
+         table(report::history_rows(result)) + (result.holdout.empty() ? "" : "\nOn the logs of data.holdout:") +
+         table(report::validation_rows(result.holdout)) + model_section(result) + backend_line(result.run);
 }
 
 std::string to_text(const Comparison& result) {
@@ -215,9 +230,11 @@ std::string to_text(const Campaign& result) {
     rows.push_back({std::to_string(rows.size()), std::to_string(round.planned), std::to_string(round.measured),
                     fmt::format("{:.3f}", round.probability), fmt::format("{}", fmt::join(round.kernels, "; "))});
   }
+  std::string mends;
+  for (const std::string& mend : result.mends) mends += line("It took a mend: " + mend);
   return fmt::format("Campaign ended as {} after {} in {} round(s).\n", report::status_name(result.status),
                      report::size_text(result.measured, result.cost), result.rounds.size()) +
-         line(report::unsafe_runs_text(result)) + line(result.reason) +
+         mends + line(report::unsafe_runs_text(result)) + line(result.reason) + doubt_lines(result.doubts) +
          line(report::assumption(result.certificate.kernels)) + table(rows) +
          "\nSuccess on the true plant: " + line(report::estimate_text(result.simulated, false)) +
          table(report::task_rows(result.simulated)) + model_section(result) + backend_line(result.run);

@@ -3,6 +3,7 @@
 
 #include "host/report/html.hpp"
 #include "host/report/markup.hpp"
+#include "host/report/wording.hpp"
 
 namespace dsml::report {
 namespace {
@@ -54,8 +55,9 @@ std::string render_html(const Validation& validation) {
     title += (&log == validation.logs.data() ? "" : ", ") + std::filesystem::path(log).filename().string();
   }
   std::string html = R"(<section class="answer">)" + element("h1", title) + element("p", kValidationGuide) +
-                     html_table(validation_rows(validation)) + html_table(parameter_rows(validation.parameters)) +
-                     "</section>\n";
+                     html_table(validation_rows(validation.states)) +
+                     html_table(parameter_rows(validation.parameters)) + "</section>\n";
+  for (const Doubt& doubt : validation.doubts) html += element("p", doubt_text(doubt), "warning");
   for (const std::string& warning : validation.run.warnings) html += element("p", "Warning. " + warning, "warning");
   std::string drawn;
   for (const StateValidation& state : validation.states) drawn += free_run_figure(state);

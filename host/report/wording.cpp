@@ -77,8 +77,26 @@ std::string state_toml(const StateModel& state) {
 }  // namespace
 
 const char* status_name(Status status) {
-  constexpr std::array kNames = {"certified", "unreachable", "limit", "interrupted", "uncertified"};
+  constexpr std::array kNames = {"certified", "unreachable", "limit", "interrupted", "uncertified", "doubtful"};
   return kNames[static_cast<int>(status)];
+}
+
+const char* next_name(Next next) { return std::array{"measure", "change", "deploy"}[static_cast<int>(next)]; }
+
+std::string next_text(const Selection& selection) {
+  if (selection.status == Status::kInterrupted) return "Next: go on with --resume.";
+  if (selection.next == Next::kDeploy) return "Next: deploy. `dsml export` writes the controller.";
+  if (selection.next == Next::kMeasure)
+    return "Next: carry out the worksheet, add its results to data.files, and select again.";
+  return selection.doubts.empty() ? "Next: change the model, the controller or the limits."
+                                  : "Next: change the model. suggested.toml has the leading change made.";
+}
+
+std::string doubt_text(const Doubt& doubt) {
+  std::string text = "Doubt: " + doubt.change;
+  if (doubt.nats > 0) text += fmt::format(" The logs prefer that by {:.0f} nats.", doubt.nats);
+  if (doubt.probability) text += fmt::format(" On that plant, success is {:.3f}.", *doubt.probability);
+  return text;
 }
 
 const ItemWords& words_for(const Design& design) {
@@ -108,11 +126,19 @@ std::string size_text(const Design& design, double cost) {
 }
 
 std::string headline(const Selection& selection) {
-  constexpr std::array kLeads = {"Certified", "Unreachable; best design", "Not certified; best design",
-                                 "Interrupted; best design", "Not certified"};
+  constexpr std::array kLeads = {"Certified",
+                                 "Unreachable; best design",
+                                 "Not certified; best design",
+                                 "Interrupted; best design",
+                                 "Not certified",
+                                 "Doubtful"};
+  const bool is_a_step = selection.status == Status::kUnreachable && selection.next == Next::kMeasure;
+  const bool is_in_doubt = selection.status == Status::kUnreachable && !selection.doubts.empty();
+  const char* lead =
+      is_in_doubt ? "Not reached, under a model in doubt; best design" : kLeads[static_cast<int>(selection.status)];
   const std::size_t warnings = selection.run.warnings.size();
   const std::string doubt = warnings == 0 ? "" : fmt::format(", with {} warning{}", warnings, warnings == 1 ? "" : "s");
-  return fmt::format("{}: {}{}", kLeads[static_cast<int>(selection.status)],
+  return fmt::format("{}: {}{}", is_a_step ? "Not there yet; first step" : lead,
                      size_text(selection.design, selection.cost), doubt);
 }
 
@@ -170,16 +196,6 @@ std::string constraint_label(const std::string& text, Window window) {
   if (window.from && window.to) return fmt::format("{} (steps {} to {})", text, *window.from, *window.to);
   if (window.from) return fmt::format("{} (from step {})", text, *window.from);
   return window.to ? fmt::format("{} (up to step {})", text, *window.to) : text;
-}
-
-std::string toml_string(const std::string& text) {
-  std::string quoted = "\"";
-  for (const char letter : text) {
-    if (letter == '"' || letter == '\\') quoted += '\\';
-    const auto code = static_cast<unsigned char>(letter);
-    quoted += code < ' ' || code == 0x7F ? fmt::format("\\u{:04X}", code) : std::string(1, letter);
-  }
-  return quoted + '"';
 }
 
 std::string gp_toml(const Gp& gp) {

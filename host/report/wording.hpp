@@ -4,10 +4,14 @@
 #include <string>
 
 #include "dsml/results.hpp"
+#include "host/io/text.hpp"
 
 namespace dsml::report {
 
 const char* status_name(Status status);
+const char* next_name(Next next);
+std::string next_text(const Selection& selection);
+std::string doubt_text(const Doubt& doubt);
 
 /// What a design's items are called, and what is said of them.
 struct ItemWords {
@@ -51,7 +55,7 @@ std::string lowrank_caveat(const Estimate& estimate);
 /// With its window, if it has one.
 std::string constraint_label(const std::string& text, Window window);
 
-std::string toml_string(const std::string& text);
+using io::toml_string;
 
 /// As the value of a `gp` key of a problem file.
 std::string gp_toml(const Gp& gp);

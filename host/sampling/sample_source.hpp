@@ -12,8 +12,9 @@ struct ScoredDesign {
   Design design;
   Tally tally;
   bool low_rank = false;
-  double dependence = 1;     ///< as in numeric::Share
-  bool is_reported = false;  ///< they are ReportedSamples, whose error is bounded
+  double dependence = 1;          ///< as in numeric::Share
+  bool is_reported = false;       ///< they are ReportedSamples, whose error is bounded
+  std::vector<double> margins{};  ///< of each constraint, as in ConstraintOutcome; only of a reported figure
 
   [[nodiscard]] numeric::Share share() const { return {tally.successes(), tally.samples(), dependence}; }
   [[nodiscard]] double failure_rate() const { return 1 - tally.probability(); }

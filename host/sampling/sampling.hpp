@@ -28,11 +28,13 @@ struct Sampling {
   int width = 1;  ///< as Options::width
   int ranks = 1;
   Question question = Question::kSuccess;
+  std::array<double, 2> allowed = {0.05, 0.05};  ///< the failure rate of each Question
+  bool is_local = false;                         ///< the back end is the pilot itself
 
   [[nodiscard]] const Plan& plan() const { return pilot.plan(); }
 
   [[nodiscard]] Sampling of_safety() const {
-    return {backend, pilot, Sampler::kExact, plants, width, ranks, Question::kSafety};
+    return {backend, pilot, Sampler::kExact, plants, width, ranks, Question::kSafety, allowed, is_local};
   }
 
   /// A rough count of one sample's operations. The search budgets by this and never by the clock,

@@ -60,10 +60,8 @@ std::string Checkpoint::find_fingerprint() const {
 
 void Checkpoint::save(const SearchState& state) const {
   const auto encode = [menu = Menu(plant)](const ScoredDesign& scored) {
-    return json{{"design", menu.pack(scored.design)},
-                {"counts", scored.tally.counts()},
-                {"lowrank", scored.low_rank},
-                {"dependence", scored.dependence}};
+    return json{{"design", menu.pack(scored.design)}, {"counts", scored.tally.counts()}, {"lowrank", scored.low_rank},
+                {"dependence", scored.dependence},    {"reported", scored.is_reported},  {"margins", scored.margins}};
   };
   json stored = {{"kernels", kernels}, {"best", json::array()}, {"contenders", json::array()}};
   for_each_plain_member(state, [&](const char* key, const auto& member) { stored[key] = member; });
@@ -89,8 +87,12 @@ SearchState Checkpoint::load(const Plan& plan) const {
   };
   const auto decode = [&, menu = Menu(plant)](const json& stored, Question question = Question::kSuccess) {
     const Design design = menu.unpack(stored.at("design").get<std::vector<double>>());
-    ScoredDesign scored{design, Tally(plan, design).about(question), stored.at("lowrank").get<bool>(),
-                        stored.value("dependence", 1.0)};
+    ScoredDesign scored{design,
+                        Tally(plan, design).about(question),
+                        stored.at("lowrank").get<bool>(),
+                        stored.value("dependence", 1.0),
+                        stored.value("reported", false),
+                        stored.value("margins", std::vector<double>{})};
     stored.at("counts").get_to(scored.tally.counts());
     return scored;
   };

@@ -35,9 +35,10 @@ constexpr std::int64_t kFirstCeilingSamples = 256;
 
 /// A quick design has this many items more than will be measured, so that those make sense together with later ones.
 constexpr int kLookAhead = 2;
-constexpr double kAsGoodRisk = 0.1;
-/// A design without a certificate gets a last, unbiased estimate worth this many operations.
+constexpr double kAsGoodRisk = 0.25;
+/// Without a certificate, each size gets a last, unbiased estimate. One alone is worth this many operations.
 constexpr double kLastEstimateCost = 4e10;
+constexpr Bounds kLastEstimateSamples{200, 20'000};
 
 }  // namespace
 
@@ -402,17 +403,39 @@ void Search::give_up_contender() {
   if (state_.contenders.empty() && !state_.certified) record_failure(refuted.size());
 }
 
-const ScoredDesign* Search::chosen() const {
-  const ScoredDesign* leading = state_.leading();
-  const bool waits_for_refit = state_.obstacle == Ending::kUnreachable && source_.sampling().plants.varies();
-  if (state_.certified || (!waits_for_refit && state_.obstacle != Ending::kConfined)) return leading;
-  // It is only a first step: one run, or the fewest points that may be as good.
-  for (const auto& [count, scored] : state_.best) {
-    if (count > 0 &&
-        (space_.traits().is_risky || numeric::upper_bound(scored.share(), kAsGoodRisk) >= leading->tally.probability()))
-      return &scored;
+std::map<int, Assessment> Search::assess_each_size() {
+  const double cost = source_.sampling().reported_cost(state_.best.rbegin()->second.design.sizes());
+  const auto samples = static_cast<std::int64_t>(
+      std::clamp(kLastEstimateCost / cost / std::sqrt(static_cast<double>(state_.best.size())),
+                 kLastEstimateSamples.low, kLastEstimateSamples.high));
+  std::map<int, Assessment> found;
+  for (auto& [count, scored] : state_.best) {
+    if (!state_.contenders.empty() && scored.design != state_.contenders.back().design) continue;
+    const Design safe = make_safe(scored.design);
+    if (safe.size() == count) found.emplace(count, assess(source_.sampling(), safe, samples, options_.progress));
   }
-  return leading;
+  if (found.empty()) found.emplace(0, assess(source_.sampling(), {}, samples, options_.progress));
+  return found;
+}
+
+int Search::choose_size(const std::map<int, Assessment>& sizes) const {
+  const ScoredDesign* best = nullptr;
+  for (const auto& [count, found] : sizes) {
+    if (best == nullptr || found.success.scored.is_better_than(*best)) best = &found.success.scored;
+  }
+  if (!state_.contenders.empty() || state_.obstacle == Ending::kExhausted) return best->design.size();
+  const auto is_as_good = [&](const ScoredDesign& scored) {
+    return numeric::upper_bound(scored.share(), kAsGoodRisk) >= best->tally.probability();
+  };
+  const auto gains = [&](const ScoredDesign& scored) {
+    const ScoredDesign* none = sizes.contains(0) ? &sizes.at(0).success.scored : nullptr;
+    return none == nullptr || !is_as_good(*none) || scored.tally.loss() < kGainingLoss * none->tally.loss();
+  };
+  // It is only a first step, so the fewest items that may be as good will do.
+  for (const auto& [count, found] : sizes) {
+    if (count > 0 && is_as_good(found.success.scored) && gains(found.success.scored)) return count;
+  }
+  return sizes.contains(0) ? 0 : best->design.size();
 }
 
 void Search::put_next_first() {
@@ -435,13 +458,13 @@ void Search::put_next_first() {
 }
 
 void Search::weigh_items() {
-  const Design design = state_.certified ? chosen()->design : make_safe(chosen()->design);
-  const double affordable = kLastEstimateCost / source_.sampling().reported_cost(design.sizes());
-  outcome_.assessment =
-      state_.certified ? *state_.certified
-                       : assess(source_.sampling(), design,
-                                static_cast<std::int64_t>(std::clamp(affordable, 200.0, 20'000.0)), options_.progress);
-  outcome_.design = design;
+  outcome_.assessment = state_.certified;
+  if (!state_.certified) {
+    const std::map<int, Assessment> sizes = assess_each_size();
+    outcome_.assessment = sizes.at(choose_size(sizes));
+    for (const auto& [count, found] : sizes) outcome_.history.emplace(count, found.success.scored);
+  }
+  const Design design = outcome_.design = outcome_.assessment->success.scored.design;
   if (design.empty()) return;
   report(std::string("weighing each ") + space_.traits().item, design.size());
   start_stage(design);
@@ -455,13 +478,13 @@ void Search::weigh_items() {
 
 Outcome Search::outcome() const {
   Outcome found = outcome_;
-  found.history = state_.best;
+  if (found.history.empty() || !state_.contenders.empty()) found.history.insert(state_.best.begin(), state_.best.end());
   found.ending = state_.contenders.empty() ? state_.obstacle : Ending::kUnproven;
   if (state_.certified) found.ending = Ending::kCertified;
-  const ScoredDesign* scored = chosen();
+  const ScoredDesign* scored = state_.leading();
   if (scored == nullptr) return found;
   // A cheaper design of the same size may have been tried since.
-  found.history.at(scored->design.size()) = *scored;
+  if (outcome_.history.empty()) found.history.at(scored->design.size()) = *scored;
   if (!found.assessment) {
     found.design = scored->design;
     found.assessment = state_.certified.value_or(Assessment{{false, *scored}});

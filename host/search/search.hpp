@@ -70,7 +70,9 @@ class Search {
   [[nodiscard]] Limit limit_of(double budget, const Design& design) const;
 
   // Once the stages are over.
-  [[nodiscard]] const ScoredDesign* chosen() const;
+  /// The best safe design of each size, on the same samples, which the search has not seen.
+  std::map<int, Assessment> assess_each_size();
+  [[nodiscard]] int choose_size(const std::map<int, Assessment>& sizes) const;
   void put_next_first();
   void weigh_items();
 

@@ -4,8 +4,8 @@
 #include "host/design/pricing.hpp"
 #include "host/inference/fitting/free_parameters.hpp"
 #include "host/report/wording.hpp"
-#include "host/studies/rig.hpp"
 #include "host/studies/studies.hpp"
+#include "host/studies/true_plant.hpp"
 #include "host/studies/worksheet.hpp"
 
 namespace dsml::engine {
@@ -16,7 +16,7 @@ namespace {
 constexpr int kHopelessRounds = 5;
 
 bool is_hopeless(const Selection& selection, int rounds_in_a_row) {
-  if (selection.status != Status::kUnreachable) return false;
+  if (selection.status != Status::kUnreachable) return selection.status == Status::kDoubtful;
   // Each run widens where the next is safe, unless even knowing g would not do.
   if (selection.risk && (!selection.diagnosis || selection.diagnosis->estimate.upper >= selection.target)) return false;
   return selection.certificate.kernels != "plausible" || rounds_in_a_row >= kHopelessRounds ||
@@ -36,7 +36,7 @@ CampaignRound summarise(const Selection& selection, int measured) {
 Campaign play_campaign(const Plant& plant, const Options& options, ProcessGroup& group) {
   const Menu menu(plant);
   Dataset dataset = load_dataset(plant);
-  Rig rig(plant, options.seed);
+  TruePlant rig(plant, options.seed);
   Campaign result;
   Design measured;
   Options round_options = options;
@@ -64,6 +64,8 @@ Campaign play_campaign(const Plant& plant, const Options& options, ProcessGroup&
       result.certificate = selection.certificate;
       result.model = selection.model;
       result.parameters = selection.parameters;
+      result.doubts = selection.doubts;
+      result.next = is_cut_short ? Next::kChange : selection.next;
       last_model = selection.prepared;
       break;
     }

@@ -4,11 +4,13 @@
 #include "host/certify/reported_samples.hpp"
 #include "host/design/pricing.hpp"
 #include "host/plant/validate.hpp"
+#include "host/studies/doubts.hpp"
 #include "host/studies/studies.hpp"
 
 namespace dsml::engine {
 
 constexpr double kMaxReplayedValues = 2e7;
+constexpr int kFewestToDoubt = 100;
 
 Evaluation evaluate_design(const Plant& plant, const DesignTable& table, Dynamics dynamics, const Options& options,
                            ProcessGroup& group) {
@@ -31,6 +33,13 @@ Evaluation evaluate_design(const Plant& plant, const DesignTable& table, Dynamic
   result.run.notes.insert(result.run.notes.end(), table.notes.begin(), table.notes.end());
   if (plant.problem().design) result.target = 1 - plant.goal().delta;
   session.comment_on(design, success, result.run);
+  group.together([&] {
+    const std::optional<Doubt> doubt =
+        options.samples < kFewestToDoubt
+            ? std::nullopt
+            : doubt_integration(session, design, {success.probability, safety ? safety->probability : 1}, dynamics);
+    if (doubt) result.run.warnings.push_back("the integration is too coarse for these figures. Try: " + doubt->change);
+  });
   return result;
 }
 

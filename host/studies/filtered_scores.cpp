@@ -1,42 +1,10 @@
 #include "host/studies/filtered_scores.hpp"
 
-#include "host/gp/pivots.hpp"
 #include "host/inference/filtering/findings.hpp"
 #include "host/studies/scorer.hpp"
 
 namespace dsml::engine {
 namespace {
-
-constexpr int kMostNewSites = 60;
-constexpr int kMostNewSiteProbes = 2000;
-constexpr double kOpenInJitters = 10;
-
-/// The same belief with sites along `paths` too, so that what it leaves open there counts as one function and not as
-/// noise.
-FilterSetup with_sites_along(FilterSetup belief, int parameters, const std::vector<Matrix>& paths) {
-  JointBelief wider;
-  std::vector<int> origins = numeric::indices(parameters);  // of each coordinate; -1 for a new one
-  for (int next = parameters; const auto& sites : belief.joint->sites) {
-    const Matrix& path = paths[wider.sites.size()];
-    PivotSet pivots(*sites, sites->least_variance, kMostNewSites);
-    pivots.cover(path.select_rows(numeric::Random(0, 0).choose(kMostNewSiteProbes, path.rows())),
-                 kOpenInJitters * sites->least_variance);
-    wider.sites.push_back(at_sites(sites->kernel, sites->data.points.stacked_on(pivots.points()),
-                                   std::sqrt(sites->noise_variance), sites->least_variance));
-    for (int site = 0; site < wider.sites.back()->data.rows(); ++site)
-      origins.push_back(site < sites->data.rows() ? next++ : -1);
-  }
-  const auto size = static_cast<int>(origins.size());
-  Matrix covariance(size, size);
-  for (int column = 0; column < size; ++column) {
-    wider.normal.push_back(origins[column] < 0 ? 0 : belief.joint->normal[origins[column]]);
-    covariance(column, column) = 1;
-    for (int row = column; origins[column] >= 0 && row < size; ++row) {
-      if (origins[row] >= 0) covariance(row, column) = belief.covariance(origins[row], origins[column]);
-    }
-  }
-  return {std::move(belief.settings), std::make_shared<JointBelief>(std::move(wider)), {}, std::move(covariance)};
-}
 
 /// Scores each reading from instant `first` on, and takes in those before `end`.
 std::vector<Scorer> score_pass(const Plant& plant, const FilterSetup& known, const std::vector<Episode>& episodes,
@@ -65,7 +33,7 @@ std::vector<Scorer> score_pass(const Plant& plant, const FilterSetup& known, con
   };
   const auto on_reading = [&](LogFilter::Place place, int sensor, const Innovation& found) {
     score(place, sensor, found.predicted,
-          kNormalReach * std::sqrt(found.variance + variance_through(belief.covariance, found.slopes)));
+          numeric::kCentralReach * std::sqrt(found.variance + variance_through(belief.covariance, found.slopes)));
     return is_taken(place, sensor, found);
   };
   for (const Episode& episode : episodes) {

@@ -2,7 +2,9 @@
 #include "host/studies/studies.hpp"
 
 #include "host/search/design_space.hpp"
+#include "host/studies/doubts.hpp"
 #include "host/studies/plant_checks.hpp"
+#include "host/studies/scored_logs.hpp"
 
 namespace dsml::engine {
 namespace {
@@ -22,6 +24,7 @@ Inspection inspect(const Plant& plant, const Options& options) {
   std::vector<double> scales(plant.coordinates().size(), 1.0);
   if (!problem.tasks.empty()) scales = outline_plan(plant).coordinate_scales;
   const Dataset dataset = load_dataset(plant);
+  [[maybe_unused]] const ScoredLogs only_read(plant, problem.holdout);
   result.rows = dataset.rows;
   result.to_fit = states_to_fit(plant, dataset);
   result.run.notes = dataset.notes;
@@ -50,8 +53,12 @@ Inspection inspect(const Plant& plant, const Options& options) {
 
 Fit describe_fit(const Plant& plant, const Options& options) {
   if (options.progress) options.progress({"reading the data"});
+  const ScoredLogs holdout(plant, plant.problem().holdout);
   const SharedPosterior posterior = infer(plant, options, Scrutiny::kMostLikely);
-  return {host_run(options, posterior.get()), posterior->most_likely, posterior->parameters, posterior->hidden};
+  Fit result{host_run(options, posterior.get()), posterior->most_likely, posterior->parameters, posterior->hidden};
+  result.doubts = doubt_model(plant, *posterior, options, result.run.notes);
+  result.holdout = holdout.score(*posterior, options, result.run).states;
+  return result;
 }
 
 Prediction predict_at(const Plant& plant, const DesignTable& at, const Options& options) {

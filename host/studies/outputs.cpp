@@ -1,4 +1,5 @@
 // The files that `select` writes.
+#include "host/doubt/suggestion.hpp"
 #include "host/io/text.hpp"
 #include "host/report/csv.hpp"
 #include "host/report/html.hpp"
@@ -7,6 +8,14 @@
 #include "host/studies/worksheet.hpp"
 
 namespace dsml::engine {
+
+std::vector<std::filesystem::path> write_mend(const Problem& problem, const std::vector<Doubt>& doubts,
+                                              const std::filesystem::path& directory) {
+  if (doubts.empty() || !doubts[0].mended || problem.text.empty()) return {};
+  io::make_folder(directory);
+  return io::write_keeping(directory / "suggested.toml",
+                           suggested_text(*doubts[0].mended, doubts[0].change, directory));
+}
 
 std::vector<std::filesystem::path> write_files(const Plant& plant, const Selection& selection,
                                                const std::filesystem::path& directory, const Options& options) {
@@ -24,6 +33,7 @@ std::vector<std::filesystem::path> write_files(const Plant& plant, const Selecti
   paths.insert(paths.end(), sheets.begin() + 1, sheets.end());
   io::write_atomically(paths[0], report::locations_csv(selection.design));
   io::write_atomically(paths[2], to_json(selection));
+  std::ranges::copy(write_mend(plant.problem(), selection.doubts, directory), std::back_inserter(paths));
   const report::Figures figures =
       simulator ? gather_figures(plant, *posterior, *simulator, Menu(plant).read(selection.design)) : report::Figures{};
   io::write_atomically(paths[3], report::render_html(plant.problem(), selection, figures));

@@ -99,8 +99,15 @@ void check_integration(const Plant& plant, const Posterior& model, std::vector<s
   const int substeps = plant.problem().substeps;
   const Refinement given(plant.problem(), model, substeps);
   for (std::size_t task = 0; task < given.tasks.size(); ++task) {
-    if (const auto state = find_blow_up(plant, given.tasks[task]))
-      reject_blow_up(plant, model, task, given.tasks[task].last_step(), *state);
+    const std::optional<int> state = find_blow_up(plant, given.tasks[task]);
+    if (!state) continue;
+    const int step = given.tasks[task].last_step();
+    std::vector<double> arguments = given.tasks[task].row(step);
+    arguments.resize(plant.variables().size());
+    arguments.push_back(step);
+    plant.require_domains(arguments, plant.equation_source(*state).where,
+                          fmt::format("in step {} of task {}", step, expr::quote(plant.problem().tasks[task].name)));
+    reject_blow_up(plant, model, task, step, *state);
   }
   // At the limit, the coarser integration's error bounds the given one's.
   const Refinement other(plant.problem(), model, 2 * substeps <= kMaxSubsteps ? 2 * substeps : substeps / 2);

@@ -8,7 +8,6 @@
 
 namespace dsml::engine {
 
-inline constexpr double kNormalReach = 1.959963984540054;
 /// Of a value. A band without width still holds what only rounding has moved.
 inline constexpr double kRoundingReach = 1e-9;
 
@@ -29,7 +28,7 @@ class Scorer {
 
   void add(double logged, const Forecast& forecast, int state) {
     const double mean = forecast.mean[state];
-    const double reach = kNormalReach * std::sqrt(forecast.variance[state]);
+    const double reach = numeric::kCentralReach * std::sqrt(forecast.variance[state]);
     if (!std::isnan(mean)) add(logged, mean, {mean - reach, mean + reach});
   }
 

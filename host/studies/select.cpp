@@ -4,6 +4,8 @@
 #include <chrono>
 
 #include "host/search/checkpoint.hpp"
+#include "host/studies/doubts.hpp"
+#include "host/studies/scored_logs.hpp"
 #include "host/studies/selection.hpp"
 #include "host/studies/studies.hpp"
 
@@ -20,8 +22,11 @@ Selection select_design(const Plant& plant, const Dataset& dataset, const Option
            std::chrono::steady_clock::now() - start > std::chrono::duration<double>(share * *given.time_limit);
   };
   bool may_stop = true;
+  bool heeds_clock = true;
   Options options = given;
-  options.cancelled = [&] { return may_stop && ((given.cancelled && given.cancelled()) || has_used(1)); };
+  options.cancelled = [&] {
+    return may_stop && ((given.cancelled && given.cancelled()) || (heeds_clock && has_used(1)));
+  };
 
   // Mistakes in the tasks, the design's space and the checkpoint show before a long fit.
   const DesignGoal& goal = plant.goal();
@@ -43,6 +48,7 @@ Selection select_design(const Plant& plant, const Dataset& dataset, const Option
                    .design = Menu(plant).tabulate({}),
                    .certificate = {.confidence = goal.confidence},
                    .risk = Menu(plant).risk()};
+  const ScoredLogs holdout(plant, plant.problem().holdout);
   std::optional<Session> session;
   std::optional<Search> search;
   bool is_interrupted = false;
@@ -64,11 +70,27 @@ Selection select_design(const Plant& plant, const Dataset& dataset, const Option
     if (!is_saved) save({});
   }
 
+  // No time limit lets a certificate out untested.
+  Outcome outcome = search ? search->outcome() : Outcome{};
+  heeds_clock = false;
+  try {
+    group.together([&] {
+      if (!session || is_interrupted || (!outcome.is_complete && outcome.ending != Ending::kCertified)) return;
+      const bool goes_on =
+          aim == Aim::kNextMeasurements && !outcome.design.empty() && outcome.ending != Ending::kUnreachable;
+      if (!goes_on) result.doubts = doubt_design(*session, outcome, options, result.run.notes);
+      result.holdout = holdout.score(*result.prepared, options, result.run).states;
+    });
+  } catch (const Cancelled&) {
+    is_interrupted = true;
+    outcome.is_complete = false;
+  }
+
   // What is left is quick, and belongs to the result even of a search that was stopped.
   may_stop = false;
-  const Outcome outcome = search ? search->outcome() : Outcome{};
   if (session) describe(outcome, *session, *space, result);
   explain(outcome, is_interrupted, plant, *space, result);
+  weigh_doubts(result);
   return result;
 }
 

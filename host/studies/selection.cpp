@@ -23,11 +23,14 @@ void put_runs_in_order(const Menu& menu, Selection& result) {
   for (std::size_t place = 0; place < runs.size(); ++place) result.safety->tasks[place].name = runs[place].name;
 }
 
-/// Empty if nothing failed when the controller knew g, or if that `must_miss` the target and may not.
-std::string blame(const Selection& result, bool must_miss = true) {
-  if (!result.diagnosis || result.diagnosis->task.empty()) return "";
+bool fails_with_known_g(const Selection& result) {
+  return result.diagnosis && !result.diagnosis->task.empty() && result.diagnosis->estimate.upper < result.target;
+}
+
+/// Empty unless a controller that knew g would miss the target too.
+std::string blame(const Selection& result) {
+  if (!result.diagnosis || !fails_with_known_g(result)) return "";
   const Diagnosis& found = *result.diagnosis;
-  if (must_miss && found.estimate.upper >= result.target) return "";
   return fmt::format(
       " Even a controller that knew g succeeded in only {} of {} samples. What failed most was {} of task {}, at "
       "steps {} to {}.",
@@ -35,18 +38,40 @@ std::string blame(const Selection& result, bool must_miss = true) {
       found.first_step, found.last_step);
 }
 
-std::string why_confined(const Selection& result) {
-  if (result.design.points.empty()) {
+/// A refit can rule out the kernels that fail, unless most do. And each run widens where the next is safe.
+bool is_worth_measuring(const Selection& result, bool is_confined) {
+  if (result.design.points.empty()) return false;
+  if (!result.diagnosis || !fails_with_known_g(result)) return is_confined || result.prepared->plants.varies();
+  return result.prepared->plants.varies() && result.diagnosis->estimate.upper >= 0.5;
+}
+
+std::string why_short(const Outcome& outcome, const char* item, const Selection& result) {
+  const bool is_confined = outcome.ending == Ending::kConfined;
+  const char* remedies = "a wider constraint, a better controller or less noise";
+  if (is_confined && outcome.history.size() == 1) {
     return fmt::format(
         "No run was found that keeps its `require` with probability above {:.10g}. Try gentler parameters, a shorter "
         "horizon, wider limits or a larger design.risk.",
         1 - result.risk.value_or(0));
   }
-  return fmt::format(
-      "No safe design reaches the target of {:.10g} yet: more runs within their limits have stopped helping.{} This "
-      "is the most useful safe run. Try making it, adding its log to data.files and selecting again, which lets "
-      "later runs go further; or widen the parameters.",
-      result.target, blame(result));
+  if (result.next == Next::kMeasure) {
+    return fmt::format(
+        "No {}design reaches the target of {:.10g} yet: more {}s have stopped helping.{} Carry out the worksheet, add "
+        "{} "
+        "to data.files and select again, which {}.",
+        is_confined ? "safe " : "", result.target, item, blame(result), is_confined ? "the logs" : "the results",
+        is_confined ? "lets later runs go further" : "can rule out the kernels that fail");
+  }
+  if (fails_with_known_g(result)) {
+    return fmt::format(
+        "The target of {:.10g} looks out of reach, and more {}s have stopped helping.{} This is evidence, "
+        "not proof. Try {}.",
+        result.target, item, blame(result), remedies);
+  }
+  return fmt::format("No design was found that reaches the target of {:.10g}, and {}. Try {}{}.", result.target,
+                     result.design.points.empty() ? fmt::format("no {} that was tried gains anything", item)
+                                                  : fmt::format("more {}s have stopped helping", item),
+                     result.risk ? "other experiments, " : "wider bounds, ", remedies);
 }
 
 std::string why_exhausted(const Plant& plant, const DesignSpace& space, const Selection& result) {
@@ -68,7 +93,8 @@ std::string why_exhausted(const Plant& plant, const DesignSpace& space, const Se
 }  // namespace
 
 void describe(const Outcome& outcome, Session& session, const DesignSpace& space, Selection& result) {
-  for (const auto& [count, scored] : outcome.history) result.history.push_back({count, session.estimate(scored)});
+  for (const auto& [count, scored] : outcome.history)
+    result.history.push_back({count, session.estimate(scored), !scored.is_reported});
   for (const ScoredDesign& scored : outcome.without_item) result.without_point.push_back(session.estimate(scored));
   if (const std::optional<Ceiling>& ceiling = outcome.ceiling) {
     const Task& task = session.plant().problem().tasks[ceiling->task];
@@ -106,6 +132,7 @@ void explain(const Outcome& outcome, bool is_interrupted, const Plant& plant, co
     result.reason = std::move(reason);
   };
   const bool is_certified = outcome.ending == Ending::kCertified;
+  result.next = result.design.points.empty() ? (is_certified ? Next::kDeploy : Next::kChange) : Next::kMeasure;
   if (is_interrupted && !outcome.is_complete) {
     conclude(Status::kInterrupted, fmt::format("The search was interrupted. This is its best design so far, which is "
                                                "{}certified; --resume goes on from the checkpoint.",
@@ -129,17 +156,28 @@ void explain(const Outcome& outcome, bool is_interrupted, const Plant& plant, co
     conclude(Status::kUncertified, fmt::format("The paper's rule was met on the {} samples that the search optimised "
                                                "on. The design is not certified, and may be below the target.",
                                                kPaperSamples));
-  } else if (outcome.ending == Ending::kConfined) {
-    conclude(Status::kUnreachable, why_confined(result));
-  } else if (outcome.ending == Ending::kUnreachable) {
-    const char* refit = "Try measuring this design and selecting again, which can rule out the kernels that fail. ";
-    conclude(Status::kUnreachable,
-             fmt::format("The target of {:.10g} looks out of reach, and more {}s have stopped helping.{} This is "
-                         "evidence, not proof. {}Try a wider constraint, a better controller or less noise.",
-                         result.target, space.traits().item, blame(result, false),
-                         result.prepared->plants.varies() ? refit : ""));
-  } else {
+  } else if (outcome.ending == Ending::kExhausted) {
+    if (!is_worth_measuring(result, false)) result.next = Next::kChange;
     conclude(Status::kLimit, why_exhausted(plant, space, result));
+  } else {
+    if (!is_worth_measuring(result, outcome.ending == Ending::kConfined)) result.next = Next::kChange;
+    conclude(Status::kUnreachable, why_short(outcome, space.traits().item, result));
+  }
+}
+
+void weigh_doubts(Selection& result) {
+  if (result.doubts.empty() || result.status == Status::kInterrupted) return;
+  const auto decisive = std::ranges::find_if(result.doubts, &Doubt::is_decisive);
+  const std::string mend = result.doubts[0].change;
+  if (result.status == Status::kCertified && decisive != result.doubts.end()) {
+    result.status = Status::kDoubtful;
+    result.reason =
+        fmt::format("The design passes under the model as written, but not {}. {} Then select again.",
+                    decisive->nats > 0 ? "under one that the logs clearly prefer" : "with finer integration", mend);
+    result.next = Next::kChange;
+  } else if (result.status == Status::kUnreachable || result.next == Next::kChange) {
+    result.reason += " But the model is in doubt, and may be the cause, so mend that first. " + mend;
+    result.next = Next::kChange;
   }
 }
 

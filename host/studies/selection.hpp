@@ -11,5 +11,7 @@ void describe(const Outcome& outcome, Session& session, const DesignSpace& space
 /// Then sets the status and the reason.
 void explain(const Outcome& outcome, bool is_interrupted, const Plant& plant, const DesignSpace& space,
              Selection& result);
+/// Then lets its doubts overrule those.
+void weigh_doubts(Selection& result);
 
 }  // namespace dsml::engine

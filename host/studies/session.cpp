@@ -59,8 +59,17 @@ std::optional<backend::Workload> Session::workload(Use use) {
 }
 
 Sampling Session::sampling() {
-  if (!plan_.sizes.draws_unknown) return {shared_, simulator_, Sampler::kExact, {}, 1, group_.size()};
-  return {shared_, simulator_, options_.sampler, posterior_->plants, std::max(1, width_), group_.size()};
+  const double delta = plant_.problem().design.value_or(DesignGoal{.delta = kUsualDelta}).delta;
+  const bool draws = plan_.sizes.draws_unknown;
+  return {shared_,
+          simulator_,
+          draws ? options_.sampler : Sampler::kExact,
+          draws ? posterior_->plants : Ensemble{},
+          draws ? std::max(1, width_) : 1,
+          group_.size(),
+          Question::kSuccess,
+          {delta, plant_.problem().design ? Menu(plant_).risk().value_or(delta) : delta},
+          !device_ && group_.size() == 1};
 }
 
 Estimate Session::estimate(const ScoredDesign& scored, Question question, std::optional<double> risk) const {
@@ -80,8 +89,11 @@ Estimate Session::estimate(const ScoredDesign& scored, Question question, std::o
   for (const Task& task : question == Question::kSuccess ? problem.tasks : Menu(plant_).tasks_of(scored.design)) {
     TaskOutcome outcome{task.name, tally.task_probability(static_cast<int>(result.tasks.size()))};
     for (int place = 0; place < std::ssize(task.require); ++place) {
-      outcome.constraints.push_back(
-          {task.require[place], tally.constraint_probability(constraint++), window_of(task, place)});
+      ConstraintOutcome& own = outcome.constraints.emplace_back(
+          ConstraintOutcome{task.require[place], tally.constraint_probability(constraint), window_of(task, place)});
+      if (constraint < std::ssize(scored.margins) && kernels::is_tame(scored.margins[constraint]))
+        own.margin = scored.margins[constraint];
+      ++constraint;
     }
     result.tasks.push_back(std::move(outcome));
   }

@@ -30,6 +30,7 @@ class Session {
           Use use = Use::kEvaluation, Dynamics dynamics = Dynamics::kModel, bool measures = false);
 
   [[nodiscard]] const Plant& plant() const { return plant_; }
+  [[nodiscard]] const Posterior& posterior() const { return *posterior_; }
   [[nodiscard]] const Plan& plan() const { return plan_; }
   [[nodiscard]] const RunInfo& run() const { return run_; }
   [[nodiscard]] Simulator& simulator() { return simulator_; }

@@ -27,6 +27,8 @@ Benchmark time_back_ends(const Plant& plant, const DesignTable& table, const Opt
 /// Without a problem, on synthetic ones. It takes any source of devices, so that it can itself be tested.
 SelfTest run_selftest(const std::optional<Problem>& problem, const Options& options, const backend::DeviceOpener& open);
 
+std::vector<std::filesystem::path> write_mend(const Problem& problem, const std::vector<Doubt>& doubts,
+                                              const std::filesystem::path& directory);
 std::vector<std::filesystem::path> write_files(const Plant& plant, const Selection& selection,
                                                const std::filesystem::path& directory, const Options& options);
 

@@ -2,8 +2,10 @@
 #include <fmt/format.h>
 
 #include "host/inference/fitting/predictors.hpp"
+#include "host/studies/doubts.hpp"
 #include "host/studies/filtered_scores.hpp"
 #include "host/studies/replay_bands.hpp"
+#include "host/studies/scored_logs.hpp"
 #include "host/studies/scorer.hpp"
 #include "host/studies/studies.hpp"
 
@@ -174,50 +176,84 @@ class Validator {
   std::vector<Scoring> states_;
 };
 
+void tell_of_free_runs(const std::vector<StateValidation>& states, std::vector<std::string>& warnings) {
+  // A free run's errors go together, so even a right model's often has less than 95% in its band.
+  constexpr double kLeastCoverage = 0.6;
+  for (const StateValidation& state : states) {
+    const Score score = state.model.free_run;
+    if (!std::isinf(score.rmse) && !(score.coverage < kLeastCoverage)) continue;
+    warnings.push_back(fmt::format(
+        "{}: its free run {}, so the model is wrong over many steps, or too sure. Try: mending any doubt that is "
+        "listed; "
+        "a hidden state or a [[parameter]]; or more logs like these.",
+        state.name,
+        std::isinf(score.rmse) ? "diverges"
+                               : fmt::format("leaves its band, with only {:.0f}% inside", 100 * score.coverage)));
+  }
+}
+
 }  // namespace
 
-Validation score_logs(const Plant& plant, const std::vector<DataSource>& logs, const Options& options) {
+ScoredLogs::ScoredLogs(const Plant& plant, const std::vector<DataSource>& logs) : plant_(plant) {
+  if (logs.empty()) return;
   const Problem& problem = plant.problem();
-  if (logs.empty())
-    throw InputError("--on", "there is no log to score the model on", "name one that it was not fitted to");
   Problem other = problem;
   other.data.clear();
   for (const DataSource& log : logs) other.data.push_back(with_settings(problem, log));
-  LoggedData data = plant.steps_stand_alone() ? read_transitions(Plant(other), Wanted::kEveryState) : LoggedData{};
-  const std::vector<Episode> episodes =
-      plant.steps_stand_alone() ? std::vector<Episode>{} : read_episodes(Plant(other), data);
-  if (data.transitions.rows() == 0 && episodes.empty()) {
+  if (plant.steps_stand_alone()) {
+    data_ = read_transitions(Plant(other), Wanted::kEveryState);
+  } else {
+    episodes_ = read_episodes(Plant(other), data_);
+  }
+  if (data_.transitions.rows() == 0 && episodes_.empty()) {
     throw InputError(logs[0].path.empty() ? "--on" : logs[0].path.string(),
                      "no transition has a state and all that its equation needs",
                      "give a log with those columns; data.columns maps names to other headers");
   }
-
-  const SharedPosterior model = infer(plant, options, Scrutiny::kControllers);
-  Validation result{host_run(options, model.get()), data.sources, {}, name_of(model->kernels), model->parameters};
-  result.run.backend.reason = "the free runs are traced on the CPU";
-
-  std::ranges::move(data.warnings, std::back_inserter(result.run.warnings));
-  std::ranges::move(data.notes, std::back_inserter(result.run.notes));
   const auto has_time = [](const DataSource& source) { return source.time.has_value(); };
   if (std::ranges::any_of(problem.data, has_time) && !std::ranges::all_of(other.data, has_time)) {
-    result.run.notes.emplace_back("a log without the problem's time column is read as one step to a row");
+    data_.notes.emplace_back("a log without the problem's time column is read as one step to a row");
   }
   for (const DataSource& log : logs) {
     if (std::ranges::none_of(problem.data, [&](const DataSource& source) { return is_same_file(source, log); }))
       continue;
-    result.run.warnings.push_back(
+    data_.warnings.push_back(
         fmt::format("{}: the model was fitted to this log, so its scores flatter it. Try: taking it out of data.files.",
                     log.path.string()));
   }
+}
+
+Validation ScoredLogs::score(const Posterior& model, const Options& options, RunInfo& run) const {
+  Validation result{{}, data_.sources};
+  if (data_.sources.empty()) return result;
+  std::ranges::copy(data_.warnings, std::back_inserter(run.warnings));
+  std::ranges::copy(data_.notes, std::back_inserter(run.notes));
   if (options.progress) options.progress({"replaying the logs"});
-  if (!episodes.empty()) {
-    score_by_filter(plant, *model->filter, episodes, options.warm, result);
-    return result;
+  if (episodes_.empty()) {
+    Validator validator(plant_, model, data_.transitions);
+    validator.score_steps();
+    validator.score_free_runs(find_stretches(plant_, data_.transitions, options.warm, run.notes), options);
+    result.states = validator.results();
+  } else {
+    score_by_filter(plant_, *model.filter, episodes_, options.warm, result);
   }
-  Validator validator(plant, *model, data.transitions);
-  validator.score_steps();
-  validator.score_free_runs(find_stretches(plant, data.transitions, options.warm, result.run.notes), options);
-  result.states = validator.results();
+  tell_of_free_runs(result.states, run.warnings);
+  return result;
+}
+
+Validation score_logs(const Plant& plant, const std::vector<DataSource>& logs, const Options& options) {
+  if (logs.empty() && plant.problem().holdout.empty())
+    throw InputError("--on", "there is no log to score the model on",
+                     "name one that it was not fitted to, here or in data.holdout");
+  const ScoredLogs scored(plant, logs.empty() ? plant.problem().holdout : logs);
+  const SharedPosterior model = infer(plant, options, Scrutiny::kControllers);
+  RunInfo run = host_run(options, model.get());
+  run.backend.reason = "the free runs are traced on the CPU";
+  Validation result = scored.score(*model, options, run);
+  result.doubts = doubt_model(plant, *model, options, run.notes);
+  result.run = std::move(run);
+  result.kernels = name_of(model->kernels);
+  result.parameters = model->parameters;
   return result;
 }
 

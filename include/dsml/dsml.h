@@ -16,6 +16,7 @@ enum dsml_code {
   DSML_FAILURE = 1,
   DSML_BAD_INPUT = 2,
   DSML_NOT_REACHED = 3,  /* there is a result, with the best design */
+  DSML_DOUBTFUL = 4,     /* there is a result, whose design fails on a model that the logs prefer */
   DSML_INTERRUPTED = 130 /* dsml_select still gives a result */
 };
 
@@ -32,7 +33,7 @@ void dsml_context_destroy(dsml_context* context);
 /* The message of the last call that failed; valid until the next call with this context. */
 const char* dsml_error_message(const dsml_context* context);
 /* Names and values as on the command line: seed, threads, samples, effort, width, time-limit, backend, device,
-   sampler, model. */
+   sampler, model, no-rivals. */
 int dsml_set_option(dsml_context* context, const char* name, const char* value);
 /* Called now and then on the calling thread; anything but 0 ends the run. */
 void dsml_set_cancel_callback(dsml_context* context, int (*cancelled)(void* user), void* user);

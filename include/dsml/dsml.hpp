@@ -24,6 +24,7 @@ DSML_EXPORT Inspection check(const Problem& problem, const Options& options = {}
 DSML_EXPORT Fit fit(const Problem& problem, const Options& options = {});
 DSML_EXPORT Prediction predict(const Problem& problem, const Design& at, const Options& options = {});
 /// Scores the model on logs that it was not fitted to. One without settings of its own is read as the problem's are.
+/// Without any, it takes data.holdout.
 DSML_EXPORT Validation validate(const Problem& problem, const std::vector<DataSource>& logs,
                                 const Options& options = {});
 
@@ -47,10 +48,15 @@ DSML_EXPORT SelfTest selftest(const std::optional<Problem>& problem = {}, const 
 
 /// Writes locations.csv, worksheet.csv, result.json and report.html, each atomically. A worksheet
 /// that holds measurements is kept, and the new one gets a number. Each run also gets a
-/// table of its planned inputs. Gives the paths.
+/// table of its planned inputs, and a doubt gets suggested.toml. Gives the paths.
 DSML_EXPORT std::vector<std::filesystem::path> write_selection(const Problem& problem, const Selection& selection,
                                                                const std::filesystem::path& directory,
                                                                const Options& options = {});
+/// Writes suggested.toml: the problem's text with the leading doubt's change made, and with paths that hold from
+/// `directory`. An earlier one that differs is kept under another name. Gives no path without a doubt or a text.
+DSML_EXPORT std::vector<std::filesystem::path> write_suggestion(const Problem& problem,
+                                                                const std::vector<Doubt>& doubts,
+                                                                const std::filesystem::path& directory);
 /// As a page of HTML.
 DSML_EXPORT void write_validation(const Validation& validation, const std::filesystem::path& path);
 DSML_EXPORT void write_rollouts(const Rollouts& rollouts, const std::filesystem::path& path);

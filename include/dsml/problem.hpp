@@ -255,6 +255,10 @@ struct Problem {
   std::vector<Output> outputs{};
   /// data.initial: where logs start. Its expressions are of the first row's readings.
   std::map<std::string, Initial> log_initial{};
+  std::vector<DataSource> holdout{};  ///< logs that are scored and never fitted
+  /// What it was read from, and the folder that its paths were relative to. Only suggested.toml needs them.
+  std::string text{};
+  std::filesystem::path directory{};
 };
 
 DSML_EXPORT Problem load_problem(const std::filesystem::path& path);

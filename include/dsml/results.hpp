@@ -109,6 +109,15 @@ struct StateModel {
   bool is_held = true;
 };
 
+/// Another model, which the logs clearly prefer or which integrates more finely.
+struct Doubt {
+  std::string change;                   ///< what to do to the problem, in a sentence
+  double nats = 0;                      ///< its lead, after a penalty for what it adds; 0 for finer steps
+  std::optional<double> probability{};  ///< that the tasks succeed on it, where that was tried
+  bool is_decisive = false;             ///< the tasks or the runs fail on it
+  std::shared_ptr<const Problem> mended{};
+};
+
 struct Inspection {
   RunInfo run{};
   std::vector<std::string> states{};
@@ -121,29 +130,6 @@ struct Inspection {
   std::vector<std::string> experiments{};
   std::vector<std::string> parameters{};
   std::vector<std::string> outputs{};
-};
-
-struct Fit {
-  RunInfo run{};
-  std::vector<StateModel> states{};
-  std::vector<ParameterEstimate> parameters{};
-  std::vector<HiddenPath> hidden{};
-};
-
-struct StatePrediction {
-  std::string name;
-  std::vector<double> mean{};
-  std::vector<double> std{};  ///< of g, without noise
-  // The central 95% of g, over the plausible kernels. `mean` and `std` are the controller's.
-  std::vector<double> lower{};
-  std::vector<double> upper{};
-};
-
-struct Prediction {
-  RunInfo run{};
-  Design at{};
-  std::vector<StatePrediction> states{};  ///< those with a GP
-  std::string kernels{};                  ///< as in Estimate
 };
 
 /// Of predictions of a logged state. Both are NaN where there were none.
@@ -174,6 +160,31 @@ struct StateValidation {
   FreeRun free_run{};
 };
 
+struct Fit {
+  RunInfo run{};
+  std::vector<StateModel> states{};
+  std::vector<ParameterEstimate> parameters{};
+  std::vector<HiddenPath> hidden{};
+  std::vector<Doubt> doubts{};             ///< the leading one first
+  std::vector<StateValidation> holdout{};  ///< the scores on data.holdout
+};
+
+struct StatePrediction {
+  std::string name;
+  std::vector<double> mean{};
+  std::vector<double> std{};  ///< of g, without noise
+  // The central 95% of g, over the plausible kernels. `mean` and `std` are the controller's.
+  std::vector<double> lower{};
+  std::vector<double> upper{};
+};
+
+struct Prediction {
+  RunInfo run{};
+  Design at{};
+  std::vector<StatePrediction> states{};  ///< those with a GP
+  std::string kernels{};                  ///< as in Estimate
+};
+
 struct Validation {
   RunInfo run{};
   std::vector<std::string> logs{};
@@ -181,12 +192,16 @@ struct Validation {
   std::string kernels{};                  ///< as in Estimate
   std::vector<ParameterEstimate> parameters{};
   std::vector<HiddenPath> hidden{};
+  std::vector<Doubt> doubts{};
 };
 
 struct ConstraintOutcome {
   std::string text;
   double probability = 0;
   Window window{};
+  /// The room that all but a share delta of the samples leave, or of runs all but design.risk. It is negative where
+  /// more break the constraint, and absent where more diverge or the samples were the search's.
+  std::optional<double> margin{};
 };
 
 struct TaskOutcome {
@@ -249,11 +264,20 @@ enum class Status : std::uint8_t {
   kLimit,
   kInterrupted,
   kUncertified,  ///< StopRule::kPaper was met
+  kDoubtful,     ///< the design passes under the model as written, and fails under one of the doubts
+};
+
+/// What to do with a result.
+enum class Next : std::uint8_t {
+  kMeasure,  ///< carry out the worksheet, and select again
+  kChange,   ///< the model, the controller or the limits
+  kDeploy,
 };
 
 struct HistoryEntry {
   int n = 0;
   Estimate estimate{};
+  bool is_biased = false;  ///< it is the search's own quick estimate, which tends to be too high
 };
 
 /// What the tasks reach when the controller knows g, and what fails most then.
@@ -283,6 +307,9 @@ struct Selection {
   std::optional<double> risk{};      ///< that the runs may take
   std::vector<ParameterEstimate> parameters{};
   std::vector<HiddenPath> hidden{};
+  std::vector<Doubt> doubts{};
+  Next next = Next::kChange;
+  std::vector<StateValidation> holdout{};
 };
 
 struct MethodResult {
@@ -320,6 +347,10 @@ struct Campaign {
   double cost = 0;
   int unsafe_runs = 0;  ///< that broke their `require` on `truth`
   std::vector<ParameterEstimate> parameters{};
+  std::vector<Doubt> doubts{};  ///< of the last round
+  Next next = Next::kChange;
+  std::vector<std::string> mends{};           ///< that it took
+  std::vector<std::filesystem::path> logs{};  ///< that it wrote
 };
 
 struct Timing {

@@ -22,10 +22,10 @@ class BlockExpansions {
     const GpView gp = tile.first.gp(query.gp);
     const Operands point{tile.first.task(task).registers(), query.sources};
     const Scratch scratch = tile.first.scratch();
-    const bool serves_draw = query.serves_draw(gp.shared);
-    const Pair sums = expand(gp, scratch, point, serves_draw ? gp.shared.plant : gp.shared.controller,
-                             serves_draw ? gp.path_weights() : gp.controller_weights(), gp.shared.controller.rows);
-    if (serves_draw && algebra_.rank() == 0) gp.path_value(task) = sums.first;
+    const bool is_plants = serves_draw(query, gp.shared);
+    const Pair sums = expand(gp, scratch, point, is_plants ? gp.shared.plant : gp.shared.controller,
+                             is_plants ? gp.path_weights() : gp.controller_weights(), gp.shared.controller.rows);
+    if (is_plants && algebra_.rank() == 0) gp.path_value(task) = sums.first;
     deliver(algebra_, tile.first, task, query, sums.second);
   }
 

@@ -7,26 +7,10 @@
 
 namespace dsml::kernels {
 
-/// One mean_, std_ or MPC in a task's program.
-struct Query {
-  Op op;
-  int gp;
-  const int* sources;  ///< the registers of its arguments
-  bool is_at_features;
-  int result;  ///< its register
-
-  DSML_HD Query(const Code& code, int index)
-      : op(code.instructions[index].op),
-        gp(code.instructions[index].a),
-        sources(code.lists + code.instructions[index].b),
-        is_at_features(code.instructions[index].c != 0),
-        result(code.first_result + index) {}
-
-  /// True if the plant's next draw needs the very covariances that this does, and a few more at most.
-  [[nodiscard]] DSML_HD bool serves_draw(const GpCase& shared) const {
-    return is_at_features && shared.belief == Belief::kPlantsKernel;
-  }
-};
+/// True if the plant's next draw needs the very covariances that a query does, and a few more at most.
+DSML_HD inline bool serves_draw(const Query& query, const GpCase& shared) {
+  return query.is_at_features && shared.belief == Belief::kPlantsKernel;
+}
 
 /// True if a task's queries leave what its draw from `gp` needs of the shared rows.
 template <class Tile>

@@ -44,7 +44,7 @@ struct MpcRoom {
   Offset adjoints;
   Offset size;
 
-  DSML_HD MpcRoom(const MpcPlan& mpc, int max_features)
+  DSML_HD MpcRoom(const MpcPlan& mpc, int max_features, int lanes = kLinearisingLanes)
       : width(mpc.states + mpc.inputs),
         answer_size(max_features + 1),
         most_outputs(larger(mpc.stage.output_count, mpc.terminal.output_count)),
@@ -57,7 +57,7 @@ struct MpcRoom {
         algebra(stage_size * (mpc.steps + 1)),
         verdict(algebra + (Offset{width} * ((3 * width) + 5))),
         adjoints(verdict + 1),
-        size(adjoints + (Offset{kLinearisingLanes} * most_outputs * most_registers)) {}
+        size(adjoints + (Offset{lanes} * most_outputs * most_registers)) {}
 };
 
 }  // namespace dsml::kernels

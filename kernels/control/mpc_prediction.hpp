@@ -3,23 +3,23 @@
 // Lane 0 runs the programs, all lanes answer their queries, and a lane for each stage linearises.
 #pragma once
 
-#include "../filter/knowledge.hpp"
-#include "belief.hpp"
+#include "../program/query.hpp"
 #include "mpc_memory.hpp"
 
 namespace dsml::kernels {
 
-template <class Algebra>
+/// `Seat` is where the controller sits: it has the plan and the memory, and answers mean_ and std_.
+template <class Algebra, class Seat>
 class MpcPrediction {
  public:
-  DSML_HD MpcPrediction(const Algebra& algebra, const Sample& sample, int task)
+  DSML_HD MpcPrediction(const Algebra& algebra, const Seat& seat)
       : algebra_(algebra),
-        sample_(sample),
-        plan_(sample.job.plan),
-        mpc_(plan_.tasks[task].mpc),
-        room_(mpc_, plan_.max_features),
-        memory_(sample.space.memory + sample.job.layout.mpc_room),
-        laws_(strided(sample.space.memory + sample.job.layout.mpc_plans, task, sample.job.layout.mpc_plan_size)) {}
+        seat_(seat),
+        plan_(seat.plan()),
+        mpc_(seat.mpc()),
+        room_(mpc_, plan_.max_features, 1),
+        memory_(seat.mpc_room()),
+        laws_(seat.mpc_laws()) {}
 
   [[nodiscard]] DSML_HD const MpcPlan& mpc() const { return mpc_; }
   [[nodiscard]] DSML_HD const MpcRoom& room() const { return room_; }
@@ -62,8 +62,10 @@ class MpcPrediction {
       for (int state = 0; state < mpc_.states; ++state) *values++ = now[state];
       for (int input = 0; input < mpc_.inputs; ++input) *values++ = 0;
       for (int slot = 0; slot < mpc_.parameters; ++slot) *values++ = now[mpc_.states + slot];
-      const double* timed = strided(plan_.reals + own.timed, step + stage, own.timed_count);
-      for (int slot = 0; slot < own.timed_count; ++slot) *values++ = timed[slot];
+      for (int slot = 0; slot < own.timed_count; ++slot) {
+        *values++ = own.timed == kAnyStep ? static_cast<double>(step + stage)
+                                          : strided(plan_.reals + own.timed, step + stage, own.timed_count)[slot];
+      }
     }
     algebra_.barrier();
   }
@@ -126,11 +128,7 @@ class MpcPrediction {
       const Query query(program, end);
       const Operands point{registers(stage), query.sources};
       double* found = answer(stage, segment);
-      if (plan_.filter == nullptr) {
-        believe_with_slopes(algebra_, sample_.gp(query.gp), sample_.scratch(), query.op, point, found);
-      } else if (algebra_.rank() == 0) {
-        know_with_slopes(algebra_.alone(), sample_, query.op, query.gp, point, found);
-      }
+      seat_.answer_with_slopes(algebra_, query, point, found);
       if (algebra_.rank() == 0) registers(stage)[query.result] = found[0];
     }
   }
@@ -183,7 +181,7 @@ class MpcPrediction {
   }
 
   Algebra algebra_;
-  Sample sample_;
+  Seat seat_;
   const PlanView& plan_;
   const MpcPlan& mpc_;
   MpcRoom room_;

@@ -3,7 +3,8 @@
 // What the sites leave open of g counts as more w. Slopes along the coordinates take the filter's gains as fixed.
 #pragma once
 
-#include "knowledge.hpp"
+#include "../program/filter_plan.hpp"
+#include "../program/query.hpp"
 
 namespace dsml::kernels {
 
@@ -21,11 +22,12 @@ enum class FilterUse : std::uint8_t {
   kObserver,  ///< it also counts the controller's doubt about g as w
 };
 
-template <class Math>
+/// `Known` is a Knowledge or, for an observer alone, a Learnt.
+template <class Math, class Known>
 class Filter {
  public:
   /// `estimate` has room for FilterPlan::estimate_size.
-  DSML_HD Filter(const Math& math, const Knowledge& knowledge, FilterUse use, double* estimate)
+  DSML_HD Filter(const Math& math, const Known& knowledge, FilterUse use, double* estimate)
       : math_(math),
         knowledge_(knowledge),
         plan_(knowledge.plan()),
@@ -89,14 +91,9 @@ class Filter {
       found.variance += slopes[state] * product(0)[state];
     }
     found.variance = larger(found.variance, sensor_variance(sensor));
-    if (use_ != FilterUse::kSlopes) return found;
-    chain(slopes, spare_sensitivities(0));
-    double* whitened = spare_sensitivities(1);
-    math_.copy(spare_sensitivities(0), coordinates_, whitened);
-    for (int gp = 0; gp < plan_.gp_count; ++gp) {
-      knowledge_.gp(gp, false).factor.solve(math_, whitened + knowledge_.first_coordinate(gp));
+    if constexpr (Known::kHasCoordinates) {
+      if (use_ == FilterUse::kSlopes) found.slopes = chain_through_reading(slopes);
     }
-    found.slopes = whitened;
     return found;
   }
 
@@ -131,7 +128,9 @@ class Filter {
       for (int noise = 0; noise < shape_.noises; ++noise)
         effects(state)[noise] = slopes[first_noise + noise] * noise_stds()[noise];
       for (int column = 0; column < count_; ++column) product(state)[column] = small_dot(slopes, covariance(column));
-      if (use_ == FilterUse::kSlopes) chain_through_step(slopes, spare_sensitivities(state));
+      if constexpr (Known::kHasCoordinates) {
+        if (use_ == FilterUse::kSlopes) chain_through_step(slopes, spare_sensitivities(state));
+      }
     }
     bool tame = true;
     for (int row = 0; row < count_; ++row) {
@@ -145,6 +144,16 @@ class Filter {
       tame = tame && is_tame(states_[row]) && is_tame(covariance(row)[row]);
     }
     return tame;
+  }
+
+  /// An observer's step, from the readings and the last inputs. The caller sets the states before step 0.
+  DSML_HD void observe(Operands signals, int step, double* estimates) const {
+    for (int slot = 0; slot < shape_.sensors + plan_.input_count; ++slot) readings()[slot] = signals[slot];
+    const bool is_sound = step == 0 || predict(step - 1);
+    for (int sensor = 0; is_sound && sensor < shape_.sensors; ++sensor) {
+      if (has_reading(sensor)) absorb(sensor, compare(sensor, step));
+    }
+    for (int state = 0; state < plan_.state_count; ++state) estimates[state] = is_sound ? states_[state] : NAN;
   }
 
   /// Of a state along each coordinate, but with a GP's weights in place of its own.
@@ -207,11 +216,14 @@ class Filter {
       const int gp = code.instructions[end].a;
       const Operands features{registers(), code.lists + code.instructions[end].b};
       registers()[code.first_result + end] = knowledge_.answer(math_, Op::kMean, gp, features, answer(query));
-      const SiteModel model = knowledge_.gp(gp, use_ == FilterUse::kObserver);
-      if (use_ == FilterUse::kSlopes) math_.copy(model.room[0], model.factor.rows, answer(query) + kMaxFeatures);
+      if constexpr (Known::kHasCoordinates) {
+        if (use_ == FilterUse::kSlopes)
+          math_.copy(knowledge_.gp(gp, false).room[0], knowledge_.sites(gp), answer(query) + kMaxFeatures);
+      }
       if (query != gp) continue;
       const int part = plan_.gps[gp].part;
-      noise_stds()[part] = std::sqrt(knowledge_.variances()[part] + model.variance(math_, knowledge_.point(), nullptr));
+      noise_stds()[part] =
+          std::sqrt(knowledge_.variances()[part] + knowledge_.last_variance(math_, gp, use_ == FilterUse::kObserver));
     }
   }
 
@@ -242,6 +254,16 @@ class Filter {
     }
   }
 
+  [[nodiscard]] DSML_HD const double* chain_through_reading(const double* slopes) const {
+    chain(slopes, spare_sensitivities(0));
+    double* whitened = spare_sensitivities(1);
+    math_.copy(spare_sensitivities(0), coordinates_, whitened);
+    for (int gp = 0; gp < plan_.gp_count; ++gp) {
+      knowledge_.gp(gp, false).factor.solve(math_, whitened + knowledge_.first_coordinate(gp));
+    }
+    return whitened;
+  }
+
   DSML_HD void chain_through_step(const double* slopes, double* result) const {
     chain(slopes, result);
     const Code code = plan_.code(shape_.step);
@@ -256,7 +278,7 @@ class Filter {
   }
 
   const Math& math_;
-  const Knowledge& knowledge_;
+  const Known& knowledge_;
   const PlanView& plan_;
   const FilterPlan& shape_;
   FilterUse use_;

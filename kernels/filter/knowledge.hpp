@@ -49,6 +49,8 @@ struct SiteModel {
 
 class Knowledge {
  public:
+  static constexpr bool kHasCoordinates = true;
+
   DSML_HD Knowledge(const PlanView& plan, double* memory) : plan_(plan), shape_(*plan.filter), memory_(memory) {}
   /// The sample must outlive it.
   DSML_HD explicit Knowledge(const Sample& sample)
@@ -116,7 +118,8 @@ class Knowledge {
                   strided(at(own.points), feature, own.stride));
       }
     }
-    if (shape_.keeps_doubt) math.copy(plan_.reals + shape_.covariance, shape_.logged * shape_.logged, at(shape_.doubt));
+    if (shape_.keeps_doubt != 0)
+      math.copy(plan_.reals + shape_.covariance, shape_.logged * shape_.logged, at(shape_.doubt));
     write_logged_mean(coordinates());
     find_weights(math);
   }
@@ -183,6 +186,12 @@ class Knowledge {
       slopes[feature] = value > 0 ? slopes[feature] / (2 * value) : value;
     }
     return value;
+  }
+
+  /// Of g, at the point of the last answer.
+  template <class Math>
+  [[nodiscard]] DSML_HD double last_variance(const Math& math, int index, bool with_doubt) const {
+    return gp(index, with_doubt).variance(math, point(), nullptr);
   }
 
  private:

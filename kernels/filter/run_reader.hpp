@@ -3,6 +3,7 @@
 #pragma once
 
 #include "filter.hpp"
+#include "knowledge.hpp"
 
 namespace dsml::kernels {
 
@@ -38,7 +39,7 @@ class RunReader {
       if (!can_follow || decrement < kSettledDecrement || step == kMostSteps) break;
       if (!descend(misfit, allowed_rise(decrement))) step = kMostSteps - 1;
     }
-    if (shape_.keeps_doubt) find_doubt();
+    if (shape_.keeps_doubt != 0) find_doubt();
   }
 
  private:

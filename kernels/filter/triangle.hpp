@@ -1,7 +1,7 @@
 // A small Cholesky factor for one lane. `Math` is what an algebra's `alone` gives.
 #pragma once
 
-#include "../portable.hpp"
+#include "../basics.hpp"
 
 namespace dsml::kernels {
 

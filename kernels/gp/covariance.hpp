@@ -1,7 +1,7 @@
 // Covariance functions and their slopes, between one point and a few others at a time.
 #pragma once
 
-#include "../portable.hpp"
+#include "../basics.hpp"
 
 namespace dsml::kernels {
 

@@ -6,7 +6,7 @@
 // strictly below the diagonal count.
 #pragma once
 
-#include "../portable.hpp"
+#include "../basics.hpp"
 
 namespace dsml::kernels {
 

@@ -1,7 +1,7 @@
 // One layer of a neural network, as a single instruction of a program.
 #pragma once
 
-#include "../portable.hpp"
+#include "../basics.hpp"
 
 namespace dsml::kernels {
 

@@ -42,11 +42,11 @@ struct FilterPlan {
   int guesses;    ///< [r] the mean of each state where nothing is known, then its std
   int variances;  ///< [r] of each noise, then of each sensor
 
-  int logged;        ///< the coordinates, without the sites that runs add
-  int mean;          ///< [r]
-  int precision;     ///< [r] its lower triangle, row after row
-  int covariance;    ///< [r]
-  bool keeps_doubt;  ///< a controller asks for the variance of g
+  int logged;       ///< the coordinates, without the sites that runs add
+  int mean;         ///< [r]
+  int precision;    ///< [r] its lower triangle, row after row
+  int covariance;   ///< [r]
+  int keeps_doubt;  ///< 1 if a controller asks for the variance of g
 
   // All [m]. A vector has room for `pitch` coordinates.
   int pitch;

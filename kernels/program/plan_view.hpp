@@ -13,6 +13,9 @@ struct Initial {
   Law law;
   double centre;
   double spread;
+
+  [[nodiscard]] DSML_HD double mean() const { return centre + (law == Law::kUniform ? spread / 2 : 0); }
+  [[nodiscard]] DSML_HD double variance() const { return spread * spread / (law == Law::kUniform ? 12 : 1); }
 };
 
 struct GpPlan {
@@ -22,6 +25,8 @@ struct GpPlan {
   bool follows;                  ///< g follows its features within a step
 };
 
+inline constexpr int kAnyStep = -1;
+
 /// The code of one step. Its registers are [constants | variables | values of t alone | results].
 /// Members marked [i] or [r] are offsets into PlanView::integers or PlanView::reals.
 struct StepProgram {
@@ -30,7 +35,7 @@ struct StepProgram {
   int constants;  ///< [r]
   int first_timed;
   int timed_count;
-  int timed;  ///< [r] a row for each step
+  int timed;  ///< [r] a row for each step; or kAnyStep, and the only such value is then t itself
   int first_instruction;
   int instruction_count;
   int first_late;  ///< the instructions from this one on run after the draws

@@ -66,7 +66,7 @@ DSML_HD void step_back(const Sampler& sampler, const Tile& tile, int index, int 
         continue;
       }
     }
-    const bool has_slopes = has_draws_slopes && query.serves_draw(tile.shared(query.gp));
+    const bool has_slopes = has_draws_slopes && serves_draw(query, tile.shared(query.gp));
     sampler.through_query(tile, index, step, query, has_slopes);
     has_draws_slopes = has_slopes && query.op == Op::kMean;
   }

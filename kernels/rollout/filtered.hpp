@@ -62,21 +62,12 @@ DSML_DEVICE_NOINLINE DSML_HD void observe(const Math& math, const Sample& sample
   const Filter filter(math, knowledge, FilterUse::kObserver,
                       strided(sample.space.memory + sample.job.layout.observers, task, shape.estimate_size()));
   double* registers = sample.task(task).registers();
-  for (int slot = 0; slot < shape.sensors + plan.input_count; ++slot)
-    filter.readings()[slot] = registers[query.sources[slot]];
   for (int state = 0; step == 0 && state < shape.states; ++state) {
     const Initial initial =
         state < plan.state_count ? plan.initials[plan.tasks[task].first_initial + state] : Initial{};
-    const bool is_uniform = initial.law == Law::kUniform;
-    filter.set_state(state, initial.centre + (is_uniform ? initial.spread / 2 : 0),
-                     initial.spread * initial.spread / (is_uniform ? 12 : 1));
+    filter.set_state(state, initial.mean(), initial.variance());
   }
-  const bool is_sound = step == 0 || filter.predict(step - 1);
-  for (int sensor = 0; is_sound && sensor < shape.sensors; ++sensor) {
-    if (filter.has_reading(sensor)) filter.absorb(sensor, filter.compare(sensor, step));
-  }
-  for (int state = 0; state < plan.state_count; ++state)
-    registers[query.result + state] = is_sound ? filter.states()[state] : NAN;
+  filter.observe({registers, query.sources}, step, registers + query.result);
 }
 
 /// Answers mean_, std_ or the observer.

@@ -2,7 +2,7 @@
 // Lane j runs the expressions of task j; all lanes share the work on the GPs.
 #pragma once
 
-#include "../control/mpc.hpp"
+#include "../control/sample_mpc.hpp"
 #include "../sampler/measurements.hpp"
 #include "filtered.hpp"
 

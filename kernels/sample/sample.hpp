@@ -1,6 +1,7 @@
 // One sample's working values, as small views that own nothing.
 #pragma once
 
+#include "../program/query.hpp"
 #include "../random.hpp"
 #include "job.hpp"
 
@@ -58,14 +59,6 @@ struct Softmax {
       sum += std::exp(value - peak);
     }
   }
-};
-
-/// A point whose features lie in registers.
-struct Operands {
-  const double* registers;
-  const int* sources;
-
-  DSML_HD double operator[](int feature) const { return registers[sources[feature]]; }
 };
 
 /// One task's rollout.

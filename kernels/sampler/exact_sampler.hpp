@@ -31,7 +31,7 @@ class ExactSampler {
       const GpView gp = sample.gp(query.gp);
       const Scratch scratch = sample.scratch();
       const Operands point{sample.task(task).registers(), query.sources};
-      double* covariances = query.serves_draw(gp.shared) ? gp.covariances(task) : scratch.columns(1)[0];
+      double* covariances = serves_draw(query, gp.shared) ? gp.covariances(task) : scratch.columns(1)[0];
       deliver(algebra_, sample, task, query, believe(algebra_, gp, scratch, query.op, point, covariances));
     }
   }

@@ -30,7 +30,7 @@ class LowRankSampler {
       expansions_.find_means(tile, task, query);
       return;
     }
-    if (query.serves_draw(tile.shared(query.gp))) expansions_.find_path_values(tile, query.gp, task);
+    if (serves_draw(query, tile.shared(query.gp))) expansions_.find_path_values(tile, query.gp, task);
     for (const Sample sample : tile) {
       const Scratch scratch = sample.scratch();
       const Operands point{sample.task(task).registers(), query.sources};

@@ -13,18 +13,25 @@ struct Driven {
   engine::SharedPosterior posterior = engine::infer(plant, {}, engine::Scrutiny::kNone);
 };
 
-// Between them: laws, memories, tables, networks, MPC, and the mean and deviation of g with and without logs.
+// Between them: laws, memories, tables, networks, MPC, observers, and the mean and deviation of g with and without
+// logs.
 TEST(Controller, GivesTheInputsOfASampleWithTheSameReadings) {
-  for (const char* name : {"tank", "cautious", "paper", "pilots", "mpc"}) {
+  for (const char* name : {"tank", "cautious", "paper", "pilots", "mpc", "dryer", "oven"}) {
     const Driven driven(name);
     const engine::Plan plan = driven.posterior->plan(driven.plant);
     const int states = plan.sizes.state_count;
     for (int task = 0; const engine::Rollout& rollout : engine::Simulator(plan, 3, {}).sample({}).tasks) {
-      engine::Controller controller(driven.plant, *driven.posterior, task++);
+      const engine::CompiledController compiled(driven.plant, *driven.posterior, {task++});
+      engine::Controller controller(compiled);
       for (int episode = 0; episode < 2; ++episode, controller.reset()) {
         for (int step = 0; step < rollout.task().horizon; ++step) {
           const std::vector<double> row = rollout.row(step);
-          const std::vector<double> inputs = controller.step(std::span(row).first(states));
+          std::vector<double> readings;
+          for (int sensor = 0; sensor < driven.plant.sensor_count(); ++sensor) {
+            if (!driven.plant.sensors()[sensor].hidden)
+              readings.push_back(plan.joint ? rollout.measured(step, sensor) : row[sensor]);
+          }
+          const std::vector<double> inputs = controller.step(readings);
           ASSERT_EQ(inputs.size(), plan.sizes.input_count);
           for (int input = 0; input < std::ssize(inputs); ++input) {
             EXPECT_NEAR(inputs[input], row[states + input], 1e-9) << name << ", step " << step;
@@ -35,17 +42,18 @@ TEST(Controller, GivesTheInputsOfASampleWithTheSameReadings) {
   }
 }
 
-TEST(Controller, RefusesBadReadingsAndStepsPastTheHorizon) {
+TEST(Controller, RefusesBadReadingsAndGoesOnPastTheHorizon) {
   const Driven driven("tank");
-  engine::Controller controller(driven.plant, *driven.posterior, 0);
-  engine::Controller undisturbed(driven.plant, *driven.posterior, 0);
+  const engine::CompiledController compiled(driven.plant, *driven.posterior, {});
+  engine::Controller controller(compiled);
+  engine::Controller undisturbed(compiled);
   const std::array level = {2.5};
-  for (int step = 0; step < 25; ++step) {
+  for (int step = 0; step < 30; ++step) {
     EXPECT_TRUE(contains(input_error([&] { controller.step(std::array{double{NAN}}); }), "not finite"));
     EXPECT_TRUE(contains(input_error([&] { controller.step({}); }), "missing"));
     EXPECT_EQ(controller.step(level), undisturbed.step(level));
   }
-  EXPECT_TRUE(contains(input_error([&] { controller.step(level); }), "task 'fill', step 25"));
+  EXPECT_TRUE(contains(input_error([&] { controller.step({}); }), "task 'fill', step 30"));
 }
 
 }  // namespace

@@ -3,7 +3,7 @@
 
 #include "host/control/controller.hpp"
 #include "host/numeric/statistics.hpp"
-#include "host/studies/rig.hpp"
+#include "host/studies/true_plant.hpp"
 #include "tests/support/helpers.hpp"
 
 namespace dsml::test {
@@ -83,7 +83,8 @@ TEST(Filter, ARunTeachesWhatItsLogWould) {
     for (const State& sensor : engine.plant.sensors()) {
       if (!sensor.hidden) readings.push_back(0);
     }
-    const std::vector<double> told = engine::Controller(engine.plant, fit, 0).step(readings);
+    const std::vector<double> told =
+        engine::Controller(engine::CompiledController(engine.plant, fit, {})).step(readings);
     const auto in_sample = [&](int input) { return trace.tasks.at(0).variable(0, 2 + input); };
     for (int place = 0; place < 2; ++place) {
       const ParameterEstimate& fitted = fit.parameters.at(place);

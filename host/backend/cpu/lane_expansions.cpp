@@ -106,7 +106,7 @@ LaneExpansions::Lanes LaneExpansions::expand(const CpuTile& tile, int gp, int ta
 }
 
 void LaneExpansions::find_means(const CpuTile& tile, int task, const kernels::Query& query) const {
-  const Side side = query.serves_draw(tile.shared(query.gp)) ? Side::kPlant : Side::kController;
+  const Side side = serves_draw(query, tile.shared(query.gp)) ? Side::kPlant : Side::kController;
   const Lanes means = expand(tile, query.gp, task, query.sources, side);
   for (int lane = 0; lane < tile.size(); ++lane) {
     tile[lane].task(task).registers()[query.result] = gps_[query.gp].is_tame[lane] == 0 ? NAN : means[lane];

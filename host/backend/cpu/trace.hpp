@@ -47,6 +47,19 @@ class Rollout {
   [[nodiscard]] double constraint(int step, int index) const { return listed(step, task_.constraints + index); }
   [[nodiscard]] bool is_checked(int step, int index) const { return plan_.is_checked(task_, index, step); }
 
+  /// The largest h of each constraint where it is checked. Infinite for one that was not finite, or was not seen to its
+  /// end.
+  [[nodiscard]] std::vector<double> worst() const {
+    std::vector<double> found(task_.constraint_count, is_complete() ? -INFINITY : INFINITY);
+    for (int index = 0; index < task_.constraint_count; ++index) {
+      for (int step = 0; step <= last_step_; ++step) {
+        const double value = constraint(step, index);
+        if (is_checked(step, index)) found[index] = std::max(found[index], std::isfinite(value) ? value : INFINITY);
+      }
+    }
+    return found;
+  }
+
   /// The variables, then the constraints. NaN past the last step, or where one is not checked.
   [[nodiscard]] std::vector<double> row(int step) const {
     std::vector<double> values(plan_.state_count + plan_.input_count);

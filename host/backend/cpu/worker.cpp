@@ -48,27 +48,6 @@ CpuJob prepare_job(const Plan& plan, JobLayout& shape, int tile_size) {
       shape, {numeric::simd_algebra(), sampler_simd(), {plan.functions.forward, plan.functions.backward}}, tile_size};
 }
 
-std::vector<double> take_step(const CpuJob& work, const kernels::Sample& sample, int step) {
-  const kernels::Tile<1> tile{sample};
-  const kernels::PlanView& plan = sample.job.plan;
-  kernels::detail::run_programs<kernels::Extras::kWith>(kernels::ExactSampler(work.algebra), tile, step);
-  kernels::detail::check_inputs(tile, 0, step);
-  std::vector<double> inputs(plan.input_count);
-  for (int input = 0; input < plan.input_count; ++input) {
-    inputs[input] = sample.task(0).registers()[plan.integers[plan.tasks[0].inputs + input]];
-  }
-  kernels::detail::move(work.algebra.calls(), tile, 0, step);
-  return inputs;
-}
-
-kernels::Sample CpuWorker::begin_steps(const CpuJob& work, const kernels::Case& own) {
-  lay_out(work);
-  const kernels::Sample sample{work.shape.job, own, first_space_, own.first};
-  kernels::begin_samples<kernels::Extras::kWith>(kernels::ExactSampler(work.algebra), kernels::Tile<1>{sample});
-  kernels::detail::start_tasks<kernels::Extras::kWith>(work.algebra, sample);
-  return sample;
-}
-
 std::int64_t CpuWorker::bytes_needed(const JobLayout& shape, int tile_size) {
   Offset doubles = worker_doubles(shape.job.layout, tile_size);
   for (int gp = 0; shape.is_low_rank() && gp < std::ssize(shape.gps); ++gp) doubles += LaneVectors::doubles(shape, gp);

@@ -22,9 +22,6 @@ struct CpuJob {
 /// Gives `shape` its pointers. It and the plan must outlive the job.
 CpuJob prepare_job(const Plan& plan, JobLayout& shape, int tile_size);
 
-/// For a plan of one task without a plant: runs its controller on the states in its registers, and gives the inputs.
-std::vector<double> take_step(const CpuJob& work, const kernels::Sample& sample, int step);
-
 class CpuWorker {
  public:
   static std::int64_t bytes_needed(const JobLayout& shape, int tile_size);
@@ -34,9 +31,6 @@ class CpuWorker {
 
   /// Adds `count` samples, at most a tile, to `tally`. They can be read until the next call.
   CpuTile run_tile(const CpuJob& work, const kernels::Case& own, std::uint64_t first, int count, Tally& tally);
-
-  /// A sample at its start, for `take_step`.
-  kernels::Sample begin_steps(const CpuJob& work, const kernels::Case& own);
 
  private:
   void lay_out(const CpuJob& work);

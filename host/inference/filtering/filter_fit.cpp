@@ -236,13 +236,42 @@ Belief::Belief(const FilterFit& fit, const std::vector<Kernel>& kernels) {
   const Processes sites = evidence.sites_under(kernels);
   const Normal normal = evidence.posterior(sites);
   setup = std::make_shared<FilterSetup>(FilterSetup{fit.settings, joint_belief(sites, normal), normal.precision,
-                                                    numeric::inverse_from_factor(normal.factor), true});
+                                                    numeric::inverse_from_factor(normal.factor), Reader::kOfRuns});
   for (int gp = 0; gp < std::ssize(sites); ++gp) {
     auto own = std::make_shared<Process>(
         Process::condition(kernels[gp], std::sqrt(sites[gp]->noise_variance), evidence.observations(gp, sites)));
     own->joint = setup->joint;
     processes.push_back(std::move(own));
   }
+}
+
+FilterSetup with_sites_along(FilterSetup belief, int parameters, const std::vector<Matrix>& paths) {
+  constexpr int kMostNewSites = 60;
+  constexpr int kMostNewSiteProbes = 2000;
+  constexpr double kOpenInJitters = 10;
+
+  JointBelief wider;
+  std::vector<int> origins = numeric::indices(parameters);  // of each coordinate; -1 for a new one
+  for (int next = parameters; const auto& sites : belief.joint->sites) {
+    const Matrix& path = paths[wider.sites.size()];
+    PivotSet pivots(*sites, sites->least_variance, kMostNewSites);
+    pivots.cover(path.select_rows(numeric::Random(0, 0).choose(kMostNewSiteProbes, path.rows())),
+                 kOpenInJitters * sites->least_variance);
+    wider.sites.push_back(at_sites(sites->kernel, sites->data.points.stacked_on(pivots.points()),
+                                   std::sqrt(sites->noise_variance), sites->least_variance));
+    for (int site = 0; site < wider.sites.back()->data.rows(); ++site)
+      origins.push_back(site < sites->data.rows() ? next++ : -1);
+  }
+  const auto size = static_cast<int>(origins.size());
+  Matrix covariance(size, size);
+  for (int column = 0; column < size; ++column) {
+    wider.normal.push_back(origins[column] < 0 ? 0 : belief.joint->normal[origins[column]]);
+    covariance(column, column) = 1;
+    for (int row = column; origins[column] >= 0 && row < size; ++row) {
+      if (origins[row] >= 0) covariance(row, column) = belief.covariance(origins[row], origins[column]);
+    }
+  }
+  return {std::move(belief.settings), std::make_shared<JointBelief>(std::move(wider)), {}, std::move(covariance)};
 }
 
 FilterSetup outline_filter(const Plant& plant, const Processes& priors) {

@@ -38,6 +38,10 @@ struct Belief {
   Processes processes;
 };
 
+/// The same belief with sites along `paths` too, so that what it leaves open there counts as one function and not as
+/// noise.
+FilterSetup with_sites_along(FilterSetup belief, int parameters, const std::vector<Matrix>& paths);
+
 /// For a plan that is only compiled, to find its mistakes.
 FilterSetup outline_filter(const Plant& plant, const Processes& priors);
 

@@ -8,7 +8,8 @@
 namespace dsml::engine {
 namespace {
 
-constexpr double kCentralReach = 1.959963984540054;
+using numeric::kCentralReach;
+
 constexpr int kIntervalKernels = 48;
 constexpr int kMostPathPoints = 1000;
 constexpr std::size_t kWorstKept = 5;

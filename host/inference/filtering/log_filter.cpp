@@ -64,6 +64,21 @@ std::optional<LogFilter::Place> LogFilter::run(const std::vector<Episode>& episo
   return std::nullopt;
 }
 
+void LogFilter::reject(const std::vector<Episode>& episodes, std::span<const double> coordinates,
+                       const FilterSettings& noises, const std::string& where) const {
+  std::vector<double> arguments;
+  const auto remember = [&](Place place, const Filter& filter) {
+    arguments.assign(filter.states(), filter.states() + plant_.state_count());
+    arguments.insert(arguments.end(), filter.inputs(), filter.inputs() + plan_.sizes.input_count);
+    arguments.push_back((*place).time);
+  };
+  static_cast<void>(run(episodes, coordinates, noises, FilterUse::kLikelihood, {{}, remember}));
+  if (!arguments.empty()) plant_.require_domains(arguments, where, "here");
+  throw InputError(where, "the filter diverges here: a state, an output or their variance is not finite",
+                   "check the equations' signs, units and divisions, the parameters' priors and data.initial; a "
+                   "stiff rate needs more substeps");
+}
+
 std::vector<Matrix> LogFilter::find_paths(const std::vector<Episode>& episodes, std::span<const double> coordinates,
                                           const FilterSettings& noises, Visitor visitor) const {
   std::vector<std::vector<double>> features(plan_.gps.size());

@@ -5,6 +5,7 @@
 #include "host/compile/plan.hpp"
 #include "host/logs/episodes.hpp"
 #include "kernels/filter/filter.hpp"
+#include "kernels/filter/knowledge.hpp"
 
 namespace dsml::engine {
 
@@ -17,7 +18,7 @@ std::shared_ptr<const Process> at_sites(Kernel kernel, const Matrix& points, dou
 
 class LogFilter {
  public:
-  using Filter = kernels::Filter<backend::CpuAlgebra>;
+  using Filter = kernels::Filter<backend::CpuAlgebra, kernels::Knowledge>;
 
   struct Place {
     const Episode& episode;
@@ -41,6 +42,10 @@ class LogFilter {
   /// Gives the place at which it diverged, if it did. Any number of threads may call it.
   [[nodiscard]] std::optional<Place> run(const std::vector<Episode>& episodes, std::span<const double> coordinates,
                                          const FilterSettings& noises, FilterUse use, const Visitor& visitor) const;
+
+  /// For a run that diverges.
+  [[noreturn]] void reject(const std::vector<Episode>& episodes, std::span<const double> coordinates,
+                           const FilterSettings& noises, const std::string& where) const;
 
   /// Each GP's features at each step, with the states as the filter has them.
   [[nodiscard]] std::vector<Matrix> find_paths(const std::vector<Episode>& episodes,

@@ -11,7 +11,6 @@
 namespace dsml::engine {
 namespace {
 
-constexpr int kMostIterations = 100;
 constexpr int kMostHalvings = 10;
 /// Far from the mode the innovations say little of the noises, so those wait for this many steps, or this decrement.
 constexpr int kHeldIterations = 5;
@@ -88,10 +87,8 @@ ModeSearch::Innovations ModeSearch::linearise(const Matrix& coordinates, const F
     return true;
   };
   if (const auto place = filter_.run(episodes_, at.column(0), noises, FilterUse::kSlopes, {add})) {
-    throw InputError(fmt::format("{}:{}", dataset_.sources[place->episode.source], (**place).line),
-                     "the filter diverges here: a state, an output or their variance is not finite",
-                     "check the equations' signs, units and divisions, the parameters' priors and data.initial; a "
-                     "stiff rate needs more substeps");
+    filter_.reject(episodes_, at.column(0), noises,
+                   fmt::format("{}:{}", dataset_.sources[place->episode.source], (**place).line));
   }
   numeric::add_row_gram(1, block, information);
   for (int column = 0; column < size; ++column) {
@@ -184,7 +181,7 @@ double ModeSearch::step_noises(const Matrix& coordinates, FilterSettings& noises
   return 0;
 }
 
-double ModeSearch::run(Matrix& coordinates, FilterSettings& noises) {
+double ModeSearch::run(Matrix& coordinates, FilterSettings& noises, int most_iterations) {
   std::vector<double> gains;
   for (int iteration = 0;; ++iteration) {
     if (threads_.cancelled && threads_.cancelled()) throw Cancelled();
@@ -196,7 +193,7 @@ double ModeSearch::run(Matrix& coordinates, FilterSettings& noises) {
     const double decrement = sum_of_squares(whitened);
     const bool is_stuck = iteration >= kHeldIterations + kPatience &&
                           std::accumulate(gains.end() - kPatience, gains.end(), 0.0) < kLeastGainOfSteps;
-    if (is_stuck || iteration == kMostIterations) return decrement;
+    if (is_stuck || iteration == most_iterations) return decrement;
 
     const Matrix covariance = numeric::inverse_from_factor(normal.factor);
     double used = 0;

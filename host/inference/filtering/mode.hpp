@@ -13,13 +13,15 @@ namespace dsml::engine {
 /// noises.
 class ModeSearch {
  public:
+  static constexpr int kMostIterations = 100;
+
   /// `evidence` has its basis, under which `filter` works. The coordinates have the prior of `sites`.
   ModeSearch(const Dataset& dataset, const LogFilter& filter, const Processes& sites,
              const std::vector<OpenNoise>& open, const numeric::Threads& threads, LogEvidence& evidence);
 
   /// Moves both, and leaves the evidence as it is linearised there. Gives the last Newton decrement. Throws InputError
   /// if the filter diverges at the start.
-  double run(Matrix& coordinates, FilterSettings& noises);
+  double run(Matrix& coordinates, FilterSettings& noises, int most_iterations = kMostIterations);
 
   [[nodiscard]] Matrix in_basis(const Matrix& coordinates) const;
 

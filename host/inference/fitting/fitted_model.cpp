@@ -306,6 +306,9 @@ Problem with_model(Problem problem, const std::vector<StateModel>& states) {
       fill(problem.unknowns[index - problem.states.size()], states[index]);
     }
   }
+  for (std::size_t index = problem.states.size() + problem.unknowns.size(); Output& output : problem.outputs) {
+    if (index < states.size()) output.sensor_std = states[index++].sensor_std;
+  }
   return problem;
 }
 

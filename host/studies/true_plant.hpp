@@ -10,10 +10,10 @@ namespace dsml::engine {
 /// The readings and inputs of a run, which are all that a user would have of it.
 Episode log_of(const Plant& plant, const Rollout& run, int source, int first_line);
 
-class Rig {
+class TruePlant {
  public:
   /// Throws InputError if the plant lacks a `truth`.
-  Rig(const Plant& plant, std::uint64_t seed);
+  TruePlant(const Plant& plant, std::uint64_t seed);
 
   /// Measures at a design's points or makes its runs, and adds what it sees to `dataset`.
   void measure(const Design& design, const Posterior& model, Dataset& dataset);

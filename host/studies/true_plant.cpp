@@ -1,4 +1,4 @@
-#include "host/studies/rig.hpp"
+#include "host/studies/true_plant.hpp"
 
 #include "host/design/menu.hpp"
 #include "host/simulate/simulator.hpp"
@@ -10,14 +10,14 @@ constexpr std::uint64_t kNoiseSequence = 1U << 30U;
 
 }  // namespace
 
-Rig::Rig(const Plant& plant, std::uint64_t seed)
+TruePlant::TruePlant(const Plant& plant, std::uint64_t seed)
     : plant_(plant),
       seed_(seed),
       measures_(!Menu(plant).risk()),
       plan_(outline_plan(plant, Dynamics::kTruth, measures_)),
       random_(seed, kNoiseSequence) {}
 
-void Rig::make_runs(const Design& design, Locations& points, std::vector<std::vector<double>>& values) {
+void TruePlant::make_runs(const Design& design, Locations& points, std::vector<std::vector<double>>& values) {
   const Trace trace = Simulator(plan_, seed_, {})
                           .sample({.design = design,
                                    .first = kernels::sample_number(kernels::Stream::kHost, kNoiseSequence + 1 + rows_),
@@ -43,7 +43,7 @@ Episode log_of(const Plant& plant, const Rollout& run, int source, int first_lin
   return episode;
 }
 
-void Rig::take_logs(const Design& design, const Posterior& model, Dataset& dataset) {
+void TruePlant::take_logs(const Design& design, const Posterior& model, Dataset& dataset) {
   Plan plan = model.plan(plant_, Dynamics::kTruth);
   std::copy_n(plan_.reals.begin() + plan_.sizes.noise_stds, plan.sizes.noise_count,
               plan.reals.begin() + plan.sizes.noise_stds);
@@ -63,7 +63,7 @@ void Rig::take_logs(const Design& design, const Posterior& model, Dataset& datas
   dataset.add(plant_, std::move(episodes));
 }
 
-void Rig::measure(const Design& design, const Posterior& model, Dataset& dataset) {
+void TruePlant::measure(const Design& design, const Posterior& model, Dataset& dataset) {
   // Where noise_std or sensor_std is not given, the first estimate of it stands for the true noise.
   if (sensor_stds_.empty()) {
     for (const int part : plant_.gp_parts()) noise_stds_.push_back(model.controller.states[part].noise_std);
