@@ -13,7 +13,7 @@ CONFIGURE = cmake --log-level=NOTICE -DDSML_WERROR=$(WERROR) \
 # Lets checkouts in other folders share the compiler cache.
 export CCACHE_BASEDIR := $(CURDIR)
 
-.PHONY: all demo dev test lint format bench peers fuzz sanitize clean test-packages
+.PHONY: all demo dev test lint format bench peers firmware fuzz sanitize clean test-packages
 .NOTPARALLEL:
 
 all:
@@ -58,6 +58,7 @@ bench: dev
 	$(TOOLS)/bin/python bench/runs.py speed
 	$(TOOLS)/bin/python bench/long_logs.py
 	$(TOOLS)/bin/python bench/filter_speed.py
+	PYTHONPATH=build/python $(TOOLS)/bin/python bench/controller_speed.py
 
 $(PEERS)/ready: bench/requirements.txt | test-packages
 	python3 -m venv $(PEERS)
@@ -67,6 +68,10 @@ $(PEERS)/ready: bench/requirements.txt | test-packages
 peers: dev $(PEERS)/ready
 	$(PEERS)/bin/python bench/peers.py
 	PYTHONPATH=build/python $(PEERS)/bin/python bench/controllers.py
+
+firmware: all
+	@cmake/packages.sh firmware
+	python3 bench/firmware.py
 
 fuzz:
 	@cmake/packages.sh fuzz

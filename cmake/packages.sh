@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Installs the Debian or Ubuntu packages that are missing. Usage: packages.sh build|test|fuzz
+# Installs the Debian or Ubuntu packages that are missing. Usage: packages.sh build|test|firmware|fuzz
 set -euo pipefail
 
 packages=(ca-certificates git g++ cmake ninja-build libboost-dev libcli11-dev libeigen3-dev libfmt-dev libhwy-dev libnlopt-dev
@@ -11,6 +11,7 @@ case $1 in
     # Ubuntu has Chromium only as a snap; there the browser test skips unless one is installed.
     if grep -qs '^ID=debian' /etc/os-release; then packages+=(chromium fonts-dejavu-core); fi
     ;;
+  firmware) packages+=(gcc-arm-none-eabi libnewlib-arm-none-eabi python3 qemu-system-arm time) ;;
   fuzz) packages+=(clang-22 libclang-rt-22-dev) ;;
 esac
 

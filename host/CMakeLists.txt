@@ -21,6 +21,10 @@ add_engine_folders(dsml_outer -O1 api doubt export report rig starter studies)
 set_source_files_properties(numeric/simd.cpp backend/cpu/simd.cpp backend/cpu/worker.cpp backend/cpu/lane_expansions.cpp
   PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O3>)
 
+include(${PROJECT_SOURCE_DIR}/cmake/Standalone.cmake)
+generate_standalone(${PROJECT_BINARY_DIR}/generated)
+target_include_directories(dsml_outer SYSTEM PRIVATE ${PROJECT_BINARY_DIR}/generated)
+
 # The baseline copy comes first, so that the linker takes any inline function they share from it.
 function(add_eigen_routines name)
   add_library(dsml_eigen_${name} OBJECT numeric/eigen_routines.cpp)

@@ -52,6 +52,65 @@ std::string run_on_design(const Problem& problem, const Design& design, const Op
   return run(options, [&](const Options& own) { return to_json(kFunction(problem, design, own)); });
 }
 
+/// `adapter` is a _rigs.Adapter, whose calls give a dict, or the text of an error, or None after Ctrl-C.
+class PythonRig : public Rig {
+ public:
+  explicit PythonRig(py::handle adapter) : adapter_(adapter) {}
+
+  Signals reset(std::uint64_t seed, const Signals& initial) override { return call("reset", seed, initial); }
+  Signals step(const Signals& inputs) override { return call("step", inputs); }
+  Signals state() override { return call("state"); }
+
+ private:
+  template <class... Arguments>
+  Signals call(const char* name, const Arguments&... arguments) {
+    const py::gil_scoped_acquire gil;
+    const py::object answer = adapter_.attr("call")(name, arguments...);
+    if (answer.is_none()) throw Cancelled();
+    if (py::isinstance<py::str>(answer)) throw Error(answer.cast<std::string>());
+    return answer.cast<Signals>();
+  }
+
+  py::handle adapter_;
+};
+
+template <auto kFunction>
+std::string run_on_rig(const Problem& problem, const py::object& adapter, std::int64_t episodes,
+                       const std::filesystem::path& out, bool mend, const Options& options) {
+  PythonRig rig(adapter);
+  return run(options, [&](const Options& own) { return to_json(kFunction(rig, problem, {episodes, out, mend}, own)); });
+}
+
+/// Keeps its names as Python's strings, since a step takes about a microsecond.
+struct NamedController {
+  py::dict step(const py::object& given) {
+    std::vector<double> values;
+    for (const py::handle name : readings) {
+      if (!given.contains(name))
+        throw InputError("readings", "there is none of '" + name.cast<std::string>() + "'",
+                         "give one for each of " + py::str(readings).cast<std::string>());
+      values.push_back(py::float_(py::object(given[name])).cast<double>());
+    }
+    py::dict found;
+    for (std::size_t index = 0; const double value : own.step(values)) found[inputs[index++]] = value;
+    return found;
+  }
+
+  Controller own;
+  py::list readings = py::cast(own.readings());
+  py::list inputs = py::cast(own.inputs());
+};
+
+NamedController make_controller(const Problem& problem, const std::string& task, const Design& design, int number,
+                                const Options& options) {
+  std::vector<Controller> made;
+  run(options, [&](const Options& own) {
+    made.emplace_back(problem, ControllerChoice{task, design, number}, own);
+    return "";
+  });
+  return {std::move(made.at(0))};
+}
+
 }  // namespace
 
 PYBIND11_MODULE(_core, module) {
@@ -91,7 +150,39 @@ PYBIND11_MODULE(_core, module) {
   module.def("simulate", run_on_design<simulate>);
   module.def("predict", run_on_design<predict>);
   module.def("check", run_on_problem<dsml::check>);
-  module.def("fit", run_on_problem<fit>);
+  module.def("fit",
+             [](const Problem& problem, const std::optional<std::filesystem::path>& out, const Options& options) {
+               return run(options, [&](const Options& own) {
+                 const Fit result = fit(problem, own);
+                 if (out) write_suggestion(problem, result.doubts, *out);
+                 return to_json(result);
+               });
+             });
+  module.def("replay", [](const Problem& problem, const Design& design, bool on_truth, std::int64_t first, int count,
+                          const std::optional<std::filesystem::path>& file, const Options& options) {
+    return run(options, [&](Options own) {
+      own.samples = 1;
+      const Rollouts rollouts =
+          replay(problem, (on_truth ? simulate : evaluate)(problem, design, own), first, count, own);
+      if (file) write_rollouts(rollouts, *file);
+      return to_json(rollouts);
+    });
+  });
+  module.def("simulate_on", run_on_rig<simulate_on>);
+  module.def("campaign_on", run_on_rig<campaign_on>);
+  py::class_<NamedController>(module, "Controller", "Turns readings into inputs. Both are dicts by name.")
+      .def(py::init(&make_controller))
+      .def_readonly("readings", &NamedController::readings)
+      .def_readonly("inputs", &NamedController::inputs)
+      .def("reset", [](NamedController& controller) { controller.own.reset(); })
+      .def("step", &NamedController::step, py::arg("readings"));
+  module.def("export",
+             [](const Problem& problem, const std::string& task, const Design& design, int number,
+                const std::filesystem::path& out, const std::string& name, bool is_single, const Options& options) {
+               return run(options, [&](const Options& own) {
+                 return to_json(export_controller(problem, {task, design, number}, {out, name, is_single}, own));
+               });
+             });
   module.def("compare", run_on_problem<compare>);
   module.def("campaign", run_on_problem<campaign>);
   module.def("validate", [](const Problem& problem, const std::vector<DataSource>& logs,
@@ -99,17 +190,17 @@ PYBIND11_MODULE(_core, module) {
     return run(options, [&](const Options& own) {
       const Validation validation = validate(problem, logs, own);
       if (out) write_validation(validation, *out / "validation.html");
+      if (out) write_suggestion(problem, validation.doubts, *out);
       return to_json(validation);
     });
   });
-  module.def("select",
-             [](const Problem& problem, const std::optional<std::filesystem::path>& out, bool resume, Options options) {
-               if (out) options.checkpoint = *out / "checkpoint.json";
-               options.resume = resume;
-               return run(std::move(options), [&](const Options& own) {
-                 const Selection selection = dsml::select(problem, own);
-                 if (out) write_selection(problem, selection, *out, own);
-                 return to_json(selection);
-               });
-             });
+  module.def("select", [](const Problem& problem, const std::optional<std::filesystem::path>& out, Options options) {
+    if (out) options.checkpoint = *out / "checkpoint.json";
+
+    return run(std::move(options), [&](const Options& own) {
+      const Selection selection = dsml::select(problem, own);
+      if (out) write_selection(problem, selection, *out, own);
+      return to_json(selection);
+    });
+  });
 }

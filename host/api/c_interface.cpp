@@ -22,6 +22,10 @@ struct dsml_result {
   dsml::Estimate estimate;
   std::string json;
 };
+
+struct dsml_controller : dsml::Controller {
+  using Controller::Controller;
+};
 // NOLINTEND(readability-identifier-naming)
 
 namespace {
@@ -59,6 +63,19 @@ dsml::Options with_option(dsml::Options options, const std::string& name, const 
   dsml::engine::set_option(options, name, value);
   dsml::engine::make_threads(options);
   return options;
+}
+
+dsml::Design design_from(const dsml_problem* problem, const double* locations, int points) {
+  if (points < 0) throw InputError("points", "the number is negative", "give 0 or more");
+  std::vector<double> values;
+  if (points > 0)
+    values.assign(required(locations, "locations"),
+                  dsml::kernels::strided(locations, points, dsml_feature_count(problem)));
+  return required(problem, "problem")->menu.from_numbers(values);
+}
+
+const char* name_at(const std::vector<std::string>& names, int index) {
+  return index < 0 || index >= std::ssize(names) ? nullptr : names[index].c_str();
 }
 
 dsml_result* make_result(const dsml_problem& problem, const dsml::Design& design, const dsml::Estimate& estimate,
@@ -118,7 +135,7 @@ int dsml_feature_count(const dsml_problem* problem) {
 }
 
 const char* dsml_feature_name(const dsml_problem* problem, int index) {
-  return index < 0 || index >= dsml_feature_count(problem) ? nullptr : problem->columns[index].c_str();
+  return problem == nullptr ? nullptr : name_at(problem->columns, index);
 }
 
 int dsml_select(dsml_context* context, const dsml_problem* problem, dsml_result** result) {
@@ -137,15 +154,8 @@ int dsml_evaluate(dsml_context* context, const dsml_problem* problem, const doub
                   dsml_result** result) {
   return guarded(context, [&] {
     *required(result, "result") = nullptr;
-    if (points < 0) throw InputError("points", "the number is negative", "give 0 or more");
-    std::vector<double> values;
-    if (points > 0) {
-      values.assign(required(locations, "locations"),
-                    dsml::kernels::strided(locations, points, dsml_feature_count(problem)));
-    }
-    const dsml::engine::Plant& plant = required(problem, "problem")->plant;
-    const dsml::Evaluation evaluation =
-        dsml::evaluate(plant.problem(), problem->menu.from_numbers(values), context->options);
+    const dsml::Evaluation evaluation = dsml::evaluate(required(problem, "problem")->plant.problem(),
+                                                       design_from(problem, locations, points), context->options);
     *result = make_result(*problem, evaluation.design, evaluation.estimate, dsml::to_json(evaluation));
     return DSML_OK;
   });
@@ -171,3 +181,44 @@ double dsml_result_probability(const dsml_result* result) {
 double dsml_result_lower_bound(const dsml_result* result) { return result == nullptr ? 0 : result->estimate.lower; }
 const char* dsml_result_json(const dsml_result* result) { return result == nullptr ? "" : result->json.c_str(); }
 void dsml_result_destroy(dsml_result* result) { delete result; }
+
+int dsml_controller_create(dsml_context* context, const dsml_problem* problem, const char* task,
+                           dsml_controller** controller) {
+  return guarded(context, [&] {
+    *required(controller, "controller") = nullptr;
+    *controller = new dsml_controller(required(problem, "problem")->plant.problem(), {task == nullptr ? "" : task},
+                                      context->options);
+    return DSML_OK;
+  });
+}
+
+int dsml_controller_of_run(dsml_context* context, const dsml_problem* problem, const double* locations, int runs,
+                           int run, dsml_controller** controller) {
+  return guarded(context, [&] {
+    *required(controller, "controller") = nullptr;
+    *controller = new dsml_controller(required(problem, "problem")->plant.problem(),
+                                      {"", design_from(problem, locations, runs), run}, context->options);
+    return DSML_OK;
+  });
+}
+
+const char* dsml_controller_reading(const dsml_controller* controller, int index) {
+  return controller == nullptr ? nullptr : name_at(controller->readings(), index);
+}
+const char* dsml_controller_input(const dsml_controller* controller, int index) {
+  return controller == nullptr ? nullptr : name_at(controller->inputs(), index);
+}
+void dsml_controller_reset(dsml_controller* controller) {
+  if (controller != nullptr) controller->reset();
+}
+
+int dsml_controller_step(dsml_context* context, dsml_controller* controller, const double* readings, double* inputs) {
+  return guarded(context, [&] {
+    const std::size_t count = required(controller, "controller")->readings().size();
+    required(inputs, "inputs");
+    std::ranges::copy(controller->step({required(readings, "readings"), count}), inputs);
+    return DSML_OK;
+  });
+}
+
+void dsml_controller_destroy(dsml_controller* controller) { delete controller; }

@@ -1,5 +1,6 @@
 // The public functions. Each checks the problem and hands it to a study.
 #include "host/backend/cuda/loader.hpp"
+#include "host/control/controller.hpp"
 #include "host/io/text.hpp"
 #include "host/report/csv.hpp"
 #include "host/report/html.hpp"
@@ -78,6 +79,38 @@ Comparison compare(const Problem& problem, const Options& options) {
 Campaign campaign(const Problem& problem, const Options& options) {
   return on_all_ranks(problem, options, engine::play_campaign);
 }
+
+Evaluation simulate_on(Rig& rig, const Problem& problem, const RigOptions& how, const Options& options) {
+  return engine::simulate_rig(problem, rig, how, options);
+}
+
+Campaign campaign_on(Rig& rig, const Problem& problem, const RigOptions& how, const Options& options) {
+  return engine::campaign_on_rig(problem, rig, how, options);
+}
+
+Export export_controller(const Problem& problem, const ControllerChoice& choice, const ExportOptions& how,
+                         const Options& options) {
+  return export_sources(Plant(problem), choice, how, options);
+}
+
+struct Controller::Parts {
+  Parts(const Problem& problem, const ControllerChoice& choice, const Options& options)
+      : plant(problem), compiled(compile_choice(plant, choice, options)) {}
+
+  Plant plant;
+  engine::CompiledController compiled;
+  engine::Controller running{compiled};
+};
+
+Controller::Controller(const Problem& problem, const ControllerChoice& choice, const Options& options)
+    : parts_(std::make_unique<Parts>(problem, choice, options)) {}
+Controller::Controller(Controller&& other) noexcept = default;
+Controller& Controller::operator=(Controller&& other) noexcept = default;
+Controller::~Controller() = default;
+const std::vector<std::string>& Controller::readings() const { return parts_->compiled.readings; }
+const std::vector<std::string>& Controller::inputs() const { return parts_->compiled.inputs; }
+void Controller::reset() { parts_->running.reset(); }
+std::vector<double> Controller::step(std::span<const double> readings) { return parts_->running.step(readings); }
 
 Benchmark bench(const std::optional<Problem>& problem, const Design& design, const Options& options) {
   return time_back_ends(Plant(problem ? *problem : engine::synthetic_problem({2, 3, 100, 100, false})), design,

@@ -53,6 +53,14 @@ class Parser {
     validate.add_option("--on", arguments_.logs,
                         "Logs, which are read as the problem's own are (default: data.holdout)");
     validate.add_option("--out", arguments_.out, "Folder for validation.html (default dsml-out)");
+    CLI::App& exported =
+        add("export", "Write a controller as source that needs only libm", "problem.toml --task hold --out firmware");
+    exported.add_option("--task", arguments_.choice.task, "Whose controller (default: the only task)");
+    exported.add_option("--design", arguments_.design, "Table of runs, in place of --task");
+    exported.add_option("--run", arguments_.choice.run, "Which of its runs, from 1");
+    exported.add_option("--out", arguments_.out, "Folder for the files (default dsml-out)");
+    exported.add_option("--name", arguments_.exported.name, "Prefix of all names (default: from the task's)");
+    exported.add_flag("--float", arguments_.exported.single_precision, "Single precision throughout");
     add("check", "Find mistakes in a problem file and its data", "problem.toml");
     add("init", "Write a commented problem file", "problem.toml --from log.csv",
         "File to write (default problem.toml), or a table to start from")

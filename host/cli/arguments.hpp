@@ -6,7 +6,7 @@
 #include <variant>
 #include <vector>
 
-#include "dsml/options.hpp"
+#include "dsml/controller.hpp"
 
 namespace dsml::cli {
 
@@ -32,6 +32,8 @@ struct Arguments {
   bool json = false;
   bool quiet = false;
   Options options{};
+  ControllerChoice choice{};
+  ExportOptions exported{};
 };
 
 /// An exit status if there is nothing to run, as after --help or a mistake, which it prints if `speaks`.

@@ -119,6 +119,11 @@ ExitStatus run_command(const Arguments& arguments, Console& console) {
     console.show(result);
     return exit_status(result.status);
   }
+  if (command == "export" && console.speaks()) {
+    console.show(export_controller(problem, {arguments.choice.task, design, arguments.choice.run},
+                                   {arguments.out, arguments.exported.name, arguments.exported.single_precision},
+                                   options));
+  }
   if (command == "compare") console.show(compare(problem, options));
   if (command == "fit") {
     const Fit result = fit(problem, options);

@@ -54,6 +54,7 @@ kernels::TaskPlan add_step(const Plant& plant, const TaskGraph& source, const st
   append(outputs, source.next);
   append(outputs, source.constraints);
   append(outputs, source.measured);
+  append(outputs, source.sensed);
   const std::string where = plant.where(key + ".horizon");
   const auto constraints = static_cast<int>(source.constraints.size());
   const PlacedProgram placed = add_program(source.graph, outputs, source.task.horizon, constraints, where, plan);
@@ -66,6 +67,7 @@ kernels::TaskPlan add_step(const Plant& plant, const TaskGraph& source, const st
   task.next = placed.list(source.next, plan);
   task.inputs = placed.list(source.inputs, plan);
   task.measured = placed.list(source.measured, plan);
+  task.sensed = placed.list(source.sensed, plan);
   task.first_score = task.constant_count + source.first_score;
   std::vector<int> feature_lists;
   feature_lists.reserve(source.features.size());

@@ -238,8 +238,8 @@ class TaskWriter : StepWriter {
       if (plant.has_sensor(sensor)) reading = plus(graph, reading, noise(series++));
       sensed.values[plant.sensors()[sensor].name] = reading;
       if (plant.sensors()[sensor].hidden) reading = graph.constant(NAN);
+      if (!plant.sensors()[sensor].hidden) result_.sensed.push_back(reading);
     }
-    if (dynamics_ == Dynamics::kOutside) result_.measured = readings;
     if (!script.is_filtered) return;
 
     for (int sensor = 0; sensor < plant.sensor_count(); ++sensor) {

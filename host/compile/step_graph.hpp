@@ -51,6 +51,7 @@ struct TaskGraph {
   std::vector<int> windows;                        ///< the first and last step of each constraint
   std::vector<std::vector<expr::Value>> features;  ///< of each GP
   std::vector<expr::Value> measured;               ///< as in kernels::TaskPlan
+  std::vector<expr::Value> sensed;                 ///< likewise
   int first_score = 0;                             ///< among the carried values
   std::set<std::string> mentions;                  ///< of the control laws, the memories and the constraints
   std::optional<MpcGraph> mpc;

@@ -69,7 +69,7 @@ void make_lower(Matrix& matrix) {
 
 CompiledController::CompiledController(const Plant& plant, const Posterior& posterior, const Role& role,
                                        Judging judging)
-    : inputs(plant.problem().inputs) {
+    : readings(plant.readings()), inputs(plant.problem().inputs) {
   Script script = script_of(plant, role);
   script.is_judged = judging == Judging::kOn;
   if (script.is_judged) judged = plant.judged_names();
@@ -87,13 +87,8 @@ CompiledController::CompiledController(const Plant& plant, const Posterior& post
   shape.carried_count = task().carried_count;
   shape.inputs = task().inputs;
   shape.next = task().next;
-  shape.readings = static_cast<int>(plan.integers.size());
-  for (int sensor = 0; sensor < plant.sensor_count(); ++sensor) {
-    if (plant.sensors()[sensor].hidden) continue;
-    readings.push_back(plant.sensors()[sensor].name);
-    plan.integers.push_back(int{plan.integers[task().measured + sensor]});
-    ++shape.reading_count;
-  }
+  shape.readings = task().sensed;
+  shape.reading_count = static_cast<int>(readings.size());
   add_starts(plant, posterior, role);
   for (int gp = 0, first = count_shared_parameters(plant); gp < shape.gp_count; first += expansions[gp++].rows) {
     add_expansion(posterior, gp, first);

@@ -8,6 +8,7 @@
 #include "host/doubt/equation_text.hpp"
 #include "host/inference/posterior.hpp"
 #include "host/io/cell.hpp"
+#include "host/rig/play.hpp"
 
 namespace dsml::engine {
 namespace {
@@ -159,7 +160,7 @@ class Dynamist {
     const std::string share = fresh_name(plant_, own.name + "_share");
     const std::string gap = fresh_name(plant_, own.name + "_gap");
     const std::string trail = fresh_name(plant_, own.name + "_trail");
-    const std::string read = output < 0 ? fresh_name(plant_, own.name + "_read") : own.name;
+    const std::string read = output < 0 ? fresh_name(plant_, own.name + kReadEnding) : own.name;
     const auto apply = [=, step = step_](Problem& problem, double value) {
       const std::string sensed = output < 0 ? own.name : "(" + own.known + ")";
       problem.define[share] = fmt::format("(1 - exp(-{0}/{1}))*{1}/{0}", step, lag);

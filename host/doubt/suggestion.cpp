@@ -180,6 +180,14 @@ class Mender {
     if (node != nullptr && !fs::path(node->as_string()->get()).is_absolute()) *node->as_string() = moved(path);
   }
 
+  /// It is under the problem's own names, whatever [data] says of the others.
+  void add_log(toml::array& files, DataSource log) const {
+    for (const auto& entry : after_.data_settings.columns) log.columns.try_emplace(entry.first, Column{entry.first});
+    toml::table entry{{"path", moved(log.path)}};
+    set_columns(entry, {}, log);
+    log.columns.empty() ? files.push_back(moved(log.path)) : files.push_back(entry);
+  }
+
   void mend_data() {
     if (!root_.contains("data") && after_.data.empty() && after_.log_initial.empty()) return;
     toml::table& data = table_at(root_, "data");
@@ -195,7 +203,7 @@ class Mender {
         ++index;
       }
       for (std::size_t index = old->size(); index < now->size(); ++index) {
-        if (!(*now)[index].path.empty()) list_at(data, key).push_back(moved((*now)[index].path));
+        if (!(*now)[index].path.empty()) add_log(list_at(data, key), (*now)[index]);
       }
     }
   }

@@ -3,6 +3,7 @@
 #include "host/design/menu.hpp"
 #include "host/options/table.hpp"
 #include "host/rig/drawn_plant.hpp"
+#include "host/rig/logbook.hpp"
 #include "host/rig/play.hpp"
 
 namespace dsml::engine {
@@ -62,27 +63,18 @@ class Trial {
   }
 
  private:
-  static std::vector<CompiledController> compile_tasks(const Plant& plant, const Posterior& posterior) {
-    std::vector<CompiledController> tasks;
-    tasks.reserve(plant.problem().tasks.size());
-    for (int task = 0; task < std::ssize(plant.problem().tasks); ++task)
-      tasks.emplace_back(plant, posterior, Role{task}, Judging::kOn);
-    return tasks;
-  }
-
   /// Gives the problem with the design's logs.
   Problem carry_out(DrawnPlant& drawn, RigLink& rig, numeric::Random& random, Tried& tried) const {
     Problem problem = known_;
     for (std::size_t run = 0; const Item& item : design_.items) {
       const bool is_point = item.experiment == Item::kPoint;
-      DataSource& log = problem.data.emplace_back();
-      const auto add = [&, headers = log_headers(plant_, is_point)](const std::vector<double>& row) {
-        for (std::size_t column = 0; column < row.size(); ++column) log.values[headers[column]].push_back(row[column]);
-      };
+      LogWriter log(plant_, {}, is_point);
+      const auto add = [&](const std::vector<double>& row) { log.add(row); };
       drawn.expect(is_point ? nullptr : &family_.plant.problem().experiments[item.experiment].task);
       if (is_point) add(measure_point(plant_, rig, item, random));
       if (!is_point && !play(rig, runs_[run++], random, {.on_row = add, .stops_at_limit = true}).succeeded())
         tried.unsafe = 1;
+      if (log.has_step()) problem.data.push_back(log.source());
     }
     return problem;
   }

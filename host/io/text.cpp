@@ -151,7 +151,8 @@ void write_atomically(const std::filesystem::path& path, std::string_view conten
   throw Error(fmt::format("cannot write '{}': {}", path.string(), cause));
 }
 
-std::vector<std::filesystem::path> write_keeping(const std::filesystem::path& path, std::string_view content) {
+std::vector<std::filesystem::path> write_keeping(const std::filesystem::path& path, std::string_view content,
+                                                 const char* ending) {
   namespace fs = std::filesystem;
   std::vector<fs::path> paths = {path};
   std::error_code failure;
@@ -162,7 +163,8 @@ std::vector<std::filesystem::path> write_keeping(const std::filesystem::path& pa
       return paths;
     fs::path& copy = paths.emplace_back(path);
     for (int number = 1; fs::exists(copy, failure); ++number)
-      copy.replace_filename(fmt::format("{}-old-{}{}", path.stem().string(), number, path.extension().string()));
+      copy.replace_filename(
+          fmt::format("{}-old-{}{}{}", path.stem().string(), number, path.extension().string(), ending));
     if (!fs::copy_file(path, copy, failure))
       throw Error(fmt::format("cannot keep '{}' as '{}': {}", path.string(), copy.string(), failure.message()));
   }

@@ -22,9 +22,10 @@ Text decode_text(std::string bytes, const std::string& name);
 /// Readers see either the old file or the whole new one, even after a crash. Throws Error.
 void write_atomically(const std::filesystem::path& path, std::string_view content);
 
-/// The same, but a file that is there and differs first gets a name such as notes-old-1.txt. Gives `path`, and then
-/// that.
-std::vector<std::filesystem::path> write_keeping(const std::filesystem::path& path, std::string_view content);
+/// The same, but a file that is there and differs first gets a name such as notes-old-1.txt and then `ending`. Gives
+/// `path`, and then that.
+std::vector<std::filesystem::path> write_keeping(const std::filesystem::path& path, std::string_view content,
+                                                 const char* ending = "");
 
 /// With its parents. Throws Error.
 void make_folder(const std::filesystem::path& path);

@@ -246,6 +246,14 @@ bool Plant::has_sensors() const {
   return std::ranges::any_of(sensors_, [](const State& state) { return state.sensor_std != 0.0; });
 }
 
+std::vector<std::string> Plant::readings() const {
+  std::vector<std::string> names;
+  for (const State& sensor : sensors_) {
+    if (!sensor.hidden) names.push_back(sensor.name);
+  }
+  return names;
+}
+
 std::vector<std::string> Plant::judged_names() const {
   std::vector<std::string> names;
   std::ranges::transform(sensors_, std::back_inserter(names), &State::name);

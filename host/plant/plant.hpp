@@ -78,6 +78,8 @@ class Plant {
   /// The same angle within half a period of the middle of its bounds. Any other variable's value stays.
   [[nodiscard]] double wrapped(int variable, double value) const;
 
+  /// The names of the sensors that are not hidden.
+  [[nodiscard]] std::vector<std::string> readings() const;
   /// Those of the sensors, and then of the [[parameter]]s: what a constraint takes as it truly is.
   [[nodiscard]] std::vector<std::string> judged_names() const;
 

@@ -36,6 +36,10 @@ std::string finish(const RunInfo& run, const Json& body) {
   return document.dump(2, ' ', false, Json::error_handler_t::replace) + "\n";
 }
 
+Json encode_paths(const std::vector<std::filesystem::path>& paths) {
+  return list(paths, [](const std::filesystem::path& path) { return path.string(); });
+}
+
 Json encode_error(const VarianceError& error) { return {{"mean", error.mean}, {"largest", error.largest}}; }
 
 Json encode_points(const Design& design) {
@@ -85,7 +89,8 @@ Json encode_estimate(const Estimate& estimate) {
                  {"successes", estimate.successes},
                  {"diverged", estimate.diverged},
                  {"abandoned", estimate.abandoned}});
-  if (estimate.samples > 0) object["assumption"] = report::assumption(estimate.kernels);
+  if (estimate.samples > 0)
+    object["assumption"] = estimate.sampler == "rig" ? "This is on the rig." : report::assumption(estimate.kernels);
   if (estimate.lowrank_error) {
     object["lowrank_error"] = encode_error(*estimate.lowrank_error);
     object["overstatement"] = estimate.overstatement;
@@ -243,13 +248,12 @@ std::string to_json(const Evaluation& result) {
 
 std::string to_json(const Rollouts& result) {
   const auto encode = [](const TaskRollout& rollout) {
-    return Json{{"sample", rollout.sample},
-                {"task", rollout.task},
-                {"succeeded", rollout.succeeded},
-                {"require", rollout.constraints},
-                {"steps", rollout.steps}};
+    return Json{{"sample", rollout.sample},       {"task", rollout.task},   {"succeeded", rollout.succeeded},
+                {"require", rollout.constraints}, {"steps", rollout.steps}, {"readings", rollout.readings}};
   };
-  return finish(result.run, {{"variables", result.variables}, {"rollouts", list(result.rollouts, encode)}});
+  return finish(
+      result.run,
+      {{"variables", result.variables}, {"sensors", result.sensors}, {"rollouts", list(result.rollouts, encode)}});
 }
 
 std::string to_json(const Selection& result) {
@@ -300,23 +304,32 @@ std::string to_json(const Campaign& result) {
                 {"probability", round.probability},
                 {"kernels", round.kernels}};
   };
-  return finish(result.run,
-                {{"status", report::status_name(result.status)},
-                 {"reason", result.reason},
-                 {"next", report::next_name(result.next)},
-                 {"doubts", list(result.doubts, encode_doubt)},
-                 {"measurements", result.measured.points.size()},
-                 {"cost", result.cost},
-                 {"unsafe_runs", result.unsafe_runs},
-                 {"mends", result.mends},
-                 {"logs", list(result.logs, [](const std::filesystem::path& path) { return path.string(); })},
-                 {"rounds", result.rounds.size()},
-                 {"locations", encode_points(result.measured)},
-                 {"history", list(result.rounds, encode)},
-                 {"certificate", encode_estimate(result.certificate)},
-                 {"simulated", encode_estimate(result.simulated)},
-                 {"model", list(result.model, encode_state)},
-                 {"parameters", list(result.parameters, encode_parameter)}});
+  return finish(result.run, {{"status", report::status_name(result.status)},
+                             {"reason", result.reason},
+                             {"next", report::next_name(result.next)},
+                             {"doubts", list(result.doubts, encode_doubt)},
+                             {"measurements", result.measured.points.size()},
+                             {"cost", result.cost},
+                             {"unsafe_runs", result.unsafe_runs},
+                             {"mends", result.mends},
+                             {"logs", encode_paths(result.logs)},
+                             {"rounds", result.rounds.size()},
+                             {"locations", encode_points(result.measured)},
+                             {"history", list(result.rounds, encode)},
+                             {"certificate", encode_estimate(result.certificate)},
+                             {"simulated", encode_estimate(result.simulated)},
+                             {"model", list(result.model, encode_state)},
+                             {"parameters", list(result.parameters, encode_parameter)}});
+}
+
+std::string to_json(const Export& result) {
+  return finish(result.run, {{"name", result.name},
+                             {"files", encode_paths(result.files)},
+                             {"readings", result.readings},
+                             {"inputs", result.inputs},
+                             {"state_bytes", result.state_bytes},
+                             {"table_bytes", result.table_bytes},
+                             {"departure", or_null(result.departure)}});
 }
 
 std::string to_json(const Benchmark& result) {

@@ -240,6 +240,17 @@ std::string to_text(const Campaign& result) {
          table(report::task_rows(result.simulated)) + model_section(result) + backend_line(result.run);
 }
 
+std::string to_text(const Export& result) {
+  std::string text =
+      line(fmt::format("{}_step reads {} and sets {}.", result.name, names(result.readings), names(result.inputs))) +
+      fmt::format("Its state takes {} bytes, and its tables about {}.\n", result.state_bytes, result.table_bytes);
+  if (result.departure)
+    text +=
+        fmt::format("Single precision moves its inputs {:.2g} times as far as the noise does.\n", *result.departure);
+  for (const std::filesystem::path& path : result.files) text += line("Wrote " + path.string());
+  return text;
+}
+
 std::string to_text(const Benchmark& result) {
   Rows rows = {{"back end", "sampler", "gradient", "samples/s", "GFLOP/s", "of roofline", "memory", "hardware"}};
   for (const Timing& timing : result.timings) {

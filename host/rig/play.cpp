@@ -26,7 +26,10 @@ std::vector<double> RigLink::readings_in(const Signals& signals) const {
     const auto& columns = plant_.problem().data_settings.columns;
     const auto mapped = signals.contains(sensor.name) ? columns.end() : columns.find(sensor.name);
     const bool is_mapped = mapped != columns.end() && mapped->second.lag == 0 && !mapped->second.derivative;
-    const Column column = is_mapped ? mapped->second : Column{sensor.name};
+    Column column = is_mapped ? mapped->second : Column{sensor.name};
+    if (const std::string stem = sensor.name.substr(0, sensor.name.rfind(kReadEnding));
+        is_mapped && signals.contains(stem))
+      column = {stem};
     if (!signals.contains(column.header)) {
       fail("the rig gave no reading of " + expr::quote(sensor.name),
            "return it under that name, or give the state hidden = true");
@@ -77,6 +80,14 @@ void judge(const Controller& controller, Take& take) {
 
 }  // namespace
 
+std::vector<CompiledController> compile_tasks(const Plant& plant, const Posterior& posterior) {
+  std::vector<CompiledController> tasks;
+  tasks.reserve(plant.problem().tasks.size());
+  for (int task = 0; task < std::ssize(plant.problem().tasks); ++task)
+    tasks.emplace_back(plant, posterior, Role{task}, Judging::kOn);
+  return tasks;
+}
+
 Take play(RigLink& rig, const CompiledController& controller, numeric::Random& random, const PlayHooks& hooks) {
   Controller own(controller);
   Take take{std::vector<double>(controller.task().constraint_count, -INFINITY)};
@@ -113,15 +124,10 @@ std::vector<double> measure_point(const Plant& plant, RigLink& rig, const Item& 
 }
 
 std::vector<std::string> log_headers(const Plant& plant, bool is_point) {
-  std::vector<std::string> headers;
-  const auto add_readings = [&](const char* ending) {
-    for (const State& sensor : plant.sensors()) {
-      if (!sensor.hidden) headers.push_back(sensor.name + ending);
-    }
-  };
-  add_readings("");
+  std::vector<std::string> headers = plant.readings();
   std::ranges::copy(plant.problem().inputs, std::back_inserter(headers));
-  if (is_point) add_readings("_next");
+  for (const std::string& name : is_point ? plant.readings() : std::vector<std::string>{})
+    headers.push_back(name + "_next");
   return headers;
 }
 

@@ -7,6 +7,9 @@
 
 namespace dsml::engine {
 
+/// Of the output that a mend adds for a state's lagging sensor.
+inline constexpr const char* kReadEnding = "_read";
+
 /// The rig threw, or gave what is no reading. The message names the step.
 class RigFault : public Error {
  public:
@@ -51,6 +54,9 @@ struct PlayHooks {
   std::function<bool()> cancelled{};
   bool stops_at_limit = false;
 };
+
+/// Those of all the tasks, with Judging::kOn.
+std::vector<CompiledController> compile_tasks(const Plant& plant, const Posterior& posterior);
 
 /// `controller` has Judging::kOn. Throws RigFault and Cancelled.
 Take play(RigLink& rig, const CompiledController& controller, numeric::Random& random, const PlayHooks& hooks = {});

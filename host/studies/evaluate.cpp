@@ -64,14 +64,17 @@ Rollouts replay_samples(const Plant& plant, const Evaluation& evaluation, std::i
 
   std::vector<Task> tasks = plant.problem().tasks;
   std::ranges::move(Menu(plant).tasks_of(design), std::back_inserter(tasks));
-  Rollouts result{evaluation.run, plant.variables(), std::vector<TaskRollout>(count * tasks.size())};
+  Rollouts result{evaluation.run, plant.variables(), std::vector<TaskRollout>(count * tasks.size()), plant.readings()};
   ReportedSamples(session.sampling(), design, kernels::Stream::kEvaluation)
       .trace(first, count, [&](std::int64_t sample, const Trace& trace) {
         for (std::size_t index = 0; const Rollout& rollout : trace.all()) {
           const Task& task = tasks[index];
           TaskRollout& shown = result.rollouts[(sample * tasks.size()) + index++];
           shown = {first + sample, task.name, rollout.succeeded(), task.require, {}, task.windows};
-          for (int step = 0; step <= rollout.last_step(); ++step) shown.steps.push_back(rollout.row(step));
+          for (int step = 0; step <= rollout.last_step(); ++step) {
+            shown.steps.push_back(rollout.row(step));
+            shown.readings.push_back(rollout.readings(step, result.sensors.size()));
+          }
         }
       });
   return result;

@@ -63,7 +63,8 @@ std::optional<int> find_blow_up(const Plant& plant, const Rollout& rollout) {
                    remedy);
 }
 
-/// How much noise moves each state in a step, directly or through another state, along one rollout.
+}  // namespace
+
 std::vector<double> noise_levels(const Plant& plant, const Posterior& model, const Rollout& rollout) {
   const Readout readout(plant, model.dataset.sensor_stds);
   const std::vector<int> probes = numeric::Random(0, 0).choose(kNoiseProbes, rollout.last_step() + 1);
@@ -91,8 +92,6 @@ std::vector<double> noise_levels(const Plant& plant, const Posterior& model, con
   }
   return levels;
 }
-
-}  // namespace
 
 void check_integration(const Plant& plant, const Posterior& model, std::vector<std::string>& warnings) {
   if (!plant.has_rates()) return;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "dsml/dsml.hpp"
+#include "host/control/compiled.hpp"
 #include "host/search/search.hpp"
 #include "host/studies/session.hpp"
 
@@ -22,6 +23,13 @@ Selection select_design(const Plant& plant, const Dataset& dataset, const Option
                         Aim aim = Aim::kCheapestDesign, const Design& earlier = {});
 Comparison compare_methods(const Plant& plant, const Options& options, ProcessGroup& group);
 Campaign play_campaign(const Plant& plant, const Options& options, ProcessGroup& group);
+
+Evaluation simulate_rig(const Problem& problem, Rig& rig, const RigOptions& how, const Options& options);
+Campaign campaign_on_rig(const Problem& problem, Rig& rig, const RigOptions& how, const Options& options);
+
+CompiledController compile_choice(const Plant& plant, const ControllerChoice& choice, const Options& options);
+Export export_sources(const Plant& plant, const ControllerChoice& choice, const ExportOptions& how,
+                      const Options& options);
 
 Benchmark time_back_ends(const Plant& plant, const DesignTable& table, const Options& options);
 /// Without a problem, on synthetic ones. It takes any source of devices, so that it can itself be tested.

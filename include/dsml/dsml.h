@@ -24,6 +24,7 @@ enum dsml_code {
 typedef struct dsml_context dsml_context;
 typedef struct dsml_problem dsml_problem;
 typedef struct dsml_result dsml_result;
+typedef struct dsml_controller dsml_controller;
 
 const char* dsml_version(void);
 
@@ -62,6 +63,19 @@ double dsml_result_probability(const dsml_result* result);
 double dsml_result_lower_bound(const dsml_result* result);
 const char* dsml_result_json(const dsml_result* result);
 void dsml_result_destroy(dsml_result* result);
+
+/* A task's controller, with all that it has learnt from the problem's data. `task` may be null if there is only one. */
+int dsml_controller_create(dsml_context* context, const dsml_problem* problem, const char* task,
+                           dsml_controller** controller);
+/* The same of run `run`, from 1, among the `runs` in `locations`. */
+int dsml_controller_of_run(dsml_context* context, const dsml_problem* problem, const double* locations, int runs,
+                           int run, dsml_controller** controller);
+/* The readings are the states that are not hidden, and then the outputs. A name is null past the last. */
+const char* dsml_controller_reading(const dsml_controller* controller, int index);
+const char* dsml_controller_input(const dsml_controller* controller, int index);
+void dsml_controller_reset(dsml_controller* controller);
+int dsml_controller_step(dsml_context* context, dsml_controller* controller, const double* readings, double* inputs);
+void dsml_controller_destroy(dsml_controller* controller);
 
 #pragma GCC visibility pop
 #ifdef __cplusplus

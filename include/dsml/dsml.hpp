@@ -5,10 +5,12 @@
 #include <filesystem>
 #include <string>
 
+#include "dsml/controller.hpp"
 #include "dsml/error.hpp"
 #include "dsml/options.hpp"
 #include "dsml/problem.hpp"
 #include "dsml/results.hpp"
+#include "dsml/rig.hpp"
 
 namespace dsml {
 
@@ -40,6 +42,14 @@ DSML_EXPORT Rollouts replay(const Problem& problem, const Evaluation& evaluation
 DSML_EXPORT Selection select(const Problem& problem, const Options& options = {});
 DSML_EXPORT Comparison compare(const Problem& problem, const Options& options = {});
 DSML_EXPORT Campaign campaign(const Problem& problem, const Options& options = {});
+
+/// Plays each task on a rig, under the controllers that the data gives. Throws Error if the rig fails.
+DSML_EXPORT Evaluation simulate_on(Rig& rig, const Problem& problem, const RigOptions& how = {},
+                                   const Options& options = {});
+/// A campaign with a rig in place of `truth`. A run ends as soon as it breaks a limit. With Options::resume it goes on
+/// from the logs in RigOptions::out.
+DSML_EXPORT Campaign campaign_on(Rig& rig, const Problem& problem, const RigOptions& how = {},
+                                 const Options& options = {});
 
 /// Time and cross-check the back ends. Without a problem, they use a synthetic one.
 DSML_EXPORT Benchmark bench(const std::optional<Problem>& problem = {}, const Design& design = {},

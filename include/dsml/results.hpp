@@ -250,12 +250,14 @@ struct TaskRollout {
   /// side, signed so that it holds at <= 0. NaN where a constraint is not checked.
   std::vector<std::vector<double>> steps{};
   std::map<int, Window> windows{};
+  std::vector<std::vector<double>> readings{};  ///< for each step, what the controller was given of Rollouts::sensors
 };
 
 struct Rollouts {
   RunInfo run{};
   std::vector<std::string> variables{};  ///< the states, then the inputs
   std::vector<TaskRollout> rollouts{};
+  std::vector<std::string> sensors{};  ///< the states that are not hidden, then the outputs
 };
 
 enum class Status : std::uint8_t {

@@ -75,6 +75,7 @@ struct TaskPlan : StepProgram {
   int features;          ///< [i] for each GP, where [i] its feature registers are listed
   int queried_features;  ///< [i] for each GP, 1 if a query asks at exactly its features
   int measured;          ///< [i] the register of each sensor's reading; in a run without a filter, of each GP's g + w
+  int sensed;            ///< [i] the register of each reading that its controller is given
   int first_score;       ///< register of the shared parameters' true scores, which the controller's follow
   bool is_point;         ///< a run of one step that stands for a measurement at a point
   int first_constraint;  ///< among the constraints of all tasks

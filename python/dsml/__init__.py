@@ -7,7 +7,7 @@ Calls release the GIL, and Ctrl-C ends them.
 
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Literal, TypedDict
 
 import numpy as np
@@ -15,22 +15,29 @@ from typing_extensions import Unpack
 
 from . import _core
 from ._casadi import from_casadi
-from ._core import Error, InputError
+from ._core import Controller, Error, InputError
 from ._kernels import from_gpytorch, from_sklearn
 from ._onnx import from_onnx
 from ._problems import Data, Path, Points, Problem, Table, columns_of
 from ._problems import load_design as _design
 from ._problems import load_problem as _problem
+from ._rigs import Adapter, FmuRig, GymnasiumRig, Rig
 from ._saving import save
 
 __all__ = [
+    "Controller",
     "Error",
+    "FmuRig",
+    "GymnasiumRig",
     "InputError",
     "Options",
+    "Rig",
     "campaign",
     "check",
     "compare",
+    "controller",
     "evaluate",
+    "export",
     "fit",
     "from_casadi",
     "from_gpytorch",
@@ -62,33 +69,90 @@ class Options(TypedDict, total=False):
     model: Literal["plausible", "fitted"]
     batch: int
     warm: int
+    stop: Literal["certificate", "paper"]
+    no_rivals: bool
+    resume: bool
 
 
-def select(
-    problem: Problem, *, data: Data = None, out: Path | None = None, resume: bool = False, **options: Unpack[Options]
-) -> Result:
+def select(problem: Problem, *, data: Data = None, out: Path | None = None, **options: Unpack[Options]) -> Result:
     """Finds the smallest certified design; see the result's "status". `out` gets the program's files.
 
     `data` adds earlier measurements: tables of arrays, named as the states and inputs are.
     """
-    return _result(_core.select(_problem(problem, data), out, resume, _options(options)))
+    return _result(_core.select(_problem(problem, data), out, _options(options)))
 
 
-def evaluate(problem: Problem, design: Points = None, *, data: Data = None, **options: Unpack[Options]) -> Result:
-    """Estimates success under the model. `design` is a file, a table, or the "locations" from `select`."""
+def evaluate(
+    problem: Problem,
+    design: Points = None,
+    *,
+    data: Data = None,
+    replay: int | None = None,
+    trajectories: Path | None = None,
+    keep: int = 100,
+    **options: Unpack[Options],
+) -> Result:
+    """Estimates success under the model. `design` is a file, a table, or the "locations" from `select`.
+
+    With `replay`, it gives that one sample step by step. `trajectories` gets the first `keep` samples as CSV.
+    """
+    return _estimate(_problem(problem, data), design, False, replay, trajectories, keep, options)
+
+
+def simulate(
+    problem: Problem,
+    design: Points = None,
+    *,
+    data: Data = None,
+    rig: Rig | None = None,
+    replay: int | None = None,
+    trajectories: Path | None = None,
+    keep: int = 100,
+    **options: Unpack[Options],
+) -> Result:
+    """As `evaluate`, on the problem's `truth`. With a `rig`, it plays each task there `samples` times, by default 100."""
     loaded = _problem(problem, data)
-    return _result(_core.evaluate(loaded, _design(loaded, design), _options(options)))
+    if rig is None:
+        return _estimate(loaded, design, True, replay, trajectories, keep, options)
+    if design is not None or replay is not None or trajectories is not None:
+        raise InputError("rig: it takes no design, replay or trajectories\n  try: `campaign`, which measures on a rig")
+    return _on_rig(_core.simulate_on, loaded, rig, None, False, options)
 
 
-def simulate(problem: Problem, design: Points = None, *, data: Data = None, **options: Unpack[Options]) -> Result:
-    """Estimates success on the problem's `truth`."""
+def fit(problem: Problem, *, data: Data = None, out: Path | None = None, **options: Unpack[Options]) -> Result:
+    """Fits what the problem leaves out, and checks the model. If there is a doubt, `out` gets suggested.toml."""
+    return _result(_core.fit(_problem(problem, data), out, _options(options)))
+
+
+def controller(
+    problem: Problem,
+    task: str | None = None,
+    *,
+    design: Points = None,
+    run: int = 0,
+    data: Data = None,
+    **options: Unpack[Options],
+) -> Controller:
+    """A task's controller, or that of a design's run from 1, with all that it has learnt from the data."""
     loaded = _problem(problem, data)
-    return _result(_core.simulate(loaded, _design(loaded, design), _options(options)))
+    return Controller(loaded, task or "", _design(loaded, design), run, _options(options))
 
 
-def fit(problem: Problem, *, data: Data = None, **options: Unpack[Options]) -> Result:
-    """Fits what the problem leaves out, and checks the model."""
-    return _result(_core.fit(_problem(problem, data), _options(options)))
+def export(
+    problem: Problem,
+    task: str | None = None,
+    *,
+    out: Path,
+    name: str = "",
+    float: bool = False,
+    design: Points = None,
+    run: int = 0,
+    data: Data = None,
+    **options: Unpack[Options],
+) -> Result:
+    """Writes that controller to `out`, as source that needs only libm."""
+    loaded = _problem(problem, data)
+    return _result(_core.export(loaded, task or "", _design(loaded, design), run, out, name, float, _options(options)))
 
 
 def predict(problem: Problem, at: Points, *, data: Data = None, **options: Unpack[Options]) -> Result:
@@ -102,13 +166,13 @@ def predict(problem: Problem, at: Points, *, data: Data = None, **options: Unpac
 
 def validate(
     problem: Problem,
-    on: Path | Table | Sequence[Path | Table],
+    on: Path | Table | Sequence[Path | Table] = (),
     *,
     data: Data = None,
     out: Path | None = None,
     **options: Unpack[Options],
 ) -> Result:
-    """Scores the model on logs that it was not fitted to. `out` gets validation.html."""
+    """Scores the model on logs that it was not fitted to, by default data.holdout. `out` gets validation.html."""
     given = on if isinstance(on, Sequence) and not isinstance(on, str) else [on]
     logs = [
         _core.Log(log, {}) if isinstance(log, str | os.PathLike) else _core.Log("", columns_of(log)) for log in given
@@ -121,14 +185,56 @@ def compare(problem: Problem, *, data: Data = None, **options: Unpack[Options]) 
     return _result(_core.compare(_problem(problem, data), _options(options)))
 
 
-def campaign(problem: Problem, *, data: Data = None, **options: Unpack[Options]) -> Result:
-    """Selects, measures the problem's `truth` and refits, until nothing is left to measure."""
+def campaign(
+    problem: Problem,
+    *,
+    data: Data = None,
+    rig: Rig | None = None,
+    out: Path | None = None,
+    mend: bool = False,
+    **options: Unpack[Options],
+) -> Result:
+    """Selects, measures the problem's `truth` or a `rig`, and refits, until nothing is left to measure.
+
+    On a rig, `out` gets each log as it is taken, `resume` goes on from there, and `mend` takes the leading change of
+    each doubt. Once it is certified, it plays each task `samples` times, by default 100.
+    """
+    if rig is not None:
+        return _on_rig(_core.campaign_on, _problem(problem, data), rig, out, mend, options)
+    if out is not None or mend or options.get("resume"):
+        raise InputError("campaign: out, mend and resume are for a rig\n  try: giving one, or leaving them out")
     return _result(_core.campaign(_problem(problem, data), _options(options)))
 
 
 def check(problem: Problem, *, data: Data = None, **options: Unpack[Options]) -> Result:
     """Reads the data and compiles the expressions, without fitting or sampling."""
     return _result(_core.check(_problem(problem, data), _options(options)))
+
+
+def _estimate(
+    problem: _core.Problem,
+    points: Points,
+    on_truth: bool,
+    replay: int | None,
+    file: Path | None,
+    keep: int,
+    options: Options,
+) -> Result:
+    design = _design(problem, points)
+    if replay is not None:
+        return _result(_core.replay(problem, design, on_truth, replay, 1, file, _options(options)))
+    result = _result((_core.simulate if on_truth else _core.evaluate)(problem, design, _options(options)))
+    if file is not None:
+        _core.replay(problem, design, on_truth, 0, min(keep, result["samples"]), file, _options(options))
+    return result
+
+
+def _on_rig(
+    work: Callable[..., str], problem: _core.Problem, rig: Rig, out: Path | None, mend: bool, options: Options
+) -> Result:
+    adapter, episodes = Adapter(rig), options.pop("samples", None)
+    episodes = 100 if episodes is None else episodes
+    return _result(adapter.run(lambda: work(problem, adapter, episodes, out or "", mend, _options(options))))
 
 
 def _result(text: str) -> Result:

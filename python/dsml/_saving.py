@@ -46,7 +46,7 @@ class _Bundle:
 
     def take_data(self, data: dict[str, Any], frames: dict[int, Columns], added: list[Columns]) -> None:
         # Added tables are under the problem's own names, so the common settings must not reach them.
-        common = {key: data.pop(key) for key in list(data) if key != "files" and added}
+        common = {key: data.pop(key) for key in list(data) if key not in ("files", "holdout", "initial") and added}
         for place, entry in enumerate(data.setdefault("files", [])):
             if place in frames:
                 entry["path"] = self.add(entry["path"], _as_csv(frames[place]))
@@ -54,6 +54,11 @@ class _Bundle:
                 self.take(entry, "path")
             columns = common.get("columns", {}) | entry.get("columns", {})
             data["files"][place] = common | entry | ({"columns": columns} if columns else {})
+        held = [entry if isinstance(entry, dict) else {"path": entry} for entry in entries(data, "holdout")]
+        for entry in held:
+            self.take(entry, "path")
+        if held:
+            data["holdout"] = [common | entry for entry in held]
         data["files"] += [{"path": self.add("data.csv", _as_csv(columns))} for columns in added]
 
 

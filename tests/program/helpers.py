@@ -59,8 +59,10 @@ def run(*words, **settings):
 
 def result(*words, **settings):
     text = run(*words, "--json", **settings).stdout
-    assert '"probability": null' not in text
-    return json.loads(text)
+    found = json.loads(text)
+    # Only a doubt may lack a probability.
+    assert '"probability": null' not in json.dumps(found | {"doubts": []})
+    return found
 
 
 def mpirun(ranks):

@@ -26,11 +26,7 @@ TEST(Controller, GivesTheInputsOfASampleWithTheSameReadings) {
       for (int episode = 0; episode < 2; ++episode, controller.reset()) {
         for (int step = 0; step < rollout.task().horizon; ++step) {
           const std::vector<double> row = rollout.row(step);
-          std::vector<double> readings;
-          for (int sensor = 0; sensor < driven.plant.sensor_count(); ++sensor) {
-            if (!driven.plant.sensors()[sensor].hidden)
-              readings.push_back(plan.joint ? rollout.measured(step, sensor) : row[sensor]);
-          }
+          const std::vector<double> readings = rollout.readings(step, compiled.readings.size());
           const std::vector<double> inputs = controller.step(readings);
           ASSERT_EQ(inputs.size(), plan.sizes.input_count);
           for (int input = 0; input < std::ssize(inputs); ++input) {

@@ -43,6 +43,12 @@ class Rollout {
   [[nodiscard]] double next_state(int step, int state) const { return listed(step, task_.next + state); }
   /// As TaskPlan::measured says.
   [[nodiscard]] double measured(int step, int index) const { return listed(step, task_.measured + index); }
+  /// The `count` readings that its controller was given.
+  [[nodiscard]] std::vector<double> readings(int step, std::size_t count) const {
+    std::vector<double> values(count);
+    for (int index = 0; index < std::ssize(values); ++index) values[index] = listed(step, task_.sensed + index);
+    return values;
+  }
   /// h, which is <= 0 where the constraint holds. NaN past the last step.
   [[nodiscard]] double constraint(int step, int index) const { return listed(step, task_.constraints + index); }
   [[nodiscard]] bool is_checked(int step, int index) const { return plan_.is_checked(task_, index, step); }
