@@ -9,12 +9,14 @@ import sys
 import time
 from collections import Counter
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import dsml
 from common import ROOT, print_header, print_row
 
 STEP, FINE, TARGET = 0.2, 20, 0.95
+# The first is quick, and weeds out the faults that break nothing.
+MODELS: tuple[Literal["fitted", "plausible"], ...] = ("fitted", "plausible")
 
 
 @dataclass
@@ -96,19 +98,25 @@ def take_log(rig: Servo, rng: random.Random) -> dict[str, list[float]]:
 
 
 def judge(seed: int, fault: str) -> str | None:
-    """The limit is one that the model as written meets with a fifth to spare. None if the fault does not break it."""
+    """The limit is one that the model as written meets with a quarter to spare. None if the fault does not break it."""
     rng = random.Random(seed)
     gain = rng.uniform(0.5, 2)
     rig = Servo(seed % 2 == 0, gain, rng.uniform(0.3, 1.5), rng.uniform(0, 6), rng.uniform(0.002, 0.01))
-    rig.lag = STEP * rng.uniform(0.5, 3) if fault == "lag" else 0
+    rig.lag = STEP * rng.uniform(1, 4) if fault == "lag" else 0
     rig.delay = rng.randint(1, 3) if fault == "delay" else 0
     rig.gain *= rng.uniform(1.15, 1.6) ** rng.choice([-1, 1]) if fault == "constant" else 1
     problem, log = write_problem(rig, gain, rng.random() < 0.5), take_log(rig, rng)
-    margin = dsml.evaluate(problem, data=log, samples=200)["tasks"][0]["constraints"][0]["margin"]
-    problem["task"][0]["require"] = [f"abs(x - path(t)) <= {1.2 * (1 - margin)}"]
-    if fault != "none" and dsml.simulate(problem, rig=rig, data=log, samples=50)["upper"] >= TARGET:
+    margin = dsml.evaluate(problem, data=log, samples=200, model="fitted")["tasks"][0]["constraints"][0]["margin"]
+    if margin is None:
         return None
-    return str(dsml.select(problem, data=log)["status"])
+    problem["task"][0]["require"] = [f"abs(x - path(t)) <= {1.25 * (1 - margin)}"]
+    for model in () if fault == "none" else MODELS:
+        if dsml.simulate(problem, rig=rig, data=log, samples=40, model=model)["upper"] >= TARGET:
+            return None
+    found = dsml.select(problem, data=log)
+    if (found["status"] == "certified") != (fault == "none"):
+        print(seed, fault, found["status"], found["doubts"], file=sys.stderr)
+    return str(found["status"])
 
 
 def show_rates(count: int) -> None:

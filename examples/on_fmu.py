@@ -14,16 +14,16 @@ PROBLEM = {
         {
             "name": "drain",
             "noise_std": 0.002,
-            "gp": {"features": ["level"], "kernel": "se", "lengthscales": [2], "signal_std": 0.4},
+            "gp": {"features": ["level"], "kernel": "se", "lengthscales": [2], "signal_std": 0.1},
         }
     ],
-    "state": [{"name": "level", "rate": "flow - drain"}],
+    "state": [{"name": "level", "rate": "flow - 0.3 - drain"}],
     "task": [
         {
             "name": "fill",
             "horizon": 20,
             "initial": {"level": 1},
-            "control": {"flow": "clamp(mean_drain(level) + 2 - level, 0, 1)"},
+            "control": {"flow": "clamp(0.3 + mean_drain(level) + 2 - level, 0, 1)"},
             "require": [{"that": "abs(level - 2) <= 0.03", "from": 15}],
         }
     ],

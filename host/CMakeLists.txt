@@ -17,6 +17,7 @@ endfunction()
 # Each level of optimisation slows the build, so code gets only what it gains from.
 set(engine_objects "")
 add_engine_folders(dsml_computing -O2 backend certify compile control design expr gp inference io logs numeric options plant sampling search simulate)
+add_engine_folders(dsml_vectorised -O3 worlds)
 add_engine_folders(dsml_outer -O1 api doubt export report rig starter studies)
 set_source_files_properties(numeric/simd.cpp backend/cpu/simd.cpp backend/cpu/worker.cpp backend/cpu/lane_expansions.cpp
   PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O3>)

@@ -41,13 +41,18 @@ Assessment assess(const Sampling& sampling, const Design& design, std::int64_t s
 
 bool Screen::is_settled(const ScoredDesign& scored) const {
   const double needed = 1 - target.certifiable_failure();
-  return static_cast<double>(scored.tally.samples()) / scored.dependence >=
+  return scored.is_final ||
+         static_cast<double>(scored.tally.samples()) / scored.dependence >=
              std::max(kSampleShare * static_cast<double>(target.max_samples), 10 / target.delta) ||
          numeric::upper_bound(scored.share(), kRejectRisk) < needed ||
          numeric::lower_bound(scored.share(), kAcceptRisk) > needed;
 }
 
 ScoredDesign Screen::score(const Design& design, Depth depth) {
+  for (int count = 2 * kFirstBatch; source.worlds() != nullptr; count *= 4) {
+    ScoredDesign scored = source.screen_on_worlds(design, count);
+    if (is_settled(scored) || (depth == Depth::kRough && count * target.delta >= kRoughFailures)) return scored;
+  }
   ScoredDesign scored = source.scored(design, source.run_round({design}, kFirstBatch)[0]);
   const auto samples = [&] { return scored.tally.samples(); };
   while (!is_settled(scored) &&

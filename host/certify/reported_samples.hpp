@@ -3,7 +3,7 @@
 #pragma once
 
 #include "host/certify/evidence.hpp"
-#include "host/sampling/sample_source.hpp"
+#include "host/worlds/sample_source.hpp"
 
 namespace dsml::engine {
 

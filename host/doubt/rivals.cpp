@@ -24,6 +24,7 @@ constexpr std::size_t kMostRefitted = 6;
 constexpr std::size_t kMostDoubts = 3;
 constexpr std::size_t kMostJoined = 3;
 constexpr double kDriftRange = 30;
+constexpr double kLeastCoverageOfFit = 0.7;
 /// A rival with less than this share of the leader's lead is most likely its echo.
 constexpr double kLeastShareOfLead = 0.5;
 
@@ -291,12 +292,30 @@ class Tournament {
   double bar_ = 0;
 };
 
+/// A kernel that was fitted to a model which misses its readings has chased the misses, and would trap every rival too.
+Gp calmed(Gp gp, const Matrix& points) {
+  for (KernelTerm& term : gp.terms) {
+    const std::vector<std::string>& names = term.features.empty() ? gp.features : term.features;
+    for (std::size_t axis = 0; axis < term.lengthscales.size() && points.rows() > 1; ++axis) {
+      const double spread = numeric::standard_deviation(points.column(index_of(gp.features, names[axis])));
+      if (family_of(term) != Family::kLinear) term.lengthscales[axis] = std::max(term.lengthscales[axis], spread);
+    }
+  }
+  return gp;
+}
+
 /// With nothing that a fit has no use for.
 Problem with_kernels(const Plant& plant, const Posterior& posterior) {
   Problem problem = plant.problem();
+  const bool misses = std::ranges::any_of(posterior.most_likely, [](const StateModel& own) {
+    return own.checks && own.checks->coverage < kLeastCoverageOfFit;
+  });
   for (const int part : plant.gp_parts()) {
-    (part < plant.state_count() ? problem.states[part].gp : problem.unknowns[part - plant.state_count()].gp) =
-        posterior.most_likely[part].gp;
+    std::optional<Gp>& gp =
+        (part < plant.state_count() ? problem.states[part].gp : problem.unknowns[part - plant.state_count()].gp);
+    gp = posterior.most_likely[part].gp;
+    if (gp && misses && posterior.most_likely[part].fitted)
+      gp = calmed(*gp, posterior.dataset.gps[plant.gp_of(part)].points);
   }
   problem.data.clear();
   problem.holdout.clear();

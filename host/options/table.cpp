@@ -40,6 +40,7 @@ numeric::Threads make_threads(const Options& options) {
           fmt::format("1 to {}, or 0 to leave it to the back end", kMaxWidth));
   require(options.time_limit.value_or(1) > 0, "--time-limit", "a positive number of seconds");
   require(options.device.value_or(0) >= 0, "--device", "the number of a GPU, from 0");
+  require(options.pool_memory >= 0, "--pool-memory", "a number of megabytes");
   require(options.warm >= 0, "--warm", "a number of rows");
   require(options.batch >= 0, "--batch", "1 or more, or 0 for whole designs");
   const int ranks = options.communicator == nullptr ? 1 : options.communicator->local_size();

@@ -39,6 +39,8 @@ void for_each_option(MaybeConstOptions& options, const Visit& visit) {
         options.time_limit);
   visit(OptionInfo{"warm", "validate", "Rows at the start of each log that only set the state (default 1)"},
         options.warm);
+  visit(OptionInfo{"pool-memory", kSearches, "Megabytes for the search's frozen worlds (default 1000; 0 for none)"},
+        options.pool_memory);
   visit(OptionInfo{"no-rivals", "select campaign fit validate", "Take the equations on trust, and fit no rival models"},
         options.no_rivals);
   visit(OptionInfo{"stop", "select", "When to stop (default certificate; paper certifies nothing)", false, false},

@@ -30,6 +30,7 @@ struct Sampling {
   Question question = Question::kSuccess;
   std::array<double, 2> allowed = {0.05, 0.05};  ///< the failure rate of each Question
   bool is_local = false;                         ///< the back end is the pilot itself
+  double pool_bytes = 1e9;                       ///< for frozen worlds
 
   [[nodiscard]] const Plan& plan() const { return pilot.plan(); }
 

@@ -60,8 +60,13 @@ std::string Checkpoint::find_fingerprint() const {
 
 void Checkpoint::save(const SearchState& state) const {
   const auto encode = [menu = Menu(plant)](const ScoredDesign& scored) {
-    return json{{"design", menu.pack(scored.design)}, {"counts", scored.tally.counts()}, {"lowrank", scored.low_rank},
-                {"dependence", scored.dependence},    {"reported", scored.is_reported},  {"margins", scored.margins}};
+    return json{{"design", menu.pack(scored.design)},
+                {"counts", scored.tally.counts()},
+                {"lowrank", scored.low_rank},
+                {"dependence", scored.dependence},
+                {"reported", scored.is_reported},
+                {"margins", scored.margins},
+                {"final", scored.is_final}};
   };
   json stored = {{"kernels", kernels}, {"best", json::array()}, {"contenders", json::array()}};
   for_each_plain_member(state, [&](const char* key, const auto& member) { stored[key] = member; });
@@ -92,7 +97,8 @@ SearchState Checkpoint::load(const Plan& plan) const {
                         stored.at("lowrank").get<bool>(),
                         stored.value("dependence", 1.0),
                         stored.value("reported", false),
-                        stored.value("margins", std::vector<double>{})};
+                        stored.value("margins", std::vector<double>{}),
+                        stored.value("final", false)};
     stored.at("counts").get_to(scored.tally.counts());
     return scored;
   };

@@ -1,7 +1,7 @@
 // What the tasks reach when the controller knows g: about the most that measurements can give.
 #pragma once
 
-#include "host/sampling/sample_source.hpp"
+#include "host/worlds/sample_source.hpp"
 
 namespace dsml::engine {
 

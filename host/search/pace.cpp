@@ -53,7 +53,9 @@ Ascent Pace::polish() const {
           .first_step = 0.15,
           .last_step = 0.02,
           .batch_growth = std::clamp(affordable, kLeastPolishGrowth, kMostPolishGrowth),
-          .hopeless_failure = kHopeless * target_.delta};
+          .hopeless_failure = kHopeless * target_.delta,
+          .world_share = 1,
+          .passes = 3};
 }
 
 }  // namespace dsml::engine

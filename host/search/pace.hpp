@@ -20,8 +20,17 @@ class Pace {
   [[nodiscard]] int contenders(double narrow) const { return designs(narrow * std::sqrt(effort_)); }
 
   /// Enough to tell whether a design is anywhere near the target.
-  [[nodiscard]] Ascent glance() const { return {rounds(4), samples(1), 0.3, 0.15}; }
-  [[nodiscard]] Ascent climb() const { return {rounds(12), samples(1), 0.3, 0.08}; }
+  [[nodiscard]] Ascent glance() const {
+    return {.rounds = rounds(4), .batch = samples(1), .first_step = 0.3, .last_step = 0.15, .world_share = 0.05};
+  }
+  [[nodiscard]] Ascent climb() const {
+    return {.rounds = rounds(12),
+            .batch = samples(1),
+            .first_step = 0.3,
+            .last_step = 0.08,
+            .world_share = 0.2,
+            .passes = 2};
+  }
   /// The last few failures are rare, so this takes larger batches and shorter steps.
   [[nodiscard]] Ascent polish() const;
 

@@ -6,7 +6,7 @@
 
 #include <map>
 
-#include "host/sampling/sample_source.hpp"
+#include "host/worlds/sample_source.hpp"
 
 namespace dsml::engine {
 

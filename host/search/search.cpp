@@ -1,5 +1,7 @@
 #include "host/search/search.hpp"
 
+#include "host/search/descent.hpp"
+
 namespace dsml::engine {
 namespace {
 
@@ -96,7 +98,10 @@ void Search::start_stage(const Design& design, Limit limit) {
   limit_ = limit;
   editor_.random() = {options_.seed, static_cast<std::uint64_t>(state_.stage)};
   // A failed certificate shows that the search's kernels were too kind.
-  source_.focus(design, state_.attempts - (state_.certified ? 1 : 0));
+  // Worlds pay only in a full search, and once the empty design has failed.
+  const bool may_freeze = limit.most > 0 && !is_quick_ && options_.stop != StopRule::kPaper;
+  source_.focus(design, state_.attempts - (state_.certified ? 1 : 0),
+                may_freeze ? space_.reach() : std::vector<Bounds>{});
 }
 
 bool Search::may_be_within(const ScoredDesign& scored, double factor) const {
@@ -115,6 +120,8 @@ ScoredDesign Search::score(const Design& design, const char* activity, Depth dep
 
 Design Search::race(const std::vector<Design>& starts, Ascent ascent) {
   ascent.budget = limit_.budget;
+  if (source_.worlds() != nullptr && space_.is_box() && (std::isinf(limit_.budget) || space_.pricing().is_flat()))
+    return descend(*source_.worlds(), space_, starts, ascent);
   return engine::race(source_, space_, starts, ascent);
 }
 

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <numeric>
 
+#include "host/worlds/passes.hpp"
+
 namespace dsml::engine {
 namespace {
 
@@ -72,6 +74,17 @@ void Spots::add(const Spots& other) {
 }
 
 Spots find_trouble(SampleSource& source, const Design& design, int samples) {
+  if (const WorldPool* pool = source.worlds(); pool != nullptr) {
+    const int count = std::min(pool->trained(), 2 * samples);
+    const auto first = static_cast<int>(source.fresh(count).first % pool->trained());
+    Spots spots{{},
+                find_troubled_places(*pool, design, all_pairings(*pool, first, count, pool->trained()), kWorstSamples)};
+    for (int gp = 0; gp < source.plan().sizes.gp_count; ++gp) {
+      for (const Item& place : spots.locations)
+        std::ranges::copy(source.plan().features(gp, place.values).row(0), std::back_inserter(spots.features[gp]));
+    }
+    return spots;
+  }
   std::vector<Trouble> troubles(samples);
   source.trace(design, source.fresh(samples),
                [&](std::int64_t sample, const Trace& trace) { troubles[sample] = examine(source.plan(), trace); });

@@ -1,7 +1,7 @@
 // Places at which it would help to know g.
 #pragma once
 
-#include "host/sampling/sample_source.hpp"
+#include "host/worlds/sample_source.hpp"
 
 namespace dsml::engine {
 

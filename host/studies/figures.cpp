@@ -2,7 +2,7 @@
 
 #include "host/design/menu.hpp"
 #include "host/report/wording.hpp"
-#include "host/sampling/sample_source.hpp"
+#include "host/worlds/sample_source.hpp"
 
 namespace dsml::engine {
 namespace {

@@ -3,7 +3,7 @@
 #include <fmt/format.h>
 
 #include "host/options/table.hpp"
-#include "host/sampling/sample_source.hpp"
+#include "host/worlds/sample_source.hpp"
 
 namespace dsml::engine {
 namespace {

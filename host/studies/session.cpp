@@ -69,7 +69,8 @@ Sampling Session::sampling() {
           group_.size(),
           Question::kSuccess,
           {delta, plant_.problem().design ? Menu(plant_).risk().value_or(delta) : delta},
-          !device_ && group_.size() == 1};
+          !device_ && group_.size() == 1,
+          1e6 * options_.pool_memory};
 }
 
 Estimate Session::estimate(const ScoredDesign& scored, Question question, std::optional<double> risk) const {

@@ -86,8 +86,9 @@ struct Options {
   /// How much `select` does at once, to take fewer rounds. 0: 1 on a CPU and 16 on a GPU.
   int width = 0;
 
-  int warm = 1;            ///< rows at the start of each log that `validate` uses only to set the state
-  bool no_rivals = false;  ///< takes the equations on trust
+  int warm = 1;               ///< rows at the start of each log that `validate` uses only to set the state
+  bool no_rivals = false;     ///< takes the equations on trust
+  double pool_memory = 1000;  ///< the megabytes that the search's frozen worlds may take
 };
 
 }  // namespace dsml

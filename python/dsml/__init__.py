@@ -71,6 +71,7 @@ class Options(TypedDict, total=False):
     warm: int
     stop: Literal["certificate", "paper"]
     no_rivals: bool
+    pool_memory: float
     resume: bool
 
 

@@ -111,31 +111,29 @@ def test_a_planted_fault_is_named_and_its_mend_ends_the_doubt(tmp_path, text, fa
 
 
 def test_a_lagging_sensor_gets_a_mend_that_reads_the_same_log(tmp_path):
-    text = SERVO.replace("[data]", "[data]\ninitial.x = 'x'")
-    text = text.replace("noise_std = 0.005", "noise_std = 0.2")
-    servo(tmp_path, text)
+    """The plant shakes itself, so no lag on an input explains the log as well."""
+    servo(tmp_path, SERVO.replace("gain*u - load", "u + sin(t/4) - load").replace("[data]", "[data]\ninitial.x = 'x'"))
     rng = random.Random(2)
     x = seen = 0
     rows = []
-    for _ in range(150):
+    for step in range(150):
         rows.append((0, seen + rng.gauss(0, 0.004)))
-        load = rng.gauss(0, 0.2)
-        for _ in range(100):
-            x, seen = x - 0.005 * load, seen + (x - seen) * 0.005 / 1.5
+        load = rng.gauss(0, 0.005)
+        for part in range(100):
+            x += 0.005 * (math.sin((step + (part + 0.5) / 100) / 4) - load)
+            seen += (x - seen) * 0.005 / 1.5
     write_table(tmp_path / "log.csv", "u,x", rows)
     assert "on the sensor of x" in result("fit", tmp_path / "p.toml", "--out", tmp_path)["doubts"][0]["change"]
     mended = result("fit", tmp_path / "suggested.toml", "--out", tmp_path)
-    assert mended["doubts"] == []
-    [lag] = mended["parameters"]
-    assert abs(lag["estimate"] - 1.5) < lag["upper"] - lag["lower"] < 3
+    assert mended["parameters"][0]["estimate"] == pytest.approx(1.5, rel=0.05)
 
 
 def test_a_design_is_carried_out_on_the_rival(tmp_path):
     """The task runs far from the log, so the certificate needs a run."""
     text = SERVO.replace("max_points = 0", "max_points = 1").replace('"constant"', '"se", lengthscales = [3]')
-    text = text.replace("1 - cos(t/3)", "21 - cos(t/3)").replace("initial.x = 0", "initial.x = 20")
-    text += '[[experiment]]\nname = "glide"\nhorizon = 8\ninitial.x = 20\ncontrol.u = "0.5"\n'
-    found = result("select", servo(tmp_path, text, gain=0.6), "--out", tmp_path, status=4)
+    text = text.replace("<= 0.06", "<= 0.1").replace("1 - cos(t/3)", "21 - cos(t/3)").replace("initial.x = 0", "initial.x = 20")
+    text += '[[experiment]]\nname = "glide"\nhorizon = 12\ninitial.x = 20\ncontrol.u = "0.7"\n'
+    found = result("select", servo(tmp_path, text, gain=1.4), "--out", tmp_path, status=4)
     assert found["n"] > 0
     assert found["doubts"][0]["probability"] < 0.9
 

@@ -1,12 +1,10 @@
 #include "host/inference/fitting/optimise.hpp"
 
-#include <nlopt.h>
-
 #include <algorithm>
-#include <exception>
-#include <memory>
+#include <functional>
 #include <utility>
 
+#include "host/numeric/minimise.hpp"
 #include "host/numeric/statistics.hpp"
 
 namespace dsml::engine {
@@ -49,35 +47,11 @@ class Descent {
       evaluate({}, {});
       return best_;
     }
-    optimiser_.reset(nlopt_create(NLOPT_LD_LBFGS, static_cast<unsigned>(position.size())));
-    if (!optimiser_) throw Error("NLopt has no L-BFGS; install a build of it that includes the Luksan solvers");
-    nlopt_set_lower_bounds(optimiser_.get(), low.data());
-    nlopt_set_upper_bounds(optimiser_.get(), high.data());
-    nlopt_set_min_objective(optimiser_.get(), objective, this);
-    nlopt_set_ftol_abs(optimiser_.get(), gain / rows_);
-    nlopt_set_maxeval(optimiser_.get(), kMaxEvaluations);
-    nlopt_set_vector_storage(optimiser_.get(), 30);
-    // A failed line search is an ordinary end near the noise floor; the best point seen stands.
-    double ignored = 0;
-    const nlopt_result status = nlopt_optimize(optimiser_.get(), position.data(), &ignored);
-    if (failure_) std::rethrow_exception(failure_);
-    if (status == NLOPT_INVALID_ARGS || status == NLOPT_OUT_OF_MEMORY) throw Error("NLopt could not run L-BFGS");
+    numeric::minimise(std::bind_front(&Descent::evaluate, this), position, {low, high, gain / rows_, kMaxEvaluations});
     return best_;
   }
 
  private:
-  static double objective(unsigned count, const double* position, double* gradient, void* context) {
-    auto& self = *static_cast<Descent*>(context);
-    try {
-      return self.evaluate({position, count}, {gradient, gradient == nullptr ? 0 : count});
-    } catch (...) {
-      self.failure_ = std::current_exception();
-      nlopt_force_stop(self.optimiser_.get());
-      return 0;
-    }
-  }
-
-  /// Per row, so that the first step has a sensible length.
   double evaluate(std::span<const double> position, std::span<double> gradient) {
     Hyperparameters values = best_.values;
     for (std::size_t index = 0; index < position.size(); ++index) {
@@ -109,8 +83,6 @@ class Descent {
   Optimum best_;
   double rows_ = 0;
   double knee_ = NAN;  ///< the objective at the start
-  std::unique_ptr<nlopt_opt_s, decltype(&nlopt_destroy)> optimiser_{nullptr, nlopt_destroy};
-  std::exception_ptr failure_;
 };
 
 Hyperparameters random_start(const FreeParameters& free, numeric::Random& random) {

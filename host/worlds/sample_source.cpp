@@ -1,6 +1,8 @@
-#include "host/sampling/sample_source.hpp"
+#include "host/worlds/sample_source.hpp"
 
 #include <utility>
+
+#include "host/worlds/passes.hpp"
 
 namespace dsml::engine {
 namespace {
@@ -25,10 +27,16 @@ constexpr double kPoolBytes = 4e8;
 constexpr int kCheapGroup = 8;
 constexpr int kDearGroup = 2;
 
+/// Once so many certificates have failed, the search no longer trusts its tables.
+constexpr int kMostWorldPools = 2;
+/// Worlds are cheap, so a request gets this many for each sample that it asks for.
+constexpr int kWorldsForASample = 2;
+constexpr double kWorldStepCost = 1000;
+
 }  // namespace
 
 SampleSource::SampleSource(const Sampling& sampling, double delta, std::uint64_t* next_sample)
-    : sampling_(sampling), next_sample_(next_sample) {
+    : sampling_(sampling), next_sample_(next_sample), delta_(delta) {
   if (!sampling.plants.varies()) return;
   const double fitting = kPoolBytes / static_cast<double>(sampling.plants.kernel_bytes());
   pool_size_ = static_cast<int>(std::clamp(std::min(kPoolFailures / delta, fitting), kSmallestPool, kLargestPool));
@@ -40,7 +48,31 @@ int SampleSource::group_size() const {
   return is_low_rank() || sampling_.sample_cost({}) < kDearSample ? kCheapGroup : kDearGroup;
 }
 
-void SampleSource::focus(const Design& design, int pool) {
+ScoredDesign SampleSource::screen_on_worlds(const Design& design, int count) const {
+  const int most = worlds_->size() - worlds_->trained();
+  count = std::min(count, most);
+  const Tally tally =
+      tally_worlds(*worlds_, design, all_pairings(*worlds_, worlds_->trained(), count, worlds_->size()), false);
+  return {.design = design,
+          .tally = tally,
+          .low_rank = true,
+          .dependence = worlds_->dependence(count),
+          .is_final = count == most};
+}
+
+void SampleSource::focus(const Design& design, int pool, const std::vector<Bounds>& reach) {
+  const bool may_freeze = !reach.empty() && pool < kMostWorldPools && sampling_.choice != Sampler::kExact &&
+                          sampling_.width == 1 && sampling_.sample_cost({}) >= kCheapSample;
+  if (const int number = may_freeze ? pool : -1; std::exchange(worlds_number_, number) != number) {
+    worlds_.reset();
+    focus_.reset();
+    if (may_freeze) worlds_ = WorldPool::make(sampling_, {delta_, reach, pool});
+  }
+  if (worlds_) {
+    basis_.reset();
+    cost_ = kWorldStepCost * plan().step_count();
+    return;
+  }
   if (sampling_.plants.varies() && std::exchange(pool_number_, pool) != pool) {
     stream_.emplace(sampling_.plants, kernels::Stream::kSearch, pool);
     pool_.clear();
@@ -114,6 +146,16 @@ std::vector<backend::Case> SampleSource::cases(const Design& design, Samples sam
 }
 
 std::vector<Tally> SampleSource::run_each(const std::vector<Design>& designs, Samples samples, bool gradient) {
+  if (worlds_) {
+    const int end = worlds_->trained();
+    const std::vector<Pairing> pairings =
+        all_pairings(*worlds_, static_cast<int>(samples.first * kWorldsForASample % end),
+                     static_cast<int>(std::min<std::int64_t>(end, samples.count * kWorldsForASample)), end);
+    std::vector<Tally> totals;
+    totals.reserve(designs.size());
+    for (const Design& design : designs) totals.push_back(tally_worlds(*worlds_, design, pairings, gradient));
+    return totals;
+  }
   Request request{.gradient = gradient, .gradient_limit = kGradientLimit};
   for (const Design& design : designs) std::ranges::move(cases(design, samples), std::back_inserter(request.cases));
   const std::vector<Tally> tallies = sampling_.backend.run(request);

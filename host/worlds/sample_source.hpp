@@ -1,9 +1,10 @@
-// The search's source of samples: hands out fresh ones, by whichever sampler is cheaper.
+// The search's source of samples: frozen worlds where tables serve, and else fresh samples by whichever sampler is
+// cheaper.
 //
-// Under plausible kernels they go round a pool of kernels, a few samples to each.
+// Under plausible kernels those go round a pool of kernels, a few samples to each.
 #pragma once
 
-#include "host/sampling/sampling.hpp"
+#include "host/worlds/pool.hpp"
 
 namespace dsml::engine {
 
@@ -15,6 +16,7 @@ struct ScoredDesign {
   double dependence = 1;          ///< as in numeric::Share
   bool is_reported = false;       ///< they are ReportedSamples, whose error is bounded
   std::vector<double> margins{};  ///< of each constraint, as in ConstraintOutcome; only of a reported figure
+  bool is_final = false;          ///< they are all the worlds that there are to screen on
 
   [[nodiscard]] numeric::Share share() const { return {tally.successes(), tally.samples(), dependence}; }
   [[nodiscard]] double failure_rate() const { return 1 - tally.probability(); }
@@ -37,7 +39,12 @@ class SampleSource {
   SampleSource(const Sampling& sampling, double delta, std::uint64_t* next_sample = nullptr);
 
   /// Chooses the sampler, and its basis, for designs like this one. Pools of different numbers share no kernel.
-  void focus(const Design& design, int pool = 0);
+  /// With the `reach` of the design's points, it uses worlds if it can.
+  void focus(const Design& design, int pool = 0, const std::vector<Bounds>& reach = {});
+  /// Null unless they are in use.
+  [[nodiscard]] const WorldPool* worlds() const { return worlds_.get(); }
+  /// On the first `count` of the worlds that no descent sees.
+  [[nodiscard]] ScoredDesign screen_on_worlds(const Design& design, int count) const;
 
   /// Samples that no earlier request used.
   Samples fresh(std::int64_t count);
@@ -60,7 +67,7 @@ class SampleSource {
   [[nodiscard]] const Plan& plan() const { return sampling_.plan(); }
   [[nodiscard]] Simulator& pilot() const { return sampling_.pilot; }
   [[nodiscard]] double cost() const { return cost_; }
-  [[nodiscard]] bool is_low_rank() const { return basis_ != nullptr; }
+  [[nodiscard]] bool is_low_rank() const { return basis_ != nullptr || worlds_ != nullptr; }
   /// As in numeric::Share.
   [[nodiscard]] double dependence() const { return !sampling_.plants.varies() ? 1 : typical_dependence(group_size()); }
 
@@ -75,6 +82,10 @@ class SampleSource {
   std::shared_ptr<const Basis> basis_;
   double cost_ = 1;
   std::optional<Design> focus_;
+
+  double delta_;
+  std::shared_ptr<const WorldPool> worlds_;
+  int worlds_number_ = -1;  ///< of the pool that they were last asked for in
 
   int pool_size_ = 0;
   int pool_number_ = 0;
