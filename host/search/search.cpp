@@ -469,7 +469,9 @@ void Search::weigh_items() {
   if (!state_.certified) {
     const std::map<int, Assessment> sizes = assess_each_size();
     outcome_.assessment = sizes.at(choose_size(sizes));
-    for (const auto& [count, found] : sizes) outcome_.history.emplace(count, found.success.scored);
+    for (const auto& [count, found] : sizes) {
+      if (state_.contenders.empty()) outcome_.history.emplace(count, found.success.scored);
+    }
   }
   const Design design = outcome_.design = outcome_.assessment->success.scored.design;
   if (design.empty()) return;
@@ -485,7 +487,7 @@ void Search::weigh_items() {
 
 Outcome Search::outcome() const {
   Outcome found = outcome_;
-  if (found.history.empty() || !state_.contenders.empty()) found.history.insert(state_.best.begin(), state_.best.end());
+  if (found.history.empty()) found.history = state_.best;
   found.ending = state_.contenders.empty() ? state_.obstacle : Ending::kUnproven;
   if (state_.certified) found.ending = Ending::kCertified;
   const ScoredDesign* scored = state_.leading();

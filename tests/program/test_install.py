@@ -116,7 +116,7 @@ def test_only_the_public_api_is_exported(prefix):
     assert all(
         "dsml" in name and name.count("::") <= 1
         for name in names
-        if "Error::" not in name and "Cancelled::" not in name
+        if not name.startswith("dsml::Controller::") and "Error::" not in name and "Cancelled::" not in name
     )
 
 

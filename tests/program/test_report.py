@@ -64,6 +64,7 @@ def test_six_features_and_markup_in_names(tmp_path):
         ),
         ("v1 = [-2.5, 2.5]", "v1 = [-2.5, 2.5], v2 = [0, 0]"),
     ]
-    found = result("select", edited(tmp_path, "arm", *changes), "--effort", 0.1, "--out", tmp_path)
+    # These are not the features that made the log, so the page has a doubt too.
+    found = result("select", edited(tmp_path, "arm", *changes), "--effort", 0.1, "--out", tmp_path, status=4)
     assert len(found["locations"][0]) == 6
     assert name in open_report(tmp_path / "report.html")

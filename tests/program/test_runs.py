@@ -127,11 +127,13 @@ def test_a_cost_of_the_parameters_is_lowered(tmp_path):
 CONFINED = [('require = ["abs(q) <= 1.8"]', 'require = ["abs(v) <= 1.15"]'), ("horizon = 10", "horizon = 8")]
 
 
-def test_where_no_safe_design_will_do_it_gives_one_run_and_a_campaign_works_outwards(tmp_path):
+def test_where_no_safe_design_will_do_it_gives_its_best_and_a_campaign_works_outwards(tmp_path):
     problem = edited(tmp_path, "runs", *CONFINED, ("<= 0.06", "<= 0.04"), ("signal_std = 0.15", "signal_std = 0.3"))
     found = result("select", problem, "--out", tmp_path, "--effort", 0.3, status=3)
-    assert (found["status"], found["n"]) == ("unreachable", 1)
-    assert "most useful safe run" in found["reason"]
+    assert (found["status"], found["next"]) == ("unreachable", "measure")
+    assert "lets later runs go further" in found["reason"]
+    assert found["n"] >= 1
+    assert found["certificate"]["upper"] >= max(entry["probability"] for entry in found["history"])
     assert found["safety"]["probability"] > 0.95
     campaign = result("campaign", problem, "--effort", 0.3, "--samples", 1000)
     paces = [abs(entry["pace"]) for entry in campaign["locations"]]

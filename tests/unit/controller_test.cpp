@@ -7,7 +7,7 @@ namespace dsml::test {
 namespace {
 
 struct Driven {
-  explicit Driven(const std::string& name) : plant(load_case(name, 25)) {}
+  explicit Driven(const std::string& name) : plant(load_case(name, name == "oven" ? 1000 : 25)) {}
 
   engine::Plant plant;
   engine::SharedPosterior posterior = engine::infer(plant, {}, engine::Scrutiny::kNone);
