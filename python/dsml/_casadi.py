@@ -9,10 +9,10 @@ import numpy as np
 from ._core import InputError
 from ._symbols import Symbol, flatten, objects, traced
 
-_AS_IN_NUMPY = (
-    "add exp log sqrt sin cos tan sinh cosh tanh floor ceil fmod fabs sign copysign fmin fmax log1p expm1 hypot"
-)
+_AS_IN_NUMPY = "exp log sqrt sin cos tan sinh cosh tanh floor ceil fmod fabs sign copysign fmin fmax log1p expm1 hypot"
 _OPERATIONS: dict[str, Callable[..., Any]] = {name.upper(): getattr(np, name) for name in _AS_IN_NUMPY.split()} | {
+    # CasADi's truths are numbers.
+    "ADD": lambda a, b: 1 * a + b,
     "SUB": np.subtract,
     "MUL": np.multiply,
     "DIV": np.divide,
@@ -68,22 +68,36 @@ def from_casadi(function: Any) -> Callable[..., Any]:
     )
 
     def call(*arguments: object, **named: object) -> Any:
-        given = [_by_columns(value) for value in signature.bind(*arguments, **named).args]
-        for place, values in enumerate(given):
-            if len(values) != flat.nnz_in(place):
-                raise InputError(
-                    f"{function.name()} is given {len(values)} value(s) as {function.name_in(place)}\n"
-                    f"  try: giving {flat.nnz_in(place)}"
-                )
-        outputs = _run(flat, steps, given)
+        values = signature.bind(*arguments, **named).args
+        given = [_by_columns(function, place, value) for place, value in enumerate(values)]
+        if any(isinstance(value, Symbol) for part in given for value in part):
+            outputs = _run(flat, steps, given)
+        else:
+            matrices = [np.reshape(np.array(part, float), flat.size_in(at), order="F") for at, part in enumerate(given)]
+            found = [np.array(output.full()) for output in function.call([casadi.DM(matrix) for matrix in matrices])]
+            outputs = [output[:, 0] if output.shape[1] == 1 else output for output in found]
         return outputs[0] if len(outputs) == 1 else outputs
 
     call.__signature__ = signature  # type: ignore[attr-defined]
     return call
 
 
-def _by_columns(value: object) -> list[Any]:
-    return flatten(value.T if isinstance(value, np.ndarray) else value)
+def _by_columns(function: Any, place: int, value: object) -> list[Any]:
+    """CasADi keeps a matrix column by column. A list of lists has its rows, as in NumPy."""
+    shape, values = function.size_in(place), flatten(value)
+    if min(shape) > 1 and objects(value).ndim > 1:
+        if objects(value).shape != shape:
+            raise InputError(
+                f"{function.name()} is given the shape {objects(value).shape} as {function.name_in(place)}\n"
+                f"  try: giving {shape}"
+            )
+        return flatten(objects(value).T)
+    if len(values) != shape[0] * shape[1]:
+        raise InputError(
+            f"{function.name()} is given {len(values)} value(s) as {function.name_in(place)}\n"
+            f"  try: giving {shape[0] * shape[1]}"
+        )
+    return flatten(value.T) if isinstance(value, np.ndarray) else values
 
 
 def _run(flat: Any, steps: list[str], given: list[list[Any]]) -> list[Any]:

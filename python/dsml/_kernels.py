@@ -1,13 +1,16 @@
 """Fitted scikit-learn and GPyTorch models as the `gp` and `noise_std` of a state or an unknown."""
 
+import json
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 import numpy as np
 
+from . import _core
 from ._core import InputError
+from ._problems import load_design, load_problem
 
 Term = dict[str, Any]
 _MATERN = {1.5: "matern32", 2.5: "matern52", math.inf: "se"}
@@ -42,6 +45,58 @@ def _part(terms: list[Term], features: Sequence[str], noise: float, mean: float,
             stacklevel=3,
         )
     return part
+
+
+def _require_same_prior(
+    terms: list[Term], features: Sequence[str], mean: float, seen: Any, prior: Callable[[Any], tuple[Any, Any]]
+) -> None:
+    """`prior(points)` gives the original's means and covariances. dsml must predict as those do, near the points `seen`."""
+    random, count = np.random.default_rng(0), 8
+    points = seen[random.integers(len(seen), size=2 * count)] + 0.3 * seen.std(axis=0) * random.normal(
+        size=(2 * count, len(features))
+    )
+    (means, covariance), again = prior(points), prior(points)
+    size = math.sqrt(np.diag(covariance).mean())
+    if not terms or not size > 0:
+        return
+    targets, noise = size * random.normal(size=count), 0.3 * size
+    solved = np.linalg.solve(covariance[:count, :count] + noise**2 * np.eye(count), covariance[:count, count:]).T
+    variances = np.diag(covariance[count:, count:] - solved @ covariance[:count, count:])
+
+    names = {feature: f"f{place}" for place, feature in enumerate(features)}
+    renamed = [
+        term | ({"features": [names[name] for name in term["features"]]} if "features" in term else {})
+        for term in terms
+    ]
+    gp = {"features": list(names.values()), "terms": renamed}
+    document = {"inputs": gp["features"], "state": [{"name": "y", "known": "0", "gp": gp, "noise_std": noise}]}
+    given, asked = (dict(zip(names.values(), part.T, strict=True)) for part in (points[:count], points[count:]))
+    problem = load_problem(document, given | {"y_next": targets})
+    [ours] = json.loads(_core.predict(problem, load_design(problem, asked), _core.Options({"threads": "1"})))["states"]
+    errors = [
+        ours["mean"] - solved @ targets,
+        (np.square(ours["std"]) - variances) / size,
+        means - mean,
+        np.ravel(again[1] - covariance) / size,
+    ]
+    if not np.abs(np.concatenate(errors)).max() <= 2e-3 * size + 1e-6 * abs(mean):
+        raise InputError(
+            "the model's prior is not that of its kernel and mean alone, so dsml's copy would predict otherwise\n"
+            "  try: a model that passes its inputs to the kernel as they are; fold any scaling into the lengthscales"
+        )
+
+
+def _in_models_order(model: Any, features: Sequence[str]) -> list[str]:
+    columns = [str(name) for name in getattr(model, "feature_names_in_", [])]
+    if sorted(columns) == sorted(features):
+        return columns
+    count = getattr(model, "n_features_in_", len(features))
+    if count != len(features) or any(name in columns and columns[place] != name for place, name in enumerate(features)):
+        raise InputError(
+            f"the regressor was fitted to {columns or f'{count} feature(s)'}, and not to {list(features)}\n"
+            "  try: naming each of its columns, in their order"
+        )
+    return list(features)
 
 
 def _sklearn_terms(kernel: Any, features: Sequence[str], scale: float) -> list[Term]:
@@ -79,13 +134,18 @@ def from_sklearn(model: Any, features: Sequence[str], known: str | None = None) 
     if np.ptp(alpha) > 0 or np.size(spread) > 1:
         raise InputError("the regressor has several outputs, or an alpha for each row\n  try: one output and one alpha")
     scale = float(np.ravel(spread)[0]) ** 2
-    terms = _sklearn_terms(model.kernel_ if is_regressor else model, features, scale)
+    kernel, features = model.kernel_ if is_regressor else model, _in_models_order(model, features)
+    terms = _sklearn_terms(kernel, features, scale)
     noise = scale * float(np.ravel(alpha)[0]) + sum(
         term["signal_std"] ** 2 for term in terms if term["kernel"] == "white"
     )
-    return _part(
-        [term for term in terms if term["kernel"] != "white"], features, noise, float(np.ravel(mean)[0]), known
+    terms = [term for term in terms if term["kernel"] != "white"]
+    seen = (
+        np.asarray(model.X_train_, float) if is_regressor else np.random.default_rng(0).normal(size=(9, len(features)))
     )
+    # Between two arrays, a kernel leaves out its white noise.
+    _require_same_prior(terms, features, 0, seen, lambda points: (np.zeros(1), scale * kernel(points, points.copy())))
+    return _part(terms, features, noise, float(np.ravel(mean)[0]), known)
 
 
 def _numbers(tensor: Any) -> Any:
@@ -133,6 +193,21 @@ def from_gpytorch(model: Any, features: Sequence[str], known: str | None = None)
             "  try: a zero or constant mean, one noise, and data in its own units"
         )
     mean = model.mean_module.constant.item() if means == "ConstantMean" else 0.0
-    return _part(
-        _gpytorch_terms(model.covar_module, features, 1.0), features, model.likelihood.noise.item(), mean, known
+    like = model.train_inputs[0] if model.train_inputs else model.likelihood.noise
+    seen = (
+        _numbers(like).reshape(len(like), -1)
+        if model.train_inputs
+        else np.random.default_rng(0).normal(size=(9, len(features)))
     )
+    if seen.shape[1] != len(features):
+        raise InputError(
+            f"the model has {seen.shape[1]} feature(s), and not {len(features)}\n  try: naming each column"
+        )
+    terms = _gpytorch_terms(model.covar_module, features, 1.0)
+
+    def prior(points: Any) -> tuple[Any, Any]:
+        normal = model.forward(like.new_tensor(points))
+        return _numbers(normal.mean), _numbers(normal.covariance_matrix)
+
+    _require_same_prior(terms, features, mean, seen, prior)
+    return _part(terms, features, model.likelihood.noise.item(), mean, known)

@@ -59,7 +59,12 @@ class _Bundle:
             self.take(entry, "path")
         if held:
             data["holdout"] = [common | entry for entry in held]
-        data["files"] += [{"path": self.add("data.csv", _as_csv(columns))} for columns in added]
+        for columns in added:
+            time = common.get("time")
+            has_time = (time.get("column") if isinstance(time, dict) else time) in columns
+            kept = [*(("time", "step") if has_time else ()), *(("run",) if common.get("run") in columns else ())]
+            entry = {key: common[key] for key in kept if key in common}
+            data["files"].append(entry | {"path": self.add("data.csv", _as_csv(columns))})
 
 
 def save(problem: Problem, folder: Path, *, data: Data = None, overwrite: bool = False) -> pathlib.Path:

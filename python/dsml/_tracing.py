@@ -1,4 +1,4 @@
-"""Runs each function of a problem once, on symbols, and puts expressions in its place."""
+"""Runs each function of a problem on symbols, and puts expressions in its place."""
 
 import inspect
 import json
@@ -7,8 +7,11 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ._core import InputError
-from ._symbols import Symbol, as_number, flatten, objects, traced
+from ._rehearsal import Numbers, require_agreement, run_on, seeded_points, stand_in
+from ._symbols import Symbol, as_number, flatten, in_order, objects, traced
 
 _DEEPEST_TEXT = 12
 _CONSTRAINTS = ("require", "keep", "that")
@@ -28,24 +31,27 @@ def _names(problem: Mapping[str, Any], *keys: str) -> list[str]:
     return [str(entry.get("name")) for entry in _tables(problem, *keys)]
 
 
-def _function(*names: str) -> Callable[..., Any]:
+def _function(*names: str, on_numbers: bool) -> Callable[..., Any]:
     """Takes numbers or arrays, and gives an array if there are several names."""
 
     def call(*arguments: object) -> Any:
+        if on_numbers:
+            values = np.array([stand_in(name, flatten(arguments)) for name in names])
+            return values[0] if len(names) == 1 else values
         operands = [as_number(value) for value in flatten(arguments)]
         slots = ", ".join(f"{{{place}}}" for place in range(len(operands)))
-        results = [Symbol(f"{name}({slots})", operands) for name in names]
+        results = [Symbol(f"{name}({slots})", operands, function=name) for name in names]
         return results[0] if len(results) == 1 else traced(objects(results))
 
     return call
 
 
-def _network(network: Mapping[str, Any]) -> Callable[..., Any]:
+def _network(network: Mapping[str, Any], on_numbers: bool) -> Callable[..., Any]:
     def call(*arguments: object) -> Any:
         stored = network if "layers" in network else json.loads(Path(network["file"]).read_bytes())
         count = len((stored["layers"] if isinstance(stored, Mapping) else stored)[-1]["weights"])
         numbered = [f"{network['name']}_{output}" for output in range(count)] if count > 1 else [network["name"]]
-        return _function(*network.get("outputs", numbered))(*arguments)
+        return _function(*network.get("outputs", numbered), on_numbers=on_numbers)(*arguments)
 
     return call
 
@@ -60,7 +66,8 @@ class _Tracer:
         }
         self.definitions: dict[str, str] = {}
 
-    def scope(self) -> dict[str, Any]:
+    def names(self) -> tuple[list[str], list[str]]:
+        """Of the values, and of the functions."""
         names = ["t", "step", *(name for vector in self.vectors.values() for name in vector)]
         for task in _tables(self.problem, "task", "experiment"):
             names += [*task.get("memory", {}), *task.get("parameters", {})]
@@ -69,13 +76,27 @@ class _Tracer:
         functions += [kind + name for name in _names(self.problem, "state", "unknown") for kind in ("mean_", "std_")]
         for head in self.problem.get("define", {}):
             (functions if "(" in head else names).append(head.partition("(")[0].strip())
-        scope: dict[str, Any] = {name: Symbol(name) for name in names}
-        scope |= {name: _function(name) for name in functions}
-        return scope | {network.get("name", ""): _network(network) for network in _tables(self.problem, "network")}
+        return names, functions
 
-    def arguments(self, function: Callable[..., Any]) -> inspect.BoundArguments:
+    def points(self) -> list[Numbers]:
+        def numbers(table: Any) -> dict[str, float]:
+            pairs = table.items() if isinstance(table, Mapping) else ()
+            return {name: value for name, value in pairs if isinstance(value, int | float)}
+
+        starts = next((numbers(task.get("initial")) for task in _tables(self.problem, "task")), {})
+        constants = numbers(self.problem.get("define")) | numbers({"step": self.problem.get("step")})
+        return seeded_points(self.names()[0], starts, constants)
+
+    def call(self, function: Callable[..., Any], point: Numbers | None = None) -> Any:
+        """On symbols, unless there is a point."""
         signature = inspect.signature(function)
-        scope = self.scope()
+        values, functions = self.names()
+        on_numbers = point is not None
+        scope: dict[str, Any] = {name: Symbol(name) for name in values} if point is None else dict(point)
+        scope |= {name: _function(name, on_numbers=on_numbers) for name in functions}
+        scope |= {
+            network.get("name", ""): _network(network, on_numbers) for network in _tables(self.problem, "network")
+        }
         for short, (long, names) in zip("xug", self.vectors.items(), strict=True):
             is_alone = not (set(names) - {short}) & signature.parameters.keys()
             if short in names and short in signature.parameters and len(names) > 1 and is_alone:
@@ -84,7 +105,8 @@ class _Tracer:
                     f"  try: calling it {long}, and taking {long}[{names.index(short)}] for the one"
                 )
             for name in (short, long):
-                scope.setdefault(name, traced(objects([Symbol(each) for each in names])))
+                vector = [Symbol(each) if point is None else point[each] for each in names]
+                scope.setdefault(name, np.array(vector) if on_numbers else traced(objects(vector)))
         bound = signature.bind_partial()
         for name, parameter in signature.parameters.items():
             if name in scope:
@@ -97,7 +119,7 @@ class _Tracer:
                     f"its argument {name!r} is not a name of the problem\n  try: one of {', '.join(scope)}"
                 )
         bound.apply_defaults()
-        return bound
+        return function(*bound.args, **bound.kwargs)
 
     def define(self, text: str) -> str:
         number = len(self.definitions) + len(self.problem.get("define", {}))
@@ -108,17 +130,8 @@ class _Tracer:
 
     def write(self, roots: list[Symbol]) -> list[str]:
         """What is used twice or lies deep becomes a definition, so the text grows only as the work does."""
-        uses: Counter[int] = Counter()
-        order: list[Symbol] = []
-        stack = [(root, False) for root in roots]
-        while stack:
-            symbol, is_finished = stack.pop()
-            if is_finished:
-                order.append(symbol)
-                continue
-            uses[id(symbol)] += 1
-            if uses[id(symbol)] == 1:
-                stack += [(symbol, True), *((operand, False) for operand in symbol.operands)]
+        order = in_order(roots)
+        uses = Counter(map(id, [*roots, *(operand for symbol in order for operand in symbol.operands)]))
         texts: dict[int, str] = {}
         depths: dict[int, int] = {}
         for symbol in order:
@@ -135,11 +148,14 @@ class _Tracer:
 
     def trace(self, function: Callable[..., Any], where: str, *, is_constraint: bool, count: int | None) -> list[str]:
         try:
-            bound = self.arguments(function)
-            results = flatten(function(*bound.args, **bound.kwargs))
+            points = self.points()
+            expected = run_on(lambda point: self.call(function, point), points)
+            results = flatten(self.call(function))
             if count not in (None, len(results)):
                 raise InputError(f"the function gives {len(results)} value(s)\n  try: giving {count}")
-            return self.write([_as_constraint(value) if is_constraint else as_number(value) for value in results])
+            roots = [_as_constraint(value) if is_constraint else as_number(value) for value in results]
+            require_agreement(results if is_constraint else roots, points, expected)
+            return self.write(roots)
         except (ValueError, TypeError) as error:
             # NumPy wraps an error that it meets while it converts a value.
             cause = error if isinstance(error, InputError) else error.__cause__
