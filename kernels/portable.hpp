@@ -23,6 +23,18 @@
 #define DSML_DEVICE_NO_UNROLL
 #endif
 
+// For what is large and seldom called, or must be known to the compiler in full.
+#ifdef __CUDA_ARCH__
+#define DSML_NOINLINE __noinline__
+#define DSML_UNROLL _Pragma("unroll")
+#elif defined(__CUDACC__)
+#define DSML_NOINLINE
+#define DSML_UNROLL
+#else
+#define DSML_NOINLINE __attribute__((noinline))
+#define DSML_UNROLL _Pragma("GCC unroll 4")
+#endif
+
 // For a short loop that GCC must vectorise itself, and not the loop around it.
 #if defined(__GNUC__) && !defined(__clang__) && !defined(__CUDACC__)
 #define DSML_SIMD _Pragma("GCC unroll 4")

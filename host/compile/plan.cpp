@@ -44,6 +44,8 @@ kernels::MpcPlan add_mpc(const MpcGraph& source, int horizon, const std::string&
           .inputs = static_cast<int>(source.inputs.size()),
           .parameters = static_cast<int>(source.parameters.size()),
           .limits = append(plan.reals, limits),
+          .stage_limits = source.stage.limits,
+          .terminal_limits = source.terminal.limits,
           .stage = add_stage(source.stage, horizon + settings.steps, where, plan),
           .terminal = add_stage(source.terminal, horizon + settings.steps, where, plan)};
 }
@@ -186,13 +188,29 @@ void number_steps(Plan& plan) {
 
 }  // namespace
 
-MpcWork mpc_work(const kernels::MpcPlan& mpc) {
+StepWork Plan::step_work(const kernels::TaskPlan& task) const {
   // A warm start settles in about this many.
-  constexpr int kTypicalIterations = 5;
+  constexpr int kTypicalIterations = 4;
+  constexpr double kWeightsPerInstruction = 16;
+  StepWork work;
+  const auto add = [&](const kernels::StepProgram& program, double times, double slopes) {
+    for (const kernels::Instruction step :
+         std::span(instructions).subspan(program.first_instruction, program.instruction_count)) {
+      const kernels::DenseLayer layer{step.op == Op::kLayer ? &functions.objects[step.a] : nullptr};
+      if (layer.data != nullptr)
+        work.instructions += times * (1 + slopes) * layer.inputs() * layer.outputs() / kWeightsPerInstruction;
+      if (step.op != Op::kOutput) work.instructions += times * (1 + slopes);
+      work.queries += step.op == Op::kMean || step.op == Op::kStd ? times : 0;
+      work.deviations += step.op == Op::kStd ? times : 0;
+    }
+  };
+  add(task, 1, 0);
+  const kernels::MpcPlan& mpc = task.mpc;
   const double stages = mpc.steps * (1.0 + std::min(mpc.iterations, kTypicalIterations));
   const double width = mpc.states + mpc.inputs;
-  return {stages * ((mpc.stage.instruction_count * (1 + (mpc.states / 2.0))) + (width * width * width / 2)),
-          stages * mpc.stage.query_count};
+  add(mpc.stage, stages, width / 3);
+  work.instructions += stages * width * width * width / 2;
+  return work;
 }
 
 double filter_work(const Plan& plan, double run_steps, double task_steps) {

@@ -20,12 +20,12 @@ enum class Dynamics : std::uint8_t {
   kOutside,  ///< nothing in the plan: the states are readings, which a Controller sets
 };
 
-/// What a typical solve goes through, in the interpreter's instructions and in queries.
-struct MpcWork {
-  double instructions;
-  double queries;
+/// What a step typically goes through, with its networks and its MPC.
+struct StepWork {
+  double instructions = 0;  ///< in the time of the interpreter's
+  double queries = 0;
+  double deviations = 0;  ///< the queries that are for std_
 };
-MpcWork mpc_work(const kernels::MpcPlan& mpc);
 
 struct Plan;
 /// What the filter does in a sample with so many steps, in the time of the interpreter's instructions.
@@ -95,6 +95,7 @@ struct Plan {
   /// TaskPlan::first_initial counts in `run_initials`.
   [[nodiscard]] Schedule schedule(const Design& design) const;
   [[nodiscard]] std::vector<kernels::Initial> run_initials(const Design& design) const;
+  [[nodiscard]] StepWork step_work(const kernels::TaskPlan& task) const;
   [[nodiscard]] bool has_instruction(kernels::Op op) const;
   /// With a filter, a point is a run of one step.
   [[nodiscard]] Design as_sampled(Design design) const;

@@ -106,8 +106,10 @@ MpcGraph write_mpc(const StepWriter& task, const Mpc& settings) {
     const StepWriter own{task.plant, task.script, stage.graph, task.mentions};
     const expr::Compiled excess =
         own.compile(scope, settings.keep[place], fmt::format("mpc.keep[{}]", place), expr::compile_constraint);
-    stage.residuals.push_back(own.graph.apply(Op::kMultiply, own.graph.constant(settings.penalty),
-                                              own.graph.apply(Op::kMax, own.graph.constant(0), excess.value)));
+    for (const Value side : own.graph.sides_of(excess.value)) {
+      stage.residuals.push_back(own.graph.apply(Op::kMultiply, own.graph.constant(settings.penalty), side));
+      ++stage.limits;
+    }
     return excess;
   };
   const Scope last = begin_stage(task, mpc, mpc.terminal,
@@ -264,7 +266,11 @@ class TaskWriter : StepWriter {
     for (const auto* names : {&mpc.states, &mpc.parameters}) {
       for (const std::string& name : *names) now.push_back(sensed.values.at(name));
     }
-    return graph.call(Op::kMpc, 0, settings.steps * static_cast<int>(mpc.inputs.size()), std::move(now));
+    kernels::MpcPlan sizes{};
+    sizes.steps = settings.steps;
+    sizes.states = static_cast<int>(mpc.states.size());
+    sizes.inputs = static_cast<int>(mpc.inputs.size());
+    return graph.call(Op::kMpc, 0, sizes.result_count(), std::move(now));
   }
 
   [[nodiscard]] std::optional<Value> noise(int series) const {

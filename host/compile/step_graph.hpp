@@ -25,6 +25,7 @@ struct StageGraph {
   expr::Graph graph{0};
   std::vector<expr::Value> next{};
   std::vector<expr::Value> residuals{};
+  int limits = 0;  ///< as in kernels::MpcPlan
 };
 
 struct MpcGraph {

@@ -173,7 +173,6 @@ void CompiledController::lay_out_memory() {
     shape.column_stride = std::max(shape.column_stride, kernels::round_up(own.rows, numeric::kPadding));
   const int slopes = has_mpc || plan.has_instruction(Op::kObserve) ? shape.max_features : 0;
   shape.next_values = take(shape.carried_count);
-  shape.mpc_laws = take(shape.mpc.steps * kernels::StageLaw::size(shape.mpc));
   shape.mpc_room = take(has_mpc ? kernels::MpcRoom(shape.mpc, shape.max_features, 1).size : 0);
   shape.observer = take(shape.filter.size);
   shape.point = take(shape.max_features);

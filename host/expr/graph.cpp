@@ -59,6 +59,46 @@ Value Graph::call(Op op, int index, int outputs, std::vector<Value> arguments) {
   return first;
 }
 
+std::vector<Value> Graph::sides_of(Value value, bool upper, int depth) {
+  constexpr std::size_t kMostSides = 16;
+  constexpr int kDeepest = 10;
+  // A copy, since new vertices move the others.
+  const Vertex vertex = vertices_[value];
+  if (vertex.kind < Kind::kVarying || vertex.operands.size() != 3 || vertex.op >= Op::kSelect || depth == kDeepest)
+    return {value};
+  const auto of = [&](int operand, bool keeps_sign = true) {
+    return sides_of(vertex.operands[operand], upper == keeps_sign, depth + 1);
+  };
+  std::vector<Value> sides;
+  const auto combine = [&](const std::vector<Value>& firsts, const std::vector<Value>& seconds) {
+    for (const Value first : firsts) {
+      for (const Value second : seconds) sides.push_back(apply(vertex.op, first, second));
+    }
+  };
+  const auto add_negated = [&] {
+    for (const Value side : of(0, false)) sides.push_back(apply(Op::kNegate, side));
+  };
+  const auto is_constant = [&](int operand) { return vertices_[vertex.operands[operand]].kind == Kind::kConstant; };
+  const auto is_positive = [&](int operand) { return vertices_[vertex.operands[operand]].number > 0; };
+  if (vertex.op == (upper ? Op::kMax : Op::kMin)) {
+    sides = of(0);
+    std::ranges::copy(of(1), std::back_inserter(sides));
+  } else if (vertex.op == Op::kAbs && upper) {
+    sides = of(0);
+    add_negated();
+  } else if (vertex.op == Op::kNegate) {
+    add_negated();
+  } else if (vertex.op == Op::kAdd || vertex.op == Op::kSubtract) {
+    const std::vector<Value> firsts = of(0);
+    combine(firsts, of(1, vertex.op == Op::kAdd));
+  } else if ((vertex.op == Op::kMultiply || vertex.op == Op::kDivide) && is_constant(1)) {
+    combine(of(0, is_positive(1)), {vertex.operands[1]});
+  } else if (vertex.op == Op::kMultiply && is_constant(0)) {
+    combine({vertex.operands[0]}, of(1, is_positive(0)));
+  }
+  return sides.size() < 2 || sides.size() > kMostSides ? std::vector{value} : sides;
+}
+
 std::vector<double> Graph::tabulate(const std::vector<Value>& timed, int last_step) const {
   std::vector<double> table;
   std::vector<double> values(vertices_.size());

@@ -46,6 +46,9 @@ class Graph {
   /// The first result of a kCall, kLayer or kMpc; the others are the values that follow it.
   Value call(kernels::Op op, int index, int outputs, std::vector<Value> arguments);
 
+  /// A few values without the kinks of abs, min and max, whose largest is `value`; or whose least is, if not `upper`.
+  std::vector<Value> sides_of(Value value, bool upper = true, int depth = 0);
+
   [[nodiscard]] int size() const { return static_cast<int>(vertices_.size()); }
   /// For each variable, whether `value` is computed from it.
   [[nodiscard]] std::vector<bool> variables_of(Value value) const;

@@ -95,6 +95,7 @@ Json encode_estimate(const Estimate& estimate) {
     object["lowrank_error"] = encode_error(*estimate.lowrank_error);
     object["overstatement"] = estimate.overstatement;
   }
+  if (estimate.mpc) object["mpc"] = {{"solves", estimate.mpc->solves}, {"unconverged", estimate.mpc->unconverged}};
   object["tasks"] = list(estimate.tasks, encode_task);
   return object;
 }

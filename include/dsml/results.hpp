@@ -210,6 +210,12 @@ struct TaskOutcome {
   std::vector<ConstraintOutcome> constraints{};
 };
 
+/// Of an MPC, in the first few samples.
+struct SolveCount {
+  std::int64_t solves = 0;
+  std::int64_t unconverged = 0;  ///< that ran out of iterations, or found no way on
+};
+
 /// The probability that all tasks succeed together.
 struct Estimate {
   double probability = 0;
@@ -226,6 +232,7 @@ struct Estimate {
   std::string kernels{};  ///< what it is under: "given", "fitted" or "plausible"; empty on the true plant
   /// The most by which the low-rank sampler can have overstated success. `lower` allows for it.
   double overstatement = 0;
+  std::optional<SolveCount> mpc{};
 };
 
 struct Evaluation {
@@ -257,7 +264,8 @@ struct Rollouts {
   RunInfo run{};
   std::vector<std::string> variables{};  ///< the states, then the inputs
   std::vector<TaskRollout> rollouts{};
-  std::vector<std::string> sensors{};  ///< the states that are not hidden, then the outputs
+  std::vector<std::string> sensors{};           ///< the states that are not hidden, then the outputs
+  std::vector<std::filesystem::path> inputs{};  ///< the problem's files, which write_rollouts never replaces
 };
 
 enum class Status : std::uint8_t {

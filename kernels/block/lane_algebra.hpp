@@ -2,6 +2,7 @@
 #pragma once
 
 #include "../gp/covariance.hpp"
+#include "../program/program.hpp"
 
 namespace dsml::kernels {
 
@@ -26,6 +27,13 @@ struct LaneAlgebra {
     return sum;
   }
 
+  /// Of a Triangle.
+  DSML_HD static void solve_triangle(const double* row, int rows, double* vector) {
+    DSML_DEVICE_NO_UNROLL
+    for (int index = 0; index < rows; row += ++index)
+      vector[index] = (vector[index] - dot(row, vector, index)) * row[index];
+  }
+
   DSML_HD static void covariances(Covariance kernel, const double* point, Points others, int count, double* values,
                                   int slope_stride) {
     double* slopes = slope_stride == 0 ? nullptr : values + slope_stride;
@@ -34,6 +42,13 @@ struct LaneAlgebra {
       values[row] = covariances_with<1>(kernel, point, others, {row, 1, row + 1}, {slopes, slope_stride}).at[0];
     }
   }
+};
+
+/// A block of one lane, without vector instructions.
+struct PlainAlgebra : LaneAlgebra<NoCalls> {
+  DSML_HD static constexpr int rank() { return 0; }
+  DSML_HD static constexpr int size() { return 1; }
+  DSML_HD static void barrier() {}
 };
 
 }  // namespace dsml::kernels

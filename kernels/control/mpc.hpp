@@ -1,16 +1,12 @@
-// Nonlinear model predictive control: a bounded number of warm-started Gauss-Newton iterations (iLQR).
+// Nonlinear model predictive control: a bounded number of Gauss-Newton iterations with multiple shooting.
+//
+// A plan has states of its own at each stage, so an unstable plant cannot run away with the first guess.
 #pragma once
 
-#include "linear_quadratic.hpp"
 #include "mpc_prediction.hpp"
+#include "quadratic_program.hpp"
 
 namespace dsml::kernels {
-
-/// A plan is final once an iteration promises less than this share of its cost.
-inline constexpr double kSettledShare = 1e-12;
-/// A line search shortens its step by this factor, at most so many times.
-inline constexpr double kBacktracking = 0.4;
-inline constexpr int kMostBacktracks = 9;
 
 template <class Algebra, class Seat>
 class MpcSolver {
@@ -18,96 +14,116 @@ class MpcSolver {
   DSML_HD MpcSolver(const Algebra& algebra, const Seat& seat)
       : algebra_(algebra), model_(algebra, seat), mpc_(model_.mpc()) {}
 
-  /// Leaves each stage's inputs in `results`, or NaN if the prediction or its slopes are not finite.
+  /// `results` are as MpcPlan::result_count says, and after step 0 they come in as the last step left them. They are
+  /// NaN if the prediction or its slopes are not finite.
   DSML_HD void solve(Operands now, int step, double* results) const {
-    if (algebra_.rank() == 0) step == 0 ? set_open_loop(nullptr) : shift();
     model_.begin(now, step);
-    const bool is_sound = improve();
-    for (int slot = algebra_.rank(); slot < mpc_.steps * mpc_.inputs; slot += algebra_.size()) {
-      results[slot] = is_sound ? model_.law(slot / mpc_.inputs).inputs[slot % mpc_.inputs] : NAN;
+    bool is_sound = step > 0 && is_tame(load(results, 1));
+    if (!is_sound) {
+      if (step > 0) model_.begin(now, step);
+      is_sound = is_tame(start_cold());
     }
+    const Ending ending = is_sound ? improve() : Ending{NAN, true};
+    for (int stage = algebra_.rank(); stage < mpc_.steps; stage += algebra_.size()) {
+      for (int slot = 0; slot < model_.room().width; ++slot) {
+        const double value = model_.moved(slot < mpc_.states ? stage + 1 : stage, slot, ending.share);
+        results[place_of(stage, slot)] = is_tame(ending.share) ? value : NAN;
+      }
+    }
+    if (algebra_.rank() == 0) results[mpc_.result_count() - 1] = ending.has_converged ? 0 : 1;
     algebra_.barrier();
   }
 
-  /// Linearises at a plan that `solve` gave. False if that is not finite.
-  [[nodiscard]] DSML_HD bool recall(Operands now, int step, const double* inputs) const {
-    if (algebra_.rank() == 0) set_open_loop(inputs);
+  /// Linearises at a plan that `solve` gave, and sets its values and laws. False if that is not finite.
+  [[nodiscard]] DSML_HD bool recall(Operands now, int step, const double* results) const {
     model_.begin(now, step);
-    if (!is_tame(model_.follow(0))) return false;
-    model_.adopt(true);
-    return is_tame(model_.share(algebra_.rank() == 0 ? recurse() : 0));
+    if (!is_tame(load(results, 0))) return false;
+    model_.linearise();
+    if (algebra_.rank() == 0) {
+      const QuadraticProgram program(model_);
+      program.guess();
+      program.recurse(0);
+    }
+    algebra_.barrier();
+    return is_tame(*model_.value(0));
   }
 
   [[nodiscard]] DSML_HD const MpcPrediction<Algebra, Seat>& model() const { return model_; }
 
-  [[nodiscard]] DSML_HD LinearQuadratic problem() const {
-    return {mpc_.states, mpc_.inputs, model_.memory() + model_.room().algebra};
-  }
-  [[nodiscard]] DSML_HD double* value(int stage) const { return model_.registers(stage) + model_.room().value; }
-
  private:
-  /// Without `inputs`, each is in the middle of its limits, or 0 if it lacks one.
-  DSML_HD void set_open_loop(const double* inputs) const {
-    for (int stage = 0; stage < mpc_.steps; ++stage) {
-      const StageLaw law = model_.law(stage);
-      for (int slot = 0; slot < StageLaw::size(mpc_); ++slot) law.states[slot] = 0;
+  struct Ending {
+    double share;  ///< of the last move, that the plan still has to take
+    bool has_converged;
+  };
+
+  /// Of a stage's inputs, or of the states that it leads to.
+  [[nodiscard]] DSML_HD int place_of(int stage, int slot) const {
+    return slot < mpc_.states ? (mpc_.steps * mpc_.inputs) + (stage * mpc_.states) + slot
+                              : (stage * mpc_.inputs) + slot - mpc_.states;
+  }
+
+  /// Takes a plan from `results`, without its first `skipped` stages, and gives its merit.
+  [[nodiscard]] DSML_DEVICE_NOINLINE DSML_HD double load(const double* results, int skipped) const {
+    for (int stage = algebra_.rank(); stage < mpc_.steps; stage += algebra_.size()) {
+      for (int slot = 0; slot < model_.room().width; ++slot) {
+        model_.node(slot < mpc_.states ? stage + 1 : stage)[slot] =
+            results[place_of(smaller(stage + skipped, mpc_.steps - 1), slot)];
+      }
+    }
+    algebra_.barrier();
+    return model_.evaluate(0, Shooting::kMultiple);
+  }
+
+  /// Each input is in the middle of its limits, or at 0. The states follow those, unless standing still is far better.
+  [[nodiscard]] DSML_DEVICE_NOINLINE DSML_HD double start_cold() const {
+    constexpr double kRunaway = 10;
+    for (int stage = algebra_.rank(); stage < mpc_.steps; stage += algebra_.size()) {
       for (int input = 0; input < mpc_.inputs; ++input) {
-        const double middle = (model_.limits()[input] + model_.limits()[mpc_.inputs + input]) / 2;
-        if (is_tame(middle)) law.inputs[input] = middle;
-        if (inputs != nullptr) law.inputs[input] = inputs[(stage * mpc_.inputs) + input];
+        const double middle = (model_.low(input) + model_.high(input)) / 2;
+        model_.node(stage)[mpc_.states + input] = is_tame(middle) ? middle : 0;
       }
+    }
+    algebra_.barrier();
+    const double still = model_.evaluate(0, Shooting::kMultiple);
+    const double following = model_.evaluate(0, Shooting::kSingle);
+    return is_tame(following) && !(following > kRunaway * still) ? following : model_.evaluate(0, Shooting::kMultiple);
+  }
+
+  [[nodiscard]] DSML_DEVICE_NOINLINE DSML_HD Ending improve() const {
+    // A move this small ends the solve, and one that is still to come above the second has not converged.
+    constexpr double kFinalMove = sizeof(double) < 8 ? 1e-5 : 1e-7;
+    constexpr double kTolerableMove = 0.003;
+    constexpr double kLongestTail = 30;
+    double last_move = 0;
+    for (int iteration = 1;; ++iteration) {
+      model_.linearise();
+      if (algebra_.rank() == 0) QuadraticProgram(model_).solve();
+      algebra_.barrier();
+      const double move = model_.finding(Finding::kMove);
+      if (!is_tame(model_.finding(Finding::kPromised))) return {NAN, true};
+      if (move <= kFinalMove) return {1, true};
+      const double share = search_line();
+      if (share == 0 || iteration == mpc_.iterations) {
+        // The moves to come, if they shrink as the last one did.
+        double tail = share == 1 && move < last_move ? smaller(kLongestTail, 2 * move / (last_move - move)) : 1;
+        if (share < 1 && share > 0) tail = kLongestTail;
+        return {share, tail * move <= kTolerableMove};
+      }
+      last_move = is_tame(move) && share == 1 ? move : 0;
     }
   }
 
-  /// Each stage takes the next one's law with its feedback, which already corrects for where the plant has gone.
-  DSML_HD void shift() const {
-    double* laws = model_.law(0).states;
-    const Offset size = StageLaw::size(mpc_);
-    for (Offset slot = 0; slot < size * (mpc_.steps - 1); ++slot) laws[slot] = laws[slot + size];
-    double* gains = model_.law(mpc_.steps - 1).gains;
-    for (int slot = 0; slot < mpc_.inputs * mpc_.states; ++slot) gains[slot] = 0;
-  }
-
-  [[nodiscard]] DSML_HD bool improve() const {
-    double cost = model_.follow(0);
-    if (!is_tame(cost)) return false;
-    for (int iteration = 0; iteration < mpc_.iterations; ++iteration) {
-      model_.adopt(true);
-      const double promised = model_.share(algebra_.rank() == 0 ? recurse() : 0);
-      if (!is_tame(promised)) return false;
-      if (promised <= kSettledShare * cost) return true;
-      double move_share = 1;
-      double trial = model_.follow(move_share);
-      for (int tries = 0; !(trial < cost) && tries < kMostBacktracks; ++tries) {
-        trial = model_.follow(move_share *= kBacktracking);
-      }
-      if (!(trial < cost)) return true;
-      cost = trial;
+  /// Gives the first of ever shorter shares of the move that lowers the merit, or 0.
+  [[nodiscard]] DSML_HD double search_line() const {
+    constexpr double kBacktracking = 0.4;
+    constexpr int kMostTries = 8;
+    constexpr double kRounding = sizeof(double) < 8 ? 1e-6 : 1e-13;
+    const double bar = (model_.finding(Finding::kMerit) * (1 + kRounding)) + model_.finding(Finding::kAllowance);
+    double share = 1;
+    for (int tries = 0; tries < kMostTries; ++tries, share *= kBacktracking) {
+      if (model_.evaluate(share, Shooting::kMultiple) <= bar) return share;
     }
-    model_.adopt(false);
-    return true;
-  }
-
-  /// Sets every stage's law, and gives the fall in cost that they promise.
-  [[nodiscard]] DSML_DEVICE_NOINLINE DSML_HD double recurse() const {
-    const LinearQuadratic stage_problem = problem();
-    double promised = 0;
-    for (int stage = mpc_.steps; stage >= 0; --stage) {
-      const StagePlan& shape = model_.shape(stage);
-      stage_problem.clear();
-      for (int index = shape.next_count; index < shape.output_count; ++index) {
-        stage_problem.add_residual(model_.output(stage, index), model_.jacobian(stage, index));
-      }
-      if (stage == mpc_.steps) {
-        stage_problem.leave_value(nullptr, value(stage));
-        continue;
-      }
-      const StageLaw law = model_.law(stage);
-      stage_problem.add_dynamics(model_.jacobian(stage, 0), value(stage + 1));
-      promised += stage_problem.choose_inputs(law, model_.limits());
-      stage_problem.leave_value(&law, value(stage));
-    }
-    return promised;
+    return 0;
   }
 
   const Algebra& algebra_;

@@ -4,125 +4,81 @@
 #pragma once
 
 #include "../program/query.hpp"
-#include "mpc_memory.hpp"
+#include "linear_quadratic.hpp"
 
 namespace dsml::kernels {
 
+/// Where each stage starts: at the plan's own states, or where the stage before it ends.
+enum class Shooting : std::uint8_t { kMultiple, kSingle };
+
 /// `Seat` is where the controller sits: it has the plan and the memory, and answers mean_ and std_.
 template <class Algebra, class Seat>
-class MpcPrediction {
+class MpcPrediction : public MpcStages {
  public:
   DSML_HD MpcPrediction(const Algebra& algebra, const Seat& seat)
-      : algebra_(algebra),
-        seat_(seat),
-        plan_(seat.plan()),
-        mpc_(seat.mpc()),
-        room_(mpc_, plan_.max_features, 1),
-        memory_(seat.mpc_room()),
-        laws_(seat.mpc_laws()) {}
-
-  [[nodiscard]] DSML_HD const MpcPlan& mpc() const { return mpc_; }
-  [[nodiscard]] DSML_HD const MpcRoom& room() const { return room_; }
-  [[nodiscard]] DSML_HD double* memory() const { return memory_; }
-  [[nodiscard]] DSML_HD const double* limits() const { return plan_.reals + mpc_.limits; }
-  [[nodiscard]] DSML_HD StageLaw law(int stage) const { return {mpc_, laws_, stage}; }
-
-  /// Stages run from 0 to MpcPlan::steps, which is the terminal one.
-  [[nodiscard]] DSML_HD const StagePlan& shape(int stage) const {
-    return stage < mpc_.steps ? mpc_.stage : mpc_.terminal;
-  }
-  [[nodiscard]] DSML_HD double* registers(int stage) const { return strided(memory_, stage, room_.stage_size); }
-  /// The states, the inputs, then the parameters.
-  [[nodiscard]] DSML_HD double* variables(int stage) const { return registers(stage) + shape(stage).constant_count; }
-  [[nodiscard]] DSML_HD int output_register(int stage, int index) const {
-    return plan_.integers[shape(stage).outputs + index];
-  }
-  [[nodiscard]] DSML_HD double output(int stage, int index) const {
-    return registers(stage)[output_register(stage, index)];
-  }
-  [[nodiscard]] DSML_HD double* jacobian(int stage, int output) const {
-    return strided(registers(stage) + room_.jacobian, output, room_.width);
-  }
-
-  /// Lane 0's value, for all lanes.
-  [[nodiscard]] DSML_HD double share(double value) const {
-    if (algebra_.rank() == 0) memory_[room_.verdict] = value;
-    algebra_.barrier();
-    value = memory_[room_.verdict];
-    algebra_.barrier();
-    return value;
-  }
+      : MpcStages(seat.plan(), seat.mpc(), seat.mpc_room()), algebra_(algebra), seat_(seat) {}
 
   /// Sets all that does not depend on the plan. `now` has the states, then the parameters.
   DSML_HD void begin(Operands now, int step) const {
-    for (int stage = algebra_.rank(); stage <= mpc_.steps; stage += algebra_.size()) {
+    for (int stage = algebra_.rank(); stage <= mpc().steps; stage += algebra_.size()) {
       const StagePlan& own = shape(stage);
-      for (int slot = 0; slot < own.constant_count; ++slot) registers(stage)[slot] = plan_.reals[own.constants + slot];
-      double* values = variables(stage);
-      for (int state = 0; state < mpc_.states; ++state) *values++ = now[state];
-      for (int input = 0; input < mpc_.inputs; ++input) *values++ = 0;
-      for (int slot = 0; slot < mpc_.parameters; ++slot) *values++ = now[mpc_.states + slot];
+      for (int slot = 0; slot < own.constant_count; ++slot) registers(stage)[slot] = plan().reals[own.constants + slot];
+      // The nodes, the moves and the prices.
+      for (int slot = room().node; slot < room().value; ++slot) registers(stage)[slot] = 0;
+      for (int state = 0; state < mpc().states; ++state) node(stage)[state] = now[state];
+      double* values = variables(stage) + room().width;
+      for (int slot = 0; slot < mpc().parameters; ++slot) *values++ = now[mpc().states + slot];
       for (int slot = 0; slot < own.timed_count; ++slot) {
         *values++ = own.timed == kAnyStep ? static_cast<double>(step + stage)
-                                          : strided(plan_.reals + own.timed, step + stage, own.timed_count)[slot];
+                                          : strided(plan().reals + own.timed, step + stage, own.timed_count)[slot];
       }
     }
     algebra_.barrier();
   }
 
-  /// Follows the laws with a `share` of their moves, and gives half the sum of the squared residuals.
-  [[nodiscard]] DSML_DEVICE_NOINLINE DSML_HD double follow(double move_share) const {
-    double cost = 0;
-    for (int stage = 0; stage <= mpc_.steps; ++stage) {
-      if (algebra_.rank() == 0 && stage < mpc_.steps) set_inputs(stage, move_share);
-      run_stage(stage);
-      const StagePlan& own = shape(stage);
-      for (int index = 0; algebra_.rank() == 0 && index < own.output_count; ++index) {
-        const double value = output(stage, index);
-        if (index < own.next_count) {
-          variables(stage + 1)[index] = value;
-        } else {
-          cost += value * value / 2;
-        }
+  /// Runs the stages with a `share` of their moves, and gives the merit there.
+  [[nodiscard]] DSML_DEVICE_NOINLINE DSML_HD double evaluate(double share, Shooting shooting) const {
+    for (int stage = 0; stage <= mpc().steps; ++stage) {
+      for (int slot = 0; algebra_.rank() == 0 && slot < room().width; ++slot) {
+        const bool follows = shooting == Shooting::kSingle && stage > 0 && slot < mpc().states;
+        variables(stage)[slot] = follows ? output(stage - 1, slot) : moved(stage, slot, share);
       }
+      run_stage(stage);
     }
-    return share(cost);
+    if (algebra_.rank() == 0) finding(Finding::kShared) = merit();
+    algebra_.barrier();
+    const double found = finding(Finding::kShared);
+    algebra_.barrier();
+    return found;
   }
 
-  /// Makes what was last followed the plan, and sets its Jacobians if they are `wanted`.
-  DSML_DEVICE_NOINLINE DSML_HD void adopt(bool wanted) const {
+  [[nodiscard]] DSML_HD double moved(int stage, int slot, double share) const {
+    const double value = node(stage)[slot] + (share * move(stage)[slot]);
+    const int input = slot - mpc().states;
+    return input < 0 ? value : smaller(larger(value, low(input)), high(input));
+  }
+
+  /// Makes what was last evaluated the plan, and sets its Jacobians.
+  DSML_DEVICE_NOINLINE DSML_HD void linearise() const {
     const int lanes = smaller(algebra_.size(), kLinearisingLanes);
-    for (int stage = algebra_.rank(); algebra_.rank() < lanes && stage <= mpc_.steps; stage += lanes) {
-      // A law's inputs follow its states, as they do among the registers.
-      for (int slot = 0; stage < mpc_.steps && slot < room_.width; ++slot)
-        law(stage).states[slot] = variables(stage)[slot];
-      if (wanted) linearise(stage);
+    for (int stage = algebra_.rank(); algebra_.rank() < lanes && stage <= mpc().steps; stage += lanes) {
+      for (int slot = 0; slot < room().width; ++slot) node(stage)[slot] = variables(stage)[slot];
+      linearise_stage(stage);
     }
     algebra_.barrier();
   }
 
  private:
   [[nodiscard]] DSML_HD double* answer(int stage, int query) const {
-    return strided(registers(stage) + room_.answers, query, room_.answer_size);
-  }
-
-  DSML_HD void set_inputs(int stage, double move_share) const {
-    const StageLaw own = law(stage);
-    double* values = variables(stage);
-    for (int input = 0; input < mpc_.inputs; ++input) {
-      double value = own.inputs[input] + (move_share * own.moves[input]);
-      const double* gains = strided(own.gains, input, mpc_.states);
-      for (int state = 0; state < mpc_.states; ++state) value += gains[state] * (values[state] - own.states[state]);
-      values[mpc_.states + input] = smaller(larger(value, limits()[input]), limits()[mpc_.inputs + input]);
-    }
+    return strided(registers(stage) + room().answers, query, room().answer_size);
   }
 
   DSML_HD void run_stage(int stage) const {
-    const Code program = plan_.code(shape(stage));
+    const Code program = plan().code(shape(stage));
     for (int segment = 0;; ++segment) {
-      const int end = plan_.segment_end(shape(stage), segment);
+      const int end = plan().segment_end(shape(stage), segment);
       if (algebra_.rank() == 0)
-        run_forward(algebra_.calls(), program, plan_.segment_begin(shape(stage), segment), end, registers(stage));
+        run_forward(algebra_.calls(), program, plan().segment_begin(shape(stage), segment), end, registers(stage));
       if (segment == shape(stage).query_count) return;
       algebra_.barrier();
       const Query query(program, end);
@@ -133,60 +89,116 @@ class MpcPrediction {
     }
   }
 
-  /// A reverse pass for all outputs at once, so that each instruction's slopes are found once.
-  DSML_HD void linearise(int stage) const {
-    const StagePlan& own = shape(stage);
-    const int outputs = own.output_count;
-    double* first =
-        strided(memory_ + room_.adjoints, algebra_.rank(), Offset{room_.most_outputs} * room_.most_registers);
-    for (int slot = 0; slot < outputs * own.registers; ++slot) first[slot] = 0;
-    for (int index = 0; index < outputs; ++index)
-      strided(first, index, own.registers)[output_register(stage, index)] = 1;
-    const Code program = plan_.code(shape(stage));
-    for (int index = own.instruction_count - 1, query = own.query_count; index >= 0; --index) {
-      const Instruction step = program.instructions[index];
-      if (step.op < Op::kLookup) {
-        pull_through_operation(stage, step, program.first_result + index, first);
-        continue;
-      }
-      if (is_query(step.op)) --query;
-      for (int output = 0; step.op != Op::kOutput && output < outputs; ++output) {
-        double* adjoints = strided(first, output, own.registers);
-        if (!is_query(step.op)) run_backward(algebra_.calls(), program, index, index + 1, registers(stage), adjoints);
-        const double adjoint = is_query(step.op) ? adjoints[program.first_result + index] : 0;
-        for (int feature = 0; adjoint != 0 && feature < plan_.gps[step.a].features; ++feature) {
-          adjoints[program.lists[step.b + feature]] += adjoint * answer(stage, query)[feature + 1];
-        }
+  /// Each register's slopes along the states and inputs, in whole strips, and a flag that is 0 where they are.
+  struct Tangents {
+    double* flags;
+    double* rows;  ///< the first is all zeros
+    int pitch;
+
+    [[nodiscard]] DSML_HD bool moves(int slot) const { return flags[slot] != 0; }
+    [[nodiscard]] DSML_HD double* of(int slot) const { return strided(rows, slot + 1, pitch); }
+    /// The zeros also keep out the NaN of a branch that was not taken.
+    [[nodiscard]] DSML_HD const double* source(double& factor, int slot) const {
+      if (factor != 0 && moves(slot)) return of(slot);
+      factor = 0;
+      return rows;
+    }
+
+    DSML_HD void set(int to, double first_factor, int first, double second_factor, int second) const {
+      const double* a = source(first_factor, first);
+      const double* b = source(second_factor, second);
+      if (first_factor == 0 && second_factor == 0) return;
+      double* target = of(to);
+      flags[to] = 1;
+      DSML_DEVICE_NO_UNROLL
+      for (int start = 0; start < pitch; start += kTangentStrip) {
+        double sums[kTangentStrip];
+        DSML_SIMD
+        for (int slot = 0; slot < kTangentStrip; ++slot)
+          sums[slot] = (first_factor * a[start + slot]) + (second_factor * b[start + slot]);
+        DSML_SIMD
+        for (int slot = 0; slot < kTangentStrip; ++slot) target[start + slot] = sums[slot];
       }
     }
-    for (int index = 0; index < outputs; ++index) {
-      const double* slopes = strided(first, index, own.registers) + own.constant_count;
-      for (int slot = 0; slot < room_.width; ++slot) jacobian(stage, index)[slot] = slopes[slot];
+    DSML_HD void add(double factor, int from, int to) const {
+      if (factor != 0 && moves(from)) set(to, 1, to, factor, from);
+    }
+  };
+
+  DSML_DEVICE_NOINLINE DSML_HD void linearise_stage(int stage) const {
+    const StagePlan& own = shape(stage);
+    const int width = room().width;
+    double* memory = strided(at(room().tangents), algebra_.rank(), room().tangents_size);
+    const Tangents tangents{memory, memory + own.registers, round_up(width, kTangentStrip)};
+    for (int slot = 0; slot < own.registers + tangents.pitch; ++slot) memory[slot] = 0;
+    for (int variable = 0; variable < mpc().states + inputs(stage); ++variable) {
+      tangents.flags[own.constant_count + variable] = 1;
+      double* unit = tangents.of(own.constant_count + variable);
+      for (int slot = 0; slot < tangents.pitch; ++slot) unit[slot] = slot == variable ? 1 : 0;
+    }
+    const Code program = plan().code(own);
+    const double* values = registers(stage);
+    for (int index = 0, query = 0; index < own.instruction_count; ++index) {
+      const Instruction step = program.instructions[index];
+      const int result = program.first_result + index;
+      if (step.op == Op::kAdd || step.op == Op::kSubtract) {
+        tangents.set(result, 1, step.a, step.op == Op::kAdd ? 1 : -1, step.b);
+      } else if (step.op == Op::kMultiply) {
+        tangents.set(result, values[step.b], step.a, values[step.a], step.b);
+      } else if (step.op == Op::kSelect) {
+        tangents.add(1, values[step.a] <= 0 ? step.b : step.c, result);
+      } else if (step.op < Op::kLookup) {
+        if (!tangents.moves(step.a) && !tangents.moves(step.b)) continue;
+        const Partials slope = partials(step.op, values[step.a], values[step.b], values[result]);
+        tangents.set(result, slope.a, step.a, slope.b, step.b);
+      } else if (is_query(step.op)) {
+        for (int feature = 0; feature < plan().gps[step.a].features; ++feature)
+          tangents.add(answer(stage, query)[feature + 1], program.lists[step.b + feature], result);
+        ++query;
+      } else if (step.op != Op::kOutput) {
+        push_through_object(stage, index, tangents);
+      }
+    }
+    for (int index = 0; index < own.output_count; ++index) {
+      double factor = 1;
+      const double* found = tangents.source(factor, output_register(stage, index));
+      for (int slot = 0; slot < width; ++slot) jacobian(stage, index)[slot] = found[slot];
     }
   }
 
-  DSML_HD void pull_through_operation(int stage, Instruction step, int result, double* adjoints) const {
-    const double* values = registers(stage);
-    const Partials slope = partials(step.op, values[step.a], values[step.b], values[result]);
+  /// A table, a layer or a function in C++.
+  DSML_DEVICE_NOINLINE DSML_HD void push_through_object(int stage, int index, Tangents tangents) const {
     const StagePlan& own = shape(stage);
-    const int pitch = own.registers;
-    DSML_DEVICE_NO_UNROLL
-    for (int left = own.output_count; left > 0; --left, adjoints += pitch) {
-      const double adjoint = adjoints[result];
-      if (adjoint == 0) continue;
-      adjoints[step.a] += adjoint * slope.a;
-      adjoints[step.b] += adjoint * slope.b;
-      if (step.op == Op::kSelect) adjoints[step.c] += adjoint * slope.c;
+    const Code program = plan().code(own);
+    const Instruction step = program.instructions[index];
+    const double* values = registers(stage);
+    const int first = program.first_result + index;
+    if (step.op == Op::kLookup) {
+      tangents.add(look_up(program.objects + step.b, values[step.a]).second, step.a, first);
+    } else if (step.op == Op::kLayer) {
+      const DenseLayer layer{program.objects + step.a};
+      for (int unit = 0; unit < layer.outputs(); ++unit) {
+        const double slope = activation_slope(layer.activation(), values[first + unit]);
+        for (int input = 0; input < layer.inputs(); ++input) {
+          tangents.add(slope * strided(layer.biases(), input + 1, layer.pitch())[unit], program.lists[step.b + input],
+                       first + unit);
+        }
+      }
+    } else {
+      double* adjoints = tangents.of(own.registers);
+      for (int place = index;
+           place == index || (place < own.instruction_count && program.instructions[place].op == Op::kOutput);
+           ++place) {
+        const int result = program.first_result + place;
+        for (int slot = 0; slot < own.registers; ++slot) adjoints[slot] = slot == result ? 1 : 0;
+        algebra_.calls().backward(program.objects, step.a, program.lists + step.b, values, first, adjoints);
+        for (int slot = 0; slot < first; ++slot) tangents.add(adjoints[slot], slot, result);
+      }
     }
   }
 
   Algebra algebra_;
   Seat seat_;
-  const PlanView& plan_;
-  const MpcPlan& mpc_;
-  MpcRoom room_;
-  double* memory_;
-  double* laws_;
 };
 
 }  // namespace dsml::kernels

@@ -59,9 +59,14 @@ struct MpcPlan {
   int states;  ///< the plant's, then the task's memory
   int inputs;
   int parameters;
-  int limits;  ///< [r] the lowest value of each input, then the highest
+  int limits;        ///< [r] the lowest value of each input, then the highest
+  int stage_limits;  ///< how many of its last outputs are soft limits, which count only where they are positive
+  int terminal_limits;
   StagePlan stage;
   StagePlan terminal;
+
+  /// The inputs of each stage, the states that each leads to, and 1 if the solve has not converged.
+  [[nodiscard]] DSML_HD int result_count() const { return (steps * (inputs + states)) + 1; }
 };
 
 /// One task's step. Its variables are [carried values | noises | draws].

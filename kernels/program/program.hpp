@@ -42,7 +42,7 @@ enum class Op : std::uint8_t {
   // argument registers are listed; c: 1 if the arguments are the GP's own features.
   kMean,
   kStd,
-  kMpc,      ///< the task's predictive controller. Its results are the inputs of its whole plan, step by step
+  kMpc,      ///< the task's predictive controller. MpcPlan::result_count says what its results are
   kObserve,  ///< the task's observer, from the readings and the last inputs to an estimate of each state
   kPath,     ///< the plant's g, as all that the sample has drawn has it
 };

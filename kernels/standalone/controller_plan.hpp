@@ -38,7 +38,6 @@ struct ControllerPlan {
   int scores;          ///< [r] of the parameters' estimates
 
   int next_values;  ///< [m]
-  int mpc_laws;     ///< [m]
   int mpc_room;     ///< [m]
   int observer;     ///< [m] which FilterPlan's own offsets count from
   int point;        ///< [m]

@@ -22,7 +22,6 @@ class Learnt {
 
   [[nodiscard]] const MpcPlan& mpc() const { return own_.mpc; }
   [[nodiscard]] double* mpc_room() const { return memory_ + own_.mpc_room; }
-  [[nodiscard]] double* mpc_laws() const { return memory_ + own_.mpc_laws; }
 
   /// The value of mean_ or std_. `slopes` may be null.
   template <class Math>

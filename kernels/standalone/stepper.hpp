@@ -10,13 +10,6 @@
 
 namespace dsml::kernels {
 
-/// A block of one lane, without vector instructions.
-struct PlainAlgebra : LaneAlgebra<NoCalls> {
-  static constexpr int rank() { return 0; }
-  static constexpr int size() { return 1; }
-  static void barrier() {}
-};
-
 /// t stops here, short of overflowing.
 inline constexpr int kLastCountedStep = 2000000000;
 

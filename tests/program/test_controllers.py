@@ -147,3 +147,49 @@ def test_mistakes_in_a_network(tmp_path, text, message):
     (tmp_path / "net.json").write_text(text)
     (tmp_path / "p.toml").write_text(NETWORK)
     assert message in run("check", tmp_path / "p.toml", status=2).stderr
+
+
+SLEWED = """
+inputs = ["u"]
+step = 0.1
+state = [{ name = "x", rate = "v" }, { name = "v", rate = "u" }]
+[[task]]
+name = "move"
+horizon = 50
+initial = { x = 0, v = 0 }
+memory.last = { initial = 0, next = "u" }
+require = [{ that = "abs(x - 1) <= 0.02", from = 40 }]
+[task.mpc]
+steps = 20
+cost = ["x - 1", "0.3*v", "0.05*u"]
+limits = { u = [-2, 2] }
+"""
+
+
+@pytest.mark.parametrize("keep", ['"abs(u - last) <= 0.2"', '"u - last <= 0.2", "last - u <= 0.2"'])
+def test_a_limit_on_the_inputs_rate(tmp_path, keep):
+    found = steps(tmp_path, SLEWED + f"keep = [{keep}]")
+    # IPOPT's, on the same costs and penalty.
+    assert found[:3, 2] == pytest.approx([0.2002, 0.4004, 0.6005], abs=2e-4)
+    assert np.abs(found[40:, 0] - 1).max() < 1e-4
+
+
+def test_a_limit_on_a_state_does_not_hold_back_the_first_input(tmp_path):
+    assert steps(tmp_path, SLEWED + 'keep = ["v <= 0.4"]')[0, 2] == pytest.approx(2, abs=1e-3)
+
+
+def test_an_unstable_plant_stays_up_over_a_long_horizon(tmp_path):
+    text = SLEWED.replace('rate = "u"', 'rate = "9*(x - 1) + u"').replace("steps = 20", "steps = 100")
+    found = steps(tmp_path, text.replace("x = 0,", "x = 0.8,"))
+    assert found[0, 2] == pytest.approx(2)
+    assert np.abs(found[40:, 0] - 1).max() < 1e-3
+
+
+def test_solves_that_do_not_converge_are_counted_and_blamed(tmp_path):
+    path = tmp_path / "p.toml"
+    path.write_text(SLEWED)
+    assert result("evaluate", path, "--samples", 4)["mpc"]["unconverged"] == 0
+    path.write_text(SLEWED.replace('rate = "u"', 'rate = "sin(9*u) - 30*x^3"') + "iterations = 1")
+    found = result("evaluate", path, "--samples", 4)
+    assert 0 < found["mpc"]["unconverged"] <= found["mpc"]["solves"]
+    assert "MPC stopped short" in found["warnings"][0]
