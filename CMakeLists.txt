@@ -5,6 +5,7 @@ set(DSML_CUDA AUTO CACHE STRING "Build the CUDA back end: AUTO, ON or OFF")
 set(DSML_MPI AUTO CACHE STRING "Build MPI support for the program: AUTO, ON or OFF")
 set(DSML_CUDA_ARCHITECTURES "" CACHE STRING "GPU architectures; empty for CMAKE_CUDA_ARCHITECTURES, or else 70 to 120")
 option(DSML_CUDA_QUICK "By default, build only this machine's GPUs, and PTX for all others" OFF)
+option(DSML_MATLAB "Read MATLAB files, if matio is found" ON)
 option(DSML_PYTHON "Build the Python module" OFF)
 option(DSML_TESTS "Build the tests" OFF)
 option(DSML_BENCHMARKS "Build the benchmarks" OFF)
@@ -35,6 +36,7 @@ endif()
 message(NOTICE "dsml ${PROJECT_VERSION} will be built with:
   CUDA back end  ${DSML_CUDA_SUMMARY}
   MPI            ${DSML_MPI_SUMMARY}
+  MATLAB files   ${DSML_MATIO_SUMMARY}
   Python module  ${DSML_PYTHON}
   tests          ${DSML_TESTS}
   downloaded     ${DSML_DOWNLOAD_SUMMARY}

@@ -3,6 +3,7 @@ JOBS ?= $(shell nproc)
 WERROR ?= OFF
 UNITY ?= ON
 FUZZ_SECONDS ?= 300
+PREFIX ?= /usr/local
 SANITIZE ?= all
 TOOLS := $(CURDIR)/build/tools
 PEERS := $(CURDIR)/build/peers
@@ -13,13 +14,16 @@ CONFIGURE = cmake --log-level=NOTICE -DDSML_WERROR=$(WERROR) \
 # Lets checkouts in other folders share the compiler cache.
 export CCACHE_BASEDIR := $(CURDIR)
 
-.PHONY: all demo dev test lint format bench peers firmware fuzz sanitize clean test-packages
+.PHONY: all install demo dev test lint format bench peers firmware fuzz sanitize clean test-packages
 .NOTPARALLEL:
 
 all:
 	@cmake/packages.sh build
 	$(CONFIGURE) --preset release
 	cmake --build build --parallel $(JOBS)
+
+install: all
+	cmake --install build --prefix $(PREFIX)
 
 demo: all
 	build/bin/dsml select examples/paper/problem.toml --out dsml-out
@@ -67,6 +71,8 @@ $(PEERS)/ready: bench/requirements.txt | test-packages
 
 peers: dev $(PEERS)/ready
 	$(PEERS)/bin/python bench/peers.py
+	$(PEERS)/bin/python bench/peer_search.py
+	PYTHONPATH=build/python $(PEERS)/bin/python bench/mpc_plans.py
 	PYTHONPATH=build/python $(PEERS)/bin/python bench/controllers.py
 
 firmware: all

@@ -1,4 +1,4 @@
-# Run by CPack. The MPI and CUDA modules are loaded only on demand, so what they need is no dependency of the package.
+# Run by CPack. The MPI, MATLAB and CUDA modules are loaded only on demand, so what they need is no dependency of the package.
 if(NOT CPACK_GENERATOR STREQUAL "DEB")
   return()
 endif()
@@ -10,4 +10,7 @@ execute_process(
 string(REPLACE "shlibs:Depends=" "" CPACK_DEBIAN_PACKAGE_DEPENDS "${depends}")
 if(EXISTS ${CPACK_DSML_BUILD}/lib/libdsml_mpi.so)
   set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "openmpi-bin")
+endif()
+if(EXISTS ${CPACK_DSML_BUILD}/lib/libdsml_matlab.so)
+  set(CPACK_DEBIAN_PACKAGE_SUGGESTS "libmatio11")
 endif()

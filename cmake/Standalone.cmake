@@ -4,7 +4,8 @@ function(generate_standalone folder)
   set(body "")
   foreach(name
       basics gp/covariance program/dense_layer program/program program/query program/plan_view program/filter_plan
-      block/lane_algebra filter/filter control/mpc_memory control/linear_quadratic control/mpc_prediction control/mpc
+      block/lane_algebra filter/filter control/mpc_memory control/linear_quadratic control/quadratic_program
+      control/mpc_prediction control/mpc
       standalone/controller_plan standalone/learnt standalone/stepper)
     set(path ${PROJECT_SOURCE_DIR}/kernels/${name}.hpp)
     set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${path})

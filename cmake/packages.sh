@@ -3,7 +3,7 @@
 set -euo pipefail
 
 packages=(ca-certificates git g++ cmake ninja-build libboost-dev libcli11-dev libeigen3-dev libfmt-dev libhwy-dev libnlopt-dev
-  librandom123-dev libtomlplusplus-dev nlohmann-json3-dev)
+  libmatio-dev librandom123-dev libtomlplusplus-dev nlohmann-json3-dev)
 case $1 in
   test)
     packages+=(ccache dpkg-dev file gfortran libbenchmark-dev libboost-context-dev libgtest-dev libopenblas-dev

@@ -16,10 +16,11 @@ endfunction()
 
 # Each level of optimisation slows the build, so code gets only what it gains from.
 set(engine_objects "")
-add_engine_folders(dsml_computing -O2 backend certify compile control design expr gp inference io logs numeric options plant sampling search simulate)
-add_engine_folders(dsml_vectorised -O3 worlds)
+add_engine_folders(dsml_computing -O2 backend certify compile control design expr inference io logs numeric options plant sampling search simulate)
+add_engine_folders(dsml_vectorised -O3 gp worlds)
 add_engine_folders(dsml_outer -O1 api doubt export report rig starter studies)
 set_source_files_properties(numeric/simd.cpp backend/cpu/simd.cpp backend/cpu/worker.cpp backend/cpu/lane_expansions.cpp
+  backend/cpu/worlds.cpp
   PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O3>)
 
 include(${PROJECT_SOURCE_DIR}/cmake/Standalone.cmake)
@@ -70,6 +71,13 @@ if(DSML_HAS_MPI)
   target_link_libraries(dsml_mpi PRIVATE dsml_settings MPI::MPI_CXX)
   set_target_properties(dsml_mpi PROPERTIES INSTALL_RPATH_USE_LINK_PATH ON)
   add_dependencies(dsml_program dsml_mpi)
+endif()
+if(DSML_HAS_MATIO)
+  add_library(dsml_matlab MODULE io/module/matio_reader.cpp)
+  target_include_directories(dsml_matlab SYSTEM PRIVATE ${MATIO_INCLUDE_DIR})
+  target_link_libraries(dsml_matlab PRIVATE dsml_settings ${MATIO_LIBRARY})
+  set_target_properties(dsml_matlab PROPERTIES INSTALL_RPATH_USE_LINK_PATH ON)
+  add_dependencies(dsml dsml_matlab)
 endif()
 if(DSML_HAS_CUDA)
   add_dependencies(dsml dsml_cuda)

@@ -121,7 +121,13 @@ PYBIND11_MODULE(_core, module) {
   py::class_<Problem>(module, "Problem")
       .def("add_data",
            [](Problem& problem, std::map<std::string, std::vector<double>> values) {
-             problem.data.push_back({.values = std::move(values)});
+             // Its names are the problem's own, but the problem's time and run columns count wherever they are.
+             DataSource source = problem.data_settings;
+             source.columns.clear();
+             if (source.run && !values.contains(*source.run)) source.run.reset();
+             if (!source.time || !values.contains(*source.time)) source = {.run = source.run};
+             source.values = std::move(values);
+             problem.data.push_back(std::move(source));
            })
       .def("set_data", [](Problem& problem, std::size_t index, std::map<std::string, std::vector<double>> values) {
         problem.data.at(index).path.clear();

@@ -1,6 +1,7 @@
 // The public functions. Each checks the problem and hands it to a study.
 #include "host/backend/cuda/loader.hpp"
 #include "host/control/controller.hpp"
+#include "host/io/output.hpp"
 #include "host/io/text.hpp"
 #include "host/report/csv.hpp"
 #include "host/report/html.hpp"
@@ -132,12 +133,12 @@ std::vector<fs::path> write_suggestion(const Problem& problem, const std::vector
 }
 
 void write_rollouts(const Rollouts& rollouts, const fs::path& path) {
-  io::write_atomically(path, report::rollouts_csv(rollouts));
+  io::write_file(path, report::rollouts_csv(rollouts), {"sample,task,t,", rollouts.inputs});
 }
 
 void write_validation(const Validation& validation, const fs::path& path) {
   if (path.has_parent_path()) io::make_folder(path.parent_path());
-  io::write_atomically(path, report::render_html(validation));
+  io::write_file(path, report::render_html(validation), {report::kPageMark});
 }
 
 std::vector<std::string> write_starter(const fs::path& path, const fs::path& table) {
@@ -150,7 +151,7 @@ std::vector<std::string> write_starter(const fs::path& path, const fs::path& tab
   const auto check_text = [&](const std::string& text) { check(parse_problem(text, path.parent_path())); };
   const report::Starter starter = table.empty() ? report::Starter{report::plain_starter()}
                                                 : report::starter_for_table(table, path.parent_path(), check_text);
-  io::write_atomically(path, starter.text);
+  io::write_file(path, starter.text);
   return starter.notes;
 }
 

@@ -4,6 +4,7 @@
 
 #include <cmath>
 
+#include "host/io/header.hpp"
 #include "host/io/table.hpp"
 
 namespace dsml::engine {
@@ -28,6 +29,13 @@ DesignTable read_columns(const io::Table& table, const std::vector<std::string>&
     }
   }
   return given;
+}
+
+/// The column of `table` that is `name`, one of `wanted`, in any letter case, or -1.
+int column_of(const DesignTable& table, const std::vector<std::string>& wanted, const std::string& name) {
+  const auto columns = io::match_columns(table.features, wanted);
+  const auto found = columns.find(name);
+  return found == columns.end() ? -1 : found->second.front();
 }
 
 }  // namespace
@@ -61,7 +69,7 @@ Item Menu::read_run(const DesignTable& table, std::size_t row, const std::string
                      "give one for each, and NaN where the run has no such parameter");
   }
   const auto value_of = [&](const std::string& parameter) {
-    const int column = index_of(table.features, parameter);
+    const int column = column_of(table, plant_.parameters(), parameter);
     return column < 0 ? NAN : values[column];
   };
   const Experiment& experiment = plant_.problem().experiments[run.experiment];
@@ -91,7 +99,7 @@ Design Menu::read_points(const DesignTable& table) const {
     }
     Item& point = design.items.emplace_back();
     for (const std::string& name : plant_.coordinates()) {
-      const int column = index_of(table.features, name);
+      const int column = column_of(table, plant_.coordinates(), name);
       if (column < 0) throw InputError(where, "missing feature " + expr::quote(name), "give every feature of every GP");
       if (!kernels::is_tame(point.values.emplace_back(row[column]))) {
         throw InputError(where, expr::quote(name) + " is not a finite number", "give a value");
@@ -156,7 +164,7 @@ DesignTable Menu::load(const std::filesystem::path& path) const {
   std::vector<std::string> wanted = plant_.parameters();
   wanted.emplace_back(kExperimentColumn);
   wanted.insert(wanted.end(), plant_.coordinates().begin(), plant_.coordinates().end());
-  const io::Table table = io::Table::read(path, "design", wanted, experiments_);
+  const io::Table table = io::Table::read(path, "design", wanted, {experiments_, {}});
   const bool names_runs = table.has(kExperimentColumn);
   // `predict` takes points whatever the problem has.
   if (!names_runs &&

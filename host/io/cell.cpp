@@ -120,6 +120,8 @@ std::optional<double> parse_number(std::string_view cell, char decimal_mark) {
   if (decimal_mark == '.') {
     if (const std::optional<double> value = plain_number(cell)) return value;
   }
+  if (cell.size() == 4 && lower_case(cell) == "true") return 1;
+  if (cell.size() == 5 && lower_case(cell) == "false") return 0;
   Scanner scanner(cell);
   std::string plain;
   if (scanner.accept("-") || scanner.accept("\xE2\x88\x92")) {
@@ -145,6 +147,28 @@ std::optional<double> parse_number(std::string_view cell, char decimal_mark) {
   return scanner.rest().empty() ? plain_number(plain) : std::nullopt;
 }
 
+std::optional<double> parse_duration(std::string_view cell) {
+  constexpr std::array<std::pair<std::string_view, double>, 7> kUnits = {{{" ns ", 1e-9},
+                                                                          {" us µs μs ", 1e-6},
+                                                                          {" ms msec ", 1e-3},
+                                                                          {" s sec secs second seconds ", 1},
+                                                                          {" min mins minute minutes ", 60},
+                                                                          {" h hr hrs hour hours ", 3600},
+                                                                          {" d day days ", 86400}}};
+  const std::size_t end = std::min(cell.size(), cell.find_first_not_of("0123456789.,+-eE"));
+  std::optional<double> count = parse_number(cell.substr(0, end), cell.find(',') < end ? ',' : '.');
+  const std::string_view rest = trim(cell.substr(end));
+  const std::string_view unit = rest.substr(0, rest.find(' '));
+  const auto* known = std::ranges::find_if(kUnits, [&](const auto& entry) {
+    return entry.first.find(" " + lower_case(unit) + " ") != std::string_view::npos;
+  });
+  if (!count || known == kUnits.end() || !std::isfinite(*count * known->second)) return std::nullopt;
+  if (unit.size() == rest.size()) return *count * known->second;
+  const std::optional<ClockTime> more = parse_clock(trim(rest.substr(unit.size())), DateOrder::kDayFirst);
+  if (!more || more->has_date) return std::nullopt;
+  return (*count * known->second) + static_cast<double>(more->seconds) + more->fraction;
+}
+
 std::optional<ClockTime> parse_clock(std::string_view cell, DateOrder order) {
   const std::string lower = lower_case(cell);
   Scanner scanner(lower);
@@ -165,10 +189,10 @@ std::optional<ClockTime> parse_clock(std::string_view cell, DateOrder order) {
   if (hours < 0 || minutes < 0 || minutes > 59 || seconds < 0 || seconds > 60) return std::nullopt;
   const bool has_fraction = scanner.accept_one_of(".,");
   if (has_fraction) time.fraction = plain_number("0." + std::string(scanner.digits())).value_or(0);
-  // Without a date, 12:34.5 is minutes and seconds, but 12:34 could be either.
-  if (!time.has_date && !has_seconds) {
+  // Without a date, 12:34.5 is minutes and seconds, and 12:34 is hours and minutes, as in a spreadsheet.
+  if (!time.has_date && !has_seconds && has_fraction) {
     time.seconds = (hours * 60) + minutes;
-    return has_fraction && scanner.rest().empty() ? std::optional(time) : std::nullopt;
+    return scanner.rest().empty() ? std::optional(time) : std::nullopt;
   }
   scanner.skip(" \xE2\x80\xAF");
   if (scanner.accept("am")) hours %= 12;

@@ -11,8 +11,11 @@ namespace dsml::io {
 bool is_missing(std::string_view cell);
 
 /// A finite number with the given decimal mark. The other mark, a space or an apostrophe may group
-/// thousands.
+/// thousands. True is 1, and false is 0.
 std::optional<double> parse_number(std::string_view cell, char decimal_mark);
+
+/// In seconds, of "0.1 sec", "20 ms" or "0 days 00:00:01.5".
+std::optional<double> parse_duration(std::string_view cell);
 
 enum class DateOrder : std::uint8_t { kDayFirst, kMonthFirst };
 

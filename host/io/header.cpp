@@ -152,4 +152,9 @@ std::map<std::string, std::vector<int>> match_columns(const Record& header, cons
   return positions;
 }
 
+std::map<std::string, std::vector<int>> match_columns(const std::vector<std::string>& headers,
+                                                      const std::vector<std::string>& wanted) {
+  return match_columns(Record{.cells = {headers.begin(), headers.end()}}, wanted);
+}
+
 }  // namespace dsml::io

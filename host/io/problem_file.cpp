@@ -17,6 +17,8 @@ using io::TomlValue;
 
 constexpr int kFormat = 1;
 constexpr std::uintmax_t kMaxProblemBytes = 4U << 20U;
+/// A program may write its networks' weights into the text.
+constexpr std::size_t kMaxTextBytes = 128U << 20U;
 
 void record_lines(const TomlValue& value, std::map<std::string, int>& lines) {
   if (value.line() > 0) lines[value.key()] = value.line();
@@ -352,7 +354,31 @@ DesignGoal read_goal(const TomlValue& table, const std::filesystem::path& direct
   return goal;
 }
 
+/// toml++ limits the nesting of lists and tables, but not that of dotted keys, which would overflow the stack.
+void limit_dotted_keys(std::string_view text, const std::string& file) {
+  constexpr int kMostDots = 16;
+  int dots = 0;
+  for (std::size_t at = 0; at < text.size(); ++at) {
+    const char letter = text[at];
+    if (letter == '"' || letter == '\'') {
+      const std::string end(text.substr(at, 3) == std::string(3, letter) ? 3 : 1, letter);
+      for (at += end.size(); at < text.size() && text.compare(at, end.size(), end) != 0; ++at)
+        at += letter == '"' && text[at] == '\\' ? 1 : 0;
+      at = end.size() == 1 ? at : std::min(text.size(), text.find_first_not_of(letter, at)) - 1;
+    } else if (letter == '#') {
+      at = std::min(text.size(), text.find('\n', at)) - 1;
+    } else if (std::string_view("\n=,[{(*+").find(letter) != std::string_view::npos) {
+      dots = 0;
+    } else if (letter == '.' && ++dots > kMostDots) {
+      throw InputError(
+          fmt::format("{}:{}", file.empty() ? "problem" : file, std::ranges::count(text.substr(0, at), '\n') + 1),
+          fmt::format("a key has more than {} parts", kMostDots), "put any text in quotes");
+    }
+  }
+}
+
 toml::table parse_toml(std::string_view text, const std::string& file) {
+  limit_dotted_keys(text, file);
   try {
     return toml::parse(text);
   } catch (const toml::parse_error& error) {
@@ -415,9 +441,9 @@ Problem load_problem(const std::filesystem::path& path) {
 }
 
 Problem parse_problem(std::string_view toml, const std::filesystem::path& directory) {
-  if (toml.size() > kMaxProblemBytes) {
-    throw InputError("problem", fmt::format("the text is larger than the limit of {} MB", kMaxProblemBytes >> 20U),
-                     "keep data in tables of its own");
+  if (toml.size() > kMaxTextBytes) {
+    throw InputError("problem", fmt::format("the text is larger than the limit of {} MB", kMaxTextBytes >> 20U),
+                     "keep data in tables of its own, and a network in a `file`");
   }
   return read_problem(io::decode_text(std::string(toml), "problem").utf8, "", directory);
 }

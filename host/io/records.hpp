@@ -26,7 +26,8 @@ struct Record {
 
 class RecordReader {
  public:
-  RecordReader(std::string_view text, char delimiter) : text_(text), delimiter_(delimiter) {}
+  RecordReader(std::string_view text, char delimiter, int first_line = 1)
+      : text_(text), delimiter_(delimiter), line_(first_line) {}
 
   /// False at the end of the text.
   bool read(Record& record);
@@ -40,7 +41,7 @@ class RecordReader {
   std::string_view text_;
   char delimiter_;
   std::size_t position_ = 0;
-  int line_ = 1;
+  int line_;
 };
 
 }  // namespace dsml::io

@@ -11,6 +11,7 @@
 #include "host/expr/names.hpp"
 #include "host/io/cell.hpp"
 #include "host/io/header.hpp"
+#include "host/io/layouts.hpp"
 #include "host/io/row_kinds.hpp"
 
 namespace dsml::io {
@@ -32,10 +33,19 @@ bool has_label(const Record& record, const std::vector<std::string>& labels) {
   });
 }
 
+/// With 12:34.5 among them, 12:35 is minutes and seconds too.
+bool counts_minutes(const std::vector<std::string_view>& cells) {
+  return std::ranges::any_of(cells, [](std::string_view cell) {
+    return std::ranges::count(cell, ':') == 1 && cell.find_first_of(".,", cell.find(':')) != std::string_view::npos &&
+           cell.find_first_not_of("0123456789:.,") == std::string_view::npos;
+  });
+}
+
 std::optional<std::vector<double>> elapsed(const std::vector<std::string_view>& cells, DateOrder order) {
   constexpr double kDay = 86400;
   std::vector<double> seconds;
   std::optional<ClockTime> first;
+  const bool in_minutes = counts_minutes(cells);
   double days = 0;
   double last = 0;
   for (const std::string_view cell : cells) {
@@ -43,7 +53,9 @@ std::optional<std::vector<double>> elapsed(const std::vector<std::string_view>& 
       seconds.push_back(NAN);
       continue;
     }
-    const std::optional<ClockTime> time = parse_clock(cell, order);
+    const bool lacks_fraction = in_minutes && cell.find_first_of(".,") == std::string_view::npos;
+    const std::optional<ClockTime> time =
+        lacks_fraction ? parse_clock(std::string(cell) + ".0", order) : parse_clock(cell, order);
     if (!first) first = time;
     if (!time || !first || time->has_date != first->has_date) return std::nullopt;
     const double since = static_cast<double>(time->seconds - first->seconds) + (time->fraction - first->fraction);
@@ -63,7 +75,7 @@ class Table::RowSorter {
       : table_(table), header_(header), labels_(labels), width_(filled_width(header)) {}
 
   void run() {
-    RecordReader reader(table_.text_->utf8, table_.delimiter_);
+    RecordReader reader(table_.text_->utf8, table_.delimiter_, table_.text_->first_line);
     for (Record record; reader.read(record);) {
       if (record.line > header_.line) {
         sort(record);
@@ -155,38 +167,96 @@ class Table::RowSorter {
   bool has_labels_ = false;  ///< the last row of data starts with a word
 };
 
-Table::Table(Text text, std::string name, const std::vector<std::string>& wanted,
-             const std::vector<std::string>& labels)
-    : name_(std::move(name)), text_(std::make_unique<Text>(std::move(text))) {
-  read_rows(wanted, labels);
+Table::Table(Text text, std::string name, const std::vector<std::string>& wanted, const Hints& hints)
+    : name_(std::move(name)) {
+  straighten_layout(text);
+  name_bare_columns(text, wanted, hints.order);
+  text_ = std::make_unique<Text>(std::move(text));
+  read_rows(wanted, hints.labels);
   choose_decimal_mark();
 }
 
-Table::Table(const std::map<std::string, std::vector<double>>& columns, std::string name) : name_(std::move(name)) {
-  for (const auto& [header, values] : columns) {
-    if (values.size() != columns.begin()->second.size()) {
+void Table::name_bare_columns(Text& text, const std::vector<std::string>& wanted,
+                              const std::vector<std::string>& order) {
+  const int count =
+      match_columns(find_header(text.utf8, wanted).record, wanted).empty() ? count_unnamed_columns(text) : 0;
+  if (count == 0) return;
+  const std::vector<std::string> numbered = numbered_columns(count);
+  has_guessed_names_ = match_columns(numbered, wanted).empty();
+  if (has_guessed_names_ && std::ssize(order) != count) {
+    throw InputError(
+        name_, fmt::format("no row of names stands above its {} column(s) of numbers", count),
+        order.empty()
+            ? "add one"
+            : fmt::format("add one, or say which is which, as in columns = {{ {} = \"column 1\" }}", order[0]));
+  }
+  name_columns(text, has_guessed_names_ ? order : numbered);
+}
+
+Table::Table(const NamedColumns& columns, std::string name, const std::vector<std::string>& wanted)
+    : name_(std::move(name)) {
+  std::vector<std::string> last_names;
+  for (const auto& entry : columns) {
+    headers_.push_back(entry.first);
+    last_names.push_back(entry.first.substr(entry.first.rfind('.') + 1));
+  }
+  std::map<std::string, std::vector<int>> matches = match_columns(headers_, wanted);
+  matches.merge(match_columns(last_names, wanted));
+  for (const auto& [header, positions] : matches) {
+    const std::vector<double>& values = columns.at(headers_[positions[0]]);
+    if (positions.size() > 1) {
+      throw InputError(name_,
+                       fmt::format("both {} and {} could be {}", quote(headers_[positions[0]]),
+                                   quote(headers_[positions[1]]), quote(header)),
+                       "name one of them in data.columns");
+    }
+    if (!columns_.empty() && values.size() != lines_.size()) {
       throw InputError(name_,
                        fmt::format("column {} has {} values and {} has {}", quote(header), values.size(),
-                                   quote(columns.begin()->first), columns.begin()->second.size()),
+                                   quote(columns_.begin()->first), lines_.size()),
                        "give all columns the same length");
     }
-    headers_.push_back(header);
-    columns_[header].values = values;
+    columns_[header] = {.position = positions[0], .values = values};
     lines_.resize(values.size());
   }
   for (int row = 0; row < std::ssize(lines_); ++row) lines_[row] = row + 1;
+  for (int position = 0; const auto& entry : columns) {
+    const auto is_here = [here = position++](const auto& own) { return own.second.position == here; };
+    if (entry.second.size() == rows() && std::ranges::none_of(columns_, is_here)) unwanted_.insert(entry);
+  }
 }
 
 Table Table::read(const std::filesystem::path& path, const std::string& where, const std::vector<std::string>& wanted,
-                  const std::vector<std::string>& labels) {
-  return {read_text(path, kMaxTableBytes, where), path.string(), wanted, labels};
+                  const Hints& hints) {
+  if (is_matlab_file(path)) return {read_matlab(path), path.string(), wanted};
+  return {read_text(path, kMaxTableBytes, where), path.string(), wanted, hints};
+}
+
+std::pair<Table, std::vector<std::string>> Table::read_whole(const std::filesystem::path& path,
+                                                             const std::string& where) {
+  std::vector<std::string> headers;
+  if (is_matlab_file(path)) {
+    const NamedColumns columns = read_matlab(path);
+    std::size_t longest = 0;
+    for (const auto& entry : columns) longest = std::max(longest, entry.second.size());
+    for (const auto& [header, values] : columns) {
+      if (values.size() == longest) headers.push_back(header);
+    }
+    return {Table(columns, path.string(), headers), headers};
+  }
+  Text text = read_text(path, kMaxTableBytes, where);
+  straighten_layout(text);
+  headers = guess_headers(text.utf8);
+  if (headers.empty()) headers = numbered_columns(count_unnamed_columns(text));
+  return {Table(std::move(text), path.string(), headers), headers};
 }
 
 void Table::read_rows(const std::vector<std::string>& wanted, const std::vector<std::string>& labels) {
-  const Header header = find_header(text_->utf8, wanted);
+  Header header = find_header(text_->utf8, wanted);
+  header.record.line += text_->first_line - 1;
   if (header.record.is_blank()) throw InputError(name_, "the file is empty", "start it with a row of column names");
   delimiter_ = header.delimiter;
-  header_line_ = header.record.line;
+  header_line_ = std::max(1, header.record.line);
   headers_.assign(header.record.cells.begin(), header.record.cells.end());
   for (const auto& [wanted_name, positions] : match_columns(header.record, wanted)) {
     columns_[wanted_name] = {positions[0], {positions.begin() + 1, positions.end()}};
@@ -213,8 +283,15 @@ void Table::add_row(const Record& record) {
                      "split or thin out the file");
   }
   lines_.push_back(record.line);
+  std::optional<std::string_view> time;
   for (auto& [header, column] : columns_) {
     column.cells.push_back(record.cell(column.position));
+    if (column.position > 0 && headers_[column.position - 1] == kChannelTime) {
+      if (time.value_or(record.cell(column.position - 1)) != record.cell(column.position - 1))
+        throw InputError(where(), "the channels have different times in this row",
+                         "export them with interpolation, on one time base");
+      time = record.cell(column.position - 1);
+    }
     for (const int twin : column.twins) {
       if (record.cell(twin) == column.cells.back()) continue;
       throw InputError(
@@ -282,8 +359,9 @@ const Table::Column& Table::column(const std::string& header) const {
   return columns_.at(header);
 }
 
-std::vector<double> Table::numbers(const std::string& header) const {
-  const Column& source = column(header);
+std::vector<double> Table::numbers(const std::string& header) const { return numbers_of(column(header), header); }
+
+std::vector<double> Table::numbers_of(const Column& source, const std::string& header) const {
   std::vector<double> values = source.values;
   if (const auto infinite = std::ranges::find_if(values, [](double value) { return std::isinf(value); });
       infinite != values.end()) {
@@ -315,6 +393,14 @@ std::vector<std::string> Table::texts(const std::string& header) const {
 
 Table::Rest Table::rest() const {
   Rest rest;
+  if (!text_) {
+    rest.rows.resize(rows());
+    for (const auto& [header, values] : unwanted_) {
+      rest.headers.push_back(header);
+      for (std::size_t row = 0; row < rows(); ++row) rest.rows[row].push_back(fmt::format("{}", values[row]));
+    }
+    return rest;
+  }
   std::vector<int> positions;
   for (int position = 0; position < std::ssize(headers_); ++position) {
     const auto is_here = [&](const auto& entry) { return entry.second.position == position; };
@@ -322,7 +408,7 @@ Table::Rest Table::rest() const {
     positions.push_back(position);
     rest.headers.push_back(unquoted(headers_[position]));
   }
-  RecordReader reader(text_->utf8, delimiter_);
+  RecordReader reader(text_->utf8, delimiter_, text_->first_line);
   for (Record record; rest.rows.size() < rows() && reader.read(record);) {
     if (record.line != lines_[rest.rows.size()]) continue;
     std::vector<std::string>& row = rest.rows.emplace_back();
@@ -335,10 +421,55 @@ Table::Rest Table::rest() const {
   return rest;
 }
 
-std::vector<double> Table::times(const std::string& header) const {
+bool Table::has_short_times(const std::string& header) const {
   const std::vector<std::string_view>& cells = column(header).cells;
+  return !counts_minutes(cells) && std::ranges::any_of(cells, [](std::string_view cell) {
+    return std::ranges::count(cell, ':') == 1 && cell.find_first_not_of("0123456789:") == std::string_view::npos;
+  });
+}
+
+std::optional<std::vector<double>> Table::unwanted_times() const {
+  const auto named = match_columns(headers_, {"time", "timestamp", "t", "time (s)", "time [s]", "time (ms)"});
+  for (const auto& [name, positions] : named) {
+    const int position = positions[0];
+    if (std::ranges::any_of(columns_, [&](const auto& entry) { return entry.second.position == position; })) continue;
+    // A T is more likely a temperature.
+    if (headers_[position] == "T") continue;
+    if (!text_)
+      return unwanted_.contains(headers_[position]) ? std::optional(unwanted_.at(headers_[position])) : std::nullopt;
+    Column found;
+    RecordReader reader(text_->utf8, delimiter_, text_->first_line);
+    for (Record record; found.cells.size() < rows() && reader.read(record);) {
+      if (record.line == lines_[found.cells.size()]) found.cells.push_back(record.cell(position));
+    }
+    try {
+      return times_of(found, name);
+    } catch (const InputError&) {  // NOLINT(bugprone-empty-catch): a column that nobody asked for may hold anything
+    }
+  }
+  return std::nullopt;
+}
+
+std::vector<double> Table::times(const std::string& header) const { return times_of(column(header), header); }
+
+std::vector<double> Table::times_of(const Column& source, const std::string& header) const {
+  const std::vector<std::string_view>& cells = source.cells;
   const auto first = std::ranges::find_if_not(cells, is_missing);
-  if (first == cells.end() || parse_number(*first, decimal_mark_)) return numbers(header);
+  if (first == cells.end() || parse_number(*first, decimal_mark_)) return numbers_of(source, header);
+  if (parse_duration(*first)) {
+    std::vector<double> seconds;
+    for (const std::string_view cell : cells) {
+      const std::optional<double> value = is_missing(cell) ? NAN : parse_duration(cell);
+      if (!value) {
+        throw InputError(
+            where(seconds.size()),
+            fmt::format("{} in column {} is not a time with a unit, as the first is", quote(cell), quote(header)),
+            "use one form throughout");
+      }
+      seconds.push_back(*value);
+    }
+    return seconds;
+  }
 
   const std::optional<std::vector<double>> day_first = elapsed(cells, DateOrder::kDayFirst);
   const std::optional<std::vector<double>> month_first = elapsed(cells, DateOrder::kMonthFirst);

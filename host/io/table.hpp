@@ -9,6 +9,7 @@
 #include <string>
 #include <vector>
 
+#include "host/io/matlab.hpp"
 #include "host/io/records.hpp"
 #include "host/io/text.hpp"
 
@@ -19,15 +20,25 @@ inline constexpr std::size_t kMaxTableRows = 5'000'000;
 
 class Table {
  public:
+  struct Hints {
+    std::vector<std::string> labels;  ///< a row with one of these in a cell is data, even if it has no numbers
+    std::vector<std::string> order;   ///< of a file that has just so many columns, and no names
+  };
+
   /// `wanted` lists every header that the caller may ask for; the table need not have them all.
-  /// A row with one of the `labels` in a cell is data, even if it has no numbers.
-  Table(Text text, std::string name, const std::vector<std::string>& wanted,
-        const std::vector<std::string>& labels = {});
-  Table(const std::map<std::string, std::vector<double>>& columns, std::string name);
+  Table(Text text, std::string name, const std::vector<std::string>& wanted, const Hints& hints = {});
+  /// A field of a struct, such as log.x, also goes by its last name alone.
+  Table(const NamedColumns& columns, std::string name, const std::vector<std::string>& wanted);
 
+  /// Text, or a MATLAB file.
   static Table read(const std::filesystem::path& path, const std::string& where, const std::vector<std::string>& wanted,
-                    const std::vector<std::string>& labels = {});
+                    const Hints& hints = {});
+  /// With all its columns, whose headers it gives too.
+  static std::pair<Table, std::vector<std::string>> read_whole(const std::filesystem::path& path,
+                                                               const std::string& where);
 
+  /// True if it took its names from Hints::order.
+  [[nodiscard]] bool has_guessed_names() const { return has_guessed_names_; }
   [[nodiscard]] const std::string& name() const { return name_; }
   [[nodiscard]] std::size_t rows() const { return lines_.size(); }
   [[nodiscard]] int line(std::size_t row) const { return lines_[row]; }
@@ -45,6 +56,10 @@ class Table {
   [[nodiscard]] std::vector<double> numbers(const std::string& header) const;
   /// As `numbers`, but clock time stamps are allowed too and become seconds since the first.
   [[nodiscard]] std::vector<double> times(const std::string& header) const;
+  /// True for a time column such as 13:05, which is read as hours and minutes.
+  [[nodiscard]] bool has_short_times(const std::string& header) const;
+  /// Those of a column that is called time but was not wanted, if there is one.
+  [[nodiscard]] std::optional<std::vector<double>> unwanted_times() const;
   [[nodiscard]] std::vector<std::string> texts(const std::string& header) const;
 
   /// The headers that were not wanted, and each row's cells under them. Numbers get a decimal point.
@@ -65,6 +80,9 @@ class Table {
   class RowSorter;
 
   void read_rows(const std::vector<std::string>& wanted, const std::vector<std::string>& labels);
+  void name_bare_columns(Text& text, const std::vector<std::string>& wanted, const std::vector<std::string>& order);
+  [[nodiscard]] std::vector<double> numbers_of(const Column& source, const std::string& header) const;
+  [[nodiscard]] std::vector<double> times_of(const Column& source, const std::string& header) const;
   void add_row(const Record& record);
   void choose_decimal_mark();
   [[nodiscard]] const Column& column(const std::string& header) const;
@@ -80,6 +98,8 @@ class Table {
   std::vector<std::size_t> section_starts_;
   std::vector<std::size_t> divider_starts_;
   std::vector<std::string> notes_;
+  bool has_guessed_names_ = false;
+  NamedColumns unwanted_;  ///< of a table in memory, those of the same length
 };
 
 }  // namespace dsml::io

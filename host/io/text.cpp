@@ -1,16 +1,13 @@
 #include "host/io/text.hpp"
 
-#include <fcntl.h>
 #include <fmt/format.h>
 #include <iconv.h>
-#include <unistd.h>
 
 #include <algorithm>
 #include <array>
 #include <cerrno>
 #include <fstream>
 #include <optional>
-#include <random>
 #include <system_error>
 
 #include "dsml/error.hpp"
@@ -125,57 +122,6 @@ Text read_text(const std::filesystem::path& path, std::uintmax_t max_bytes, cons
   }
   if (stream.bad()) throw Error(fmt::format("cannot read '{}': {}", path.string(), last_error()));
   return decode_text(std::move(bytes), path.string());
-}
-
-void write_atomically(const std::filesystem::path& path, std::string_view content) {
-  std::error_code ignored;
-  // Renaming over /dev/stdout or a pipe would replace it.
-  const bool is_stream = std::filesystem::is_other(std::filesystem::status(path, ignored));
-  const std::filesystem::path target = std::filesystem::is_symlink(path, ignored) && !is_stream
-                                           ? std::filesystem::weakly_canonical(path, ignored)
-                                           : path;
-  const std::string temporary =
-      is_stream ? path.string() : fmt::format("{}.{:08x}.tmp", target.string(), std::random_device{}());
-  const int file = open(temporary.c_str(), O_WRONLY | O_CLOEXEC | (is_stream ? 0 : O_CREAT | O_EXCL), 0666);
-  bool done = file >= 0;
-  while (done && !content.empty()) {
-    const ssize_t written = write(file, content.data(), content.size());
-    done = written > 0 || errno == EINTR;
-    if (written > 0) content.remove_prefix(written);
-  }
-  done = done && (is_stream || (fsync(file) == 0 && rename(temporary.c_str(), target.c_str()) == 0));
-  const std::string cause = last_error();
-  if (file >= 0) close(file);
-  if (done) return;
-  if (file >= 0 && !is_stream) unlink(temporary.c_str());
-  throw Error(fmt::format("cannot write '{}': {}", path.string(), cause));
-}
-
-std::vector<std::filesystem::path> write_keeping(const std::filesystem::path& path, std::string_view content,
-                                                 const char* ending) {
-  namespace fs = std::filesystem;
-  std::vector<fs::path> paths = {path};
-  std::error_code failure;
-  if (fs::is_regular_file(path, failure)) {
-    std::ifstream file(path, std::ios::binary);
-    if (fs::file_size(path, failure) == content.size() &&
-        std::equal(content.begin(), content.end(), std::istreambuf_iterator<char>(file)))
-      return paths;
-    fs::path& copy = paths.emplace_back(path);
-    for (int number = 1; fs::exists(copy, failure); ++number)
-      copy.replace_filename(
-          fmt::format("{}-old-{}{}{}", path.stem().string(), number, path.extension().string(), ending));
-    if (!fs::copy_file(path, copy, failure))
-      throw Error(fmt::format("cannot keep '{}' as '{}': {}", path.string(), copy.string(), failure.message()));
-  }
-  write_atomically(path, content);
-  return paths;
-}
-
-void make_folder(const std::filesystem::path& path) {
-  std::error_code failure;
-  std::filesystem::create_directories(path, failure);
-  if (failure) throw Error(fmt::format("cannot create the folder '{}': {}", path.string(), failure.message()));
 }
 
 std::string toml_string(const std::string& text) {

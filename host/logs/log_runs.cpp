@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "dsml/error.hpp"
+#include "host/numeric/statistics.hpp"
 
 namespace dsml::engine {
 namespace {
@@ -17,6 +18,8 @@ using Rows = std::vector<int>;
 /// Time restarts if it goes back to within this share of a run's start, or back over this many rows.
 constexpr double kRestartShare = 0.1;
 constexpr std::size_t kRestartRows = 20;
+/// Of the pause between the rows of an even series.
+constexpr double kMostJitter = 0.4;
 
 /// With times, the rows of several runs may take turns.
 std::vector<Rows> group_by_label(const Log& log) {
@@ -80,13 +83,41 @@ void put_in_order(const Log& log, const std::vector<double>& times, Rows& run) {
   std::ranges::stable_sort(run, {}, [&](int row) { return times[row]; });
 }
 
+bool is_mixed_up(std::vector<double> times) {
+  if (times.size() < 3 || std::ranges::is_sorted(times)) return false;
+  if (std::ranges::is_sorted(times, std::greater{})) return true;
+  std::vector<double> forward;
+  for (std::size_t row = 1; row < times.size(); ++row) {
+    if (times[row] > times[row - 1]) forward.push_back(times[row] - times[row - 1]);
+  }
+  std::ranges::sort(times);
+  const double pace = (times.back() - times.front()) / static_cast<double>(times.size() - 1);
+  const auto is_uneven = [&](double a, double b) { return !(std::fabs(b - a - pace) < kMostJitter * pace); };
+  // Two runs whose stamps happen to fall between each other's are even too, at half their own pace.
+  const bool mostly_rises = 5 * forward.size() > 4 * times.size();
+  return std::ranges::adjacent_find(times, is_uneven) == times.end() &&
+         (!mostly_rises || numeric::quantile(forward, 0.5) < (1 + kMostJitter) * pace);
+}
+
 }  // namespace
+
+bool is_out_of_order(const std::vector<double>& times, const io::Table& table) {
+  for (std::size_t row = 0; row < times.size(); ++row) {
+    if (std::isnan(times[row]) || table.follows_divider(row) || (row > 0 && table.starts_section(row))) return false;
+  }
+  return is_mixed_up(times);
+}
 
 std::vector<Rows> split_into_runs(const Log& log) {
   // A clock that ticks on across a comment or an empty row says that it is the same run, unless a state jumps there.
   const std::vector<bool> jumps = log.times ? find_jumps(log) : std::vector<bool>(log.table.rows(), true);
   std::vector<Rows> runs;
-  for (const Rows& group : group_by_label(log)) {
+  for (Rows& group : group_by_label(log)) {
+    std::vector<double> times;
+    for (std::size_t place = 0; log.times && place < group.size(); ++place) times.push_back((*log.times)[group[place]]);
+    const bool has_dividers = std::ranges::any_of(group, [&](int row) { return log.table.follows_divider(row); });
+    if (!has_dividers && is_mixed_up(times))
+      std::ranges::stable_sort(group, {}, [&](int row) { return (*log.times)[row]; });
     runs.emplace_back();
     for (const int row : group) {
       const Rows& run = runs.back();

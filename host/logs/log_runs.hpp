@@ -30,6 +30,10 @@ struct Log {
   std::vector<std::string> labels{};  ///< of each row's run, if a column gives them
 };
 
+/// True if the rows are one run but for their order: the newest comes first, or they are an even series that is mixed
+/// up.
+bool is_out_of_order(const std::vector<double>& times, const io::Table& table);
+
 /// The rows of each run, in order. With times, a row that has none is left out. Throws InputError where time runs
 /// backwards without restarting.
 std::vector<std::vector<int>> split_into_runs(const Log& log);

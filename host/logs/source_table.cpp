@@ -4,11 +4,20 @@
 
 #include <utility>
 
+#include "host/io/header.hpp"
 #include "host/logs/angles.hpp"
 
 namespace dsml::engine {
 
 using Values = std::vector<double>;
+
+namespace {
+
+bool is_scaled_in_place(const std::string& name, const Column& mapped) {
+  return !io::match_columns(std::vector{mapped.header}, {name}).empty() && (mapped.scale != 1 || mapped.offset != 0);
+}
+
+}  // namespace
 
 /// Files with a step each are as their user wants them.
 void Remarks::check_paces() {
@@ -29,11 +38,51 @@ SourceTable::SourceTable(const Plant& plant, int index, const std::vector<std::s
       source_(plant.problem().data[index]),
       table_(open(index, names, sensors)),
       is_log_(std::ranges::none_of(sensors, [&](int sensor) { return table_.has(next_header(sensor)); })),
-      remarks_(remarks) {}
+      remarks_(remarks),
+      is_worksheet_(recognise_worksheet()) {}
+
+bool scales_own_names(const Problem& problem) {
+  const auto scales = [](const DataSource& source) {
+    return std::ranges::any_of(source.columns,
+                               [](const auto& entry) { return is_scaled_in_place(entry.first, entry.second); });
+  };
+  return scales(problem.data_settings) || std::ranges::any_of(problem.data, scales);
+}
+
+/// Worksheets of versions up to 0.2 have no mark, so those are told by their points, which lie within the bounds.
+bool SourceTable::recognise_worksheet() {
+  if (is_log_ || table_.has(kUnitsHeader) || !plant_.problem().design) return !is_log_ && table_.has(kUnitsHeader);
+  bool is_scaled = false;
+  bool fits_as_is = true;
+  bool fits_scaled = true;
+  for (const auto& [name, bounds] : plant_.goal().bounds) {
+    const Column mapped = column(name);
+    if (!is_scaled_in_place(name, mapped) || !table_.has(name)) continue;
+    is_scaled = true;
+    const auto is_outside = [within = bounds](double value) { return value < within.low || value > within.high; };
+    for (const double value : table_.numbers(name)) {
+      fits_as_is = fits_as_is && !is_outside(value);
+      fits_scaled = fits_scaled && !is_outside((value * mapped.scale) + mapped.offset);
+    }
+  }
+  if (!is_scaled || !fits_as_is) return false;
+  remarks_.warnings.push_back(
+      fmt::format("{}: it could be a worksheet in the problem's units, or a table in the log's. It is read in the {}. "
+                  "Try: a column "
+                  "'{}' if it is a worksheet, or other headers if it is not.",
+                  table_.name(), fits_scaled ? "log's" : "problem's", kUnitsHeader));
+  return !fits_scaled;
+}
 
 void SourceTable::introduce() {
   remarks_.sources.push_back(table_.name());
   remarks_.notes.insert(remarks_.notes.end(), table_.notes().begin(), table_.notes().end());
+  if (!table_.has_guessed_names()) return;
+  remarks_.warnings.push_back(
+      fmt::format("{}: it has no row of names, so its columns are taken as the readings and then the inputs, in the "
+                  "problem's order. "
+                  "Try: adding that row, or columns = {{ {} = \"column 1\" }} and so on.",
+                  table_.name(), plant_.readings().empty() ? "x" : plant_.readings()[0]));
 }
 
 Column SourceTable::column(const std::string& name) const {
@@ -55,7 +104,6 @@ std::string SourceTable::next_header(int sensor) const {
 }
 
 io::Table SourceTable::open(int index, const std::vector<std::string>& names, const std::vector<int>& sensors) const {
-  if (source_.path.empty()) return {source_.values, fmt::format("data.files[{}]", index)};
   std::vector<std::string> wanted;
   const auto want = [&](const std::string& header) {
     if (index_of(wanted, header) < 0) wanted.push_back(header);
@@ -70,7 +118,12 @@ io::Table SourceTable::open(int index, const std::vector<std::string>& names, co
   }
   if (source_.time) want(*source_.time);
   if (source_.run) want(*source_.run);
-  return io::Table::read(source_.path, plant_.where(fmt::format("data.files[{}]", index)), wanted);
+  want(kUnitsHeader);
+  const std::string key = fmt::format("data.files[{}]", index);
+  if (source_.path.empty()) return {source_.values, key, wanted};
+  std::vector<std::string> order = plant_.readings();
+  order.insert(order.end(), plant_.problem().inputs.begin(), plant_.problem().inputs.end());
+  return io::Table::read(source_.path, plant_.where(key), wanted, {{}, order});
 }
 
 std::string SourceTable::header_of(const std::string& name) const {
@@ -93,8 +146,7 @@ Values SourceTable::numbers(const std::string& name, const std::string& header) 
   Values values = table_.numbers(header);
   const Column mapped = column(name);
   const bool is_mapped = header == mapped.header || header == mapped.header + "_next";
-  if (!is_mapped || (!is_log_ && (needs_history(mapped) || source_.path.filename().string().starts_with("worksheet"))))
-    return values;
+  if (!is_mapped || (!is_log_ && (needs_history(mapped) || is_worksheet_))) return values;
   for (double& value : values)
     value = mapped.offset == 0 ? value * mapped.scale : (value * mapped.scale) + mapped.offset;
   return values;
@@ -155,9 +207,17 @@ Series SourceTable::read_series(Log& log) {
   if (source_.time) {
     // Only differences count, so the offset would merely cost digits.
     for (double& time : log.times.emplace(table_.times(*source_.time))) time *= source_.time_scale;
+    if (table_.has_short_times(*source_.time) && source_.time_scale == 1) {
+      remarks_.notes.push_back(
+          fmt::format("{}: times such as 13:05 are read as hours and minutes; for minutes and seconds, give data.time "
+                      "a scale of 1/60",
+                      table_.name()));
+    }
+  } else if (auto times = table_.unwanted_times(); times && is_out_of_order(*times, table_)) {
+    log.times = std::move(times);
   }
   if (source_.run) log.labels = table_.texts(*source_.run);
-  const std::optional<double> step = source_.step || !log.times ? source_.step : plant_.problem().step;
+  const std::optional<double> step = source_.step || !source_.time ? source_.step : plant_.problem().step;
   is_resampled_ = step.has_value();
   Series series = make_series(log, step, plant_.problem().step.value_or(1));
   if (table_.rows() > 2 && series.rows.empty() && source_.time) {
@@ -169,7 +229,8 @@ Series SourceTable::read_series(Log& log) {
     throw InputError(table_.name(), fmt::format("the whole log is shorter than one step of {}", *step),
                      "give data.step in the units of the time column; a spreadsheet's serial dates count days");
   }
-  if (series.pace && !source_.step && !plant_.problem().step) remarks_.paces.emplace_back(table_.name(), *series.pace);
+  if (source_.time && series.pace && !source_.step && !plant_.problem().step)
+    remarks_.paces.emplace_back(table_.name(), *series.pace);
   std::ranges::move(series.notes, std::back_inserter(remarks_.notes));
   std::ranges::move(series.warnings, std::back_inserter(remarks_.warnings));
   if (log.times) log.signals.push_back({source_.time.value_or(""), Signal::Kind::kState, std::move(*log.times)});

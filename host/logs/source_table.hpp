@@ -17,6 +17,10 @@ struct Remarks {
   void check_paces();
 };
 
+/// A worksheet has a column of this name where its own headers would otherwise be converted as a log's are.
+inline constexpr const char* kUnitsHeader = "dsml units";
+bool scales_own_names(const Problem& problem);
+
 /// The base of a reader. A table is a log, whose rows follow one another, or has a transition in each row.
 class SourceTable {
  protected:
@@ -52,11 +56,14 @@ class SourceTable {
   bool is_resampled_ = false;
 
  private:
+  /// Whether its own names are in the problem's units, whatever `columns` says of a log's.
+  bool recognise_worksheet();
   /// In order of preference. The sensor's own name lets a worksheet stand beside mapped logs.
   [[nodiscard]] std::vector<std::string> next_headers(int sensor) const;
   [[nodiscard]] io::Table open(int index, const std::vector<std::string>& names, const std::vector<int>& sensors) const;
 
   Remarks& remarks_;
+  bool is_worksheet_ = false;
 };
 
 }  // namespace dsml::engine

@@ -17,8 +17,9 @@ LookupTable load_lookup_table(LookupTable table, const std::string& where, std::
     table.x = "x";
     table.y = "y";
   }
-  const io::Table rows = table.file.empty() ? io::Table({{table.x, table.xs}, {table.y, table.ys}}, where)
-                                            : io::Table::read(table.file, where, {table.x, table.y});
+  const io::Table rows = table.file.empty()
+                             ? io::Table({{table.x, table.xs}, {table.y, table.ys}}, where, {table.x, table.y})
+                             : io::Table::read(table.file, where, {table.x, table.y});
   notes.insert(notes.end(), rows.notes().begin(), rows.notes().end());
   const std::vector<double> xs = rows.numbers(table.x);
   const std::vector<double> ys = rows.numbers(table.y);

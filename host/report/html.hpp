@@ -8,6 +8,9 @@
 
 namespace dsml::report {
 
+/// Near the start of every page.
+constexpr const char* kPageMark = "<title>dsml. ";
+
 std::string render_html(const Problem& problem, const Selection& selection, const Figures& figures);
 std::string render_html(const Validation& validation);
 

@@ -4,6 +4,7 @@
 
 #include <nlohmann/json.hpp>
 
+#include "host/io/output.hpp"
 #include "host/io/text.hpp"
 #include "host/logs/fingerprint.hpp"
 #include "host/numeric/hash.hpp"
@@ -83,7 +84,7 @@ void Checkpoint::save(const SearchState& state) const {
                      {"checksum", checksum(stored)},
                      {"state", stored}};
   if (options.checkpoint.has_parent_path()) io::make_folder(options.checkpoint.parent_path());
-  io::write_atomically(options.checkpoint, file.dump() + "\n");
+  io::write_file(options.checkpoint, file.dump() + "\n", {"\"fingerprint\"", io::files_of(plant.problem())});
 }
 
 SearchState Checkpoint::load(const Plan& plan) const {

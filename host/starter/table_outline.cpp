@@ -68,6 +68,8 @@ bool is_time(const std::string& header) {
          index_of({"seconds", "second", "secs", "millis", "micros", "t_s", "t_ms", "x_value", "x_axis"}, name) >= 0;
 }
 
+bool is_next(const std::string& header) { return io::lower_case(header).ends_with("_next"); }
+
 bool is_set_point(const std::string& header) {
   return has_word(header, {"sp", "ref", "des", "desired", "goal", "target", "set"}) ||
          has_part(header, {"setpoint", "reference"});
@@ -92,9 +94,9 @@ bool moves_in_steps(const std::vector<double>& values) {
 class Outliner {
  public:
   Outliner(const io::Table& table, const std::vector<std::string>& headers)
-      : table_(table), headers_(headers), has_transitions_(std::ranges::any_of(headers, [](const std::string& header) {
-          return header.ends_with("_next");
-        })) {}
+      : table_(table),
+        headers_(headers),
+        has_transitions_(std::ranges::any_of(headers, [](const std::string& header) { return is_next(header); })) {}
 
   Outline run(const std::string& path) {
     const auto clock = std::ranges::find_if(headers_, [&](const std::string& header) {
@@ -102,7 +104,7 @@ class Outliner {
     });
     has_time_ = clock != headers_.end();
     for (const std::string& header : headers_) {
-      if ((has_time_ && header == *clock) || header.ends_with("_next")) continue;
+      if ((has_time_ && header == *clock) || is_next(header)) continue;
       if (const std::string why = take(header); !why.empty()) {
         outline_.notes.push_back(fmt::format("column {} is left out: {}", expr::quote(header), why));
       }
@@ -123,6 +125,9 @@ class Outliner {
     if (!mapping_.empty()) outline_.data += fmt::format("columns = {{ {} }}\n", fmt::join(mapping_, ", "));
     outline_.can_fit = table_.rows() > 3 * (taken_.size() + 3);
     if (has_time_) add_timing(*clock);
+    // Without it the rows might be taken in a wrong order, so its fault must show.
+    if (!has_time_ && !unreadable_clock_.empty())
+      outline_.timing += fmt::format("time = {}\n", toml_string(unreadable_clock_));
     return std::move(outline_);
   }
 
@@ -131,9 +136,10 @@ class Outliner {
     try {
       times_ = table_.times(header);
     } catch (const InputError&) {
+      if (unreadable_clock_.empty()) unreadable_clock_ = header;
       return false;
     }
-    return std::ranges::adjacent_find(times_, std::less{}) != times_.end();
+    return std::ranges::adjacent_find(times_, [](double a, double b) { return a < b || b < a; }) != times_.end();
   }
 
   /// The step is that of the slowest state.
@@ -155,7 +161,7 @@ class Outliner {
     double last = NAN;
     for (std::size_t row = 0; has_time_ && row < cells.size(); ++row) {
       if (std::isnan(cells[row])) continue;
-      if (times_[row] > last) pauses.push_back(times_[row] - last);
+      if (std::fabs(times_[row] - last) > 0) pauses.push_back(std::fabs(times_[row] - last));
       last = times_[row];
     }
     return pauses.empty() ? 0 : numeric::quantile(pauses, 0.5);
@@ -196,8 +202,8 @@ class Outliner {
     }
     if (std::ssize(taken_) == kernels::kMaxFeatures)
       return fmt::format("a GP has at most {} features", kernels::kMaxFeatures);
-    const bool is_state =
-        has_transitions_ ? index_of(headers_, header + "_next") >= 0 : !is_named_input && !moves_in_steps(values);
+    const bool is_state = has_transitions_ ? !io::match_columns(headers_, {header + "_next"}).empty()
+                                           : !is_named_input && !moves_in_steps(values);
     const std::string name = taken_.emplace_back(identifier_for(header, taken_));
     if (name != header) mapping_.push_back(fmt::format("{} = {}", name, toml_string(header)));
     (is_state ? outline_.states : outline_.inputs).push_back({name, low, high, numeric::quantile(values, 0.5)});
@@ -210,6 +216,7 @@ class Outliner {
   bool has_transitions_;
   bool has_time_ = false;
   std::vector<double> times_;
+  std::string unreadable_clock_;
   double pause_ = 0;
   std::vector<std::string> taken_;
   std::vector<std::string> mapping_;
@@ -219,9 +226,7 @@ class Outliner {
 }  // namespace
 
 Outline outline_of(const std::filesystem::path& table, const std::filesystem::path& directory) {
-  io::Text text = io::read_text(table, io::kMaxTableBytes, "table");
-  const std::vector<std::string> headers = io::guess_headers(text.utf8);
-  const io::Table rows(std::move(text), table.string(), headers);
+  const auto [rows, headers] = io::Table::read_whole(table, "table");
   return Outliner(rows, headers)
       .run(std::filesystem::proximate(table, directory.empty() ? "." : directory).generic_string());
 }

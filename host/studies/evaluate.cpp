@@ -3,6 +3,7 @@
 
 #include "host/certify/reported_samples.hpp"
 #include "host/design/pricing.hpp"
+#include "host/io/output.hpp"
 #include "host/plant/validate.hpp"
 #include "host/studies/doubts.hpp"
 #include "host/studies/studies.hpp"
@@ -64,7 +65,8 @@ Rollouts replay_samples(const Plant& plant, const Evaluation& evaluation, std::i
 
   std::vector<Task> tasks = plant.problem().tasks;
   std::ranges::move(Menu(plant).tasks_of(design), std::back_inserter(tasks));
-  Rollouts result{evaluation.run, plant.variables(), std::vector<TaskRollout>(count * tasks.size()), plant.readings()};
+  Rollouts result{evaluation.run, plant.variables(), std::vector<TaskRollout>(count * tasks.size()), plant.readings(),
+                  io::files_of(plant.problem())};
   ReportedSamples(session.sampling(), design, kernels::Stream::kEvaluation)
       .trace(first, count, [&](std::int64_t sample, const Trace& trace) {
         for (std::size_t index = 0; const Rollout& rollout : trace.all()) {

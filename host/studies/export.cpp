@@ -5,6 +5,7 @@
 #include <sstream>
 
 #include "host/export/sources.hpp"
+#include "host/io/output.hpp"
 #include "host/io/text.hpp"
 #include "host/logs/fingerprint.hpp"
 #include "host/studies/plant_checks.hpp"
@@ -251,7 +252,8 @@ Export export_sources(const Plant& plant, const ControllerChoice& choice, const 
   if (!how.out.empty()) io::make_folder(how.out);
   for (const auto& [name, text] : write_sources(controller, facts)) {
     // An earlier source beside the new one would be compiled with it.
-    const std::vector<std::filesystem::path> paths = io::write_keeping(how.out / name, text, ".txt");
+    const std::vector<std::filesystem::path> paths =
+        io::write_file(how.out / name, text, {"", io::files_of(plant.problem()), ".txt"});
     result.files.push_back(paths[0]);
     if (paths.size() > 1)
       result.run.notes.push_back(fmt::format("the earlier {} is kept as {}", name, paths[1].string()));

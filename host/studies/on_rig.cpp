@@ -4,6 +4,7 @@
 #include <nlohmann/json.hpp>
 
 #include "host/doubt/suggestion.hpp"
+#include "host/io/output.hpp"
 #include "host/io/text.hpp"
 #include "host/logs/fingerprint.hpp"
 #include "host/rig/logbook.hpp"
@@ -55,7 +56,7 @@ class RigLab : public Lab {
 
     if (options.resume && std::filesystem::exists(diary())) load(problem);
     adopt(std::move(problem));
-    if (!how.out.empty() && !options.resume) io::write_keeping(diary(), state());
+    if (!how.out.empty() && !options.resume) io::write_file(diary(), state());
   }
 
   [[nodiscard]] const Plant& plant() const override { return *plant_; }
@@ -105,7 +106,7 @@ class RigLab : public Lab {
     result.logs = logs_;
     write_mend(plant().problem(), result.doubts, how_.out);
     if (plant().problem().text.empty()) return;
-    io::write_keeping(
+    io::write_file(
         how_.out / "measured.toml",
         suggested_text(plant().problem(), "It has the campaign's logs, and any mends that it took.", how_.out));
   }
@@ -140,7 +141,7 @@ class RigLab : public Lab {
   }
 
   void save() const {
-    if (!how_.out.empty()) io::write_atomically(diary(), state());
+    if (!how_.out.empty()) io::write_file(diary(), state(), {"\"fingerprint\""});
   }
 
   /// Adds the logs to `problem`. Mends are found again.

@@ -1,5 +1,6 @@
 // The files that `select` writes.
 #include "host/doubt/suggestion.hpp"
+#include "host/io/output.hpp"
 #include "host/io/text.hpp"
 #include "host/report/csv.hpp"
 #include "host/report/html.hpp"
@@ -13,8 +14,7 @@ std::vector<std::filesystem::path> write_mend(const Problem& problem, const std:
                                               const std::filesystem::path& directory) {
   if (doubts.empty() || !doubts[0].mended || problem.text.empty()) return {};
   io::make_folder(directory);
-  return io::write_keeping(directory / "suggested.toml",
-                           suggested_text(*doubts[0].mended, doubts[0].change, directory));
+  return io::write_file(directory / "suggested.toml", suggested_text(*doubts[0].mended, doubts[0].change, directory));
 }
 
 std::vector<std::filesystem::path> write_files(const Plant& plant, const Selection& selection,
@@ -29,14 +29,21 @@ std::vector<std::filesystem::path> write_files(const Plant& plant, const Selecti
 
   // A job manager allows about a second after SIGTERM, so the design goes first and the report last.
   const std::vector<std::filesystem::path> sheets = write_worksheet(plant, selection, simulator.get(), directory);
-  std::vector paths = {directory / "locations.csv", sheets[0], directory / "result.json", directory / "report.html"};
+  const io::Paths inputs = io::files_of(plant.problem());
+  io::Paths paths = {io::beside(directory / "locations.csv", inputs), sheets[0],
+                     io::beside(directory / "result.json", inputs), io::beside(directory / "report.html", inputs)};
   paths.insert(paths.end(), sheets.begin() + 1, sheets.end());
-  io::write_atomically(paths[0], report::locations_csv(selection.design));
-  io::write_atomically(paths[2], to_json(selection));
+  const auto write = [&](std::size_t place, const std::string& content, const std::string& mark) {
+    const io::Paths written = io::write_file(paths[place], content, {mark});
+    paths.insert(paths.end(), written.begin() + 1, written.end());
+  };
+  const std::string locations = report::locations_csv(selection.design);
+  write(0, locations, locations.substr(0, locations.find('\n') + 1));
+  write(2, to_json(selection), "\"backend\": {");
   std::ranges::copy(write_mend(plant.problem(), selection.doubts, directory), std::back_inserter(paths));
   const report::Figures figures =
       simulator ? gather_figures(plant, *posterior, *simulator, Menu(plant).read(selection.design)) : report::Figures{};
-  io::write_atomically(paths[3], report::render_html(plant.problem(), selection, figures));
+  write(3, report::render_html(plant.problem(), selection, figures), report::kPageMark);
   return paths;
 }
 

@@ -31,8 +31,21 @@ DataSource with_settings(Problem problem, const DataSource& log) {
                                 [](const DataSource& source) { return source.time || !source.columns.empty(); });
   choices.emplace_back();
   if (log.time || log.run || !log.columns.empty()) choices = {log};
+  const bool has_time_column = std::ranges::any_of(choices, [&](const DataSource& source) {
+    if (!source.time) return false;
+    const std::vector<std::string> wanted = {*source.time};
+    return (log.path.empty() ? io::Table(log.values, "--on", wanted) : io::Table::read(log.path, "--on", wanted))
+        .has(*source.time);
+  });
+  if (has_time_column) {
+    const DataSource timed =
+        *std::ranges::find_if(choices, [](const DataSource& source) { return source.time.has_value(); });
+    choices.emplace_back(timed).columns.clear();
+  }
   std::exception_ptr first;
   for (DataSource& source : choices) {
+    // Settings without the time column must not hide what is wrong with it.
+    if (!source.time && has_time_column) continue;
     source.path = log.path;
     source.values = log.values;
     problem.data = {source};

@@ -7,9 +7,11 @@
 
 #include "host/design/pricing.hpp"
 #include "host/io/cell.hpp"
+#include "host/io/output.hpp"
 #include "host/io/records.hpp"
 #include "host/io/table.hpp"
 #include "host/logs/readout.hpp"
+#include "host/logs/source_table.hpp"
 #include "host/numeric/statistics.hpp"
 #include "host/report/csv.hpp"
 #include "host/report/wording.hpp"
@@ -85,10 +87,13 @@ std::string worksheet_csv(const Plant& plant, const DesignTable& design, bool ad
     if (index_of(plant.recorded(), name) >= 0) continue;
     others.push_back(column);
     // The filled worksheet is read as a log, where such a column would pass for a measurement.
-    const bool is_outcome = name.ends_with("_next") || index_of(plant.arguments(), name) > plant.time_argument();
+    const bool is_outcome =
+        io::lower_case(name).ends_with("_next") || index_of(plant.arguments(), name) > plant.time_argument();
     headers.push_back(users_cell(is_outcome ? name + " of the candidate" : name));
   }
   add_advice_headers(design, advises_refit, headers);
+  const bool has_units = scales_own_names(plant.problem());
+  if (has_units) headers.emplace_back(kUnitsHeader);
   for (const int state : plant.observed_states()) headers.push_back(plant.part(state).name + "_next");
   for (const int part : unknowns_to_measure(plant, settings)) headers.push_back(plant.part(part).name);
   std::string csv = csv_line(headers);
@@ -100,6 +105,7 @@ std::string worksheet_csv(const Plant& plant, const DesignTable& design, bool ad
     for (const std::size_t column : others) cells.push_back(users_cell(design.other_cells[row][column]));
     add_advice_cells(design, advises_refit && row == 0, cells);
     cells.resize(headers.size());
+    if (has_units) cells[index_of(headers, kUnitsHeader)] = "as in the problem";
     csv += csv_line(cells);
   }
   return csv;
@@ -187,38 +193,35 @@ bool may_replace_worksheet(const Plant& plant, const fs::path& path) {
   return text && is_blank_worksheet(*text, plant);
 }
 
-fs::path copy_aside(const fs::path& worksheet, const std::string& text) {
-  std::error_code ignored;
-  for (int number = 1;; ++number) {
-    fs::path copy = worksheet.parent_path() / fmt::format("worksheet-old-{}.csv", number);
-    if (fs::exists(copy, ignored)) continue;
-    io::write_atomically(copy, text);
-    return copy;
-  }
+/// The first name that `is_free`. A log may be a blank worksheet that waits for its results, but no other input is.
+fs::path name_sheet(const Plant& plant, const fs::path& directory,
+                    const std::function<bool(const fs::path&)>& is_free) {
+  Problem others = plant.problem();
+  others.data.clear();
+  fs::path path = directory / "worksheet.csv";
+  for (int number = 2; io::is_among(path, io::files_of(others)) || !is_free(path); ++number)
+    path = io::numbered(directory / "worksheet.csv", number);
+  return path;
 }
 
-/// A blank worksheet may still have edits in other columns. Unless it is just what the folder's
-/// locations give, this copies it aside and says where to.
-std::optional<fs::path> keep_edits(const Plant& plant, const fs::path& worksheet, const fs::path& locations) {
-  const std::optional<std::string> text = worksheet_text(worksheet);
-  if (!text) return std::nullopt;
+/// A blank worksheet may still have edits in other columns. It has none if it is just what the folder's locations give.
+bool is_untouched(const Plant& plant, const std::string& text, const fs::path& directory) {
   try {
-    if (is_worksheet_of(*text, plant, Menu(plant).load(locations))) return std::nullopt;
-  } catch (const InputError&) {  // NOLINT(bugprone-empty-catch): with nothing to compare it to, it is kept
+    return is_worksheet_of(text, plant,
+                           Menu(plant).load(io::beside(directory / "locations.csv", io::files_of(plant.problem()))));
+  } catch (const InputError&) {
+    return false;
   }
-  return copy_aside(worksheet, *text);
 }
 
 /// Gives the worksheet, then any copy of the one that it replaces.
 std::vector<fs::path> write_point_sheet(const Plant& plant, const Selection& selection, const fs::path& directory) {
-  std::vector<fs::path> paths = {directory / "worksheet.csv"};
-  for (int number = 2; !may_replace_worksheet(plant, paths[0]); ++number) {
-    paths[0] = directory / fmt::format("worksheet-{}.csv", number);
-  }
-  if (const auto copy = keep_edits(plant, paths[0], directory / "locations.csv")) paths.push_back(*copy);
-  io::write_atomically(paths[0],
-                       worksheet_csv(plant, most_valuable_first(selection), report::is_worth_refitting(selection)));
-  return paths;
+  const fs::path path =
+      name_sheet(plant, directory, [&](const fs::path& name) { return may_replace_worksheet(plant, name); });
+  const std::string old = worksheet_text(path).value_or("");
+  return io::write_file(path,
+                        worksheet_csv(plant, most_valuable_first(selection), report::is_worth_refitting(selection)),
+                        {is_untouched(plant, old, directory) ? old.substr(0, old.find_first_of(",\n")) : ""});
 }
 
 /// An earlier plan may have been run, and may belong with its log, so none is replaced by a different one.
@@ -228,8 +231,7 @@ fs::path write_plan(const fs::path& directory, std::size_t run, const std::strin
   for (int number = 2; fs::exists(path, ignored) && worksheet_text(path) != text; ++number) {
     path = directory / fmt::format("run-{}-{}.csv", run, number);
   }
-  io::write_atomically(path, text);
-  return path;
+  return io::write_file(path, text)[0];
 }
 
 /// Gives the worksheet, then the runs' plans, then any copy of the worksheet that it replaces.
@@ -247,12 +249,12 @@ std::vector<fs::path> write_run_sheets(const Plant& plant, const Simulator* simu
     files.push_back(paths.back().filename().string());
   }
   const std::string text = run_sheet_csv(design, costs, files, report::is_worth_refitting(selection));
-  std::error_code ignored;
-  for (int number = 2; fs::exists(paths[0], ignored) && !worksheet_text(paths[0]); ++number) {
-    paths[0] = directory / fmt::format("worksheet-{}.csv", number);
-  }
-  if (const auto old = worksheet_text(paths[0]); old && *old != text) paths.push_back(copy_aside(paths[0], *old));
-  io::write_atomically(paths[0], text);
+  paths[0] = name_sheet(plant, directory, [&](const fs::path& name) {
+    const bool is_of_runs = worksheet_text(name).value_or("").find("run number") != std::string::npos;
+    return !io::is_among(name, io::files_of(plant.problem())) && (is_of_runs || may_replace_worksheet(plant, name));
+  });
+  const io::Paths written = io::write_file(paths[0], text);
+  paths.insert(paths.end(), written.begin() + 1, written.end());
   return paths;
 }
 

@@ -100,3 +100,10 @@ def test_a_job_too_large_for_memory_is_refused_with_the_way_out(tmp_path):
     message = run("select", problem, "--backend", "cpu", "--threads", 64, status=2, cwd=tmp_path).stderr
     assert " GB on 64 thread" in message
     assert "--sampler lowrank" in message
+
+
+@pytest.mark.parametrize("form", ["{}a = 1", "[{}a]", "x = {{ {}a = 1 }}"])
+@pytest.mark.parametrize("part", ["a.", '"a" . '])
+def test_a_key_of_countless_dots(tmp_path, form, part):
+    (tmp_path / "dots.toml").write_text(form.format(part * 200_000))
+    assert "dots.toml:1" in run("check", tmp_path / "dots.toml", status=2).stderr

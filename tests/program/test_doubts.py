@@ -131,7 +131,11 @@ def test_a_lagging_sensor_gets_a_mend_that_reads_the_same_log(tmp_path):
 def test_a_design_is_carried_out_on_the_rival(tmp_path):
     """The task runs far from the log, so the certificate needs a run."""
     text = SERVO.replace("max_points = 0", "max_points = 1").replace('"constant"', '"se", lengthscales = [3]')
-    text = text.replace("<= 0.06", "<= 0.1").replace("1 - cos(t/3)", "21 - cos(t/3)").replace("initial.x = 0", "initial.x = 20")
+    text = (
+        text.replace("<= 0.06", "<= 0.1")
+        .replace("1 - cos(t/3)", "21 - cos(t/3)")
+        .replace("initial.x = 0", "initial.x = 20")
+    )
     text += '[[experiment]]\nname = "glide"\nhorizon = 12\ninitial.x = 20\ncontrol.u = "0.7"\n'
     found = result("select", servo(tmp_path, text, gain=1.4), "--out", tmp_path, status=4)
     assert found["n"] > 0

@@ -162,7 +162,8 @@ def test_time_is_named_as_the_cause(tmp_path):
     assert "time step of 0.05" in result("check", both)["warnings"][0]
     in_milliseconds = write(tmp_path, "time,x,u\n" + lines((1000 * t, x, u) for t, x, u in ROWS), STEPPED)
     assert "far below the log's own of 100" in run("check", in_milliseconds, status=2).stderr
-    assert "runs backwards" in run("check", write(tmp_path, "time,x,u\n" + lines(ROWS[::-1]), TIMED), status=2).stderr
+    slipped = [(t - 0.35 * (n >= 40), x, u) for n, (t, x, u) in enumerate(ROWS)]
+    assert "runs backwards" in run("check", write(tmp_path, "time,x,u\n" + lines(slipped), TIMED), status=2).stderr
 
 
 @pytest.mark.parametrize("form", ["state", "unknown"])

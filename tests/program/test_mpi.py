@@ -78,6 +78,9 @@ def test_a_shell_under_srun():
     assert "--mpi off" in told
     run("check", case("tank"), env=shell | {"DSML_MPI": "off"})
     run("check", case("tank"), env=shell | {"SLURM_PTY_PORT": "1234"})
+    # A step that is started from that shell inherits its port.
+    task = shell | {"SLURM_PTY_PORT": "1234", "SLURM_PROCID": "1"}
+    assert "SLURM_STEP_NUM_TASKS=4" in run("check", case("tank"), env=task, status=1).stderr
 
 
 def stages_saved(checkpoint):

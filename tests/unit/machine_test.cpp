@@ -1,7 +1,7 @@
 // Cores and memory under control groups and launchers.
 #include "host/numeric/machine.hpp"
 
-#include "host/io/text.hpp"
+#include "host/io/output.hpp"
 #include "tests/support/helpers.hpp"
 
 namespace dsml::test {
@@ -11,7 +11,7 @@ numeric::GroupLimits limits_under(const std::string& name, const std::map<std::s
   const std::filesystem::path root = std::filesystem::path(testing::TempDir()) / ("dsml-" + name);
   for (const auto& [path, text] : files) {
     io::make_folder((root / path).parent_path());
-    io::write_atomically(root / path, text);
+    io::write_file(root / path, text);
   }
   const numeric::GroupLimits limits = numeric::read_group_limits(root);
   std::filesystem::remove_all(root);
