@@ -1,5 +1,5 @@
 # The CUDA module, which the library loads at run time once it has found a GPU.
-add_library(dsml_cuda_kernels OBJECT cuda/samples.cu cuda/prepare.cu cuda/tally_sum.cu)
+add_library(dsml_cuda_kernels OBJECT cuda/samples.cu cuda/prepare.cu cuda/tally_sum.cu cuda/worlds.cu)
 target_link_libraries(dsml_cuda_kernels PRIVATE dsml_settings)
 target_include_directories(dsml_cuda_kernels SYSTEM PRIVATE ${RANDOM123_INCLUDE_DIR})
 

@@ -1,6 +1,10 @@
 // Random numbers addressed by what they are for, so that no draw depends on any other.
 #pragma once
 
+// The intrinsics that it would include do not compile after the headers of CUDA 12.0 and 12.1.
+#if defined(__CUDACC__) && !defined(R123_USE_SSE)
+#define R123_USE_SSE 0
+#endif
 #include <Random123/philox.h>
 
 #include "basics.hpp"

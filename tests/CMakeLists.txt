@@ -8,7 +8,7 @@ target_compile_definitions(dsml_test_settings INTERFACE
   DSML_SOURCE_DIR="${PROJECT_SOURCE_DIR}" DSML_HAS_CUDA=$<IF:$<BOOL:${DSML_HAS_CUDA}>,true,false>)
 target_link_libraries(dsml_test_settings INTERFACE dsml_internal GTest::gtest GTest::gtest_main ${BOOST_CONTEXT_LIBRARY})
 
-add_library(dsml_test_support STATIC support/helpers.cpp support/reference.cpp)
+add_library(dsml_test_support STATIC support/helpers.cpp support/reference.cpp support/worlds.cpp)
 target_link_libraries(dsml_test_support PUBLIC dsml_test_settings)
 
 add_library(dsml_emulator OBJECT emulator/block.cpp emulator/device.cpp)

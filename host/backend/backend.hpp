@@ -7,7 +7,7 @@
 #include <span>
 #include <vector>
 
-#include "host/compile/plan.hpp"
+#include "host/backend/world_request.hpp"
 #include "kernels/rollout/tally.hpp"
 
 namespace dsml::backend {
@@ -48,20 +48,22 @@ struct Case {
   std::shared_ptr<const Basis> basis{};    ///< null for the exact sampler
   engine::Processes plant{};               ///< what g is drawn from; if empty, Plan::processes
   Question question = Question::kSuccess;  ///< kSafety leaves out the tasks, and their part of the tally
+  int only_task = kernels::kEveryTask;     ///< for a design without runs
 };
 
-inline constexpr double kDefaultSharpness = 10;
+inline constexpr double kDefaultSharpness = WorldRequest::kSharpness;
 
 struct Request {
   std::vector<Case> cases{};
   bool gradient = false;
   double sharpness = kDefaultSharpness;
   double gradient_limit = std::numeric_limits<double>::max();
+  bool is_rough = false;  ///< as in kernels::Job
 
   [[nodiscard]] std::int64_t samples() const;
   /// The same request for other cases.
   [[nodiscard]] Request with(std::vector<Case> others) const {
-    return {std::move(others), gradient, sharpness, gradient_limit};
+    return {std::move(others), gradient, sharpness, gradient_limit, is_rough};
   }
 };
 
@@ -117,6 +119,8 @@ class Backend {
 
   /// Gives each case's totals. They do not depend on the other cases.
   virtual std::vector<Tally> run(const Request& request) = 0;
+  /// Sets the results of those batches' rollouts. All come in as 0.
+  virtual void run_worlds(const WorldRequest& request, BatchRange range, std::span<double> results) = 0;
   /// The memory that running `request` takes. Throws, with the figure, if there is not that much.
   [[nodiscard]] virtual std::int64_t bytes_needed(const Request& request) = 0;
 };

@@ -14,7 +14,7 @@ using kernels::kPanel;
 using kernels::Offset;
 using kernels::round_up;
 
-/// One lane does most of the work of an MPC or a filter, where a whole block reads a factor.
+/// One lane does the work of a program, an MPC or a filter, where a whole block reads a factor.
 constexpr double kEntriesPerInstruction = 100;
 
 /// Hands out consecutive stretches that each start on a cache line and may be read past.
@@ -92,7 +92,6 @@ int lay_out_far(const kernels::PlanView& sizes, const RolloutExtent& extent, int
                 kernels::Layout& layout) {
   layout.normals = arena.take(extent.count * round_up(sizes.series_count, 2) * kernels::kNoiseWindow);
   layout.tape = arena.take(extent.tape);
-  if (sizes.has_mpc) layout.mpc_plans = arena.take(extent.count * layout.mpc_plan_size);
   layout.first_task_mark = first_mark;
   return kernels::MarkSlots{first_mark, static_cast<int>(extent.count)}.violated(extent.constraints);
 }
@@ -122,15 +121,12 @@ kernels::GpLayout lay_out_gp(const kernels::Job& job, Offset tasks, Offset featu
   return layout;
 }
 
-/// Gives the size of the room for a solve.
-Offset measure_mpc(const Plan& plan, JobLayout& shape) {
+/// Adds up JobLayout::lane_entries, and gives the size of the room for an MPC's solve.
+Offset measure_programs(const Plan& plan, JobLayout& shape) {
   Offset room = 0;
   const auto add = [&](const kernels::TaskPlan& task, int steps) {
-    if (task.mpc.steps == 0) return;
-    Offset& size = shape.job.layout.mpc_plan_size;
-    size = std::max(size, kernels::StageLaw::size(task.mpc) * task.mpc.steps);
-    room = std::max(room, kernels::MpcRoom(task.mpc, plan.sizes.max_features).size);
-    shape.lane_entries += steps * kEntriesPerInstruction * engine::mpc_work(task.mpc).instructions;
+    if (task.mpc.steps > 0) room = std::max(room, kernels::MpcRoom(task.mpc, plan.sizes.max_features).size);
+    shape.lane_entries += steps * entries_of_step(plan, task);
   };
   for (const kernels::TaskPlan& task : plan.tasks) add(task, task.horizon);
   for (const engine::ExperimentPlan& experiment : plan.experiments) add(experiment.task, shape.run_steps);
@@ -138,6 +134,13 @@ Offset measure_mpc(const Plan& plan, JobLayout& shape) {
 }
 
 }  // namespace
+
+double entries_of_step(const Plan& plan, const kernels::TaskPlan& task) {
+  const engine::StepWork work = plan.step_work(task);
+  double rows = 0;
+  for (const auto& process : plan.processes) rows = std::max<double>(rows, process->data.rows());
+  return (kEntriesPerInstruction * work.instructions) + (work.deviations * rows * rows) + (work.queries * rows * 30);
+}
 
 Offset device_own_factor_size(int shared_rows, int rows) {
   return kernels::factor_size(rows) - kernels::panel_offset(shared_rows / kPanel);
@@ -167,6 +170,7 @@ JobLayout lay_out_job(const Plan& plan, const Request& request, std::uint64_t se
   job.extras = runs.count > 0 || sizes.has_mpc || plan.joint ? kernels::Extras::kWith : kernels::Extras::kWithout;
   job.wants_gradient = request.gradient && shape.design_points > 0;
   job.records_tape = job.wants_gradient || traces;
+  job.is_rough = request.is_rough;
   job.sharpness = request.sharpness;
   job.gradient_limit = request.gradient_limit;
 
@@ -184,7 +188,7 @@ JobLayout lay_out_job(const Plan& plan, const Request& request, std::uint64_t se
     layout.tally_size =
         std::max(layout.tally_size, static_cast<int>(Tally(plan, own.design, request.gradient).counts().size()));
   }
-  const Offset mpc_room = measure_mpc(plan, shape);
+  const Offset mpc_room = measure_programs(plan, shape);
   shape.run_layout = layout;
 
   Arena arena;

@@ -21,12 +21,15 @@ struct JobLayout {
   int design_points;            ///< the most
   int run_steps;                ///< the most
   kernels::Layout run_layout;   ///< for the runs of any case
-  double lane_entries;          ///< of a factor, that take one block as long as a sample's MPC and filter may
+  double lane_entries;          ///< of a factor, that take one block as long as a sample's programs and filter may
 
   [[nodiscard]] bool is_low_rank() const { return job.method == kernels::Method::kLowRank; }
   /// What one thread or block needs for its sample, without the Scratch.
   [[nodiscard]] std::int64_t workspace_bytes() const;
 };
+
+/// A step of a task as JobLayout::lane_entries.
+double entries_of_step(const Plan& plan, const kernels::TaskPlan& task);
 
 /// The doubles that a sample needs to take a factor from `shared_rows` to `rows`.
 using OwnFactorSize = kernels::Offset (*)(int shared_rows, int rows);

@@ -34,7 +34,8 @@ kernels::Case make_case(const Plan& plan, const Case& own, std::int64_t position
           position,
           position + own.count,
           draws_world ? place(joint_of(plan, own).normal) : nullptr,
-          own.basis && own.basis->known_to_controller};
+          own.basis && own.basis->known_to_controller,
+          own.only_task};
 }
 
 /// What one GP of a case needs.

@@ -2,106 +2,135 @@
 
 #include <numeric>
 
-#include "host/worlds/lanes.hpp"
+#include "host/worlds/lesson.hpp"
 
 namespace dsml::engine {
 namespace {
+
+using kernels::Wish;
 
 /// A chaotic rollout has a huge gradient that says nothing about the others.
 constexpr double kLongestGradient = 30;
 /// A design that moves can break a pairing that was safe, so each counts as having this share of the mean loss too.
 constexpr double kEvenShare = 0.2;
+/// Of the lessons in one request.
+constexpr double kMostLessonFloats = 2e7;
 
-/// Calls `visit(rollouts, lane, index)` for each pairing, once its batch has run.
-template <class Visit>
-void for_each_batch(const WorldPool& pool, const Design& design, const std::vector<Pairing>& pairings, bool records,
-                    const Visit& visit) {
-  std::vector<DesignTables> tables;
-  tables.reserve(pool.plan().gps.size());
-  for (int gp = 0; gp < pool.plan().sizes.gp_count; ++gp) tables.emplace_back(pool, gp, design.points(), records);
-  std::vector<int> firsts;
-  for (int index = 0; index < std::ssize(pairings); ++index) {
-    if (index == 0 || index - firsts.back() == kWorldLanes || pairings[index].task != pairings[index - 1].task)
-      firsts.push_back(index);
+/// The result of one rollout, as kernels::Wish describes it.
+struct Outcomes {
+  std::span<const double> all;
+  int most_constraints;
+
+  [[nodiscard]] double loss() const { return all[0]; }
+  [[nodiscard]] bool holds(int constraint) const { return all[1 + constraint] <= 0; }
+  [[nodiscard]] bool succeeds() const {
+    return std::ranges::all_of(all.subspan(1, most_constraints), [](double value) { return value <= 0; });
   }
-  firsts.push_back(static_cast<int>(pairings.size()));
-  std::vector<std::optional<LaneRollouts>> workers(pool.threads().count);
-  pool.threads().for_each(std::ssize(firsts) - 1, [&](std::int64_t batch, int worker) {
-    std::optional<LaneRollouts>& own = workers[worker];
-    LaneRollouts& rollouts = own ? *own : own.emplace(pool, tables, records);
-    std::vector<int> worlds;
-    for (int index = firsts[batch]; index < firsts[batch + 1]; ++index) worlds.push_back(pairings[index].world);
-    rollouts.run(pairings[firsts[batch]].task, worlds);
-    for (int lane = 0; lane < std::ssize(worlds); ++lane) visit(rollouts, lane, firsts[batch] + lane);
+  [[nodiscard]] std::span<const double> wished() const { return all.subspan(1 + most_constraints); }
+};
+
+backend::WorldRequest make_request(const WorldPool& pool, std::span<const Trial> trials, Wish wish) {
+  const int gps = pool.plan().sizes.gp_count;
+  backend::WorldRequest request{pool.tables(), wish, std::vector<backend::Lesson>(trials.size() * gps)};
+  pool.threads().for_each(std::ssize(request.lessons), [&](std::int64_t index, int /*worker*/) {
+    request.lessons[index] = tabulate_lesson(pool, static_cast<int>(index % gps), trials[index / gps].design.points(),
+                                             wish == Wish::kGradient);
   });
+  for (int design = 0; design < std::ssize(trials); ++design) {
+    for (const Pairing& pairing : *trials[design].pairings) {
+      const kernels::WorldBatch* last = request.batches.empty() ? nullptr : &request.batches.back();
+      if (last == nullptr || last->design != design || last->task != pairing.task ||
+          last->count == kernels::kWorldLanes)
+        request.batches.push_back({design, pairing.task, 0, request.rollouts(), {}});
+      kernels::WorldBatch& batch = request.batches.back();
+      batch.worlds[batch.count++] = static_cast<int>(pairing.world);
+    }
+  }
+  return request;
+}
+
+/// Calls `visit(trial, pairing, outcomes)` in order.
+template <class Visit>
+void roll_out(const WorldPool& pool, const std::vector<Trial>& trials, Wish wish, const Visit& visit) {
+  for (std::size_t first = 0, end = 0; first < trials.size(); first = end) {
+    for (double floats = 0; end < trials.size() && floats < kMostLessonFloats; ++end) {
+      for (const backend::GpTables& gp : pool.tables()->gps)
+        floats += 4.0 * gp.grid.size * (trials[end].design.size() + 4);
+    }
+    const backend::WorldRequest request = make_request(pool, std::span(trials).subspan(first, end - first), wish);
+    const kernels::WorldLayout layout = request.layout(pool.plan());
+    std::vector<double> results(static_cast<std::size_t>(request.rollouts()) * layout.result_size);
+    pool.backend().run_worlds(request, {0, static_cast<int>(request.batches.size())}, results);
+    const double* next = results.data();
+    for (std::size_t trial = first; trial < end; ++trial) {
+      for (std::size_t index = 0; index < trials[trial].pairings->size(); ++index, next += layout.result_size)
+        visit(trial, index, Outcomes{{next, next + layout.result_size}, layout.most_constraints});
+    }
+  }
 }
 
 }  // namespace
 
-std::vector<Pairing> all_pairings(const WorldPool& pool, int first, int count, int end) {
-  std::vector<Pairing> pairings;
+Pairings all_pairings(const WorldPool& pool, int first, int count, int end) {
+  Pairings pairings;
   for (int task = 0; task < pool.plan().sizes.task_count; ++task) {
-    for (int index = 0; index < count; ++index) pairings.push_back({task, (first + index) % end, 1.0 / count});
+    for (int index = 0; index < count; ++index)
+      pairings.push_back({task, static_cast<std::uint64_t>((first + index) % end), 1, 1.0 / count});
   }
   return pairings;
 }
 
-Pass run_pass(const WorldPool& pool, const Design& design, const std::vector<Pairing>& pairings, Wish wish) {
-  const Plan& plan = pool.plan();
-  const int size = wish == Wish::kGradient ? design.size() * plan.sizes.coordinate_count : 0;
-  Pass pass{std::vector<double>(pairings.size()), 0, std::vector<double>(size),
-            std::vector<std::vector<bool>>(wish == Wish::kLosses ? 0 : pairings.size())};
-  Matrix gradients(size, static_cast<int>(pairings.size()));
-  for_each_batch(pool, design, pairings, size > 0, [&](LaneRollouts& rollouts, int lane, int index) {
-    pass.losses[index] = rollouts.loss(lane);
-    if (size > 0) rollouts.add_gradient(lane, 1, gradients.column(index));
-    for (int constraint = 0; wish != Wish::kLosses && constraint < plan.tasks[pairings[index].task].constraint_count;
-         ++constraint)
-      pass.holds[index].push_back(rollouts.holds(lane, constraint));
-  });
-  for (int index = 0; index < std::ssize(pairings); ++index) {
-    pass.loss += pairings[index].weight * pass.losses[index];
-    const std::span<double> own = gradients.column(index);
-    for (int slot = 0; slot < size; ++slot) own[slot] *= plan.coordinate_scales[slot % plan.sizes.coordinate_count];
-    const double norm = std::sqrt(std::inner_product(own.begin(), own.end(), own.begin(), 0.0));
-    for (int slot = 0; slot < size && kernels::is_tame(norm); ++slot)
-      pass.gradient[slot] += pairings[index].weight * own[slot] / std::max(1.0, norm / kLongestGradient);
-  }
-  return pass;
+std::vector<Pass> pass_over_tables(const WorldPool& pool, const std::vector<Trial>& trials, bool with_gradient) {
+  const std::vector<double>& scales = pool.plan().coordinate_scales;
+  std::vector<Pass> passes;
+  passes.reserve(trials.size());
+  for (const Trial& trial : trials)
+    passes.push_back({{}, 0, std::vector<double>(with_gradient ? trial.design.size() * scales.size() : 0)});
+  std::vector<double> slopes;
+  roll_out(pool, trials, with_gradient ? Wish::kGradient : Wish::kOutcomes,
+           [&](std::size_t trial, std::size_t index, const Outcomes& found) {
+             Pass& pass = passes[trial];
+             const double weight = (*trials[trial].pairings)[index].weight;
+             pass.loss += weight * pass.losses.emplace_back(found.loss());
+             slopes.resize(pass.gradient.size());
+             for (std::size_t slot = 0; slot < slopes.size(); ++slot)
+               slopes[slot] = found.wished()[slot] * scales[slot % scales.size()];
+             const double norm = std::sqrt(std::inner_product(slopes.begin(), slopes.end(), slopes.begin(), 0.0));
+             for (std::size_t slot = 0; slot < slopes.size() && kernels::is_tame(norm); ++slot)
+               pass.gradient[slot] += weight * slopes[slot] / std::max(1.0, norm / kLongestGradient);
+           });
+  return passes;
 }
 
-Tally tally_worlds(const WorldPool& pool, const Design& design, const std::vector<Pairing>& pairings,
-                   bool with_gradient) {
+std::vector<Tally> tally_worlds(const WorldPool& pool, const std::vector<Design>& designs, const Pairings& pairings) {
   using Slots = kernels::TallySlots;
   const Plan& plan = pool.plan();
-  const Pass pass = run_pass(pool, design, pairings, with_gradient ? Wish::kGradient : Wish::kOutcomes);
-  Tally tally(plan, design, with_gradient);
-  kernels::Count* counts = tally.counts().data();
   const Slots slots{plan.sizes.task_count, plan.sizes.constraint_count};
-  const int worlds = static_cast<int>(pairings.size()) / plan.sizes.task_count;
-  for (int world = 0; world < worlds; ++world) {
-    bool all = true;
-    for (int task = 0; task < plan.sizes.task_count; ++task) {
-      const std::vector<bool>& holds = pass.holds[(task * worlds) + world];
-      for (int place = 0; place < std::ssize(holds); ++place)
-        counts[slots.constraint(plan.tasks[task].first_constraint + place)] += holds[place] ? 1 : 0;
-      const bool succeeds = std::ranges::count(holds, false) == 0;
-      counts[Slots::kTasks + task] += succeeds ? 1 : 0;
-      all = all && succeeds;
-    }
-    counts[Slots::kSuccesses] += all ? 1 : 0;
+  const std::size_t worlds = pairings.size() / plan.sizes.task_count;
+  std::vector<Trial> trials;
+  std::vector<Tally> tallies;
+  for (const Design& design : designs) {
+    trials.push_back({design, &pairings});
+    tallies.emplace_back(plan, design).counts()[Slots::kSamples] = static_cast<kernels::Count>(worlds);
   }
-  counts[Slots::kSamples] = worlds;
-  kernels::add_real(counts + Slots::kLoss, pass.loss * worlds);
-  for (int slot = 0; slot < std::ssize(pass.gradient); ++slot)
-    kernels::add_real(counts + slots.gradient(slot), pass.gradient[slot] * worlds);
-  return tally;
+  std::vector<bool> all_succeed(worlds);
+  roll_out(pool, trials, Wish::kOutcomes, [&](std::size_t trial, std::size_t index, const Outcomes& found) {
+    kernels::Count* counts = tallies[trial].counts().data();
+    const int task = pairings[index].task;
+    for (int place = 0; place < plan.tasks[task].constraint_count; ++place)
+      counts[slots.constraint(plan.tasks[task].first_constraint + place)] += found.holds(place) ? 1 : 0;
+    counts[Slots::kTasks + task] += found.succeeds() ? 1 : 0;
+    all_succeed[index % worlds] = found.succeeds() && (task == 0 || all_succeed[index % worlds]);
+    if (task + 1 == plan.sizes.task_count) counts[Slots::kSuccesses] += all_succeed[index % worlds] ? 1 : 0;
+    kernels::add_real(counts + Slots::kLoss, found.loss());
+  });
+  return tallies;
 }
 
-std::vector<Pairing> pick_telling(const std::vector<Pairing>& pairings, const std::vector<double>& losses, int count) {
+Pairings pick_telling(const Pairings& pairings, const std::vector<double>& losses, int count) {
   const double mean = numeric::mean(losses);
   const double total = (1 + kEvenShare) * mean * static_cast<double>(losses.size());
-  std::vector<Pairing> picked;
+  Pairings picked;
   double owed = 0.5;
   for (std::size_t index = 0; index < pairings.size() && total > 0; ++index) {
     const double chance = std::min(1.0, count * (losses[index] + (kEvenShare * mean)) / total);
@@ -113,24 +142,32 @@ std::vector<Pairing> pick_telling(const std::vector<Pairing>& pairings, const st
   return picked;
 }
 
-std::vector<Item> find_troubled_places(const WorldPool& pool, const Design& design,
-                                       const std::vector<Pairing>& pairings, int count) {
-  const Pass pass = run_pass(pool, design, pairings, Wish::kOutcomes);
-  std::vector<int> order = numeric::indices(static_cast<int>(pairings.size()));
+std::vector<Item> find_troubled_places(const WorldPool& pool, const Design& design, const Pairings& pairings,
+                                       int count) {
   // Among failures, the size of the violation says little. They keep the order of their worlds.
-  std::ranges::stable_sort(order, {}, [&](int index) {
-    return std::ranges::count(pass.holds[index], false) > 0 ? std::pair{0, 1.0 * pairings[index].world}
-                                                            : std::pair{1, -pass.losses[index]};
-  });
+  std::vector<std::pair<int, double>> ranks;
+  roll_out(pool, {{design, &pairings}}, Wish::kOutcomes,
+           [&](std::size_t /*trial*/, std::size_t index, const Outcomes& found) {
+             ranks.emplace_back(found.succeeds(),
+                                found.succeeds() ? -found.loss() : static_cast<double>(pairings[index].world));
+           });
+  std::vector<int> order = numeric::indices(static_cast<int>(pairings.size()));
+  std::ranges::stable_sort(order, {}, [&](int index) { return ranks[index]; });
   order.resize(std::min<std::size_t>(count, order.size()));
   std::ranges::sort(order);
-  std::vector<Pairing> worst(order.size());
+  Pairings worst(order.size());
   std::ranges::transform(order, worst.begin(), [&](int index) { return pairings[index]; });
-  std::vector<std::vector<Item>> each(worst.size());
-  for_each_batch(pool, design, worst, true,
-                 [&](const LaneRollouts& rollouts, int lane, int index) { each[index] = rollouts.trouble(lane); });
+
+  const int axes = pool.plan().sizes.coordinate_count;
   std::vector<Item> places;
-  for (const std::vector<Item>& own : each) places.insert(places.end(), own.begin(), own.end());
+  roll_out(pool, {{design, &worst}}, Wish::kTrouble,
+           [&](std::size_t /*trial*/, std::size_t /*index*/, const Outcomes& found) {
+             for (int look = 0; look < kernels::kLooksBack; ++look) {
+               const std::span<const double> place =
+                   found.wished().subspan(static_cast<std::size_t>(look) * axes, axes);
+               if (std::ranges::all_of(place, kernels::is_tame)) places.push_back({{place.begin(), place.end()}});
+             }
+           });
   return places;
 }
 

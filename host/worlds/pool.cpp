@@ -9,6 +9,10 @@
 namespace dsml::engine {
 namespace {
 
+using backend::GpTables;
+using kernels::Grid;
+using kernels::kMostTableFeatures;
+
 /// So many worlds fail at the target: of those that are trained on, and of those that screen.
 constexpr double kTrainedFailures = 30;
 constexpr double kScreenedFailures = 50;
@@ -24,8 +28,10 @@ constexpr int kPilots = 24;
 constexpr int kMostProbes = 1500;
 constexpr double kBoxMargin = 0.1;
 constexpr int kMostNodes = 2600;
+constexpr int kEnoughNodesOfLine = 400;
 /// In lengthscales.
 constexpr double kFinestSpacing = 0.25;
+constexpr double kFinestSpacingOfLine = 0.06;
 constexpr double kCoarsestSpacing = 0.8;
 constexpr int kCheckedProbes = 48;
 /// What interpolation may miss of g: this share of w's variance, or that of the variance which the logs leave.
@@ -40,14 +46,11 @@ constexpr int kPathPivots = 160;
 constexpr int kGridPivots = 100;
 constexpr int kOpenProbes = 48;
 
-constexpr std::uint64_t kNormalCount = 1U << 18U;
 constexpr std::uint64_t kWorldSequence = 1U << 26U;
 
 bool can_tabulate(const Plan& plan) {
-  using kernels::Op;
   return plan.sizes.draws_unknown && !plan.joint && plan.experiments.empty() && plan.sizes.gp_count > 0 &&
-         plan.sizes.max_features <= kMostTableFeatures && !plan.sizes.has_mpc && !plan.has_instruction(Op::kStd) &&
-         !plan.has_instruction(Op::kCall);
+         plan.sizes.max_features <= kMostTableFeatures && !plan.has_instruction(kernels::Op::kCall);
 }
 
 /// Where each GP is read in some samples, up to their first violation. None if floats cannot hold the states.
@@ -93,8 +96,25 @@ std::optional<std::vector<Matrix>> find_probes(const Sampling& sampling) {
   return probes;
 }
 
+std::vector<float> in_floats(const std::vector<double>& values) {
+  constexpr double kLargest = 1e30;
+  std::vector<float> rounded(values.size());
+  std::ranges::transform(values, rounded.begin(),
+                         [=](double value) { return static_cast<float>(std::clamp(value, -kLargest, kLargest)); });
+  return rounded;
+}
+
 Matrix some_of(const Matrix& points, int count) {
   return points.select_rows(numeric::Random(0, 0).choose(count, points.rows()));
+}
+
+Matrix nodes_of(const Grid& grid) {
+  Matrix all(grid.size, grid.features);
+  for (int node = 0; node < grid.size; ++node) {
+    for (int axis = 0, rest = node; axis < grid.features; rest /= grid.cells[axis++] + 3)
+      all(node, axis) = grid.low[axis] + (((rest % (grid.cells[axis] + 3)) - 1.0) / grid.density[axis]);
+  }
+  return all;
 }
 
 /// The finest that has room.
@@ -107,7 +127,7 @@ std::optional<Grid> lay_grid(const Plan& plan, int gp, const Matrix& probes, con
     box.push_back({std::min(low - margin, points.low), std::max(high + margin, points.high)});
   }
   for (int attempt = 0;; ++attempt) {
-    const double spacing = kFinestSpacing * std::pow(1.05, attempt);
+    const double spacing = (box.size() == 1 ? kFinestSpacingOfLine : kFinestSpacing) * std::pow(1.05, attempt);
     if (spacing > kCoarsestSpacing) return std::nullopt;
     std::vector<int> cells;
     double nodes = 1;
@@ -115,26 +135,35 @@ std::optional<Grid> lay_grid(const Plan& plan, int gp, const Matrix& probes, con
       const double wanted = (high - low) / (spacing * plan.process(gp).kernel.shortest_lengthscale(axis++));
       nodes *= 3 + cells.emplace_back(static_cast<int>(std::clamp<double>(std::ceil(wanted), 1, kMostNodes)));
     }
-    if (nodes <= kMostNodes) return Grid(box, cells);
+    if (nodes > (box.size() == 1 && spacing < kFinestSpacing ? kEnoughNodesOfLine : kMostNodes)) continue;
+    Grid grid{static_cast<int>(box.size()), static_cast<int>(nodes), {}, {}, {}};
+    for (int axis = 0; axis < grid.features; ++axis) {
+      grid.cells[axis] = cells[axis];
+      grid.low[axis] = static_cast<float>(box[axis].low);
+      grid.density[axis] = static_cast<float>(cells[axis] / (box[axis].high - box[axis].low));
+    }
+    return grid;
   }
 }
 
-/// Compares g at some probes with its interpolant, under the controller's posterior.
-bool is_fine_enough(const Grid& grid, const Process& process, const Matrix& probes) {
-  const Matrix nodes = grid.nodes();
+/// Compares g at some probes with its interpolant, under the controller's posterior. It is 1 where that will just do.
+double interpolation_error(const Grid& grid, const Process& process, const Matrix& probes) {
+  const Matrix nodes = nodes_of(grid);
   const Matrix checked = some_of(probes, kCheckedProbes);
   std::vector<double> excesses;
   for (int probe = 0; probe < checked.rows(); ++probe) {
-    std::array<float, kMostTableFeatures> point{};
-    for (int axis = 0; axis < grid.features(); ++axis) point[axis] = static_cast<float>(checked(probe, axis));
-    Stencil stencil{};
-    grid.place(point.data(), stencil);
     std::vector<int> around;
     std::vector<double> weights = {-1};
-    for (int place = 0; place < 4 * stencil.rows; ++place) {
-      around.push_back(stencil.firsts[place / 4] + (place % 4));
-      weights.push_back(stencil.weights[place / 4][place % 4]);
-    }
+    kernels::with_features(grid, [&](auto count) {
+      const typename decltype(count)::Place at(grid,
+                                               [&](int axis) { return static_cast<float>(checked(probe, axis)); });
+      at.for_each_row([&](int first, float weight) {
+        for (int place = 0; place < 4; ++place) {
+          around.push_back(first + place);
+          weights.push_back(weight * at.along()[place]);
+        }
+      });
+    });
     const Matrix covariance =
         process.covariance(checked.select_rows(std::array{probe}).stacked_on(nodes.select_rows(around)));
     double error = std::pow(kFloatError * process.means(checked.select_rows(std::array{probe}))[0], 2);
@@ -145,20 +174,41 @@ bool is_fine_enough(const Grid& grid, const Process& process, const Matrix& prob
     excesses.push_back(error /
                        std::max(kMostErrorOfNoise * process.noise_variance, kMostErrorOfDoubt * covariance(0, 0)));
   }
-  return numeric::quantile(excesses, 0.75) <= 1;
+  return numeric::quantile(excesses, 0.75);
 }
 
-void tabulate_controller(const Process& process, GpTables& tables) {
-  const Matrix nodes = tables.grid.nodes();
+/// A rough kernel needs more nodes than its lengthscales say. They go along the axis where they help most.
+std::optional<Grid> refine(Grid grid, const Process& process, const Matrix& probes) {
+  for (double error = interpolation_error(grid, process, probes); !(error <= 1);) {
+    std::optional<Grid> best;
+    for (int axis = 0; axis < grid.features; ++axis) {
+      Grid finer = grid;
+      finer.cells[axis] += (grid.cells[axis] + 1) / 2;
+      finer.density[axis] *= static_cast<float>(finer.cells[axis]) / static_cast<float>(grid.cells[axis]);
+      finer.size = grid.size / (grid.cells[axis] + 3) * (finer.cells[axis] + 3);
+      const double left = finer.size > kMostNodes ? INFINITY : interpolation_error(finer, process, probes);
+      if (!(left < error)) continue;
+      error = left;
+      best = finer;
+    }
+    if (!best) return std::nullopt;
+    grid = *best;
+  }
+  return grid;
+}
+
+/// Gives the covariance.
+std::vector<float> tabulate_controller(const Process& process, GpTables& tables) {
+  const Matrix nodes = nodes_of(tables.grid);
   for (const double mean : process.means(nodes)) tables.mean.push_back(static_cast<float>(mean));
   const Matrix covariance = process.covariance(nodes);
   const std::size_t size = nodes.rows();
-  tables.covariance.resize(size * size);
+  std::vector<float> pairs(size * size);
   for (int column = 0; column < nodes.rows(); ++column) {
     for (int row = column; row < nodes.rows(); ++row)
-      tables.covariance[(column * size) + row] = tables.covariance[(row * size) + column] =
-          static_cast<float>(covariance(row, column));
+      pairs[(column * size) + row] = pairs[(row * size) + column] = static_cast<float>(covariance(row, column));
   }
+  return pairs;
 }
 
 Matrix choose_pivots(const Process& process, const Matrix& probes, const Matrix& nodes) {
@@ -180,13 +230,14 @@ class TableMaker {
         step_noise_(
             std::sqrt(given.noise_variance + numeric::mean(process_.predict(some_of(probes, kOpenProbes)).variance))) {}
 
-  void draw(std::span<const int> worlds, const WorldPool& pool, int gp, GpTables& tables) const {
+  void draw(std::span<const int> worlds, int gp, backend::WorldTables& all) const {
+    GpTables& tables = all.gps[gp];
     const auto count = static_cast<int>(worlds.size());
     Matrix weights(process_.data.rows(), count);
     for (int place = 0; place < count; ++place) {
       std::copy_n(process_.innovations.data(), logged_, weights.column(place).data());
-      std::copy_n(pool.normals(worlds[place], -1, gp), weights.rows() - logged_,
-                  weights.column(place).data() + logged_);
+      std::copy_n(&all.normals[kernels::first_normal(worlds[place], kernels::kTableNormals, gp)],
+                  weights.rows() - logged_, weights.column(place).data() + logged_);
     }
     numeric::solve_lower_transposed(process_.factor, weights);
     Matrix values(between_.columns(), count);
@@ -212,15 +263,16 @@ std::unique_ptr<WorldPool> WorldPool::make(const Sampling& sampling, const PoolO
   if (!can_tabulate(plan)) return nullptr;
   const std::optional<std::vector<Matrix>> probes = find_probes(sampling);
   if (!probes) return nullptr;
-  std::unique_ptr<WorldPool> pool(new WorldPool(sampling.pilot));
+  std::unique_ptr<WorldPool> pool(new WorldPool(sampling));
   double room = sampling.pool_bytes / sizeof(float);
   double each = 0;
   for (int gp = 0; gp < plan.sizes.gp_count; ++gp) {
-    const std::optional<Grid> grid = lay_grid(plan, gp, (*probes)[gp], order.reach);
-    if (!grid || !is_fine_enough(*grid, plan.process(gp), (*probes)[gp])) return nullptr;
-    pool->gps_.push_back({*grid});
-    room -= std::pow(grid->size(), 2);
-    each += grid->size() + 1;
+    std::optional<Grid> grid = lay_grid(plan, gp, (*probes)[gp], order.reach);
+    if (grid) grid = refine(*grid, plan.process(gp), (*probes)[gp]);
+    if (!grid) return nullptr;
+    pool->tables_->gps.push_back({*grid});
+    room -= std::pow(grid->size, 2);
+    each += grid->size + 1;
   }
   const double wanted = std::max(kFewestWorlds, (kTrainedFailures + kScreenedFailures) / order.delta);
   pool->size_ = static_cast<int>(std::max(0.0, std::min({wanted, kMostWorlds, room / each})));
@@ -232,16 +284,20 @@ std::unique_ptr<WorldPool> WorldPool::make(const Sampling& sampling, const PoolO
 
 void WorldPool::draw(const Sampling& sampling, const std::vector<Matrix>& probes, const PoolOrder& order) {
   numeric::Random random(pilot_.seed(), kWorldSequence + order.number);
-  normals_.resize(
-      kNormalCount +
+  std::vector<GpTables>& gps = tables_->gps;
+  tables_->normals.resize(
+      kernels::kWorldNormals +
       std::max({plan().sizes.max_horizon, plan().sizes.max_carried, kMaxPoints, kPathPivots + kGridPivots}) + 1);
-  for (float& normal : normals_) normal = static_cast<float>(random.normal());
-  std::vector<Matrix> pivots(gps_.size());
-  threads().for_each(std::ssize(gps_), [&](std::int64_t gp, int /*worker*/) {
-    GpTables& own = gps_[gp];
-    tabulate_controller(*plan().processes[gp], own);
-    pivots[gp] = choose_pivots(*plan().processes[gp], probes[gp], own.grid.nodes());
-    own.draws.resize(static_cast<std::size_t>(size_) * own.grid.size());
+  for (float& normal : tables_->normals) normal = static_cast<float>(random.normal());
+  tables_->reals = in_floats(plan().reals);
+  tables_->objects = in_floats(plan().functions.objects);
+  covariances_.resize(gps.size());
+  std::vector<Matrix> pivots(gps.size());
+  threads().for_each(std::ssize(gps), [&](std::int64_t gp, int /*worker*/) {
+    GpTables& own = gps[gp];
+    covariances_[gp] = tabulate_controller(*plan().processes[gp], own);
+    pivots[gp] = choose_pivots(*plan().processes[gp], probes[gp], nodes_of(own.grid));
+    own.draws.resize(static_cast<std::size_t>(size_) * own.grid.size);
     own.step_noises.resize(size_);
   });
 
@@ -249,8 +305,7 @@ void WorldPool::draw(const Sampling& sampling, const std::vector<Matrix>& probes
     std::vector<int> worlds;
     for (int world = first; world < end; world += stride) {
       worlds.push_back(world);
-      if (worlds.size() == kWorldsAtOnce || world + stride >= end)
-        maker.draw(std::exchange(worlds, {}), *this, gp, gps_[gp]);
+      if (worlds.size() == kWorldsAtOnce || world + stride >= end) maker.draw(std::exchange(worlds, {}), gp, *tables_);
     }
   };
   std::vector<Processes> drawn;
@@ -258,8 +313,8 @@ void WorldPool::draw(const Sampling& sampling, const std::vector<Matrix>& probes
     kernels_ = static_cast<int>(std::clamp(kKernelFailures / order.delta, kKernels.low, kKernels.high));
     drawn = KernelStream(sampling.plants, kernels::Stream::kSearch, order.number).draw(0, kernels_, threads());
   }
-  for (int gp = 0; gp < std::ssize(gps_); ++gp) {
-    const Matrix nodes = gps_[gp].grid.nodes();
+  for (int gp = 0; gp < std::ssize(gps); ++gp) {
+    const Matrix nodes = nodes_of(gps[gp].grid);
     if (sampling.plants.chains.contains(gp)) {
       threads().for_each(kernels_, [&](std::int64_t kernel, int /*worker*/) {
         draw_every({*drawn[kernel][gp], pivots[gp], nodes, probes[gp]}, gp, static_cast<int>(kernel), size_, kernels_);
@@ -276,14 +331,6 @@ void WorldPool::draw(const Sampling& sampling, const std::vector<Matrix>& probes
 
 double WorldPool::dependence(int worlds) const {
   return kernels_ == 0 ? 1 : typical_dependence(std::max(1, worlds / kernels_));
-}
-
-/// Every use reads its own stretch of one list. Stretches of different worlds overlap, out of step, which harms no
-/// search.
-const float* WorldPool::normals(int world, int task, int series) const {
-  std::uint64_t key = (((static_cast<std::uint64_t>(world) << 16U) + task + 2) << 20U) + series;
-  for (const std::uint64_t factor : {0xBF58476D1CE4E5B9U, 0x94D049BB133111EBU}) key = (key ^ (key >> 31U)) * factor;
-  return &normals_[(key >> 32U) % kNormalCount];
 }
 
 }  // namespace dsml::engine

@@ -2,8 +2,6 @@
 
 #include <utility>
 
-#include "host/worlds/passes.hpp"
-
 namespace dsml::engine {
 namespace {
 
@@ -27,11 +25,17 @@ constexpr double kPoolBytes = 4e8;
 constexpr int kCheapGroup = 8;
 constexpr int kDearGroup = 2;
 
+/// A first look at a design is as many samples as this many operations buy, within limits.
+constexpr double kLookCost = 2.5e8;
+constexpr std::int64_t kFewestScreened = 32;
+constexpr std::int64_t kMostScreened = 128;
+
 /// Once so many certificates have failed, the search no longer trusts its tables.
-constexpr int kMostWorldPools = 2;
+constexpr int kMostWorldPools = 3;
 /// Worlds are cheap, so a request gets this many for each sample that it asks for.
 constexpr int kWorldsForASample = 2;
-constexpr double kWorldStepCost = 1000;
+/// A batch of a descent has this many of their pairings for each sample.
+constexpr double kPairingsForASample = 2.5;
 
 }  // namespace
 
@@ -48,21 +52,24 @@ int SampleSource::group_size() const {
   return is_low_rank() || sampling_.sample_cost({}) < kDearSample ? kCheapGroup : kDearGroup;
 }
 
-ScoredDesign SampleSource::screen_on_worlds(const Design& design, int count) const {
-  const int most = worlds_->size() - worlds_->trained();
-  count = std::min(count, most);
-  const Tally tally =
-      tally_worlds(*worlds_, design, all_pairings(*worlds_, worlds_->trained(), count, worlds_->size()), false);
+std::int64_t SampleSource::affordable(std::int64_t fewest, std::int64_t most) const {
+  return std::clamp(static_cast<std::int64_t>(kLookCost / cost_) / kCheapGroup * kCheapGroup, fewest, most);
+}
+
+ScoredDesign SampleSource::screen(const Design& design, std::int64_t done) {
+  const std::int64_t first = affordable(kFewestScreened, kMostScreened);
+  if (!worlds_) return scored(design, run_round({design}, done == 0 ? first : done / 2)[0]);
+  const int start = worlds_->trained() + static_cast<int>(done);
+  const int count = std::min(worlds_->size() - start, done == 0 ? worlds_for(first) : static_cast<int>(done));
   return {.design = design,
-          .tally = tally,
+          .tally = tally_worlds(*worlds_, {design}, all_pairings(*worlds_, start, count, worlds_->size()))[0],
           .low_rank = true,
-          .dependence = worlds_->dependence(count),
-          .is_final = count == most};
+          .dependence = worlds_->dependence(static_cast<int>(done) + count),
+          .is_final = start + count == worlds_->size()};
 }
 
 void SampleSource::focus(const Design& design, int pool, const std::vector<Bounds>& reach) {
-  const bool may_freeze = !reach.empty() && pool < kMostWorldPools && sampling_.choice != Sampler::kExact &&
-                          sampling_.width == 1 && sampling_.sample_cost({}) >= kCheapSample;
+  const bool may_freeze = !reach.empty() && pool < kMostWorldPools && sampling_.choice != Sampler::kExact;
   if (const int number = may_freeze ? pool : -1; std::exchange(worlds_number_, number) != number) {
     worlds_.reset();
     focus_.reset();
@@ -70,7 +77,7 @@ void SampleSource::focus(const Design& design, int pool, const std::vector<Bound
   }
   if (worlds_) {
     basis_.reset();
-    cost_ = kWorldStepCost * plan().step_count();
+    cost_ = sampling_.world_cost();
     return;
   }
   if (sampling_.plants.varies() && std::exchange(pool_number_, pool) != pool) {
@@ -88,6 +95,7 @@ void SampleSource::choose_sampler(const Design& design) {
   const DesignSize size = design.sizes();
   const Sampler choice = sampling_.choice;
   basis_.reset();
+  pins_.reset();
   pool_bases_.assign(pool_size_, nullptr);
   cost_ = sampling_.sample_cost(size);
   if (choice == Sampler::kExact || (choice == Sampler::kAuto && cost_ < kCheapSample)) return;
@@ -145,18 +153,81 @@ std::vector<backend::Case> SampleSource::cases(const Design& design, Samples sam
   return spread;
 }
 
-std::vector<Tally> SampleSource::run_each(const std::vector<Design>& designs, Samples samples, bool gradient) {
+int SampleSource::worlds_for(std::int64_t samples) const {
+  return static_cast<int>(
+      std::min<std::int64_t>(worlds_->trained(), samples * (plan().sizes.has_mpc ? 1 : kWorldsForASample)));
+}
+
+int SampleSource::pairings_in(std::int64_t batch) const {
+  if (!worlds_) return static_cast<int>((batch + group_size() - 1) / group_size());
+  return static_cast<int>(static_cast<double>(batch) * (plan().sizes.has_mpc ? 1 : kPairingsForASample));
+}
+
+Pairings SampleSource::freeze(std::int64_t worlds, std::int64_t batch) {
+  if (worlds_) return all_pairings(*worlds_, 0, worlds_for(worlds), worlds_->trained());
+  const Samples samples = fresh(worlds);
+  // Draws their kernels side by side.
+  cases({}, samples);
+  const std::int64_t each = worlds <= batch ? worlds : group_size();
+  Pairings pairings;
+  for (std::int64_t done = 0; done < worlds; done += each) {
+    const std::int64_t count = std::min(each, worlds - done);
+    pairings.push_back({0, samples.first + done, count, static_cast<double>(count) / static_cast<double>(worlds)});
+  }
+  return pairings;
+}
+
+std::vector<Tally> SampleSource::run_frozen(const std::vector<Trial>& trials, bool with_gradient) {
+  Request request{.gradient = with_gradient, .gradient_limit = kGradientLimit, .is_rough = true};
+  std::vector<std::size_t> ends;
+  for (const Trial& trial : trials) {
+    for (const Pairing& pairing : *trial.pairings) {
+      std::ranges::move(cases(trial.design, {pairing.world, pairing.samples}), std::back_inserter(request.cases));
+      ends.push_back(request.cases.size());
+    }
+  }
+  // Runs come after the basis, and so leave the tasks' g as it is.
+  if (!plan().joint && plan().experiments.empty() && plan().sizes.draws_unknown && !plan().gps.empty()) {
+    if (!pins_) pins_.emplace(sampling_, focus_.value_or(Design{}), basis_);
+    pins_->apply(request.cases);
+  }
+  const std::vector<Tally> tallies = sampling_.backend.run(request);
+  std::vector<Tally> totals;
+  totals.reserve(ends.size());
+  for (std::size_t first = 0; const std::size_t end : ends) {
+    totals.push_back(backend::total(std::span(tallies).subspan(first, end - first)));
+    first = end;
+  }
+  return totals;
+}
+
+std::vector<Pass> SampleSource::pass(const std::vector<Trial>& trials, bool with_gradient) {
+  if (worlds_) return pass_over_tables(*worlds_, trials, with_gradient);
+  const std::vector<Tally> tallies = run_frozen(trials, with_gradient);
+  std::vector<Pass> passes;
+  for (auto tally = tallies.begin(); const Trial& trial : trials) {
+    Pass& own = passes.emplace_back();
+    for (const Pairing& pairing : *trial.pairings) {
+      own.loss += pairing.weight * own.losses.emplace_back(tally->loss());
+      const std::vector<double> slopes = tally++->gradient();
+      own.gradient.resize(slopes.size());
+      for (std::size_t slot = 0; slot < slopes.size(); ++slot) own.gradient[slot] += pairing.weight * slopes[slot];
+    }
+  }
+  return passes;
+}
+
+Tally SampleSource::tally(const Design& design, const Pairings& worlds) {
+  return worlds_ ? tally_worlds(*worlds_, {design}, worlds)[0] : backend::total(run_frozen({{design, &worlds}}, false));
+}
+
+std::vector<Tally> SampleSource::run_each(const std::vector<Design>& designs, Samples samples) {
   if (worlds_) {
     const int end = worlds_->trained();
-    const std::vector<Pairing> pairings =
-        all_pairings(*worlds_, static_cast<int>(samples.first * kWorldsForASample % end),
-                     static_cast<int>(std::min<std::int64_t>(end, samples.count * kWorldsForASample)), end);
-    std::vector<Tally> totals;
-    totals.reserve(designs.size());
-    for (const Design& design : designs) totals.push_back(tally_worlds(*worlds_, design, pairings, gradient));
-    return totals;
+    const auto first = static_cast<int>(samples.first * kWorldsForASample % end);
+    return tally_worlds(*worlds_, designs, all_pairings(*worlds_, first, worlds_for(samples.count), end));
   }
-  Request request{.gradient = gradient, .gradient_limit = kGradientLimit};
+  Request request{.is_rough = true};
   for (const Design& design : designs) std::ranges::move(cases(design, samples), std::back_inserter(request.cases));
   const std::vector<Tally> tallies = sampling_.backend.run(request);
   const std::size_t each = tallies.size() / std::max<std::size_t>(1, designs.size());
@@ -168,9 +239,9 @@ std::vector<Tally> SampleSource::run_each(const std::vector<Design>& designs, Sa
   return totals;
 }
 
-std::vector<Tally> SampleSource::run_round(const std::vector<Design>& designs, std::int64_t least, bool gradient) {
+std::vector<Tally> SampleSource::run_round(const std::vector<Design>& designs, std::int64_t least) {
   const std::int64_t free_each = sampling_.free_samples(cost_) / std::max<std::int64_t>(1, std::ssize(designs));
-  return run_each(designs, fresh(std::max(least, free_each)), gradient);
+  return run_each(designs, fresh(std::max(least, free_each)));
 }
 
 void SampleSource::trace(const Design& design, Samples samples, const Simulator::Visitor& visit) {

@@ -1,10 +1,11 @@
-// The search's source of samples: frozen worlds where tables serve, and else fresh samples by whichever sampler is
-// cheaper.
+// The search's source of samples: tabulated worlds where those serve, and else samples by whichever sampler is
+// cheaper. A descent freezes some of either.
 //
 // Under plausible kernels those go round a pool of kernels, a few samples to each.
 #pragma once
 
-#include "host/worlds/pool.hpp"
+#include "host/worlds/passes.hpp"
+#include "host/worlds/pins.hpp"
 
 namespace dsml::engine {
 
@@ -43,16 +44,27 @@ class SampleSource {
   void focus(const Design& design, int pool = 0, const std::vector<Bounds>& reach = {});
   /// Null unless they are in use.
   [[nodiscard]] const WorldPool* worlds() const { return worlds_.get(); }
-  /// On the first `count` of the worlds that no descent sees.
-  [[nodiscard]] ScoredDesign screen_on_worlds(const Design& design, int count) const;
+  /// On more of the worlds that no descent sees, after the first `done`; or on fresh samples.
+  ScoredDesign screen(const Design& design, std::int64_t done);
+  /// Samples for a first look, within those limits.
+  [[nodiscard]] std::int64_t affordable(std::int64_t fewest, std::int64_t most) const;
 
   /// Samples that no earlier request used.
   Samples fresh(std::int64_t count);
 
+  /// So many worlds, in pairings that are small enough to pick a `batch` from.
+  Pairings freeze(std::int64_t worlds, std::int64_t batch);
+  /// How many of those make a batch.
+  [[nodiscard]] int pairings_in(std::int64_t batch) const;
+  /// All the trials go to the back end in one request.
+  std::vector<Pass> pass(const std::vector<Trial>& trials, bool with_gradient);
+  /// Of all that `freeze` gave.
+  Tally tally(const Design& design, const Pairings& worlds);
+
   /// All the designs go to the back end in one request.
-  std::vector<Tally> run_each(const std::vector<Design>& designs, Samples samples, bool gradient = false);
+  std::vector<Tally> run_each(const std::vector<Design>& designs, Samples samples);
   /// On fresh samples: `least` for each design, or more where they come free.
-  std::vector<Tally> run_round(const std::vector<Design>& designs, std::int64_t least, bool gradient = false);
+  std::vector<Tally> run_round(const std::vector<Design>& designs, std::int64_t least);
 
   void trace(const Design& design, Samples samples, const Simulator::Visitor& visit);
 
@@ -74,6 +86,9 @@ class SampleSource {
  private:
   void choose_sampler(const Design& design);
   [[nodiscard]] int group_size() const;
+  [[nodiscard]] int worlds_for(std::int64_t samples) const;
+  /// Of each pairing of each trial in turn.
+  std::vector<Tally> run_frozen(const std::vector<Trial>& trials, bool with_gradient);
   std::vector<backend::Case> cases(const Design& design, Samples samples,
                                    kernels::Stream stream = kernels::Stream::kSearch);
 
@@ -82,6 +97,7 @@ class SampleSource {
   std::shared_ptr<const Basis> basis_;
   double cost_ = 1;
   std::optional<Design> focus_;
+  std::optional<Pins> pins_;
 
   double delta_;
   std::shared_ptr<const WorldPool> worlds_;

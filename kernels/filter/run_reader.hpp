@@ -13,12 +13,19 @@ DSML_HD inline double allowed_rise(double decrement) { return decrement < 2 ? 0.
 inline constexpr double kLongestScoreStep = 1.5;
 /// A Newton decrement, in squared standard deviations of the posterior, that ends a fit.
 inline constexpr double kSettledDecrement = 1e-3;
+/// The search takes a step below this on trust.
+inline constexpr double kRoughDecrement = 4;
 
 template <class Math>
 class RunReader {
  public:
   DSML_HD RunReader(const Math& math, const Sample& sample)
-      : math_(math), runs_(sample.runs()), plan_(runs_.job.plan), knowledge_(sample), shape_(knowledge_.shape()) {}
+      : math_(math),
+        runs_(sample.runs()),
+        plan_(runs_.job.plan),
+        knowledge_(sample),
+        shape_(knowledge_.shape()),
+        is_rough_(sample.job.is_rough) {}
 
   DSML_HD void learn() {
     constexpr int kMostSteps = 25;
@@ -37,6 +44,11 @@ class RunReader {
       const double decrement = math_.dot(vector(kStep), vector(kStep), size_);
       factor.solve_transposed(math_, vector(kStep));
       if (!can_follow || decrement < kSettledDecrement || step == kMostSteps) break;
+      if (is_rough_ && step > 0 && decrement < kRoughDecrement) {
+        math_.add_scaled(1, vector(kStep), size_, knowledge_.coordinates());
+        knowledge_.find_weights(math_);
+        break;
+      }
       if (!descend(misfit, allowed_rise(decrement))) step = kMostSteps - 1;
     }
     if (shape_.keeps_doubt != 0) find_doubt();
@@ -158,6 +170,7 @@ class RunReader {
   const PlanView& plan_;
   Knowledge knowledge_;
   const FilterPlan& shape_;
+  bool is_rough_;
   int size_ = 0;
 };
 

@@ -15,10 +15,7 @@ struct Triangle {
   /// Replaces `vector` by L^-1 times it.
   template <class Math>
   DSML_DEVICE_NOINLINE DSML_HD void solve(const Math& math, double* vector) const {
-    for (int index = 0; index < rows; ++index) {
-      const double* row = data + triangle_size(index);
-      vector[index] = (vector[index] - math.dot(row, vector, index)) * row[index];
-    }
+    math.solve_triangle(data, rows, vector);
   }
 
   /// The same with L^-T.

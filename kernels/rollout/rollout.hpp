@@ -182,6 +182,7 @@ template <Extras kExtras, class Algebra>
 DSML_DEVICE_NOINLINE DSML_HD void start_tasks(const Algebra algebra, const Sample sample) {
   for (int index = algebra.rank(); index < sample.job.plan.task_count; index += algebra.size()) {
     start_task(sample.job.plan, sample.task(index), sample.draws(), index);
+    if (sample.of.only_task != kEveryTask && sample.of.only_task != index) sample.task(index).last_step() = -1;
   }
   algebra.barrier();
   if constexpr (kExtras == Extras::kWith) {

@@ -18,6 +18,7 @@ struct SharedRows {
   const double* inverse_pivots;
   const double* targets;      ///< of the data
   const double* innovations;  ///< L^-1 targets
+  int drawn_rows;             ///< so many of the last rows of data are drawn in each sample, in place of a basis
 
   [[nodiscard]] DSML_HD Factor shared_factor() const { return {factor, nullptr, inverse_pivots, rows}; }
 };
@@ -52,6 +53,8 @@ struct GpCase {
 
 struct Runs;
 
+inline constexpr int kEveryTask = -1;
+
 /// A design under a kernel for each GP.
 struct Case {
   const GpCase* gps;
@@ -64,6 +67,7 @@ struct Case {
   /// Triangle. Null on a known plant.
   const double* world;
   bool controller_knows_plant;
+  int only_task;  ///< or kEveryTask. The others then count as failures
 };
 
 /// Offsets into a sample's memory for one GP, with room for the largest case.
@@ -105,8 +109,6 @@ struct Layout {
   Offset normals;
   Offset tape;
   Offset gradient;
-  Offset mpc_plans;  ///< one for each task, kept from step to step
-  Offset mpc_plan_size;
   Offset mpc_room;  ///< for the solve in hand
   Offset knowledge;
   Offset observers;  ///< one for each task
@@ -138,6 +140,7 @@ struct Job {
   Extras extras;  ///< that any case needs; on a GPU, they have a kernel of their own
   bool records_tape;
   bool wants_gradient;
+  bool is_rough;          ///< for the search alone: a controller ends the fit of its runs early
   double sharpness;       ///< of the loss, per typical margin
   double gradient_limit;  ///< a sample's gradient is shortened to this norm
 };

@@ -93,7 +93,7 @@ class TaskView {
     return strided(space_.memory + job_.layout.tape + plan().tape, step, plan().registers);
   }
 
-  /// The horizon, or the step after which the rollout could not go on.
+  /// The horizon, or the step after which the rollout could not go on; -1 if it is left out.
   [[nodiscard]] DSML_HD int& last_step() const { return space_.marks[slots().last_step(index_)]; }
   [[nodiscard]] DSML_HD bool moves_at(int step) const { return step < last_step(); }
   [[nodiscard]] DSML_HD int& mishap() const { return space_.marks[slots().mishap(index_)]; }

@@ -38,7 +38,8 @@ struct Tile {
   /// False only if no sample's task gets to `step`. One that has stopped may run its program on,
   /// with its last sound state, but nothing is kept of that.
   [[nodiscard]] DSML_HD bool may_reach(int task, int step) const {
-    return step <= (kMost == 1 ? first.task(task).last_step() : job().plan.tasks[task].horizon);
+    const int last = first.task(task).last_step();
+    return step <= (kMost == 1 || last < 0 ? last : job().plan.tasks[task].horizon);
   }
 };
 

@@ -37,15 +37,16 @@ class Measurements {
     const SharedRows& plant = gp_.shared.plant;
     double* design = gp_.innovations() + plant.data_rows;
     for (int point = algebra_.rank(); point < points_; point += algebra_.size()) design[point] = normal(point);
-    algebra_.copy(plant.innovations, plant.data_rows, gp_.innovations());
+    algebra_.copy(plant.innovations, plant.data_rows - plant.drawn_rows, gp_.innovations());
     algebra_.copy(plant.inverse_pivots, plant.rows, gp_.inverse_pivots());
 
-    const int basis_rows = plant.rows - plant.data_rows - points_;
+    const int basis_rows = plant.rows - plant.data_rows - points_ + plant.drawn_rows;
     if (basis_rows == 0) return;
+    double* basis = plant.drawn_rows > 0 ? design - plant.drawn_rows : design + points_;
     // The other normal of each pair belongs to another state or unknown.
     const bool is_first = gp_.plan.part % 2 == 0;
-    algebra_.normals(draws_, {Purpose::kBasis, 0, gp_.plan.part / 2, 0, basis_rows},
-                     is_first ? design + points_ : spare_, is_first ? spare_ : design + points_);
+    algebra_.normals(draws_, {Purpose::kBasis, 0, gp_.plan.part / 2, 0, basis_rows}, is_first ? basis : spare_,
+                     is_first ? spare_ : basis);
   }
 
   /// g + w at a design point: on a drawn plant, its row of L times the innovations.

@@ -6,6 +6,8 @@
 #include <cstring>
 #include <span>
 
+#include "kernels/worlds/results.hpp"
+
 namespace dsml::test {
 
 using kernels::strided;
@@ -162,6 +164,20 @@ void EmulatedDevice::run_samples(const kernels::Launch& launch, const kernels::S
   shapes.push_back({arguments.job.method, {used.lanes, arguments.parts}});
   barriers = run_grid(used, settings.schedule, [&](const EmulatedBlock& block) { kernel(block, arguments); });
   ++sample_launches;
+  clock += settings.seconds_a_sample * launched_samples.emplace_back(arguments.samples.count);
+}
+
+void EmulatedDevice::run_worlds(int blocks, const kernels::WorldArguments& arguments) {
+  const Access access(*this);
+  check_launch({blocks, kernels::kWorldLanes, 0});
+  const kernels::WorldJob& job = arguments.job;
+  for (const void* pointer : std::initializer_list<const void*>{
+           job.reals, job.objects, job.gps, job.normals, job.lessons, job.results, arguments.batches, job.gps[0].draws})
+    require(pointer);
+  require(arguments.floats, blocks * job.layout.floats * std::int64_t{sizeof(float)});
+  require(arguments.reals, blocks * job.layout.reals * kernels::kWorldLanes * std::int64_t{sizeof(double)});
+  const int threads = blocks * kernels::kWorldLanes;
+  for (int thread = threads - 1; thread >= 0; --thread) kernels::world_kernel(arguments, thread, threads);
 }
 
 void EmulatedDevice::sum_tallies(const kernels::SampleRange& samples, const kernels::Count* tallies, int size,

@@ -28,6 +28,7 @@ class EmulatedDevice : public backend::Device {
     int shared_bytes = 100 << 10;
     std::int64_t memory_bytes = 1 << 30;
     double flops = 1e13;
+    double seconds_a_sample = 0;    ///< on its own clock
     SampleKernel kernel = nullptr;  ///< for a problem with functions in C++
 
     // Faults. A number is that of the call that fails, from 0.
@@ -51,6 +52,8 @@ class EmulatedDevice : public backend::Device {
   void upload(const void* host, std::int64_t bytes, void* memory) override;
   void download(const void* memory, std::int64_t bytes, void* host) override;
   void finish() override { ++waits; }
+  double seconds() override { return clock; }
+  void run_worlds(int blocks, const kernels::WorldArguments& arguments) override;
   void prepare(const kernels::Launch& launch, const kernels::PrepareArguments& arguments) override;
   void run_samples(const kernels::Launch& launch, const kernels::SampleArguments& arguments,
                    Functions::Launcher launcher) override;
@@ -59,6 +62,8 @@ class EmulatedDevice : public backend::Device {
   void extend_factors(const backend::ExtensionBatch& batch) override;
 
   Settings settings;
+  double clock = 0;
+  std::vector<int> launched_samples;
   int allocations = 0;
   int uploads = 0;
   int waits = 0;

@@ -3,7 +3,7 @@
 #include "host/studies/studies.hpp"
 #include "host/studies/synthetic.hpp"
 #include "tests/emulator/device.hpp"
-#include "tests/support/helpers.hpp"
+#include "tests/support/worlds.hpp"
 
 namespace dsml::test {
 namespace {
@@ -82,6 +82,30 @@ TEST_F(Orchestration, KernelsThatNoLongerFitMakeWayForNewOnes) {
   for (int round = 0; round < 6; ++round) {
     EXPECT_EQ(backend::compare_backends(engine.plan, cpu, backend, engine.mixed_request(5)), "");
   }
+}
+
+TEST_F(Orchestration, WorldsStayOnTheDeviceAndGiveTheCpusResults) {
+  device = std::make_shared<EmulatedDevice>(Settings{});
+  DeviceBackend backend(engine.plan, 1, device);
+  EXPECT_TRUE(rolls_out_as_the_cpu(engine, backend));
+  const auto pool = make_pool(engine, cpu, backend);
+  const engine::Pairings pairings = all_pairings(*pool, 0, 40, pool->size());
+  const std::vector<engine::Trial> trials(3, {engine.some_design(2), &pairings});
+  pass_over_tables(*pool, trials, true);
+  device->uploaded_bytes = device->launches = 0;
+  pass_over_tables(*pool, trials, true);
+  EXPECT_EQ(device->launches, 1);
+  EXPECT_LT(device->uploaded_bytes, std::ssize(pool->tables()->gps[0].draws));
+}
+
+TEST_F(Orchestration, ASlowLaunchMakesTheNextOnesShorter) {
+  request.cases[0].count = 300;
+  const backend::Tally expected = run({});
+  const int estimated = device->launched_samples.at(0);
+  EXPECT_EQ(run({.seconds_a_sample = 0.01}).counts(), expected.counts());
+  EXPECT_EQ(device->launched_samples.at(0), estimated);
+  EXPECT_GT(estimated * 0.01, 1);
+  EXPECT_LE(device->launched_samples.at(1) * 0.01, 0.5);
 }
 
 TEST_F(Orchestration, TheDesignMayChangeItsSize) {
@@ -203,11 +227,23 @@ TEST(LaunchPlan, KeepsLaunchesShortUnderAWatchdog) {
   const backend::JobLayout shape = backend::lay_out_job(engine.plan, plain({}), 1);
   backend::DeviceProperties watched = a100();
   watched.has_watchdog = true;
-  EXPECT_LT(5 * plan_launch(shape, 1'000'000, watched, {40LL << 30, 0}).batch,
-            plan_launch(shape, 1'000'000, a100(), {40LL << 30, 0}).batch);
+  EXPECT_LT(5 * plan_launch(shape, 1'000'000, watched, {40LL << 30, 0}).pace.estimated,
+            plan_launch(shape, 1'000'000, a100(), {40LL << 30, 0}).pace.estimated);
   const Engine longer(engine::synthetic_problem({2, 3, 3000, 10, false}));
   EXPECT_TRUE(contains(
       failure([&] { plan_launch(lay_out_job(longer.plan, plain({}), 1), 1, watched, {40LL << 30, 0}); }), "watchdog"));
+}
+
+TEST(LaunchPlan, CountsTheWorkOfNetworks) {
+  const auto launched = [](int width) {
+    Problem problem = load_case("tank");
+    const auto layer = [](int rows, int columns) { return Layer{std::vector(rows, std::vector(columns, 0.01))}; };
+    problem.networks.push_back({.name = "policy", .layers = {layer(width, 1), layer(width, width), layer(1, width)}});
+    problem.tasks[0].control.begin()->second = "policy(" + problem.states[0].name + ")";
+    const Engine engine(problem);
+    return plan_launch(lay_out_job(engine.plan, plain({}), 1), 1'000'000, a100(), {40LL << 30, 0}).pace.estimated;
+  };
+  EXPECT_LT(8 * launched(256), launched(2));
 }
 
 TEST(LaunchPlan, AdaptsToLongHorizonsAndNamesTheBytesItLacks) {

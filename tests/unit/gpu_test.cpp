@@ -8,6 +8,7 @@
 #include "host/studies/agreement.hpp"
 #include "host/studies/synthetic.hpp"
 #include "tests/support/reference.hpp"
+#include "tests/support/worlds.hpp"
 
 namespace dsml::test {
 namespace {
@@ -94,6 +95,21 @@ TEST_F(Gpu, MatchesTheCpuWithMpcAndNetworks) {
   }
 }
 
+TEST_F(Gpu, RollsOutInWorldsAsTheCpuDoes) {
+  for (const Problem& problem : {load_case("paper", 6), load_case("cautious"), load_case("pilots")}) {
+    const Engine engine(problem);
+    backend::DeviceBackend gpu(engine.plan, 1, device);
+    EXPECT_TRUE(rolls_out_as_the_cpu(engine, gpu)) << problem.file;
+  }
+}
+
+TEST_F(Gpu, SearchesOnWorldsAndCertifies) {
+  const Selection found = select(load_case("one_step"), {.backend = Backend::kCuda, .effort = 0.1, .width = 2});
+  EXPECT_EQ(found.status, Status::kCertified);
+  ASSERT_EQ(found.design.points.size(), 1U);
+  EXPECT_NEAR(found.design.points[0].at(0), 1, 0.1);
+}
+
 TEST_F(Gpu, PassesTheSelfTest) {
   const SelfTest result = selftest({}, {.backend = Backend::kCuda, .samples = 1});
   EXPECT_TRUE(result.passed) << to_text(result);
@@ -101,7 +117,8 @@ TEST_F(Gpu, PassesTheSelfTest) {
 
 TEST_F(Gpu, CertifiesTheDesignThatTheCpuDoes) {
   const auto select_on = [](Backend backend) {
-    return select(load_case("one_step"), {.backend = backend, .effort = 0.1, .width = 2});
+    // Worlds are in floats, whose rounding differs between the two.
+    return select(load_case("one_step"), {.backend = backend, .sampler = Sampler::kExact, .effort = 0.1, .width = 2});
   };
   const Selection found = select_on(Backend::kCuda);
   const Selection expected = select_on(Backend::kCpu);

@@ -24,6 +24,7 @@ class CpuBackend : public Backend {
 
   std::vector<Tally> run(const Request& request) override { return trace(request, {}); }
   std::vector<Tally> trace(const Request& request, const Visitor& visit);
+  void run_worlds(const WorldRequest& request, BatchRange range, std::span<double> results) override;
 
   [[nodiscard]] const Plan& plan() const { return plan_; }
   [[nodiscard]] std::uint64_t seed() const { return seed_; }
@@ -43,6 +44,7 @@ class CpuBackend : public Backend {
   std::uint64_t seed_;
   numeric::Threads threads_;
   std::vector<CpuWorker> workers_;
+  std::vector<std::pair<std::vector<float>, std::vector<double>>> world_rooms_{workers_.size()};
   std::int64_t cache_bytes_;
   std::int64_t memory_limit_;
   /// Screening and the certificate ask for the same design many times in a row.

@@ -44,7 +44,7 @@ void LazyRows::build(const Plan& plan) {
   }
   view_ = {given.kernel.view(),      given.noise_variance, given.data.rows(),      rows,
            {points_.data(), stride}, factor_.data(),       inverse_pivots_.data(), given.data.targets.data(),
-           given.innovations.data()};
+           given.innovations.data(), given.drawn_rows};
 }
 
 LazyCase::LazyCase(const Plan& plan, const Case& own, const kernels::Runs* runs, bool wants_gradient, RowsCache& cache,

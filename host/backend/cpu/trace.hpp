@@ -110,6 +110,15 @@ class Rollout {
     return points;
   }
 
+  /// False if its MPC ran out of iterations at this step, or found no way on.
+  [[nodiscard]] bool has_converged(int step) const {
+    for (int index = 0; index < task_.query_count; ++index) {
+      const kernels::Query query(plan_.code(task_), plan_.segment_end(task_, index));
+      if (query.op == kernels::Op::kMpc) return read(step, query.result + task_.mpc.result_count() - 1) != 1;
+    }
+    return true;
+  }
+
  private:
   [[nodiscard]] double read(int step, int slot) const {
     return step > last_step_ ? NAN : kernels::strided(tape_, step, task_.registers)[slot];

@@ -31,7 +31,7 @@ DeviceBackend::DeviceBackend(const Plan& plan, std::uint64_t seed, std::shared_p
   const auto upload = [&](const auto& values) { return plan_buffers_.emplace_back(*device_).assign(values); };
   plan_view_ = plan.view(upload);
   coordinate_scales_ = upload(plan.coordinate_scales);
-  available_bytes_ = device_->free_bytes();
+  free_bytes_ = device_->free_bytes();
 }
 
 LaunchPlan DeviceBackend::plan_job(const Request& job, const JobLayout& shape) const {
@@ -39,7 +39,7 @@ LaunchPlan DeviceBackend::plan_job(const Request& job, const JobLayout& shape) c
   for (const Case& own : job.cases) rows_bytes += shared_bytes(plan_, own);
   std::optional<BlockShape> block;
   if (rehearsed_ != nullptr) block = choose_block_shape(lay_out_job(*rehearsed_, job, seed_), properties_);
-  return plan_launch(shape, job.samples(), properties_, {available_bytes_, rows_bytes}, block);
+  return plan_launch(shape, job.samples(), properties_, {available_bytes(), rows_bytes}, block);
 }
 
 std::int64_t DeviceBackend::bytes_needed(const Request& request) {
@@ -50,19 +50,27 @@ DeviceJob DeviceBackend::place(const Request& job, const JobLayout& shape, const
                                const Jitters& jitters, kernels::SampleArguments& samples) {
   const kernels::Layout& layout = shape.job.layout;
   const std::int64_t blocks = planned.launch.blocks;
-  const std::int64_t budget = rows_budget(available_bytes_);
-  store_.admit(plan_, job, budget);
-  while (true) {
-    inputs_.restart();
-    work_.restart();
-    DeviceJob placed(plan_, job, shape, store_, jitters, inputs_, work_);
+  store_.admit(plan_, job, rows_budget(available_bytes()));
+  std::optional<DeviceJob> made;
+  fill_arenas([&] {
+    const DeviceJob& placed = made.emplace(plan_, job, shape, store_, jitters, inputs_, work_);
     samples.job.layout.gps = placed.gp_layouts();
     samples.samples = {placed.cases(), static_cast<int>(job.cases.size()), 0, 0};
-    samples.tallies = work_.take<kernels::Count>(std::int64_t{layout.tally_size} * planned.batch);
+    samples.tallies = work_.take<kernels::Count>(std::int64_t{layout.tally_size} * planned.pace.most);
     samples.marks = work_.take<int>(layout.mark_count * blocks);
     samples.columns = work_.take<double>(planned.parts.columns ? 0 : layout.columns_size * blocks);
     samples.memory = work_.take<double>(layout.size * blocks);
-    if (!inputs_.has_overflowed() && !work_.has_overflowed()) return placed;
+  });
+  return std::move(*made);
+}
+
+void DeviceBackend::fill_arenas(const std::function<void()>& fill) {
+  const std::int64_t budget = rows_budget(available_bytes());
+  while (true) {
+    inputs_.restart();
+    work_.restart();
+    fill();
+    if (!inputs_.has_overflowed() && !work_.has_overflowed()) return;
     for (DeviceArena* arena : {&inputs_, &work_}) {
       if (arena->has_overflowed()) arena->reserve(std::min(kArenaGrowth * arena->used(), arena->used() + (budget / 2)));
     }
@@ -79,26 +87,30 @@ std::vector<Tally> DeviceBackend::run_job(const Request& job) {
   call.parts = planned.parts;
   const std::int64_t samples = job.samples();
   Jitters jitters;
+  LaunchTimer& timer = timers_.at((shape.is_low_rank() ? 2 : 0) + (shape.job.wants_gradient ? 1 : 0));
   for (int attempt = 0; attempt < kMaxFactorAttempts; ++attempt) {
     const DeviceJob placed = place(job, shape, planned, jitters, call);
     inputs_.send();
     placed.prepare(*device_, properties_.multiprocessors);
-    for (kernels::SampleRange& range = call.samples; range.first < samples; range.first += planned.batch) {
+    for (kernels::SampleRange& range = call.samples; range.first < samples; range.first += range.count) {
       if (range.first > 0) device_->finish();
+      if (range.first > 0) timer.stop(device_->seconds());
       if (cancelled_ && cancelled_()) throw Cancelled();
-      range.count = static_cast<int>(std::min<std::int64_t>(planned.batch, samples - range.first));
+      range.count = timer.start(planned.pace, samples - range.first, device_->seconds());
       device_->fill_zero(call.tallies,
                          std::int64_t{sizeof(kernels::Count)} * shape.job.layout.tally_size * range.count);
       device_->run_samples(planned.launch, call, plan_.functions.launch);
       device_->sum_tallies(range, call.tallies, shape.job.layout.tally_size, placed.totals());
     }
-    if (auto tallies = placed.collect(*device_, jitters)) return std::move(*tallies);
+    std::optional<std::vector<Tally>> tallies = placed.collect(*device_, jitters);
+    timer.stop(device_->seconds());
+    if (tallies) return std::move(*tallies);
   }
   throw Error("cuSOLVER found the shared rows not positive definite; give a larger noise_std, or use --backend cpu");
 }
 
 std::vector<Tally> DeviceBackend::run(const Request& request) {
-  return run_as_jobs(plan_, request, rows_budget(available_bytes_),
+  return run_as_jobs(plan_, request, rows_budget(available_bytes()),
                      [this](const Request& job, std::span<const int> /*places*/) { return run_job(job); });
 }
 

@@ -16,6 +16,7 @@ class DeviceBackend : public Backend {
                 std::function<bool()> cancelled = {});
 
   std::vector<Tally> run(const Request& request) override;
+  void run_worlds(const WorldRequest& request, BatchRange range, std::span<double> results) override;
   [[nodiscard]] std::int64_t bytes_needed(const Request& request) override;
 
   [[nodiscard]] const DeviceProperties& properties() const { return properties_; }
@@ -23,10 +24,17 @@ class DeviceBackend : public Backend {
   /// Shapes its blocks as it would for `larger`, so that a short trial takes the same paths.
   void rehearse(const Plan& larger) { rehearsed_ = &larger; }
 
+  /// Leaves room for so many processes in all.
+  void share_among(int processes) { sharers_ = processes; }
+
  private:
+  [[nodiscard]] std::int64_t available_bytes() const { return (free_bytes_ / sharers_) - world_bytes_; }
+  /// Calls `fill` until the arenas have grown enough for it.
+  void fill_arenas(const std::function<void()>& fill);
+  void admit_worlds(const std::shared_ptr<const WorldTables>& tables);
   [[nodiscard]] LaunchPlan plan_job(const Request& job, const JobLayout& shape) const;
   std::vector<Tally> run_job(const Request& job);
-  /// Lays the job out in the arenas, which grow if they must, and sets the pointers of `samples`.
+  /// Lays the job out in the arenas, and sets the pointers of `samples`.
   DeviceJob place(const Request& job, const JobLayout& shape, const LaunchPlan& planned, const Jitters& jitters,
                   kernels::SampleArguments& samples);
 
@@ -43,7 +51,16 @@ class DeviceBackend : public Backend {
   ResidentStore store_;
   DeviceArena inputs_;
   DeviceArena work_;
-  std::int64_t available_bytes_ = 0;
+  std::int64_t free_bytes_ = 0;  ///< at the start
+  int sharers_ = 1;
+  /// For each sampler, without and with gradient.
+  std::array<LaunchTimer, 4> timers_{};
+
+  std::weak_ptr<const WorldTables> worlds_;
+  std::vector<DeviceBuffer> world_buffers_;
+  kernels::WorldJob world_job_{};
+  std::int64_t world_bytes_ = 0;
+  LaunchTimer world_timer_;
 };
 
 }  // namespace dsml::backend

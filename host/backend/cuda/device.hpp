@@ -7,6 +7,7 @@
 #include "dsml/problem.hpp"
 #include "kernels/block/grid.hpp"
 #include "kernels/block/prepare.hpp"
+#include "kernels/worlds/job.hpp"
 
 namespace dsml::backend {
 
@@ -21,6 +22,7 @@ struct DeviceProperties {
   bool has_watchdog = false;    ///< it drives a display, whose driver ends a long launch
   double bytes_per_second = 0;  ///< the peak of its memory
   double flops = 0;             ///< the peak in double precision
+  std::string identity{};       ///< the same for all the processes that share it
 };
 
 /// The matrices of `count` kernels::Extension of one size. All the arrays are in device memory.
@@ -58,11 +60,15 @@ class Device {
   virtual void download(const void* memory, std::int64_t bytes, void* host) = 0;
   /// Waits for all calls so far, and reports a kernel that failed while it ran.
   virtual void finish() = 0;
+  /// A steady clock.
+  [[nodiscard]] virtual double seconds() = 0;
 
   virtual void prepare(const kernels::Launch& launch, const kernels::PrepareArguments& arguments) = 0;
   /// `launcher` is null unless the problem has functions in C++.
   virtual void run_samples(const kernels::Launch& launch, const kernels::SampleArguments& arguments,
                            Functions::Launcher launcher) = 0;
+  /// On so many blocks of one warp.
+  virtual void run_worlds(int blocks, const kernels::WorldArguments& arguments) = 0;
   /// Adds the tally of each of the samples to its case's. Both have `size` slots.
   virtual void sum_tallies(const kernels::SampleRange& samples, const kernels::Count* tallies, int size,
                            kernels::Count* totals) = 0;

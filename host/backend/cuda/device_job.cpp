@@ -82,7 +82,7 @@ void DeviceJob::place_batch(const std::vector<const RowsRecipe*>& recipes, const
                          batch.data_rows,       rows,
                          {made.points, stride}, made.factor,
                          made.inverse_pivots,   given.targets,
-                         given.innovations};
+                         given.innovations,     recipe->process->drawn_rows};
     order_.push_back(recipe);
     data_factors.push_back(made.data_factor);
     crosses.push_back(made.cross);

@@ -18,10 +18,17 @@ constexpr double kUsableShare = 0.75;
 /// A launch reads about this many factor entries for each multiprocessor, so that it ends well within the second
 /// that mpirun allows after SIGTERM. Under a watchdog it reads less.
 constexpr double kEntriesPerLaunch = 4e8;
+constexpr double kLaunchSeconds = 0.4;
 constexpr double kWatchedShare = 0.125;
 /// One block takes a second or two over this many, which is all that a watchdog allows.
 constexpr double kMostWatchedEntries = 1e9;
 constexpr double kMostRounds = 64;
+/// The adjoint takes about this many times the work of the way forward,
+constexpr double kGradientWork = 3;
+/// and a launch this many times its estimated size, once it has been timed.
+constexpr int kMostCorrection = 2;
+/// The worlds' kernel takes up to 256 registers.
+constexpr int kWorldBlocksPerMultiprocessor = 8;
 /// A warp is given this many of a factor's final rows. Wider blocks finish a sample sooner, but wait more.
 constexpr int kRowsPerWarp = 112;
 
@@ -46,9 +53,10 @@ double entries_per_sample(const JobLayout& shape) {
   const double steps = shape.job.plan.max_horizon;
   for (std::size_t gp = 0; gp < shape.gps.size(); ++gp) {
     const double rows = shape.gps[gp].row_stride + (shape.is_low_rank() ? 0 : shape.gps[gp].own_rows / 2.0);
-    entries += (steps * rows * (shape.is_low_rank() ? 30 : rows / 2)) + (shape.run_steps * rows * rows);
+    const double passes = std::ceil(1.0 * shape.job.plan.task_count / shape.job.layout.group);
+    entries += (passes * steps * rows * (shape.is_low_rank() ? 30 : rows / 2)) + (shape.run_steps * rows * rows);
   }
-  return entries;
+  return entries + ((shape.job.wants_gradient ? kGradientWork - 1 : 0) * shape.lane_entries);
 }
 
 }  // namespace
@@ -104,11 +112,34 @@ LaunchPlan plan_launch(const JobLayout& shape, std::int64_t samples, const Devic
   const std::int64_t blocks = std::min(
       {samples, device.multiprocessors * static_cast<std::int64_t>(resident), room / (per_block + per_sample)});
   const auto rounds = static_cast<std::int64_t>(std::clamp(each / resident, 1.0, kMostRounds));
-  plan.batch = static_cast<int>(
-      std::min(samples, blocks * std::min(rounds, (room - (blocks * per_block)) / (blocks * per_sample))));
+  const std::int64_t fitting = (room - (blocks * per_block)) / (blocks * per_sample);
+  plan.pace = {static_cast<int>(blocks * rounds), static_cast<int>(blocks),
+               static_cast<int>(std::min(samples, blocks * std::min(kMostCorrection * rounds, fitting))),
+               kLaunchSeconds * (device.has_watchdog ? kWatchedShare : 1)};
   plan.launch = {static_cast<int>(blocks), lanes, static_cast<int>(shared_bytes)};
-  plan.bytes = memory.shared_rows + (blocks * per_block) + (plan.batch * per_sample);
+  plan.bytes = memory.shared_rows + (blocks * per_block) + (plan.pace.most * per_sample);
   return plan;
+}
+
+WorldLaunchPlan plan_world_launch(const Plan& plan, const kernels::WorldLayout& layout, int batches,
+                                  const DeviceProperties& device, std::int64_t available_bytes) {
+  const std::int64_t per_block =
+      (layout.floats * std::int64_t{sizeof(float)}) + (layout.reals * kDouble * kernels::kWorldLanes);
+  const std::int64_t fitting = available_bytes / 2 / per_block;
+  if (fitting < 1) {
+    throw Error(
+        fmt::format("the search's worlds leave too little memory on {}; use a smaller --pool-memory, or --backend cpu",
+                    device.name));
+  }
+  const auto blocks = static_cast<int>(
+      std::min<std::int64_t>({batches, fitting, std::int64_t{device.multiprocessors} * kWorldBlocksPerMultiprocessor}));
+  double entries = 1;
+  for (const kernels::TaskPlan& task : plan.tasks)
+    entries = std::max(entries, task.horizon * entries_of_step(plan, task));
+  const double share = device.has_watchdog ? kWatchedShare : 1;
+  const double rounds =
+      std::clamp(share * kEntriesPerLaunch / kGradientWork / entries / kWorldBlocksPerMultiprocessor, 1.0, 1e3);
+  return {blocks, {blocks * static_cast<int>(rounds), blocks, batches, share * kLaunchSeconds}};
 }
 
 }  // namespace dsml::backend

@@ -4,6 +4,7 @@
 #include <optional>
 
 #include "host/backend/cuda/device.hpp"
+#include "host/backend/cuda/launch_timer.hpp"
 #include "host/backend/job_layout.hpp"
 
 namespace dsml::backend {
@@ -12,7 +13,7 @@ struct LaunchPlan {
   kernels::Launch launch;
   kernels::SharedParts parts;
   int blocks_per_multiprocessor;
-  int batch;           ///< samples in one launch
+  LaunchPace pace;
   std::int64_t bytes;  ///< of device memory
 };
 
@@ -32,5 +33,14 @@ BlockShape choose_block_shape(const JobLayout& shape, const DeviceProperties& de
 /// Throws Error, with the bytes needed, if not even one block fits.
 LaunchPlan plan_launch(const JobLayout& shape, std::int64_t samples, const DeviceProperties& device,
                        DeviceMemory memory, std::optional<BlockShape> block = {});
+
+struct WorldLaunchPlan {
+  int blocks;
+  LaunchPace pace;  ///< in batches
+};
+
+/// Throws Error if not even one batch fits.
+WorldLaunchPlan plan_world_launch(const Plan& plan, const kernels::WorldLayout& layout, int batches,
+                                  const DeviceProperties& device, std::int64_t available_bytes);
 
 }  // namespace dsml::backend

@@ -1,6 +1,7 @@
 #include "host/backend/mpi/backend.hpp"
 
 #include <algorithm>
+#include <bit>
 #include <chrono>
 
 #include "host/numeric/hash.hpp"
@@ -78,6 +79,25 @@ std::vector<Tally> MpiBackend::run(const Request& request) {
     done += count;
   }
   return totals;
+}
+
+void MpiBackend::run_worlds(const WorldRequest& request, BatchRange range, std::span<double> results) {
+  const auto boundary = [&](std::int64_t rank) {
+    return range.first + static_cast<int>(rank * range.count / group_.size());
+  };
+  if (group_.size() == 1) {
+    local_.run_worlds(request, range, results);
+    return;
+  }
+  // Each result is one rank's, and zero bits on the others, so a sum of integers hands it round unchanged.
+  std::vector<double> own(results.size());
+  local_.run_worlds(request, {boundary(group_.rank()), boundary(group_.rank() + 1) - boundary(group_.rank())}, own);
+  std::vector<std::int64_t> message(own.size());
+  std::ranges::transform(own, message.begin(), std::bit_cast<std::int64_t, double>);
+  group_.sum(message.size(), message);
+  for (std::size_t slot = 0; slot < message.size(); ++slot) {
+    if (message[slot] != 0) results[slot] = std::bit_cast<double>(message[slot]);
+  }
 }
 
 }  // namespace dsml::backend

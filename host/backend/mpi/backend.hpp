@@ -15,6 +15,7 @@ class MpiBackend : public Backend {
       : local_(local), is_gpu_(is_gpu), group_(group), balancer_(group.size()) {}
 
   std::vector<Tally> run(const Request& request) override;
+  void run_worlds(const WorldRequest& request, BatchRange range, std::span<double> results) override;
   [[nodiscard]] std::int64_t bytes_needed(const Request& request) override { return local_.bytes_needed(request); }
 
  private:

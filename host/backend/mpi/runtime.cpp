@@ -7,6 +7,7 @@
 #include <array>
 #include <cstdlib>
 #include <filesystem>
+#include <fstream>
 
 #include "dsml/dsml.hpp"
 
@@ -15,13 +16,20 @@ namespace {
 
 bool is_set(const char* name) { return std::getenv(name) != nullptr; }
 
+/// `srun --pty` runs one shell, whatever the number of tasks. The steps that it starts inherit its variables, but their
+/// tasks have no terminal.
+bool is_in_pty_shell() {
+  const char* task = std::getenv("SLURM_PROCID");
+  if (!is_set("SLURM_PTY_PORT") || (task != nullptr && std::string_view(task) != "0")) return false;
+  return (!is_set("PMIX_RANK") && !is_set("PMI_RANK")) || std::ifstream("/dev/tty").is_open();
+}
+
 /// The variable in which Open MPI, MPICH or Slurm's srun gives the number of ranks; null if there is none.
 const char* size_variable() {
   for (const char* name : {"OMPI_COMM_WORLD_SIZE", "PMI_SIZE"}) {
     if (is_set(name)) return name;
   }
-  // `srun --pty` runs one shell, whatever the number of tasks.
-  return is_set("SLURM_STEP_NUM_TASKS") && !is_set("SLURM_PTY_PORT") ? "SLURM_STEP_NUM_TASKS" : nullptr;
+  return is_set("SLURM_STEP_NUM_TASKS") && !is_in_pty_shell() ? "SLURM_STEP_NUM_TASKS" : nullptr;
 }
 
 }  // namespace

@@ -3,6 +3,7 @@
 #include <cuda_runtime_api.h>
 #include <cusolverDn.h>
 
+#include <chrono>
 #include <cstring>
 #include <memory>
 #include <type_traits>
@@ -42,6 +43,12 @@ struct Destroy {
 template <class Handle, auto kDestroy>
 using Owned = std::unique_ptr<std::remove_pointer_t<Handle>, Destroy<kDestroy>>;
 
+std::string identity_of(const cudaDeviceProp& device) {
+  std::string text;
+  for (const char byte : device.uuid.bytes) text += std::to_string(byte) + ".";
+  return text;
+}
+
 class CudaDevice final : public Device {
  public:
   CudaDevice(int index, cudaStream_t stream, bool has_watchdog)
@@ -62,7 +69,8 @@ class CudaDevice final : public Device {
             has_watchdog_,
             2e3 * attribute(cudaDevAttrMemoryClockRate) * device.memoryBusWidth / 8,
             2e3 * attribute(cudaDevAttrClockRate) * device.multiProcessorCount * single_lanes /
-                attribute(cudaDevAttrSingleToDoublePrecisionPerfRatio)};
+                attribute(cudaDevAttrSingleToDoublePrecisionPerfRatio),
+            identity_of(device)};
   }
 
   void start() override {
@@ -107,8 +115,9 @@ class CudaDevice final : public Device {
   }
 
   void upload(const void* host, std::int64_t bytes, void* memory) override {
-    // From pageable memory, as all of ours is, this returns once the driver has its own copy.
+    // CUDA does not promise to have read pageable memory by the time that an asynchronous copy returns.
     check(cudaMemcpyAsync(memory, host, bytes, cudaMemcpyHostToDevice, stream_), "cudaMemcpyAsync to the device");
+    finish();
   }
 
   void download(const void* memory, std::int64_t bytes, void* host) override {
@@ -117,6 +126,14 @@ class CudaDevice final : public Device {
   }
 
   void finish() override { check(cudaStreamSynchronize(stream_), "a CUDA kernel or copy"); }
+
+  double seconds() override {
+    return std::chrono::duration<double>(std::chrono::steady_clock::now().time_since_epoch()).count();
+  }
+
+  void run_worlds(int blocks, const kernels::WorldArguments& arguments) override {
+    check(kernels::launch_worlds(blocks, arguments, stream_), "the launch of the worlds' kernel");
+  }
 
   void prepare(const kernels::Launch& launch, const kernels::PrepareArguments& arguments) override {
     check(kernels::launch_prepare(launch, arguments, stream_), "the launch of the shared rows' kernel");
