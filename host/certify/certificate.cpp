@@ -71,7 +71,7 @@ double typical_certificate_cost(const Target& target, const Sampling& sampling) 
 }
 
 Verdict certify(const Sampling& sampling, const Design& design, const Target& target, int attempt,
-                numeric::Share screening, const std::function<void(const Tally&)>& on_look) {
+                numeric::Share screening, const std::function<void(const Tally&)>& on_look, const Tally* by_task) {
   const double risk = attempt_risk(target.confidence, attempt);
   const int size = sampling.group_size();
   const auto in_groups = [size](double samples) { return static_cast<std::int64_t>(samples / size) * size; };
@@ -92,7 +92,7 @@ Verdict certify(const Sampling& sampling, const Design& design, const Target& ta
   std::int64_t last = planned;
 
   ReportedSamples samples(sampling, design, kernels::Stream::kCertificate, attempt);
-
+  if (by_task != nullptr) samples.concentrate(*by_task, target.delta);
   const Trials& trials = samples.trials();
   const auto free_samples = static_cast<double>(sampling.free_samples(sampling.sample_cost({})));
   while (true) {

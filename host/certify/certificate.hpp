@@ -34,6 +34,7 @@ struct Verdict {
 
 /// `screening` affects how soon it ends, not its risk.
 Verdict certify(const Sampling& sampling, const Design& design, const Target& target, int attempt,
-                numeric::Share screening, const std::function<void(const Tally&)>& on_look = {});
+                numeric::Share screening, const std::function<void(const Tally&)>& on_look = {},
+                const Tally* by_task = nullptr);
 
 }  // namespace dsml::engine

@@ -7,12 +7,13 @@
 namespace dsml::engine {
 namespace {
 
-constexpr std::int64_t kFirstBatch = 128;
 constexpr double kRejectRisk = 0.03;
 constexpr double kAcceptRisk = 0.1;
 /// At most this share of the samples that a certificate may take.
 constexpr double kSampleShare = 0.2;
 constexpr double kRoughFailures = 4;
+/// Of the failures under plausible kernels, since tables smooth the roughest of those.
+constexpr double kShareThatTablesSee = 0.8;
 /// Large requests go in parts, so that progress can be shown.
 constexpr double kCostPerPart = 2e10;
 
@@ -39,8 +40,13 @@ Assessment assess(const Sampling& sampling, const Design& design, std::int64_t s
   return {{false, drawn.with_margins(Question::kSuccess)}, Verdict{false, drawn.with_margins(Question::kSafety)}};
 }
 
+double Screen::promising_failure() const {
+  const bool is_smoothed = source.worlds() != nullptr && source.sampling().plants.varies();
+  return target.certifiable_failure() * (is_smoothed ? kShareThatTablesSee : 1);
+}
+
 bool Screen::is_settled(const ScoredDesign& scored) const {
-  const double needed = 1 - target.certifiable_failure();
+  const double needed = 1 - promising_failure();
   return scored.is_final ||
          static_cast<double>(scored.tally.samples()) / scored.dependence >=
              std::max(kSampleShare * static_cast<double>(target.max_samples), 10 / target.delta) ||
@@ -49,21 +55,19 @@ bool Screen::is_settled(const ScoredDesign& scored) const {
 }
 
 ScoredDesign Screen::score(const Design& design, Depth depth) {
-  for (int count = 2 * kFirstBatch; source.worlds() != nullptr; count *= 4) {
-    ScoredDesign scored = source.screen_on_worlds(design, count);
-    if (is_settled(scored) || (depth == Depth::kRough && count * target.delta >= kRoughFailures)) return scored;
-  }
-  ScoredDesign scored = source.scored(design, source.run_round({design}, kFirstBatch)[0]);
+  ScoredDesign scored = source.screen(design, 0);
   const auto samples = [&] { return scored.tally.samples(); };
   while (!is_settled(scored) &&
          (depth == Depth::kThorough || static_cast<double>(samples()) * target.delta < kRoughFailures)) {
-    scored.tally.add(source.run_round({design}, samples() / 2)[0]);
+    ScoredDesign more = source.screen(design, samples());
+    more.tally.add(scored.tally);
+    scored = std::move(more);
   }
   return scored;
 }
 
 bool Screen::is_promising(const ScoredDesign& scored) const {
-  return scored.failure_rate() <= target.certifiable_failure() && is_settled(scored);
+  return scored.failure_rate() <= promising_failure() && is_settled(scored);
 }
 
 Judge::Judge(const Sampling& sampling, const DesignGoal& goal, double effort, std::uint64_t& next_sample)
@@ -84,8 +88,8 @@ Assessment Judge::certify(const ScoredDesign& screened, int attempt, const std::
                                    safety.score(design, Depth::kRough).share());
   }
   if (!found.is_unsafe())
-    found.success =
-        engine::certify(success.source.sampling(), design, success.target, attempt, screened.share(), on_look);
+    found.success = engine::certify(success.source.sampling(), design, success.target, attempt, screened.share(),
+                                    on_look, &screened.tally);
   return found;
 }
 

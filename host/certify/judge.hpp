@@ -31,6 +31,7 @@ struct Screen {
   ScoredDesign score(const Design& design, Depth depth = Depth::kThorough);
   /// True if it is fairly clear on which side of the target the design is, or more samples cost too much.
   [[nodiscard]] bool is_settled(const ScoredDesign& scored) const;
+  [[nodiscard]] double promising_failure() const;
   [[nodiscard]] bool is_promising(const ScoredDesign& scored) const;
 
   Target target;

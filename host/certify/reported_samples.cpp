@@ -11,6 +11,9 @@ constexpr int kBasisTrials = 8;
 /// A kernel gets a basis of its own only if its samples would cost this many operations without.
 constexpr double kWorthABasis = 3e9;
 constexpr int kErrorKernels = 4;
+/// One task gets samples of its own if the others add this share of delta at most, and it has this share of the steps.
+constexpr double kNegligibleShare = 0.1;
+constexpr double kWorthLeavingOut = 0.6;
 /// A margin rests on the samples that show this many failures at the target, within a count and a cost.
 constexpr double kMarginFailures = 40;
 constexpr Bounds kMarginSamples{2000, 20'000};
@@ -76,19 +79,73 @@ std::int64_t ReportedSamples::margin_samples() const {
   return kernels::round_up(static_cast<int>(std::ceil(samples)), sampling_.group_size());
 }
 
-Simulator::Visitor ReportedSamples::keeper(std::int64_t first, std::int64_t count) {
-  for (auto& rows : worst_) rows.resize(first + count);
-  return [this, first](std::int64_t position, const Trace& trace) {
+void ReportedSamples::concentrate(const Tally& screening, double delta) {
+  const Plan& plan = sampling_.plan();
+  if (!stream_ || sampling_.choice == Sampler::kLowRank || plan.joint || !plan.experiments.empty()) return;
+  const int worst = std::ranges::min(numeric::indices(plan.sizes.task_count), {},
+                                     [&](int task) { return screening.task_probability(task); });
+  const double of_others = screening.task_probability(worst) - screening.probability();
+  if (of_others <= kNegligibleShare * delta && plan.tasks[worst].horizon <= kWorthLeavingOut * plan.draw_count())
+    suspect_ = worst;
+}
+
+std::vector<Tally> ReportedSamples::run(const std::vector<backend::Case>& cases, bool keeps) {
+  if (!keeps) return sampling_.backend.run({cases});
+  std::vector<std::uint64_t> places;
+  for (const backend::Case& own : cases) {
+    for (std::int64_t index = 0; index < own.count; ++index) places.push_back(own.first - first_ + index);
+  }
+  return sampling_.pilot.trace({cases}, [&](std::int64_t position, const Trace& trace) {
     for (int question = 0; const auto* rollouts : {&trace.tasks, &trace.runs}) {
-      std::vector<double>& row = worst_[question++][first + position];
-      for (const Rollout& rollout : *rollouts) std::ranges::copy(rollout.worst(), std::back_inserter(row));
+      std::vector<double>& row = worst_[question++][places[position]];
+      for (const Rollout& rollout : *rollouts) {
+        for (const double value : rollout.worst()) row.push_back(rollout.last_step() < 0 ? NAN : value);
+      }
     }
-  };
+  });
+}
+
+Tally ReportedSamples::join(const Tally& first, const Tally& rest, std::int64_t size) const {
+  using Slots = kernels::TallySlots;
+  const Plan& plan = sampling_.plan();
+  Tally all = first;
+  std::vector<kernels::Count>& counts = all.counts();
+  for (kernels::Count& count : counts) count *= size;
+  if (rest.samples() == 0) return all;
+  const auto count_all = [&](int slot) { counts[slot] = first.counts()[slot] + rest.counts()[slot]; };
+  const Slots slots{plan.sizes.task_count, plan.sizes.constraint_count};
+  for (int place = 0; place < plan.tasks[suspect_].constraint_count; ++place)
+    count_all(slots.constraint(plan.tasks[suspect_].first_constraint + place));
+  count_all(Slots::kTasks + suspect_);
+  count_all(Slots::kDiverged);
+  counts[Slots::kSuccesses] = first.successes() == 1 ? counts[Slots::kTasks + suspect_] : rest.successes();
+  return all;
+}
+
+std::vector<Tally> ReportedSamples::draw(std::int64_t first, std::int64_t count, bool keeps) {
+  for (auto& rows : worst_) rows.resize(keeps ? first + count : rows.size());
+  std::vector<backend::Case> groups = cases(first, count);
+  if (suspect_ == kernels::kEveryTask) return run(groups, keeps);
+  std::vector<backend::Case> leaders = groups;
+  for (backend::Case& leader : leaders) leader.count = 1;
+  std::vector<Tally> tallies = run(leaders, keeps);
+  std::vector<backend::Case> followers = groups;
+  for (std::size_t index = 0; index < groups.size(); ++index) {
+    const bool has_succeeded = tallies[index].successes() == 1;
+    ++followers[index].first;
+    followers[index].count =
+        has_succeeded || tallies[index].task_probability(suspect_) == 0 ? groups[index].count - 1 : 0;
+    if (has_succeeded) followers[index].only_task = suspect_;
+  }
+  const std::vector<Tally> rest = run(followers, keeps);
+  for (std::size_t index = 0; index < groups.size(); ++index)
+    tallies[index] = join(tallies[index], rest[index], groups[index].count);
+  return tallies;
 }
 
 const std::vector<std::vector<double>>& ReportedSamples::worst(Question question, std::int64_t samples) {
-  if (const auto known = std::ssize(worst_[0]); known < samples)
-    trace(known, samples - known, keeper(known, samples - known));
+  while (std::ssize(worst_[0]) < samples)
+    draw(std::ssize(worst_[0]), std::min(samples - std::ssize(worst_[0]), most_at_once()), true);
   return worst_[static_cast<int>(question)];
 }
 
@@ -97,8 +154,10 @@ ScoredDesign ReportedSamples::with_margins(Question question) {
   const std::vector<std::vector<double>>& rows = worst(question, std::min(tally_.samples(), margin_samples()));
   const double allowed = sampling_.allowed[static_cast<int>(question)];
   for (int constraint = 0; !rows.empty() && constraint < std::ssize(rows[0]); ++constraint) {
-    std::vector<double> values(rows.size());
-    std::ranges::transform(rows, values.begin(), [&](const std::vector<double>& row) { return row[constraint]; });
+    std::vector<double> values;
+    for (const std::vector<double>& row : rows) {
+      if (!row.empty() && !std::isnan(row[constraint])) values.push_back(row[constraint]);
+    }
     const double margin = -numeric::upper_level(values, allowed);
     // All the samples know its sign better than the first do.
     const bool holds = found.tally.constraint_probability(constraint) >= 1 - allowed - 1e-12;
@@ -113,9 +172,7 @@ void ReportedSamples::extend_to(std::int64_t samples) {
     const std::int64_t done = tally_.samples();
     const bool keeps = sampling_.is_local && done < margin_samples();
     const std::int64_t count = std::min((keeps ? std::min(samples, margin_samples()) : samples) - done, most_at_once());
-    const Request request{cases(done, count)};
-    for (const Tally& tally :
-         keeps ? sampling_.pilot.trace(request, keeper(done, count)) : sampling_.backend.run(request)) {
+    for (const Tally& tally : draw(done, count, keeps)) {
       tally_.add(tally);
       for (const Question question : {Question::kSuccess, Question::kSafety}) {
         trials_[static_cast<int>(question)].add(tally.samples() - tally.about(question).successes(), tally.samples());

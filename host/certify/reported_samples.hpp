@@ -12,6 +12,11 @@ class ReportedSamples {
   /// Sets that differ in `stream` or `part` share no sample and no kernel.
   ReportedSamples(const Sampling& sampling, Design design, kernels::Stream stream, std::uint64_t part = 0);
 
+  /// Where `screening` shows that one task has nearly all the failures, the samples under a kernel save on the others.
+  /// The first has all tasks. If it succeeds, the rest have that task alone, and if that task fails, they have all.
+  /// If only another fails, the whole group counts as failed. A group's share of failures then has the same mean.
+  void concentrate(const Tally& screening, double delta);
+
   /// Draws more, until there are `samples` in all. Every call but the last must end on a whole group.
   void extend_to(std::int64_t samples);
   [[nodiscard]] const Trials& trials() const { return trials_[static_cast<int>(sampling_.question)]; }
@@ -38,14 +43,18 @@ class ReportedSamples {
 
   /// How many samples the margins rest on.
   [[nodiscard]] std::int64_t margin_samples() const;
-  /// Keeps the worst values of samples that count from `first`.
-  [[nodiscard]] Simulator::Visitor keeper(std::int64_t first, std::int64_t count);
+  /// If it `keeps` their worst values, it does so on the CPU.
+  std::vector<Tally> run(const std::vector<backend::Case>& cases, bool keeps);
+  /// A tally for each group.
+  std::vector<Tally> draw(std::int64_t first, std::int64_t count, bool keeps);
+  [[nodiscard]] Tally join(const Tally& first, const Tally& rest, std::int64_t size) const;
 
   Sampling sampling_;
   Design design_;
   std::uint64_t first_;
   std::optional<KernelStream> stream_;
   std::shared_ptr<const Basis> fixed_basis_;
+  int suspect_ = kernels::kEveryTask;
   Tally tally_;
   std::array<Trials, 2> trials_;  ///< for each Question
   std::array<std::vector<std::vector<double>>, 2> worst_;

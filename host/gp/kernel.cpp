@@ -86,7 +86,17 @@ Matrix Kernel::among(const Matrix& points) const {
 
 std::vector<double> Kernel::variances(const Matrix& points) const {
   std::vector<double> result(points.rows());
-  for (int row = 0; row < points.rows(); ++row) result[row] = kernels::prior_variance(view(), points.row(row).data());
+  std::array<double, kernels::kMaxFeatures> point{};
+  for (const kernels::Term& term : terms) {
+    const bool varies = term.has_gain() || term.family == Family::kLinear;
+    double own = 0;
+    for (int row = 0; row < points.rows(); ++row) {
+      for (int feature = 0; (varies || row == 0) && feature < features; ++feature)
+        point[feature] = points(row, feature);
+      if (varies || row == 0) own = kernels::prior_variance({&term, 1, features}, point.data());
+      result[row] += own;
+    }
+  }
   return result;
 }
 

@@ -40,9 +40,8 @@ class TermSlopes {
             ((sines_(row, axis) * cosines_(column, axis)) - (cosines_(row, axis) * sines_(column, axis))) / frequency;
       }
     }
-    std::array<double, kernels::kMaxFeatures> point{};
-    for (int feature = 0; feature < moved_.columns(); ++feature) point[feature] = moved_(column, feature);
-    algebra_.covariances({&plain_, 1, moved_.columns()}, point.data(), moved_.points().from(column), count_,
+    for (int feature = 0; feature < moved_.columns(); ++feature) point_[feature] = moved_(column, feature);
+    algebra_.covariances({&plain_, 1, moved_.columns()}, point_.data(), moved_.points().from(column), count_,
                          entries_.data(), entries_.rows());
   }
 
@@ -92,6 +91,7 @@ class TermSlopes {
   Matrix entries_;  ///< the covariances, and then their slopes along each feature
   Matrix sines_;
   Matrix cosines_;
+  std::array<double, kernels::kMaxFeatures> point_{};
   int first_ = 0;
   int count_ = 0;
 };

@@ -28,7 +28,7 @@ Process Process::condition(Kernel kernel, double noise_std, Observations data, c
   Process process{.kernel = std::move(kernel), .least_variance = floor, .data = std::move(data)};
   while (true) {
     process.noise_variance = std::max(noise_std * noise_std, process.least_variance);
-    process.factor = gram != nullptr ? *gram : process.kernel.among(process.data.points);
+    process.factor = gram != nullptr ? Matrix(*gram) : process.kernel.among(process.data.points);
     for (int row = 0; row < process.data.rows(); ++row) {
       process.factor(row, row) +=
           std::max(process.noise_variance / process.data.repeats_of(row), process.least_variance);

@@ -47,6 +47,8 @@ struct Process {
   Matrix innovations{};  ///< L^-1 targets
   /// Where a filter has read the logs, samples are drawn from this, and the rest is only its part about one GP.
   std::shared_ptr<const JointBelief> joint{};
+  /// So many of its last rows are no data: each sample draws them first, which freezes its g whatever the design.
+  int drawn_rows = 0;
 
   /// Raises the noise to the floor, and further if the data cannot be factored. `gram` saves work for a caller that
   /// has Kernel::among for the data's points.

@@ -43,12 +43,12 @@ void solve(Input factor, bool transposed, Output right) {
 
 void invert(Input factor, Output inverse) {
   // Below the diagonal, a block of columns needs only the trailing factor: a third of the work.
-  constexpr int kBlock = 96;
+  const int block = factor.rows <= 300 ? 24 : 96;
   auto result = view(inverse);
   result.setIdentity();
-  for (int first = 0; first < factor.rows; first += kBlock) {
+  for (int first = 0; first < factor.rows; first += block) {
     const int height = factor.rows - first;
-    auto columns = result.block(first, first, height, height < kBlock ? height : kBlock);
+    auto columns = result.block(first, first, height, height < block ? height : block);
     solve_in_place(view(factor).bottomRightCorner(height, height), false, columns);
     solve_in_place(view(factor).bottomRightCorner(height, height), true, columns);
   }

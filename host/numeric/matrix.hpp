@@ -33,6 +33,13 @@ class Matrix {
   Matrix(int rows, int columns)
       : rows_(rows), columns_(columns), values_((static_cast<std::size_t>(rows) * columns) + kPadding) {}
 
+  /// A Buffer's own copy would go one element at a time.
+  Matrix(const Matrix& other) : Matrix(other.rows_, other.columns_) { std::ranges::copy(other.values_, data()); }
+  Matrix(Matrix&&) = default;
+  Matrix& operator=(const Matrix& other) { return *this = Matrix(other); }
+  Matrix& operator=(Matrix&&) = default;
+  ~Matrix() = default;
+
   static Matrix from_column(std::span<const double> values) {
     Matrix matrix(static_cast<int>(values.size()), 1);
     std::ranges::copy(values, matrix.data());

@@ -2,6 +2,7 @@
 
 #include <nlopt.h>
 
+#include <algorithm>
 #include <cmath>
 #include <memory>
 
@@ -12,9 +13,10 @@ namespace {
 
 constexpr int kRememberedSteps = 30;
 
-struct Minimiser {
+struct Callback {
   static double call(unsigned count, const double* position, double* slopes, void* context) {
-    auto& self = *static_cast<Minimiser*>(context);
+    auto& self = *static_cast<Callback*>(context);
+    if (self.failure) return HUGE_VAL;
     try {
       const double value = self.objective({position, count}, {slopes, slopes == nullptr ? 0 : count});
       if (value < self.least) {
@@ -46,10 +48,10 @@ std::vector<double> minimise(const Objective& objective, std::vector<double> sta
   const std::unique_ptr<nlopt_opt_s, decltype(&nlopt_destroy)> optimiser(
       nlopt_create(NLOPT_LD_LBFGS, static_cast<unsigned>(start.size())), nlopt_destroy);
   if (!optimiser) throw Error("NLopt has no L-BFGS; install a build of it that includes the Luksan solvers");
-  Minimiser minimiser{objective, optimiser.get(), start, limits.most_evaluations};
+  Callback minimiser{objective, optimiser.get(), start, limits.most_evaluations};
   nlopt_set_lower_bounds(optimiser.get(), limits.low.data());
   nlopt_set_upper_bounds(optimiser.get(), limits.high.data());
-  nlopt_set_min_objective(optimiser.get(), Minimiser::call, &minimiser);
+  nlopt_set_min_objective(optimiser.get(), Callback::call, &minimiser);
   nlopt_set_ftol_abs(optimiser.get(), limits.least_gain);
   nlopt_set_maxeval(optimiser.get(), limits.most_evaluations);
   nlopt_set_vector_storage(optimiser.get(), kRememberedSteps);
@@ -58,6 +60,24 @@ std::vector<double> minimise(const Objective& objective, std::vector<double> sta
   if (minimiser.failure) std::rethrow_exception(minimiser.failure);
   if (status == NLOPT_INVALID_ARGS || status == NLOPT_OUT_OF_MEMORY) throw Error("NLopt could not run L-BFGS");
   return minimiser.best;
+}
+
+std::optional<std::vector<double>> Minimiser::ask() {
+  struct Unanswered : std::exception {};
+  if (answers_.empty()) return asked_ = start_;
+  try {
+    const auto recall = [&](std::span<const double> position, std::span<double> slopes) {
+      asked_.assign(position.begin(), position.end());
+      const auto found = std::ranges::find(answers_, asked_, &Answer::position);
+      if (found == answers_.end()) throw Unanswered();
+      std::copy_n(found->slopes.begin(), slopes.size(), slopes.begin());
+      return found->value;
+    };
+    if (std::ssize(answers_) < limits_.most_evaluations) minimise(recall, start_, limits_);
+  } catch (const Unanswered&) {
+    if (std::ranges::all_of(asked_, [](double value) { return std::isfinite(value); })) return asked_;
+  }
+  return std::nullopt;
 }
 
 }  // namespace dsml::numeric

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <functional>
+#include <optional>
 #include <span>
 #include <vector>
 
@@ -19,5 +20,29 @@ struct Minimising {
 
 /// Gives the best position that it saw. A failed line search is an ordinary end. Rethrows what `objective` throws.
 std::vector<double> minimise(const Objective& objective, std::vector<double> start, const Minimising& limits);
+
+/// The same for a caller that evaluates several at once. NLopt cannot pause, so it is run again over the answers so
+/// far.
+class Minimiser {
+ public:
+  Minimiser(std::vector<double> start, Minimising limits) : start_(std::move(start)), limits_(std::move(limits)) {}
+
+  /// The next position, which is the start at first. None once it has ended.
+  [[nodiscard]] std::optional<std::vector<double>> ask();
+  /// What is found there.
+  void tell(double value, std::vector<double> slopes) { answers_.push_back({asked_, value, std::move(slopes)}); }
+
+ private:
+  struct Answer {
+    std::vector<double> position;
+    double value;
+    std::vector<double> slopes;
+  };
+
+  std::vector<double> start_;
+  Minimising limits_;
+  std::vector<double> asked_;
+  std::vector<Answer> answers_;
+};
 
 }  // namespace dsml::numeric

@@ -20,6 +20,7 @@ void fill_algebra(SimdAlgebra* algebra) {
               .products = products,
               .gram = gram,
               .add_scaled = add_scaled,
+              .solve_triangle = solve_triangle,
               .covariances = covariances,
               .expand = expand,
               .expand_slopes = expand_slopes};

@@ -13,6 +13,7 @@ struct SimdAlgebra {
   void (*products)(kernels::Columns columns, const double* vector, int count, double* sums);
   void (*gram)(kernels::Columns columns, const double* vector, int count, double* sums);
   void (*add_scaled)(double factor, const double* from, int count, double* to);
+  void (*solve_triangle)(const double* triangle, int rows, double* vector);
   void (*covariances)(kernels::Covariance kernel, const double* point, kernels::Points rows, int count, double* values,
                       int slope_stride);
   double (*expand)(kernels::Covariance kernel, const double* point, kernels::Points rows, int count, double* values,

@@ -61,6 +61,39 @@ inline double dot(const double* a, const double* b, int count) {
   return sum;
 }
 
+/// Four rows share a pass over the vector, and their last few entries are taken one by one, since a load would have to
+/// wait for the stores just before it.
+inline void solve_triangle(const double* row, int rows, double* vector) {
+  constexpr int kBlock = 4;
+  int first = 0;
+  for (; first + kBlock <= rows; first += kBlock) {
+    const std::array<const double*, kBlock> own = {row, row + first + 1, strided(row + 3, 2, first),
+                                                   strided(row + 6, 3, first)};
+    const int whole = std::max(0, first - kBlock) / kLanes * kLanes;
+    Vectors<kBlock> sums = zeros<kBlock>();
+    for (int column = 0; column < whole; column += kLanes) {
+      const Vector common = load(vector + column);
+#pragma GCC unroll 4
+      for (int side = 0; side < kBlock; ++side) sums[side] = hn::MulAdd(common, load(own[side] + column), sums[side]);
+    }
+    std::array<double, kBlock> rests;
+#pragma GCC unroll 4
+    for (int side = 0; side < kBlock; ++side) rests[side] = vector[first + side] - total(sums[side]);
+    for (int column = whole; column < first; ++column) {
+#pragma GCC unroll 4
+      for (int side = 0; side < kBlock; ++side) rests[side] -= own[side][column] * vector[column];
+    }
+#pragma GCC unroll 4
+    for (int side = 0; side < kBlock; ++side) {
+      const double solved = vector[first + side] = rests[side] * own[side][first + side];
+#pragma GCC unroll 4
+      for (int later = side + 1; later < kBlock; ++later) rests[later] -= own[later][first + side] * solved;
+    }
+    row = own[kBlock - 1] + first + kBlock;
+  }
+  for (; first < rows; row += ++first) vector[first] = (vector[first] - dot(row, vector, first)) * row[first];
+}
+
 inline void products(Columns columns, const double* vector, int count, double* sums) {
   static constexpr std::array kByCount = {products_of<1>, products_of<2>, products_of<3>, products_of<4>};
   constexpr int kMost = kByCount.size();

@@ -11,6 +11,9 @@ constexpr double kCovarianceCost = 20;
 constexpr double kFeatureCost = 4;
 constexpr double kInstructionCost = 50;
 constexpr double kStepCost = 1500;
+/// The same in a tabulated world, where all but an MPC goes in vectors.
+constexpr double kLaneCost = 5;
+constexpr double kWorldStepCost = 500;
 
 /// At a GPU's default width, these about fill a device of a hundred multiprocessors.
 constexpr int kCheapPerWidth = 104;
@@ -42,10 +45,9 @@ struct Extent {
     points = size.points;
     const auto add = [&](const kernels::TaskPlan& task, double times) {
       steps += times * task.horizon;
-      const MpcWork mpc = mpc_work(task.mpc);
-      step_costs +=
-          times * task.horizon * (kStepCost + (kInstructionCost * (task.instruction_count + mpc.instructions)));
-      mpc_queries += times * task.horizon * mpc.queries;
+      const StepWork work = plan.step_work(task);
+      step_costs += times * task.horizon * (kStepCost + (kInstructionCost * work.instructions));
+      if (task.mpc.steps > 0) mpc_queries += times * task.horizon * work.queries;
     };
     for (const ExperimentPlan& experiment : plan.experiments) {
       add(experiment.task, std::max(size.runs, has_tasks ? 0 : 1) / static_cast<double>(plan.experiments.size()));
@@ -81,6 +83,16 @@ double Sampling::sample_cost(DesignSize size, const Basis* basis, double exact_s
     cost += 2 * covariance_cost(plan().process(gp).kernel) * measured * extent.mpc_queries / plan().sizes.gp_count;
     // A solve with one right-hand side runs at about half the speed.
     if (basis != nullptr) cost += 2 * rows * rows * (3 + (exact_steps / plan().sizes.gp_count));
+  }
+  return cost;
+}
+
+double Sampling::world_cost() const {
+  double cost = 0;
+  for (const kernels::TaskPlan& task : plan().tasks) {
+    cost +=
+        task.horizon *
+        (kWorldStepCost + ((task.mpc.steps > 0 ? kInstructionCost : kLaneCost) * plan().step_work(task).instructions));
   }
   return cost;
 }

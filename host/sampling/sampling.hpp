@@ -42,6 +42,9 @@ struct Sampling {
   /// so that its result depends on nothing but the seed.
   [[nodiscard]] double sample_cost(DesignSize size, const Basis* basis = nullptr, double exact_steps = 0) const;
 
+  /// The same of all tasks in one tabulated world.
+  [[nodiscard]] double world_cost() const;
+
   /// How many samples of this cost a request holds for about the time of one. None at width 1.
   [[nodiscard]] std::int64_t free_samples(double cost) const;
 

@@ -1,13 +1,22 @@
-// Quasi-Newton descent on frozen worlds, where the loss is a smooth and deterministic function of the design.
+// Projected quasi-Newton descent of several designs at once, on frozen worlds. Each step of all is one request.
 #pragma once
 
-#include "host/search/population.hpp"
+#include "host/search/design_space.hpp"
+#include "host/worlds/sample_source.hpp"
 
 namespace dsml::engine {
 
-/// For a space that is a box. A round passes over the ascent's worlds, picks the rollouts that matter, and descends on
-/// those. All the starts get one round, and the best of them the others.
-Design descend(const WorldPool& pool, const DesignSpace& space, const std::vector<Design>& starts,
-               const Ascent& ascent);
+/// A round passes over all the worlds, picks a batch where the loss is, and descends on that.
+struct Descent {
+  int evaluations;  ///< of the batch, in a round
+  std::int64_t batch;
+  std::int64_t worlds;
+  int rounds = 1;
+  double budget = INFINITY;  ///< for a design's cost, which the starts are within
+};
+
+/// The starts have the first round, and the best of them the others.
+Design descend(SampleSource& source, const DesignSpace& space, const std::vector<Design>& starts,
+               const Descent& descent, const Pairings& worlds);
 
 }  // namespace dsml::engine

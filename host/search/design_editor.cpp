@@ -27,6 +27,9 @@ Design DesignEditor::filled(Design design, Picker& picker, Limit limit, int tria
     const std::optional<Item> item = picker.pick(trial % 3, limit.budget - space_.pricing().total(design));
     if (!item) break;
     design.items.push_back(*item);
+    if (space_.has_room_for(design)) continue;
+    design.items.pop_back();
+    break;
   }
   return design;
 }

@@ -22,7 +22,7 @@ class DesignEditor {
       : source_(source), space_(space), pace_(pace), random_(random) {}
 
   [[nodiscard]] bool is_within(const Design& design, Limit limit) const {
-    return design.size() <= limit.most && space_.pricing().total(design) <= limit.budget;
+    return design.size() <= limit.most && space_.pricing().total(design) <= limit.budget && space_.has_room_for(design);
   }
 
   /// Up to `trials` ways of adding items where failing samples suggest, for as long as the limit allows.

@@ -45,10 +45,10 @@ class DesignSpace {
   [[nodiscard]] const std::vector<Item>& candidates() const { return candidates_; }
   [[nodiscard]] const std::vector<std::string>& notes() const { return notes_; }
   [[nodiscard]] virtual int most_items() const = 0;
+  /// False if its samples would be too dear.
+  [[nodiscard]] virtual bool has_room_for(const Design& /*design*/) const { return true; }
   /// Of its points along each coordinate. Empty for runs.
   [[nodiscard]] virtual std::vector<Bounds> reach() const { return {}; }
-  /// True if nothing but those bounds limits an item.
-  [[nodiscard]] virtual bool is_box() const { return false; }
   /// True if samples give the slopes along its axes, which else come from differences.
   [[nodiscard]] bool has_adjoint(const Item& item) const { return item.experiment == Item::kPoint && !plan().joint; }
   [[nodiscard]] virtual Bounds bounds(const Item& item, int axis) const = 0;

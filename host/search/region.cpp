@@ -4,6 +4,8 @@
 
 #include <algorithm>
 
+#include "host/io/header.hpp"
+
 namespace dsml::engine {
 namespace {
 
@@ -106,6 +108,10 @@ void Region::read_candidates() {
     columns.push_back(is_implied ? std::vector<double>(table.rows(), bounds_[index].low) : table.numbers(name));
   }
   io::Table::Rest rest = table.rest();
+  // What the equations need besides the features goes by the problem's own names from here on.
+  for (const auto& [name, positions] : io::match_columns(rest.headers, plant_.arguments())) {
+    if (index_of(plant_.coordinates(), name) < 0) rest.headers[positions[0]] = name;
+  }
   other_columns_.headers = std::move(rest.headers);
   for (std::size_t row = 0; row < table.rows(); ++row) {
     Item point;

@@ -14,7 +14,6 @@ class Region : public DesignSpace {
   void use_up(const Design& earlier) override;
   [[nodiscard]] int most_items() const override;
   [[nodiscard]] std::vector<Bounds> reach() const override { return bounds_; }
-  [[nodiscard]] bool is_box() const override { return constraints_.empty() && candidates_.empty(); }
   [[nodiscard]] Bounds bounds(const Item& /*point*/, int axis) const override { return bounds_[axis]; }
   [[nodiscard]] double scale(const Item& /*point*/, int axis) const override { return scales_[axis]; }
   [[nodiscard]] Design snap(Design design) const override;

@@ -7,6 +7,9 @@ namespace {
 
 constexpr int kMarginSamples = 96;
 constexpr int kMostDoublings = 3;
+/// A run needs no more than so many samples if its limits lie this many times their span beyond them.
+constexpr int kGlanceSamples = 16;
+constexpr double kFarSpans = 1.5;
 constexpr double kUpperLevel = 0.9;
 /// A clamp ends a tail, so the reach beyond the largest value is at most this many times its lead over the upper level.
 constexpr double kTailReach = 3;
@@ -21,6 +24,21 @@ double extrapolate(std::span<const double> column, double hazard) {
 }
 
 }  // namespace
+
+bool RunMargins::is_far_from_limits(const Item& run) {
+  if (const auto found = glanced_.find(run); found != glanced_.end()) return found->second;
+  std::vector<std::vector<double>> worst(kGlanceSamples);
+  source_.trace({{run}}, {0, kGlanceSamples},
+                [&](std::int64_t position, const Trace& trace) { worst[position] = trace.runs[0].worst(); });
+  bool is_far = true;
+  for (std::size_t constraint = 0; constraint < worst[0].size(); ++constraint) {
+    std::vector<double> values(kGlanceSamples);
+    std::ranges::transform(worst, values.begin(), [&](const std::vector<double>& row) { return row[constraint]; });
+    const auto [low, high] = std::ranges::minmax(values);
+    is_far = is_far && high + (kFarSpans * (high - low)) < 0;
+  }
+  return glanced_[run] = is_far;
+}
 
 const std::vector<double>& RunMargins::excesses(const Item& run, double hazard, int caution) {
   if (const auto found = known_.find({run, hazard}); found != known_.end()) return found->second;

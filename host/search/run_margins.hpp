@@ -19,7 +19,11 @@ class RunMargins {
   /// of them once `caution` shows that the first few have missed a tail.
   const std::vector<double>& excesses(const Item& run, double hazard, int caution);
 
+  /// From a few samples, which could miss a long tail.
+  bool is_far_from_limits(const Item& run);
+
  private:
+  std::map<Item, bool> glanced_;
   SampleSource source_;
   std::map<std::pair<Item, double>, std::vector<double>> known_;
 };

@@ -60,6 +60,10 @@ int RunSpace::most_items() const {
   return plan().can_learn() ? kMostRunSteps / shortest : 0;
 }
 
+bool RunSpace::has_room_for(const Design& design) const {
+  return design.size() <= 2 || plan().schedule(design).draw_count <= kMostRunSteps;
+}
+
 double RunSpace::scale(const Item& run, int axis) const {
   return (bounds(run, axis).high - bounds(run, axis).low) / kScalesInRange;
 }
@@ -68,7 +72,9 @@ const std::vector<double>& RunSpace::excesses(const Item& run) const {
   return margins_->excesses(run, risk_ * kFirstHazard * std::pow(kCautionFactor, caution_), caution_);
 }
 
-bool RunSpace::meets_limits(const Item& run) const { return std::ranges::max(excesses(run)) <= 0; }
+bool RunSpace::meets_limits(const Item& run) const {
+  return (caution_ == 0 && margins_->is_far_from_limits(run)) || std::ranges::max(excesses(run)) <= 0;
+}
 
 std::optional<DesignSpace::Excess> RunSpace::find_excess(const Item& run) const {
   const std::vector<double>& values = excesses(run);

@@ -13,6 +13,7 @@ class RunSpace : public DesignSpace {
   void adapt(const Sampling& sampling) override;
   void set_caution(int level) override { caution_ = level; }
   [[nodiscard]] int most_items() const override;
+  [[nodiscard]] bool has_room_for(const Design& design) const override;
   [[nodiscard]] Bounds bounds(const Item& run, int axis) const override { return bounds_[run.experiment][axis]; }
   [[nodiscard]] double scale(const Item& run, int axis) const override;
   [[nodiscard]] Design retreat(Design design) override;

@@ -1,13 +1,13 @@
 #include "host/search/search.hpp"
 
-#include "host/search/descent.hpp"
-
 namespace dsml::engine {
 namespace {
 
 // Failure rates, in multiples of delta.
 /// Below this no polish is needed.
 constexpr double kComfortable = 0.25;
+/// Of the cost of a certificate's sample.
+constexpr double kCheapPolish = 0.1;
 /// A design with this much room suggests that a better place for one item is all that a cheaper one lacks.
 constexpr double kRoomToSpare = 0.5;
 /// A smooth cost can always be traded for more failures, and a design on the very edge seldom gets its certificate.
@@ -53,7 +53,7 @@ Search::Search(const Sampling& sampling, DesignSpace& space, DesignGoal goal, co
       is_quick_(aim == Aim::kNextMeasurements),
       hooks_(std::move(hooks)),
       judge_(sampling, goal_, options.effort, state_.next_sample),
-      pace_(source_, screen_.target, options.effort, is_quick_),
+      pace_(source_, screen_.target, options.effort, is_quick_ || space.traits().is_risky),
       editor_(source_, space, pace_, {options.seed, 0}) {
   if (is_quick_) {
     goal_.max_points = std::min(goal_.max_points - kLookAhead, options.batch) + kLookAhead;
@@ -82,7 +82,10 @@ void Search::run() {
   }
   outcome_.is_complete = true;
   const bool is_unreachable = state_.obstacle == Ending::kUnreachable;
-  if (is_unreachable || (!is_quick_ && !state_.grown.empty())) outcome_.ceiling = ceiling(is_unreachable);
+  if (is_unreachable || (!is_quick_ && !state_.grown.empty()))
+    outcome_.ceiling = state_.certified ? estimate_ceiling(source_.sampling(), goal_.delta,
+                                                           source_.affordable(64, kFirstCeilingSamples))
+                                        : ceiling(is_unreachable);
   if (is_quick_ && !state_.certified) {
     put_next_first();
   } else {
@@ -118,22 +121,21 @@ ScoredDesign Search::score(const Design& design, const char* activity, Depth dep
   return scored;
 }
 
-Design Search::race(const std::vector<Design>& starts, Ascent ascent) {
-  ascent.budget = limit_.budget;
-  if (source_.worlds() != nullptr && space_.is_box() && (std::isinf(limit_.budget) || space_.pricing().is_flat()))
-    return descend(*source_.worlds(), space_, starts, ascent);
-  return engine::race(source_, space_, starts, ascent);
+Design Search::improve(const std::vector<Design>& starts, Descent descent) {
+  descent.budget = limit_.budget;
+  return descend(source_, space_, starts, descent, source_.freeze(descent.worlds, descent.batch));
 }
 
 bool Search::refine(const Design& design, double reach) {
   const ScoredDesign scored = score(design, "searching", Depth::kRough);
-  // Beside an exact certificate, a low-rank polish costs too little to skip on a rough estimate.
-  const bool is_good_enough = is_within(scored, kComfortable) && !source_.is_low_rank();
+  // Beside a far dearer certificate, a polish costs too little to skip on a rough estimate.
+  const bool is_good_enough = is_within(scored, kComfortable) &&
+                              source_.cost() > kCheapPolish * source_.sampling().reported_cost(design.sizes());
   if (design.empty() || is_hurried() || !may_be_within(scored, reach) || is_good_enough) {
     if ((design.empty() || !is_quick_) && !screen_.is_settled(scored)) score(design, "searching");
     return false;
   }
-  const ScoredDesign polished = score(race({design}, pace_.polish()), "polishing");
+  const ScoredDesign polished = score(improve({design}, pace_.polish()), "polishing");
   // However well its few samples went, the design before the polish is unlikely to be the better.
   if (ScoredDesign& best = state_.best.at(design.size()); best.design == scored.design) best = polished;
   return true;
@@ -145,9 +147,9 @@ bool Search::challenge(ScoredDesign& leader) {
     report("trying other places", leader.design.size());
     const std::vector<Design> rivals = editor_.rivals(leader.design, limit_);
     if (rivals.empty()) break;
-    Design rival = race(rivals, pace_.climb());
+    Design rival = improve(rivals, pace_.climb());
     if (editor_.loss_ratio(rival, leader.design, pace_.samples(12)) > kCloseLoss) break;
-    rival = race({rival}, pace_.polish());
+    rival = improve({rival}, pace_.polish());
     if (editor_.loss_ratio(rival, leader.design, pace_.samples(12)) > kGainingLoss) break;
     has_gained = true;
     leader = score(rival, "polishing");
@@ -193,8 +195,10 @@ void Search::grow() {
     }
     // Later stages move these items again, and cheapening gives each size that may do its real chance.
     const bool is_last_word = is_hurried() || size >= goal_.max_points || (space_.traits().is_risky && design.empty());
-    design = race(editor_.best_of(trials, pace_.designs(1), pace_.samples(is_last_word ? 3 : 2)),
-                  is_last_word ? pace_.climb() : pace_.glance());
+    const std::vector<Design> starts = editor_.best_of(trials, pace_.designs(1), pace_.samples(is_last_word ? 2 : 1));
+    // A start that hardly fails leaves a descent nothing to go by.
+    const bool will_do = !is_quick_ && is_within(source_.screen(space_.tidy_all(starts[0]), 0), kComfortable);
+    design = will_do ? starts[0] : improve(starts, is_last_word ? pace_.climb() : pace_.glance());
   }
   if (refine(design, kWorthAPolish) && design.size() >= goal_.max_points &&
       !screen_.is_promising(state_.best.at(design.size()))) {
@@ -219,17 +223,17 @@ void Search::conclude_growth(int count) {
 void Search::grow_as_in_paper() {
   Design design = state_.grown.empty() ? Design{} : state_.best.at(state_.grown.back()).design;
   start_stage(design, {.most = design.size() + 1});
-  const Samples fixed = source_.fresh(kPaperSamples);
+  const Pairings fixed = source_.freeze(kPaperSamples, kPaperSamples);
   if (!state_.grown.empty()) {
     const std::vector<Design> trials = editor_.extensions(design, limit_, 4, kPaperSamples);
     if (trials.empty()) {
       stop(Ending::kConfined);
       return;
     }
-    design =
-        climb_on(source_, space_, editor_.best_of(trials, 1, kPaperSamples)[0], fixed, {30, kPaperSamples, 0.3, 0.03});
+    design = space_.tidy_all(descend(source_, space_, editor_.best_of(trials, 1, kPaperSamples),
+                                     {15, kPaperSamples, kPaperSamples, 2}, fixed));
   }
-  const ScoredDesign scored = source_.scored(design, source_.run_each({design}, fixed)[0]);
+  const ScoredDesign scored = source_.scored(design, source_.tally(design, fixed));
   state_.best.insert_or_assign(design.size(), scored);
   report("searching", design.size(), scored.tally.probability());
   // In counts, so that rounding cannot pass 99 of 100 as above 0.99.
@@ -345,7 +349,7 @@ void Search::cheapen() {
   };
   if (!starts.empty()) {
     const double reach = kWorthRivals * std::sqrt(options_.effort);
-    const Design climbed = race(starts, pace_.climb());
+    const Design climbed = improve(starts, pace_.climb());
     refine(climbed, reach);
     ScoredDesign found = state_.best.at(climbed.size());
     // A smooth cost has a finer budget to fall back on.
@@ -363,6 +367,8 @@ void Search::cheapen() {
 void Search::certify_cheapest() {
   ScoredDesign& contender = state_.contenders.back();
   const int count = contender.design.size();
+  const bool may_retry = count > 0 && !is_hurried() && std::ranges::count(state_.retried, count) == 0;
+  if (may_retry && state_.attempts > 0 && !state_.certified && !space_.traits().is_risky) strengthen(contender);
   report("certifying", count);
   const Assessment found = judge_.certify(
       contender, state_.attempts, [&](const Tally& tally) { report("certifying", count, tally.probability()); });
@@ -372,13 +378,40 @@ void Search::certify_cheapest() {
     state_.certified = found;
     state_.contenders.clear();
     state_.phase = Phase::kCheapen;
-  } else if (!found.is_unsafe() && count > 0 && !is_hurried() && std::ranges::count(state_.retried, count) == 0) {
-    state_.retried.push_back(count);
+    return;
+  }
+  const bool can_retreat = found.is_unsafe() && raise_caution();
+  if (may_retry) state_.retried.push_back(count);
+  if (may_retry && !found.is_unsafe()) {
     state_.phase = Phase::kRetry;
-  } else {
-    if (found.is_unsafe()) raise_caution();
+  } else if (!may_retry || !can_retreat || !retreat(contender)) {
     give_up_contender();
   }
+}
+
+void Search::strengthen(ScoredDesign& contender) {
+  const Design design = contender.design;
+  if (design.size() < 2 || !state_.best.contains(design.size() - 1)) return;
+  start_stage(design, limit_of(cost(design), design));
+  limit_.most = design.size();
+  const Design& smaller = state_.best.at(design.size() - 1).design;
+  std::vector<Design> starts =
+      editor_.best_of(editor_.extensions(smaller, limit_, pace_.designs(4), pace_.samples(3)), 1, pace_.samples(2));
+  starts.push_back(design);
+  const Design better = improve(starts, pace_.polish());
+  if (better.size() != design.size() || editor_.loss_ratio(better, design, pace_.samples(12)) > kGainingLoss) return;
+  if (const ScoredDesign scored = score(better, "polishing"); screen_.is_promising(scored)) contender = scored;
+}
+
+bool Search::retreat(ScoredDesign& contender) {
+  const Design unsafe = contender.design;
+  start_stage(unsafe, limit_of(cost(unsafe), unsafe));
+  const Design safer = make_safe(space_.tidy_all(space_.retreat(unsafe)));
+  if (safer.size() != unsafe.size() || safer == unsafe || !editor_.is_within(safer, limit_)) return false;
+  const ScoredDesign scored = screen_.score(safer);
+  if (!screen_.is_promising(scored)) return false;
+  state_.best.at(safer.size()) = contender = scored;
+  return true;
 }
 
 /// Another attempt needs a design that is better than the one that failed, and not only luckier.
@@ -387,7 +420,7 @@ void Search::retry() {
   const Design failed = found.design;
   report("trying again", failed.size());
   start_stage(failed, limit_of(cost(failed), failed));
-  const Design polished = race({failed}, pace_.polish());
+  const Design polished = improve({failed}, pace_.polish());
   if (editor_.loss_ratio(polished, failed, pace_.samples(24)) <= kGainingLoss) {
     found = score(polished, "polishing");
     state_.best.at(failed.size()) = found;
@@ -479,7 +512,8 @@ void Search::weigh_items() {
   start_stage(design);
   std::vector<Design> smaller(design.size());
   for (int index = 0; index < design.size(); ++index) smaller[index] = design.without({index});
-  const Samples common = source_.fresh(std::max<std::int64_t>(200, pace_.samples(std::min(8.0, 40.0 / design.size()))));
+  const Samples common =
+      source_.fresh(std::max(source_.affordable(64, 200), pace_.samples(std::min(2.0, 40.0 / design.size()))));
   for (const Tally& tally : source_.run_each(smaller, common)) {
     outcome_.without_item.push_back(source_.scored(smaller[outcome_.without_item.size()], tally));
   }

@@ -45,14 +45,18 @@ class Search {
   ScoredDesign score(const Design& design, const char* activity, Depth depth = Depth::kThorough);
   /// Polishes a design that may fail at most `reach` times as often as allowed. False if it does not.
   bool refine(const Design& design, double reach);
-  /// Races rivals against `leader`, for as long as they gain on it. False if none did.
+  /// Sets rivals against `leader`, for as long as they gain on it. False if none did.
   bool challenge(ScoredDesign& leader);
-  Design race(const std::vector<Design>& starts, Ascent ascent);
+  Design improve(const std::vector<Design>& starts, Descent descent);
   /// Moves runs back from their limits until samples bear out their safety. Empty if they never do.
   Design make_safe(Design design);
   /// The same, and scores it again if it had to change. False if it cannot.
   bool secure(ScoredDesign& scored);
   bool raise_caution();
+  /// After a smaller design has failed, the next attempt has less risk to spend, so it needs a design with more room.
+  void strengthen(ScoredDesign& contender);
+  /// After a failed test of safety. False if no safer design like it is still promising.
+  bool retreat(ScoredDesign& contender);
 
   void conclude_growth(int count);
   void accept(const ScoredDesign& scored);

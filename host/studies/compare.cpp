@@ -15,7 +15,7 @@ constexpr double kHopelessCost = 4;
 constexpr int kHopelessRuns = 8;
 constexpr int kBaselineCautions = 3;
 
-/// The problem with its tasks as the experiments. Each has the experiments' constraints that need no parameter or
+/// The problem with its tasks as further experiments. Each has the experiments' constraints that need no parameter or
 /// memory. It costs what the cheapest experiment does at its central parameters, and more in proportion if it is
 /// longer.
 Problem with_tasks_as_experiments(const Plant& plant) {
@@ -40,12 +40,12 @@ Problem with_tasks_as_experiments(const Plant& plant) {
     }
   }
   Problem problem = plant.problem();
-  problem.experiments.clear();
+  // The experiments stay, since a definition may use their parameters.
   for (const Task& task : problem.tasks) {
     double cost = INFINITY;
     for (const auto& [price, horizon] : prices)
       cost = std::min(cost, price * std::max(1.0, 1.0 * task.horizon / horizon));
-    problem.experiments.push_back({{fmt::format("task {}", problem.experiments.size() + 1),
+    problem.experiments.push_back({{fmt::format("task {}", problem.experiments.size() + 1 - prices.size()),
                                     task.horizon,
                                     task.initial,
                                     task.control,
@@ -109,7 +109,8 @@ Comparison compare_methods(const Plant& plant, const Options& options, ProcessGr
   Designer in_turn = [&](int size) {
     Design design;
     for (int index = 0; index < size; ++index)
-      design.items.push_back({.experiment = index % session.plan().sizes.task_count});
+      design.items.push_back({.experiment = static_cast<int>(plant.problem().experiments.size()) +
+                                            (index % session.plan().sizes.task_count)});
     return design;
   };
   result.methods.push_back(try_method({"repeated-task", [&] { return in_turn; }}, repeated, nullptr, ours, options));

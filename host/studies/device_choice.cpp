@@ -15,6 +15,7 @@ constexpr double kStartSeconds = 1;
 constexpr double kOperationsPerByte = 0.85;
 constexpr double kShareOfPeakFlops = 0.35;
 constexpr double kBlockSpeed = 4.5e9;
+constexpr int kManyThreads = 4096;
 
 double device_seconds(const DeviceProperties& device, const Workload& work) {
   const double speed = std::min(kOperationsPerByte * device.bytes_per_second, kShareOfPeakFlops * device.flops);
@@ -56,8 +57,15 @@ std::unique_ptr<DeviceBackend> choose_device(engine::Simulator& cpu, const Optio
   try {
     const std::shared_ptr<Device> device = open(options);
     const DeviceProperties properties = device->properties();
-    if (work && options.backend == dsml::Backend::kAuto &&
-        device_seconds(properties, *work) > cpu_seconds(cpu.threads().count, *work)) {
+    const auto is_slower_than = [&](int threads) {
+      return work && options.backend == dsml::Backend::kAuto &&
+             device_seconds(properties, *work) > cpu_seconds(threads, *work);
+    };
+    if (is_slower_than(1) != is_slower_than(std::max(cpu.threads().count, kManyThreads))) {
+      run.notes.emplace_back(
+          "another --threads could change the back end that is chosen, and so the result; --backend rules that out");
+    }
+    if (is_slower_than(cpu.threads().count)) {
       run.backend.reason = fmt::format("the CPU is likely to finish this before {} would", properties.name);
       return nullptr;
     }

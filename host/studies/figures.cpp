@@ -10,6 +10,9 @@ namespace {
 using namespace report;
 
 constexpr int kSamples = 200;
+/// Dear samples are fewer.
+constexpr int kFewestSamples = 64;
+constexpr double kSamplesCost = 5e8;
 constexpr int kMostSteps = 120;
 constexpr int kMostDots = 600;
 constexpr int kMapCells = 48;
@@ -39,7 +42,7 @@ Band summarise(const numeric::Matrix& values, int stride) {
 }
 
 /// For each task and then each run, the bands of its variables and then of its constraints.
-std::vector<std::vector<Band>> trace_bands(SampleSource& source, const Design& design) {
+std::vector<std::vector<Band>> trace_bands(SampleSource& source, const Design& design, int samples) {
   const Plan& plan = source.plan();
   std::vector<kernels::TaskPlan> tasks = plan.tasks;
   std::ranges::copy(plan.schedule(design).runs, std::back_inserter(tasks));
@@ -48,11 +51,11 @@ std::vector<std::vector<Band>> trace_bands(SampleSource& source, const Design& d
   values.reserve(tasks.size());
   for (const kernels::TaskPlan& task : tasks) {
     values.emplace_back(plan.sizes.state_count + plan.sizes.input_count + task.constraint_count,
-                        numeric::Matrix(kSamples, (task.horizon / step_stride(task)) + 1));
+                        numeric::Matrix(samples, (task.horizon / step_stride(task)) + 1));
   }
 
   source.focus(design);
-  source.trace(design, {0, kSamples}, [&](std::int64_t sample, const Trace& trace) {
+  source.trace(design, {0, samples}, [&](std::int64_t sample, const Trace& trace) {
     for (auto own = values.begin(); const Rollout& rollout : trace.all()) {
       std::vector<numeric::Matrix>& matrices = *own++;
       for (int column = 0; column < matrices[0].columns(); ++column) {
@@ -256,8 +259,10 @@ Figures gather_figures(const Plant& plant, const Posterior& posterior, Simulator
   }
 
   SampleSource source({simulator, simulator, Sampler::kAuto, posterior.plants}, plant.goal().delta);
-  const std::vector<std::vector<Band>> before = trace_bands(source, {});
-  const std::vector<std::vector<Band>> after = design.empty() ? before : trace_bands(source, design);
+  source.focus({});
+  figures.samples = static_cast<int>(std::clamp<double>(kSamplesCost / source.cost(), kFewestSamples, kSamples));
+  const std::vector<std::vector<Band>> before = trace_bands(source, {}, figures.samples);
+  const std::vector<std::vector<Band>> after = design.empty() ? before : trace_bands(source, design, figures.samples);
   std::size_t index = 0;
   for (const Task& task : plant.problem().tasks) {
     add_courses(plant, task, before[index], after[index], figures.variables, figures.constraints);

@@ -163,6 +163,10 @@ void explain(const Outcome& outcome, bool is_interrupted, const Plant& plant, co
     if (!is_worth_measuring(result, outcome.ending == Ending::kConfined)) result.next = Next::kChange;
     conclude(Status::kUnreachable, why_short(outcome, space.traits().item, result));
   }
+  const bool has_failed =
+      result.status == Status::kUnreachable || (result.status == Status::kLimit && outcome.is_complete);
+  if (const std::string solves = blame_solves(result.certificate); has_failed && !solves.empty())
+    result.reason = solves + " That may be the cause, so try more mpc.iterations first. " + result.reason;
 }
 
 void weigh_doubts(Selection& result) {

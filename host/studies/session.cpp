@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include <atomic>
+
 #include "host/backend/cuda/loader.hpp"
 #include "host/certify/reported_samples.hpp"
 #include "host/sampling/overstatement.hpp"
@@ -12,6 +14,8 @@ namespace dsml::engine {
 namespace {
 
 constexpr int kGpuWidth = 16;
+/// In which the solves of an MPC are counted.
+constexpr std::int64_t kCountedSamples = 16;
 /// A typical search, in the samples and the rounds of the certificate's sampler that would take as long.
 constexpr double kSearchSamples = 10'000;
 constexpr double kSearchRounds = 50;
@@ -19,6 +23,12 @@ constexpr double kSearchRounds = 50;
 constexpr double kLongCertificateMinutes = 2;
 
 }  // namespace
+
+std::string blame_solves(const Estimate& estimate) {
+  if (!estimate.mpc || estimate.mpc->unconverged == 0) return "";
+  return fmt::format("The MPC stopped short of its best plan in {} of the {} solves that were counted.",
+                     estimate.mpc->unconverged, estimate.mpc->solves);
+}
 
 RunInfo host_run(const Options& options, const Posterior* posterior) {
   const BackendChoice cpu{backend::name_of(options.backend), "cpu", "this command draws no samples"};
@@ -42,7 +52,12 @@ Session::Session(const Plant& plant, SharedPosterior posterior, const Options& o
   if (!device_) tell_of_binding(group, options);
   backend::tell_of_fallbacks(group, run_);
   check_integration(plant, *posterior_, run_.warnings);
-  if (group.any(device_ != nullptr) && width_ == 0) width_ = kGpuWidth;
+  if (group.any(device_ != nullptr)) {
+    if (width_ == 0) width_ = kGpuWidth;
+    const std::string identity = device_ ? device_->properties().identity : "none";
+    const auto sharers = static_cast<int>(std::ranges::count(group.gather(identity), identity));
+    if (device_) device_->share_among(std::max(1, sharers));
+  }
   // Refuses now, and not after the search, a problem whose exact samples do not fit.
   if (options.sampler != Sampler::kLowRank) static_cast<void>(shared_.bytes_needed({{backend::Case{}}}));
 }
@@ -101,6 +116,21 @@ Estimate Session::estimate(const ScoredDesign& scored, Question question, std::o
   return result;
 }
 
+SolveCount Session::count_solves(const ScoredDesign& scored) {
+  std::atomic<std::int64_t> solves = 0;
+  std::atomic<std::int64_t> unconverged = 0;
+  ReportedSamples(sampling(), scored.design, kernels::Stream::kEvaluation)
+      .trace(0, std::min(kCountedSamples, scored.tally.samples()), [&](std::int64_t /*sample*/, const Trace& trace) {
+        for (const Rollout& rollout : trace.all()) {
+          for (int step = 0; rollout.task().mpc.steps > 0 && step < rollout.last_step(); ++step) {
+            ++solves;
+            unconverged += rollout.has_converged(step) ? 0 : 1;
+          }
+        }
+      });
+  return {solves, unconverged};
+}
+
 Estimates Session::estimates(const Assessment& assessment) {
   const auto level = [&](const Verdict& verdict) {
     return assessment.success.certified ? std::optional(verdict.risk) : std::nullopt;
@@ -112,6 +142,7 @@ Estimates Session::estimates(const Assessment& assessment) {
     success.overstatement = worst_failure(1 - success.lower) - (1 - success.lower);
     success.lower -= success.overstatement;
   }
+  if (plan_.sizes.has_mpc) found.success.mpc = count_solves(scored);
   if (!Menu(plant_).risk()) return found;
   const Verdict safety = assessment.safety.value_or(
       Verdict{false,
@@ -138,6 +169,13 @@ void Session::comment_on(const Design& design, const Estimate& estimate, RunInfo
   const Locations measured = simulator_.measured_by(design);
   if (plan_.sizes.draws_unknown) posterior_->tell_of_gaps(plant_, plan_, simulator_.nominal_paths(), measured, run);
 
+  if (const std::string solves = blame_solves(estimate); !solves.empty()) {
+    const bool falls_short = estimate.probability < 1 - sampling().allowed[0];
+    std::vector<std::string>& remarks = falls_short ? run.warnings : run.notes;
+    remarks.insert(remarks.begin(),
+                   solves + (falls_short ? " Try: more mpc.iterations, or smoother costs."
+                                         : " The figures are for the controller as it is, with those solves."));
+  }
   if (estimate.diverged > 0) {
     run.warnings.push_back(fmt::format(
         "{} of {} samples diverged or gave a value that is not finite, and count as failures.{} "

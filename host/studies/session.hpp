@@ -15,6 +15,9 @@ using backend::ProcessGroup;
 /// The facts of a run that needs no back end but the CPU, with what the posterior has to say if there is one.
 RunInfo host_run(const Options& options, const Posterior* posterior = nullptr);
 
+/// A sentence, if an MPC has not always converged.
+std::string blame_solves(const Estimate& estimate);
+
 /// What a session will be used for, which decides whether a GPU pays.
 enum class Use : std::uint8_t { kEvaluation, kSearch, kTiming };
 
@@ -54,6 +57,7 @@ class Session {
   void comment_on(const Design& design, const Estimate& estimate, RunInfo& run);
 
  private:
+  SolveCount count_solves(const ScoredDesign& scored);
   [[nodiscard]] std::optional<backend::Workload> workload(Use use);
 
   const Plant& plant_;

@@ -1,8 +1,8 @@
 // Runs in the CPU samplers, and the spaces that the search moves in.
 #include "host/backend/cpu/run_lists.hpp"
 #include "host/sampling/basis.hpp"
+#include "host/search/descent.hpp"
 #include "host/search/run_space.hpp"
-#include "host/search/slopes.hpp"
 #include "tests/support/reference.hpp"
 
 namespace dsml::test {
@@ -98,19 +98,16 @@ TEST_F(RunSearch, ProjectsARiskyRunOntoItsShareOfTheRisk) {
   EXPECT_LT(hazard(space.retreat({{safe}}).items.at(0)), hazard(safe) / 2);
 }
 
-TEST_F(RunSearch, SlopesPointToALowerLoss) {
-  const engine::Runner run = [&](const std::vector<engine::Design>& designs) {
-    backend::Request request;
-    for (const engine::Design& design : designs) request.cases.push_back({.design = design, .count = 300});
-    return cpu.run(request);
-  };
-  engine::Design design = engine.design({0, 0.5, -0.5});
-  const engine::Slope slope = engine::find_slopes(space, {design}, run, 0.05, 0)[0];
-  ASSERT_EQ(slope.gradient.at(0).size(), 2U);
+TEST_F(RunSearch, DescendsToALowerLoss) {
+  std::uint64_t next_sample = 0;
+  engine::SampleSource source({cpu, cpu, Sampler::kExact}, 0.05, &next_sample);
+  const engine::Design start = engine.design({0, 0.2, -0.2});
+  source.focus(start);
+  const engine::Design end = engine::descend(source, space, {start}, {6, 300, 300}, source.freeze(300, 300));
   // The task needs speeds of 1.1, so a faster run teaches more.
-  EXPECT_LT(slope.gradient[0][0], 0);
-  design.items[0].values[0] += 0.3;
-  EXPECT_LT(run({design})[0].loss(), slope.tally.loss());
+  EXPECT_GT(end.items.at(0).values[0], start.items[0].values[0]);
+  const std::vector<backend::Tally> fresh = source.run_each({start, end}, source.fresh(1000));
+  EXPECT_LT(fresh[1].loss(), fresh[0].loss());
 }
 
 }  // namespace

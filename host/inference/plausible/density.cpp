@@ -71,7 +71,11 @@ Evaluated Density::evaluate(Position position, const Evaluated* near) const {
     const bool is_known = near != nullptr && has_same_term(point.position, near->position, term);
     const Kernel own{{kernel.terms[term]}, kernel.features};
     point.grams.push_back(is_known ? near->grams[term] : std::make_shared<Matrix>(own.among(data().points)));
-    numeric::simd_algebra().add_scaled(1, point.grams.back()->data(), size * size, sum.data());
+  }
+  const numeric::SimdAlgebra algebra = numeric::simd_algebra();
+  for (int column = 0; column < size; ++column) {
+    for (const auto& gram : point.grams)
+      algebra.add_scaled(1, &gram->column(column)[column], size - column, &sum(column, column));
   }
   try {
     point.process = Process::condition(std::move(kernel), prior_.noise_std_at(point.position), data(), &sum);

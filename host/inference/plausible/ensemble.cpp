@@ -1,6 +1,7 @@
 #include "host/inference/plausible/ensemble.hpp"
 
 #include <boost/math/tools/roots.hpp>
+#include <numeric>
 
 namespace dsml::engine {
 namespace {
@@ -81,7 +82,9 @@ std::vector<Bounds> central_band(const Processes& mixture, const Matrix& points,
 }
 
 KernelStream::KernelStream(Ensemble ensemble, kernels::Stream purpose, std::uint64_t part)
-    : ensemble_(std::move(ensemble)), first_draw_(kernels::sample_number(purpose, part << kPartShift)) {
+    : ensemble_(std::move(ensemble)),
+      first_draw_(kernels::sample_number(purpose, part << kPartShift)),
+      takes_observed_(purpose == kernels::Stream::kSearch && part == 0) {
   for (const auto& [gp, posterior] : ensemble_.chains) {
     const auto chains = static_cast<int>(posterior->warm_states().size());
     for (int chain = 0; chain < chains; ++chain) strands_.push_back({posterior.get(), gp, chain, chains});
@@ -89,7 +92,16 @@ KernelStream::KernelStream(Ensemble ensemble, kernels::Stream purpose, std::uint
 }
 
 const Position& KernelStream::position(Strand& strand, std::int64_t number) const {
-  const std::int64_t turn = number / strand.chains;
+  std::int64_t turn = number / strand.chains;
+  if (takes_observed_) {
+    const std::vector<Position>& observed = strand.posterior->observed();
+    const std::int64_t sweeps = std::ssize(observed) / strand.chains;
+    // Any stride that shares no factor with the sweeps visits them all, and this one keeps neighbours apart.
+    std::int64_t stride = (3 * sweeps / 8) + 1;
+    while (std::gcd(stride, sweeps) != 1) ++stride;
+    if (turn < sweeps) return observed[(strand.chain * sweeps) + (turn * stride % sweeps)];
+    turn -= sweeps;
+  }
   if (strand.block != turn / kBlockDraws) strand.drawn.clear();
   strand.block = turn / kBlockDraws;
   while (std::ssize(strand.drawn) <= turn % kBlockDraws) {

@@ -33,7 +33,8 @@ std::vector<Bounds> central_band(const Processes& mixture, const Matrix& points,
 
 class KernelStream {
  public:
-  /// Streams that differ in `purpose` or `part` share no kernel.
+  /// Streams that differ in `purpose` or `part` share no kernel. The search's first one starts with those that the
+  /// chains saw as they warmed up, which cost nothing more.
   KernelStream(Ensemble ensemble, kernels::Stream purpose, std::uint64_t part = 0);
 
   /// Kernels [first, first + count), conditioned on the data. Going on from the last call costs least.
@@ -54,6 +55,7 @@ class KernelStream {
 
   Ensemble ensemble_;
   std::uint64_t first_draw_;
+  bool takes_observed_;
   std::vector<Strand> strands_;
 };
 

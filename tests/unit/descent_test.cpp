@@ -1,4 +1,4 @@
-// The search's populations, its width, and what follows a failed certificate.
+// The search's descents, its width, and what follows a failed certificate.
 #include "host/search/region.hpp"
 #include "host/search/search.hpp"
 #include "tests/support/helpers.hpp"
@@ -21,7 +21,7 @@ class CountingBackend : public engine::Simulator {
 };
 
 /// In one_step the only good place to measure is x = 1.
-class Population : public testing::Test {
+class Descents : public testing::Test {
  protected:
   void SetUp() override { region.adapt({counted, pilot, Sampler::kExact}); }
 
@@ -46,19 +46,20 @@ class Population : public testing::Test {
   engine::Region region{engine.plant, engine.plan.coordinate_scales};
 };
 
-TEST_F(Population, AdvancesInOneRequestARoundAndKeepsTheBest) {
+TEST_F(Descents, AdvanceInOneRequestAStepAndKeepTheBest) {
   std::uint64_t next_sample = 0;
   engine::SampleSource source({counted, pilot, Sampler::kExact}, 0.01, &next_sample);
-  const engine::Design best = engine::race(
+  source.focus(engine.design({0}));
+  const engine::Design best = engine::descend(
       source, region, {engine.design({-2}), engine.design({-1.8}), engine.design({0.4}), engine.design({-1.9})},
-      {16, 200, 0.3, 0.03});
+      {12, 200, 200, 2}, source.freeze(200, 200));
   EXPECT_NEAR(best.points().at(0), 1, 0.1);
-  ASSERT_EQ(counted.cases.size(), 16U);
+  EXPECT_LE(counted.cases.size(), 20U);
   EXPECT_EQ(counted.cases.front(), 4U);
   EXPECT_EQ(counted.cases.back(), 1U);
 }
 
-TEST_F(Population, AWideSearchSpendsSamplesToSaveRounds) {
+TEST_F(Descents, AWideSearchSpendsSamplesToSaveRounds) {
   const engine::SearchState narrow = search({}, 1);
   const std::size_t rounds = std::exchange(counted.cases, {}).size();
   const std::int64_t samples = std::exchange(counted.samples, 0);
@@ -70,7 +71,7 @@ TEST_F(Population, AWideSearchSpendsSamplesToSaveRounds) {
   EXPECT_GT(counted.samples, samples);
 }
 
-TEST_F(Population, AFailedCertificateGoesOnFromTheSameNumberOfPoints) {
+TEST_F(Descents, AFailedCertificateGoesOnFromTheSameNumberOfPoints) {
   const backend::Tally lucky = totals(pilot, plain({.design = engine.design({1}), .count = 1000}));
   const engine::SearchState state = search({.phase = engine::Phase::kCertify,
                                             .best = {{1, {engine.design({0.7}), lucky}}},
