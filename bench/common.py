@@ -25,18 +25,20 @@ class Run:
     result: dict[str, Any]
     seconds: float
     megabytes: float
+    cpu_seconds: float
 
 
 def run(*words: object, launcher: Sequence[str] = (), program: Path = PROGRAM) -> Run:
-    """Runs dsml in a scratch folder, with its wall time and peak memory."""
+    """Runs dsml in a scratch folder, with its times and peak memory."""
     with tempfile.TemporaryDirectory() as folder:
-        command = ["time", "-q", "-f", "%M", "-o", "peak", *launcher, str(program), *map(str, words), "--json"]
+        command = ["time", "-q", "-f", "%M %U %S", "-o", "peak", *launcher, str(program), *map(str, words), "--json"]
         start = time.perf_counter()
         done = subprocess.run(command, capture_output=True, text=True, cwd=folder, check=False)
         seconds = time.perf_counter() - start
         if done.returncode not in (0, 3):
             raise SystemExit(done.stderr)
-        return Run(json.loads(done.stdout), seconds, int(Path(folder, "peak").read_text()) / 1000)
+        kilobytes, *spent = map(float, Path(folder, "peak").read_text().split())
+        return Run(json.loads(done.stdout), seconds, kilobytes / 1000, sum(spent))
 
 
 def write_table(path: Path, header: Iterable[str], rows: Iterable[Iterable[float]]) -> Path:

@@ -5,6 +5,7 @@ Usage: doubts.py rates [PROBLEMS] | edge [SEEDS] | time
 
 import math
 import random
+import statistics
 import sys
 import time
 from collections import Counter
@@ -14,7 +15,7 @@ from typing import Any, Literal
 import dsml
 from common import ROOT, print_header, print_row
 
-STEP, FINE, TARGET = 0.2, 20, 0.95
+STEP, FINE, TARGET, EDGE = 0.2, 20, 0.95, 0.897
 # The first is quick, and weeds out the faults that break nothing.
 MODELS: tuple[Literal["fitted", "plausible"], ...] = ("fitted", "plausible")
 
@@ -130,33 +131,42 @@ def show_rates(count: int) -> None:
         print_row(fault, statuses.total(), *known, statuses.total() - sum(known))
 
 
+def edge_problem(limits: list[float], delta: float = 0.1) -> dict[str, Any]:
+    rollout = {"horizon": 2, "initial": {"x": 0.5}, "control": {"u": "1 - mean_x(x)"}}
+    return {
+        "inputs": ["u"],
+        "state": [{"name": "x", "known": "u", "noise_std": 0.03, "gp": {"features": ["x"]}}],
+        "task": [rollout | {"name": "hold", "require": [{"that": f"abs(x - 1) <= {limits[0]}", "from": 1}]}],
+        "experiment": [rollout | {"name": "push", "require": [f"x <= {limits[1]}"]}],
+        "design": {"delta": delta, "max_points": 1},
+    }
+
+
 def show_edge(seeds: int) -> None:
-    """One run is the only design. Each limit in turn is set for 0.896 against a target of 0.9, under each seed's own kernels."""
+    """One run is the only design. Each limit in turn is set so that it holds just too seldom for a target of 0.9."""
     log = {"x": [-1, -0.5, 0, 0.4], "u": [0] * 4, "x_next": [-0.8, -0.5, 0.02, 0.37]}
-    run, rollout = [{"experiment": "push"}], {"horizon": 2, "initial": {"x": 0.5}}
-    print_header("just too tight", "seeds", "certified")
+
+    def evaluate(limits: list[float], delta: float, samples: int, seed: int) -> list[dict[str, Any]]:
+        found = dsml.evaluate(
+            edge_problem(limits, delta), [{"experiment": "push"}], data=log, samples=samples, seed=seed
+        )
+        return [found, found["safety"]]
+
+    def limits_for(delta: float) -> list[float]:
+        return [-part["tasks"][0]["constraints"][0]["margin"] for part in evaluate([0, 0], delta, 4000, 0)]
+
+    print_header("just too tight", "its probability", "seeds", "certified")
     for place, tight in enumerate(("success", "safety")):
-
-        def problem(limits: list[float], delta: float) -> dict[str, Any]:
-            law, bound = "1 - mean_x(x)", [f"abs(x - 1) <= {limits[0]}"]
-            return {
-                "inputs": ["u"],
-                "state": [{"name": "x", "known": "u", "noise_std": 0.03, "gp": {"features": ["x"]}}],
-                "task": [rollout | {"name": "hold", "control": {"u": law}, "require": bound}],
-                "experiment": [rollout | {"name": "push", "control": {"u": law}, "require": [f"x <= {limits[1]}"]}],
-                "design": {"delta": delta, "max_points": 1},
-            }
-
-        certified = 0
-        for seed in range(seeds):
-            limits, parts = [0.0, 0.0], []
-            for delta in (0.104, 0.02):
-                found = dsml.evaluate(problem(limits, delta), run, data=log, samples=20_000, seed=seed)
-                parts.append([part["tasks"][0]["constraints"][0]["margin"] for part in (found, found["safety"])])
-            limits = [-parts[0 if index == place else 1][index] for index in range(2)]
-            result = dsml.select(problem(limits, 0.1), data=log, seed=seed)
-            certified += result["status"] == "certified"
-        print_row(tight, seeds, certified)
+        limits = limits_for(0.02)
+        slope = (limits_for(0.06)[place] - limits_for(0.14)[place]) / 0.08
+        limits[place] = limits_for(1 - EDGE)[place]
+        # The last round only measures.
+        for turn in range(4):
+            shares = [evaluate(limits, 0.1, 40_000, 1000 + 10 * turn + seed)[place]["probability"] for seed in range(8)]
+            limits[place] += (turn < 3) * slope * (EDGE - statistics.mean(shares))
+        statuses = [dsml.select(edge_problem(limits), data=log, seed=seed)["status"] for seed in range(seeds)]
+        share = f"{statistics.mean(shares):.4f} ± {statistics.stdev(shares) / math.sqrt(len(shares)):.4f}"
+        print_row(tight, share, seeds, statuses.count("certified"))
 
 
 def show_time() -> None:

@@ -10,6 +10,7 @@ import sys
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from common import CASES, PAPER, PROGRAM, print_header, print_row, run
 
@@ -20,6 +21,8 @@ SAMPLES = 16
 KINDS = [(sampler, gradient) for sampler in ("exact", "lowrank") for gradient in (False, True)]
 SEEDS = range(1, 6)
 WIDTH = 16
+WARP = 32
+REQUESTS = PROGRAM.with_name("dsml_requests")
 
 
 @dataclass
@@ -31,20 +34,32 @@ class Speed:
         return max(self.latency, samples / self.rate)
 
 
+def show(kind: tuple[str, bool], launch: dict[str, Any], samples: int, side_by_side: int) -> Speed:
+    """One multiprocessor has run all the samples, so many at a time in each block."""
+    latency = launch["path_cycles"] * side_by_side / samples / HERTZ
+    speed = Speed(samples * MULTIPROCESSORS / launch["estimated_seconds"], latency)
+    counts = (launch[name] // samples for name in ("barriers", "warp_instructions"))
+    figures = (f"{launch['dram_bytes'] / samples / 1e6:.3f}", f"{1e3 * latency:.1f}", f"{speed.rate:.0f}")
+    print_row(*kind, *counts, *figures, launch["estimated_limit"])
+    return speed
+
+
 def estimate_speeds(ptxrun: str) -> dict[tuple[str, bool], Speed]:
     with tempfile.TemporaryDirectory() as folder:
-        stats = Path(folder, "stats.json")
-        flags = ["--design", CASES / "paper" / "best.csv", "--backend", "cuda", "--time-limit", 1e-3]
-        run("bench", PAPER, *flags, launcher=[ptxrun, "--sms", "1", "--stats", str(stats)])
-        launches = [launch for launch in json.loads(stats.read_text())["launches"] if "_samples" in launch["kernel"]]
+        stats, design = Path(folder, "stats.json"), CASES / "paper" / "best.csv"
+        launcher = [ptxrun, "--sms", "1", "--stats", str(stats)]
+
+        def last_launches(name: str, count: int) -> list[Any]:
+            return [launch for launch in json.loads(stats.read_text())["launches"] if name in launch["kernel"]][-count:]
+
+        run("bench", PAPER, "--design", design, "--backend", "cuda", "--time-limit", 1e-3, launcher=launcher)
+        launches = last_launches("_samples", len(KINDS))
+        rollouts = int(subprocess.check_output([*launcher, str(REQUESTS), str(PAPER), str(design)]))
+        in_worlds = last_launches("_worlds", 2)
     print_header("sampler", "gradient", "barriers", "warp instructions", "MB", "ms for one", "samples/s", "limit")
-    speeds = {}
-    for kind, launch in zip(KINDS, launches[-len(KINDS) :], strict=True):
-        speed = Speed(SAMPLES * MULTIPROCESSORS / launch["estimated_seconds"], launch["path_cycles"] / SAMPLES / HERTZ)
-        counts = (launch[name] // SAMPLES for name in ("barriers", "warp_instructions"))
-        figures = (f"{launch['dram_bytes'] / SAMPLES / 1e6:.2f}", f"{1e3 * speed.latency:.1f}", f"{speed.rate:.0f}")
-        print_row(*kind, *counts, *figures, launch["estimated_limit"])
-        speeds[kind] = speed
+    speeds = {kind: show(kind, launch, SAMPLES, 1) for kind, launch in zip(KINDS, launches, strict=True)}
+    for gradient, launch in zip((False, True), in_worlds, strict=True):
+        speeds["worlds", gradient] = show(("worlds", gradient), launch, rollouts, WARP)
     return speeds
 
 
@@ -53,7 +68,7 @@ def main() -> None:
     print_header("seed", "N", "requests", "samples", "estimated seconds of a whole select's requests")
     prices = []
     for seed in SEEDS:
-        command = [str(PROGRAM.with_name("dsml_requests")), str(PAPER), str(seed), str(WIDTH)]
+        command = [str(REQUESTS), str(PAPER), str(seed), str(WIDTH)]
         *requests, end = map(json.loads, subprocess.check_output(command, text=True).splitlines())
         prices.append(sum(speeds[one["sampler"], one["gradient"]].seconds(one["samples"]) for one in requests))
         print_row(seed, end["points"], len(requests), sum(one["samples"] for one in requests), f"{prices[-1]:.2f}")

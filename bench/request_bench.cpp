@@ -1,5 +1,6 @@
 // Records the requests of a whole search, at a GPU's width but on the CPU, as a JSON line each.
 // Usage: dsml_requests PROBLEM SEED WIDTH
+// With PROBLEM DESIGN_CSV, it instead rolls a few worlds out on a GPU, without and with their gradient.
 #include <fmt/format.h>
 
 #include <iostream>
@@ -22,6 +23,12 @@ class Recorder : public backend::Backend {
                request.cases.front().basis ? "lowrank" : "exact", request.gradient, request.samples());
     return inner_.run(request);
   }
+  void run_worlds(const backend::WorldRequest& request, backend::BatchRange range, std::span<double> results) override {
+    fmt::print(R"({{"sampler": "worlds", "gradient": {}, "samples": {}}})"
+               "\n",
+               request.wish != kernels::Wish::kOutcomes, request.rollouts());
+    inner_.run_worlds(request, range, results);
+  }
   std::int64_t bytes_needed(const backend::Request& request) override { return inner_.bytes_needed(request); }
 
  private:
@@ -43,11 +50,31 @@ void record(const char* path, const Options& options) {
   fmt::print("{{\"points\": {}}}\n", search.outcome().design.size());
 }
 
+void roll_out(const char* path, const char* design_path) {
+  constexpr int kWorlds = 256;
+  const engine::Plant plant(load_problem(path));
+  const Options options{.backend = Backend::kCuda};
+  backend::ProcessGroup alone(nullptr);
+  engine::Session session(plant, engine::infer(plant, options, engine::Scrutiny::kNone), options, alone);
+  const engine::Region region(plant, session.plan().coordinate_scales);
+  const auto pool = engine::WorldPool::make(session.sampling(), {plant.goal().delta, region.reach()});
+  if (!pool) throw Error("tables do not serve this problem");
+  const engine::Pairings pairings = all_pairings(*pool, 0, kWorlds, pool->size());
+  const engine::Design design = engine::Menu(plant).read(load_design(plant.problem(), design_path));
+  for (const bool with_gradient : {false, true}) pass_over_tables(*pool, {{design, &pairings}}, with_gradient);
+  fmt::print("{}\n", pairings.size());
+}
+
 }  // namespace
 
 int main(int count, char** words) try {
-  if (count != 4) throw Error("usage: dsml_requests PROBLEM SEED WIDTH");
-  record(words[1], {.seed = std::stoull(words[2]), .backend = Backend::kCpu, .width = std::stoi(words[3])});
+  if (count == 3) {
+    roll_out(words[1], words[2]);
+  } else if (count == 4) {
+    record(words[1], {.seed = std::stoull(words[2]), .backend = Backend::kCpu, .width = std::stoi(words[3])});
+  } else {
+    throw Error("usage: dsml_requests PROBLEM SEED WIDTH, or PROBLEM DESIGN_CSV");
+  }
   return 0;
 } catch (const std::exception& error) {
   std::cerr << error.what() << '\n';

@@ -6,6 +6,7 @@
 
 #include <iostream>
 
+#include "host/search/region.hpp"
 #include "host/studies/session.hpp"
 
 namespace {
@@ -75,16 +76,24 @@ void run(const char* problem_path, const char* design_path) {
   add_samples("lowrank", one, {.design = design, .count = 320, .basis = basis});
   add_samples("lowrank_gradient", one, {.design = design, .count = 128, .basis = basis}, true);
 
+  const engine::Region region(plant, session.plan().coordinate_scales);
+  const auto pool = engine::WorldPool::make(session.sampling(), {plant.goal().delta, region.reach()});
+  if (!pool) throw Error("tables do not serve this problem");
+  const engine::Pairings worlds = all_pairings(*pool, 0, pool->trained(), pool->trained());
+  add("worlds", pool->trained(), [&] { pass_over_tables(*pool, {{design, &worlds}}, false); });
+  add("worlds_gradient", pool->trained(), [&] { pass_over_tables(*pool, {{design, &worlds}}, true); });
+
   BestReporter reporter;
   benchmark::RunSpecifiedBenchmarks(&reporter);
   const auto rate = [&](const char* name) { return reporter.rates.at(name); };
   const double flops = rate("exact") * engine::nominal_flops(session.plan(), design.sizes());
   fmt::print(
-      R"({{"dgemm_gflops": {:.1f}, "exact_gflops": {:.1f}, "share_of_dgemm": {:.3f}, "gradient_adds": {:.3f}, "two_threads": {:.2f}, "dgemm_two_threads": {:.2f}, "lowrank_over_exact": {:.1f}}})"
+      R"({{"dgemm_gflops": {:.1f}, "exact_gflops": {:.1f}, "share_of_dgemm": {:.3f}, "gradient_adds": {:.3f}, "two_threads": {:.2f}, "dgemm_two_threads": {:.2f}, "lowrank_over_exact": {:.1f}, "worlds_over_lowrank": {:.1f}, "with_gradient": {:.1f}}})"
       "\n",
       rate("dgemm") / 1e9, flops / 1e9, flops / rate("dgemm"), (rate("exact") / rate("exact_gradient")) - 1,
       rate("exact_two_threads") / rate("exact"), rate("dgemm_two_threads") / rate("dgemm"),
-      rate("lowrank") / rate("exact"));
+      rate("lowrank") / rate("exact"), rate("worlds") / rate("lowrank"),
+      rate("worlds_gradient") / rate("lowrank_gradient"));
 }
 
 }  // namespace
