@@ -16,14 +16,19 @@ PROBLEM = {
             "gp": {"features": ["angle"], "kernel": "se", "lengthscales": [1], "signal_std": 0.7},
         }
     ],
-    "define": {"new_speed": "speed + 0.05*(3*torque - 13*sin(angle) + pull)", "goal(t)": "0.15*(1 - cos(pi*min(t, 30)/30))"},
+    "define": {
+        "new_speed": "speed + 0.05*(3*torque - 13*sin(angle) + pull)",
+        "goal(t)": "0.15*(1 - cos(pi*min(t, 30)/30))",
+    },
     "state": [{"name": "angle", "known": "angle + 0.05*new_speed"}, {"name": "speed", "known": "new_speed"}],
     "task": [
         {
             "name": "lean",
             "horizon": 50,
             "initial": {"angle": 0, "speed": 0},
-            "control": {"torque": "clamp((30*(goal(t + 7) - angle) - 10*speed + 13*sin(angle) - mean_pull(angle))/3, -2, 2)"},
+            "control": {
+                "torque": "clamp((30*(goal(t + 7) - angle) - 10*speed + 13*sin(angle) - mean_pull(angle))/3, -2, 2)"
+            },
             "require": [{"that": "abs(angle - 0.3) <= 0.01", "from": 45}],
         }
     ],
