@@ -14,6 +14,8 @@ constexpr double kSampleShare = 0.2;
 constexpr double kRoughFailures = 4;
 /// Of the failures under plausible kernels, since tables smooth the roughest of those.
 constexpr double kShareThatTablesSee = 0.8;
+/// A descent pushes each run to its own share of the risk, so several together would come to the very edge.
+constexpr double kShareOfRisk = 0.7;
 /// Large requests go in parts, so that progress can be shown.
 constexpr double kCostPerPart = 2e10;
 
@@ -77,7 +79,9 @@ Judge::Judge(const Sampling& sampling, const DesignGoal& goal, double effort, st
 bool Judge::looks_safe(const Design& design, const std::function<void()>& on_start) {
   if (design.sizes().runs == 0) return true;
   on_start();
-  return safety.is_promising(safety.score(design));
+  const ScoredDesign scored = safety.score(design);
+  return safety.is_promising(scored) &&
+         (design.size() == 1 || scored.failure_rate() <= kShareOfRisk * safety.target.delta);
 }
 
 Assessment Judge::certify(const ScoredDesign& screened, int attempt, const std::function<void(const Tally&)>& on_look) {

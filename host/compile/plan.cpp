@@ -20,7 +20,7 @@ int mark_queries(const kernels::TaskPlan& task, Plan& plan) {
   std::vector<int> is_queried(plan.gps.size());
   for (int index = 0; index < task.query_count; ++index) {
     kernels::Instruction& query = plan.instructions[task.first_instruction + plan.integers[task.queries + index]];
-    if (query.op == Op::kMpc || plan.joint) continue;
+    if ((query.op != Op::kMean && query.op != Op::kStd) || plan.joint) continue;
     const int* listed = &plan.integers[query.b];
     query.c =
         std::equal(listed, listed + plan.gps[query.a].features, plan.view().feature_registers(task, query.a)) ? 1 : 0;

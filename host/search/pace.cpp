@@ -18,13 +18,11 @@ constexpr double kPassShare = 0.12;
 }  // namespace
 
 Pace::Pace(const SampleSource& source, const Target& target, double effort, bool is_light)
-    : source_(source),
-      target_(target),
-      effort_(effort),
-      largest_batch_(is_light ? kLargestLightBatch : kLargestBatch) {}
+    : source_(source), target_(target), effort_(effort), is_light_(is_light) {}
 
 std::int64_t Pace::samples(double share) const {
-  const double batch = std::clamp(kBatchCost / source_.cost(), kSmallestBatch, largest_batch_);
+  const double batch =
+      std::clamp(kBatchCost / source_.cost(), kSmallestBatch, is_light_ ? kLargestLightBatch : kLargestBatch);
   return std::max<std::int64_t>(8, std::llround(share * batch * std::min(1.0, std::sqrt(effort_))));
 }
 
@@ -46,7 +44,8 @@ Descent Pace::polish() const {
   const double rarity = std::clamp(std::sqrt(0.01 / target_.delta), 1.0, 10.0);
   const double affordable = kPassShare * typical_certificate_cost(target_, source_.sampling()) / source_.cost();
   const std::int64_t worlds = std::llround(std::min(kPolishedFailures / target_.delta, affordable));
-  return widened({12, samples(rarity), std::max(samples(4 * rarity), worlds), 3});
+  // Each step of a run's descent takes a difference along every parameter.
+  return widened({is_light_ ? 6 : 12, samples(rarity), std::max(samples(4 * rarity), worlds), is_light_ ? 2 : 3});
 }
 
 }  // namespace dsml::engine

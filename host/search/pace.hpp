@@ -31,7 +31,7 @@ class Pace {
   const SampleSource& source_;
   Target target_;
   double effort_;
-  double largest_batch_;
+  bool is_light_;
 };
 
 }  // namespace dsml::engine

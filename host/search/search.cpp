@@ -38,7 +38,7 @@ constexpr std::int64_t kFirstCeilingSamples = 256;
 /// A quick design has this many items more than will be measured, so that those make sense together with later ones.
 constexpr int kLookAhead = 2;
 constexpr double kAsGoodRisk = 0.25;
-/// Without a certificate, each size gets a last, unbiased estimate. One alone is worth this many operations.
+/// Without a certificate, each size gets a last, unbiased estimate. They share this many operations.
 constexpr double kLastEstimateCost = 4e10;
 constexpr Bounds kLastEstimateSamples{200, 20'000};
 
@@ -83,9 +83,9 @@ void Search::run() {
   outcome_.is_complete = true;
   const bool is_unreachable = state_.obstacle == Ending::kUnreachable;
   if (is_unreachable || (!is_quick_ && !state_.grown.empty()))
-    outcome_.ceiling = state_.certified ? estimate_ceiling(source_.sampling(), goal_.delta,
-                                                           source_.affordable(64, kFirstCeilingSamples))
-                                        : ceiling(is_unreachable);
+    outcome_.ceiling = state_.certified && source_.sampling().sample_cost({}) > kDearSample
+                           ? estimate_ceiling(source_.sampling(), goal_.delta, kFirstCeilingSamples / 4)
+                           : ceiling(is_unreachable);
   if (is_quick_ && !state_.certified) {
     put_next_first();
   } else {
@@ -101,8 +101,8 @@ void Search::start_stage(const Design& design, Limit limit) {
   limit_ = limit;
   editor_.random() = {options_.seed, static_cast<std::uint64_t>(state_.stage)};
   // A failed certificate shows that the search's kernels were too kind.
-  // Worlds pay only in a full search, and once the empty design has failed.
-  const bool may_freeze = limit.most > 0 && !is_quick_ && options_.stop != StopRule::kPaper;
+  // Worlds pay only in a full search.
+  const bool may_freeze = goal_.max_points > 0 && !is_quick_ && options_.stop != StopRule::kPaper;
   source_.focus(design, state_.attempts - (state_.certified ? 1 : 0),
                 may_freeze ? space_.reach() : std::vector<Bounds>{});
 }
@@ -134,6 +134,11 @@ bool Search::refine(const Design& design, double reach) {
   if (design.empty() || is_hurried() || !may_be_within(scored, reach) || is_good_enough) {
     if ((design.empty() || !is_quick_) && !screen_.is_settled(scored)) score(design, "searching");
     return false;
+  }
+  // Without an adjoint, a polish costs more than finding out that it is not needed.
+  if (!space_.has_adjoint(design.items[0]) && is_within(scored, 1)) {
+    const ScoredDesign settled = screen_.is_settled(scored) ? scored : score(design, "searching");
+    if (screen_.is_promising(settled) && is_within(settled, kEdge)) return false;
   }
   const ScoredDesign polished = score(improve({design}, pace_.polish()), "polishing");
   // However well its few samples went, the design before the polish is unlikely to be the better.
@@ -196,11 +201,17 @@ void Search::grow() {
     // Later stages move these items again, and cheapening gives each size that may do its real chance.
     const bool is_last_word = is_hurried() || size >= goal_.max_points || (space_.traits().is_risky && design.empty());
     const std::vector<Design> starts = editor_.best_of(trials, pace_.designs(1), pace_.samples(is_last_word ? 2 : 1));
-    // A start that hardly fails leaves a descent nothing to go by.
-    const bool will_do = !is_quick_ && is_within(source_.screen(space_.tidy_all(starts[0]), 0), kComfortable);
-    design = will_do ? starts[0] : improve(starts, is_last_word ? pace_.climb() : pace_.glance());
+    // A design that hardly fails leaves a descent nothing to go by.
+    const auto will_do = [&](const Design& tried) {
+      return !is_quick_ && is_within(source_.screen(space_.tidy_all(tried), 0), kComfortable);
+    };
+    design = starts[0];
+    if (!will_do(design)) {
+      design = improve(starts, is_quick_ ? pace_.climb() : pace_.glance());
+      if (is_last_word && !is_quick_ && !will_do(design)) design = improve({design}, pace_.climb());
+    }
   }
-  if (refine(design, kWorthAPolish) && design.size() >= goal_.max_points &&
+  if (refine(design, space_.traits().is_risky ? kWorthRivals : kWorthAPolish) && design.size() >= goal_.max_points &&
       !screen_.is_promising(state_.best.at(design.size()))) {
     challenge(state_.best.at(design.size()));
   }
@@ -443,18 +454,27 @@ void Search::give_up_contender() {
   if (state_.contenders.empty() && !state_.certified) record_failure(refuted.size());
 }
 
+Assessment Search::assess_at_last(const Design& design, std::size_t sharers) const {
+  const double cost = source_.sampling().reported_cost(design.sizes());
+  const double samples = std::min(kLastEstimateCost / cost, kLastEstimateSamples.high) / static_cast<double>(sharers);
+  return assess(source_.sampling(), design, std::llround(std::max(kLastEstimateSamples.low, samples)),
+                options_.progress);
+}
+
 std::map<int, Assessment> Search::assess_each_size() {
-  const double cost = source_.sampling().reported_cost(state_.best.rbegin()->second.design.sizes());
-  const auto samples = static_cast<std::int64_t>(
-      std::clamp(kLastEstimateCost / cost / std::sqrt(static_cast<double>(state_.best.size())),
-                 kLastEstimateSamples.low, kLastEstimateSamples.high));
+  const std::size_t sharers = state_.contenders.empty() ? state_.best.size() : 1;
   std::map<int, Assessment> found;
   for (auto& [count, scored] : state_.best) {
     if (!state_.contenders.empty() && scored.design != state_.contenders.back().design) continue;
     const Design safe = make_safe(scored.design);
-    if (safe.size() == count) found.emplace(count, assess(source_.sampling(), safe, samples, options_.progress));
+    if (safe.size() == count) found.emplace(count, assess_at_last(safe, sharers));
   }
-  if (found.empty()) found.emplace(0, assess(source_.sampling(), {}, samples, options_.progress));
+  if (found.empty()) found.emplace(0, assess_at_last({}, sharers));
+  // The size that is chosen gets the whole budget, and must then still be the one to choose.
+  for (std::set<int> whole; sharers > 1 && whole.insert(choose_size(found)).second;) {
+    Assessment& chosen = found.at(choose_size(found));
+    chosen = assess_at_last(Design(chosen.success.scored.design), 1);
+  }
   return found;
 }
 
@@ -513,7 +533,7 @@ void Search::weigh_items() {
   std::vector<Design> smaller(design.size());
   for (int index = 0; index < design.size(); ++index) smaller[index] = design.without({index});
   const Samples common =
-      source_.fresh(std::max(source_.affordable(64, 200), pace_.samples(std::min(2.0, 40.0 / design.size()))));
+      source_.fresh(std::max(source_.affordable(64, 256), pace_.samples(std::min(2.0, 40.0 / design.size()))));
   for (const Tally& tally : source_.run_each(smaller, common)) {
     outcome_.without_item.push_back(source_.scored(smaller[outcome_.without_item.size()], tally));
   }

@@ -76,6 +76,7 @@ class Search {
   // Once the stages are over.
   /// The best safe design of each size, on the same samples, which the search has not seen.
   std::map<int, Assessment> assess_each_size();
+  [[nodiscard]] Assessment assess_at_last(const Design& design, std::size_t sharers) const;
   [[nodiscard]] int choose_size(const std::map<int, Assessment>& sizes) const;
   void put_next_first();
   void weigh_items();

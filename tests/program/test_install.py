@@ -13,10 +13,18 @@ from helpers import BUILD, ROOT, case, design, execute, four_errors, mpirun, nee
 pytestmark = pytest.mark.xdist_group("install")
 
 
+def is_built_for_tests():
+    return "DSML_CUDA_QUICK:BOOL=ON" in (BUILD / "CMakeCache.txt").read_text()
+
+
 @pytest.fixture(scope="module")
 def prefix(tmp_path_factory):
     folder = tmp_path_factory.mktemp("install")
     execute("cmake", "--install", BUILD, "--prefix", folder / "first")
+    # An installation leaves out the module that is built for tests.
+    assert not (folder / "first" / "lib" / "libdsml_cuda.so").exists() or not is_built_for_tests()
+    for module in (BUILD / "lib").glob("libdsml_cuda.so"):
+        shutil.copy(module, folder / "first" / "lib")
     shutil.copytree(ROOT / "tests" / "consumer", folder / "consumer")
     return (folder / "first").rename(folder / "moved")
 

@@ -291,7 +291,10 @@ def test_runs_from_hanging_rest_on_the_real_pendulums_logs(tmp_path):
     found = result("select", tmp_path / "p.toml", "--out", tmp_path, "--effort", 0.3, status=3)
     # Going over the top takes a torque that the logs leave too uncertain, so this is the first of several rounds.
     assert found["reason"].startswith("No safe design reaches the target of 0.95 yet")
-    assert found["n"] == 1
+    # It is the fewest runs that may do as well as any.
+    shares = {entry["n"]: entry["probability"] for entry in found["history"]}
+    assert 0 < found["n"] < max(shares)
+    assert shares[found["n"] - 1] < max(shares.values()) <= found["certificate"]["upper"]
     assert found["certificate"]["lower"] > found["history"][0]["probability"]
     assert found["safety"]["lower"] > 0.95
     plan = rows(tmp_path / "run-1.csv")

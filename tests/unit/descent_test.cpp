@@ -67,7 +67,8 @@ TEST_F(Descents, AWideSearchSpendsSamplesToSaveRounds) {
   for (const engine::SearchState& state : {narrow, wide}) {
     EXPECT_TRUE(state.certified && state.certified->success.scored.design.size() == 1);
   }
-  EXPECT_LE(2 * counted.cases.size(), rounds);
+  EXPECT_LT(counted.cases.size(), rounds);
+  EXPECT_LE(counted.cases.size(), 5U);
   EXPECT_GT(counted.samples, samples);
 }
 

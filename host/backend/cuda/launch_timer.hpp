@@ -21,9 +21,9 @@ class LaunchTimer {
     const double wanted =
         std::clamp<double>(correction_ * pace.estimated, std::min(pace.at_once, pace.most), pace.most);
     const int whole = static_cast<int>(wanted) / std::min(pace.at_once, pace.most) * std::min(pace.at_once, pace.most);
-    const auto count = static_cast<int>(std::min<std::int64_t>(whole, left));
+    const int count = static_cast<double>(left) <= wanted ? static_cast<int>(left) : whole;
     expected_ = pace.seconds * std::max(count, pace.at_once) / pace.estimated;
-    is_full_ = count == whole;
+    is_full_ = count >= whole;
     started_ = now;
     return count;
   }
