@@ -176,7 +176,7 @@ def show_time() -> None:
         seconds = []
         for work, trusts in ((dsml.fit, True), (dsml.fit, False), (dsml.select, False)):
             start = time.process_time()
-            result = work(path, no_rivals=trusts)  # type: ignore[operator]
+            result = work(path, no_rivals=trusts)
             seconds.append(time.process_time() - start)
         print_row(path.relative_to(ROOT), result["status"], f"{seconds[2]:.1f}", f"{seconds[1] - seconds[0]:.2f}")
 

@@ -60,7 +60,7 @@ def features(point: ca.SX, axes: list[np.ndarray]) -> ca.SX:
     sites = np.array(list(itertools.product(*axes)))
     gram = np.exp(-np.square(sites[:, None] - sites[None]).sum(2) / (2 * LENGTHSCALE**2)) + 1e-8 * np.eye(len(sites))
     near = ca.vertcat(*(ca.exp(-ca.sumsqr(point - site) / (2 * LENGTHSCALE**2)) for site in sites))
-    return SIGNAL * ca.DM(np.linalg.inv(np.linalg.cholesky(gram))) @ near
+    return ca.SX(SIGNAL * ca.DM(np.linalg.inv(np.linalg.cholesky(gram))) @ near)
 
 
 def filter_step() -> ca.Function:

@@ -1,6 +1,6 @@
 """Exported controllers on an emulated Cortex-M4. Usage: firmware.py [PROBLEM...]
 
-It fails unless each passes its own check there. Flash has the libraries that the controller pulls in, and RAM the stack.
+It fails unless each passes its own check there. Flash includes the libraries, and RAM the stack.
 """
 
 import re

@@ -38,7 +38,7 @@ class Plant:
 
 def draw(seed: int) -> Plant:
     rng = np.random.default_rng(seed)
-    states, inputs = rng.integers(2, 6), rng.integers(1, 3)
+    states, inputs = int(rng.integers(2, 6)), int(rng.integers(1, 3))
     a = np.eye(states) + 0.15 * rng.normal(size=(states, states))
     a *= rng.uniform(0.95, 1.15) / np.abs(np.linalg.eigvals(a)).max()
     b, effort = 0.2 * rng.normal(size=(states, inputs)), rng.uniform(0.05, 1)
@@ -95,7 +95,8 @@ def ipopt(plant: Plant) -> tuple[Any, float] | None:
     opti.minimize(cost)
     opti.solver("ipopt", {"print_time": False, "expand": True}, {"print_level": 0, "sb": "yes", "max_iter": 300})
     solve = opti.to_function("solve", [now, last, opti.x], [u[:, 0], opti.x])
-    state, applied, plan, firsts, seconds = plant.start, np.zeros(inputs), np.zeros(opti.nx), [], 0.0
+    state, applied, plan, seconds = plant.start, np.zeros(inputs), np.zeros(opti.nx), 0.0
+    firsts: list[Any] = []
     for _ in range(CLOSED_LOOP_STEPS + 1):
         start = time.process_time()
         first, plan = solve(state, applied, plan)
@@ -124,7 +125,8 @@ def seconds_a_step(plant: Plant) -> float:
 
 def main() -> None:
     count, seed, unstable = int(sys.argv[1]) if sys.argv[1:] else 200, 0, 0
-    outcomes, ours, theirs = [], [], []
+    outcomes: list[str] = []
+    ours, theirs = [], []
     while len(outcomes) < count:
         plant = draw(seed := seed + 1)
         if (best := ipopt(plant)) is None:
@@ -142,9 +144,7 @@ def main() -> None:
     print_header("problems", "unstable", "IPOPT failed", "within 1%", "off and reported", "off in silence")
     print_row(count, unstable, seed - count, *map(outcomes.count, ("near", "reported", "silent")))
     ratios = np.divide(theirs, ours)
-    print(
-        f"\nIPOPT's time over dsml's: {sum(theirs) / sum(ours):.0f} in all, {statistics.median(ratios):.0f} by the median"
-    )
+    print(f"\nIPOPT's time over ours: {sum(theirs) / sum(ours):.0f} in all, median {statistics.median(ratios):.0f}")
 
 
 if __name__ == "__main__":

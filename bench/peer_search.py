@@ -57,8 +57,7 @@ def stencil(point: Tensor) -> tuple[Tensor, Tensor]:
     return (NODES * nodes[:, None, 0] + nodes[:, 1]).ravel(), jnp.outer(weights[:, 0], weights[:, 1]).ravel()
 
 
-@jax.jit
-def excesses(design: Tensor, pool: dict[str, Tensor], worlds: Tensor, tasks: Tensor) -> tuple[Tensor, Tensor]:
+def find_excesses(design: Tensor, pool: dict[str, Tensor], worlds: Tensor, tasks: Tensor) -> tuple[Tensor, Tensor]:
     """Each pairing's loss, and its worst excess."""
     nodes, weights = jax.vmap(stencil)(design)
     across = jnp.einsum("gpkn,pk->ngp", pool["covariance"][:, nodes], weights)
@@ -85,12 +84,11 @@ def excesses(design: Tensor, pool: dict[str, Tensor], worlds: Tensor, tasks: Ten
     return tuple(jax.vmap(roll_out)(worlds, tasks))
 
 
-@jax.jit
-def log_loss(design: Tensor, pool: dict[str, Tensor], picks: tuple[Tensor, Tensor, Tensor]) -> Tensor:
-    return jnp.log(picks[2] @ excesses(design, pool, *picks[:2])[0])
+def find_log_loss(design: Tensor, pool: dict[str, Tensor], picks: tuple[Tensor, Tensor, Tensor]) -> Tensor:
+    return jnp.log(picks[2] @ find_excesses(design, pool, *picks[:2])[0])
 
 
-with_slopes = jax.jit(jax.value_and_grad(log_loss))
+excesses, log_loss, with_slopes = map(jax.jit, (find_excesses, find_log_loss, jax.value_and_grad(find_log_loss)))
 
 
 def pairings(first: int, count: int) -> tuple[Tensor, Tensor]:

@@ -111,7 +111,7 @@ def simulate(
     keep: int = 100,
     **options: Unpack[Options],
 ) -> Result:
-    """As `evaluate`, on the problem's `truth`. With a `rig`, it plays each task there `samples` times, by default 100."""
+    """As `evaluate`, on the problem's `truth`. With a `rig`, it plays each task there, by default 100 times."""
     loaded = _problem(problem, data)
     if rig is None:
         return _estimate(loaded, design, True, replay, trajectories, keep, options)

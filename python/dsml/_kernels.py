@@ -50,7 +50,7 @@ def _part(terms: list[Term], features: Sequence[str], noise: float, mean: float,
 def _require_same_prior(
     terms: list[Term], features: Sequence[str], mean: float, seen: Any, prior: Callable[[Any], tuple[Any, Any]]
 ) -> None:
-    """`prior(points)` gives the original's means and covariances. dsml must predict as those do, near the points `seen`."""
+    """`prior(points)` gives the original's means and covariances. dsml must agree, near the points `seen`."""
     random, count = np.random.default_rng(0), 8
     points = seen[random.integers(len(seen), size=2 * count)] + 0.3 * seen.std(axis=0) * random.normal(
         size=(2 * count, len(features))

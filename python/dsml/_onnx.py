@@ -81,7 +81,7 @@ def _add_node(
     layers: _Layers, kind: str, operands: list[Any], place: int, settings: dict[str, Any], shape: Any
 ) -> None:
     """The running value is operand number `place`, and the result has that `shape`. An absent operand is None."""
-    constants = [*operands[:place], *operands[place + 1 :], None, None]
+    constants: list[Any] = [*operands[:place], *operands[place + 1 :], None, None]
 
     def spread(value: Any) -> Any:
         return None if value is None else np.broadcast_to(value, shape).ravel()

@@ -45,7 +45,7 @@ def seeded_points(names: Sequence[str], starts: Mapping[str, float], constants: 
 
 
 def run_on(call: Callable[[Numbers], Any], points: list[Numbers]) -> list[Any]:
-    """Gives its values at each point, or None where it has none. Refuses a function that gives others the second time."""
+    """Gives its values at each point, or None. Refuses a function that gives others the second time."""
 
     def values(point: Numbers) -> Any:
         try:
@@ -60,7 +60,7 @@ def run_on(call: Callable[[Numbers], Any], points: list[Numbers]) -> list[Any]:
         if before is not None and again is not None and not np.array_equal(before, again, equal_nan=True):
             raise InputError(
                 "the function gives other values when it is called again, so it keeps state or draws random numbers\n"
-                "  try: keeping what it remembers, such as an integral, in the task's `memory`, and taking that as an argument"
+                "  try: keeping what it remembers, such as an integral, in the task's `memory`"
             )
     return first
 
@@ -106,6 +106,6 @@ def require_agreement(roots: list[Symbol], points: list[Numbers], expected: list
         place = ", ".join(f"{name} = {point[name]:.6g}" for name in used) or "a trial point"
         raise InputError(
             f"at {place} the function gives {wanted.tolist()}, but dsml's copy of it gives {found.tolist()}\n"
-            "  try: returning new arrays, in place of writing into an array of floats; and no casts, no branches on types, "
-            "and no state"
+            "  try: returning new arrays, in place of writing into an array of floats; "
+            "and no casts, no branches on types, and no state"
         )

@@ -39,7 +39,8 @@ class Adapter:
         for name in ("reset", "step"):
             if isinstance(rig, type) or not callable(getattr(rig, name, None)):
                 raise InputError(
-                    f"rig: it is no object with a method {name}\n  try: give an instance with reset(seed, initial) and step(inputs)"
+                    f"rig: it is no object with a method {name}\n"
+                    "  try: give an instance with reset(seed, initial) and step(inputs)"
                 )
         self.rig = rig
         self.cause: BaseException | None = None
@@ -116,7 +117,7 @@ class FmuRig:
         inputs: Mapping[str, str] | Sequence[str],
         initial: Mapping[str, str] | Sequence[str] = (),
     ) -> None:
-        import fmpy  # noqa: PLC0415
+        import fmpy
 
         description = fmpy.read_model_description(os.fspath(path))
         if description.fmiVersion != "2.0" or description.coSimulation is None:
@@ -137,7 +138,7 @@ class FmuRig:
         self.length = step
         self.steps = 0
 
-    def reset(self, seed: int, initial: dict[str, float]) -> Signals:  # noqa: ARG002
+    def reset(self, seed: int, initial: dict[str, float]) -> Signals:
         self.fmu.reset()
         self.fmu.setupExperiment(startTime=0)
         self._set(self.initial, initial)

@@ -15,9 +15,13 @@ PROBLEM = """# A cart against a wind.
 inputs = ["u"]
 step = 2
 define.gain = 1
-state = [{ name = "x", known = "x + gain*u", noise_std = 0.01, gp = { features = ["x"], kernel = "constant", signal_std = 0.2 } }]
 data = { time = "ms", columns.x = { column = "x", scale = 0.001 } }
 design.delta = 0.05
+[[state]]
+name = "x"
+known = "x + gain*u"
+noise_std = 0.01
+gp = { features = ["x"], kernel = "constant", signal_std = 0.2 }
 [[task]]
 name = "go"
 horizon = 4

@@ -8,8 +8,17 @@ from helpers import case, edited, result, run
 
 CART = """inputs = ["u"]
 step = 0.5
-state = [{ name = "x", known = "0.5*x + u", noise_std = 0.01, gp = { features = ["x"], kernel = "se", lengthscales = [1], signal_std = 1 } }]
-task = [{ name = "a", horizon = 1, initial = { x = 1 }, control.u = "0.5 - mean_x(x)", require = ["abs(x - 1) <= 0.5"] }]
+[[state]]
+name = "x"
+known = "0.5*x + u"
+noise_std = 0.01
+gp = { features = ["x"], kernel = "se", lengthscales = [1], signal_std = 1 }
+[[task]]
+name = "a"
+horizon = 1
+initial = { x = 1 }
+control.u = "0.5 - mean_x(x)"
+require = ["abs(x - 1) <= 0.5"]
 [design]
 delta = 0.05
 bounds = { x = [-2, 2] }
