@@ -37,6 +37,7 @@ bool uses(const EquationText& equation, const std::string& name) {
 
 std::vector<EquationText> equation_texts(Problem& problem) {
   std::vector<EquationText> texts;
+  texts.reserve(problem.states.size() + problem.outputs.size());
   for (State& state : problem.states) texts.push_back({state.rate.empty() ? &state.known : &state.rate, state.name});
   for (Output& output : problem.outputs) texts.push_back({&output.value, output.name});
   std::map<std::string, EquationText> unused;

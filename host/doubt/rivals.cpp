@@ -59,6 +59,7 @@ struct Incumbent {
         logs(std::move(given)),
         fit(fit_by_filter(plant, logs, options.seed, make_threads(options))) {
     std::vector<Kernel> kernels;
+    kernels.reserve(fit.gps.size());
     for (const FilterFit::OneGp& gp : fit.gps) kernels.push_back(Kernel::from(gp.values.gp));
     sites = fit.evidence->sites_under(kernels);
     mode = fit.evidence->posterior(sites).mean;

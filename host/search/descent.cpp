@@ -38,12 +38,12 @@ class Climb {
       limits.low.push_back(std::clamp((bounds.low - value(start_, axis)) / axis.scale, -reach, 0.0));
       limits.high.push_back(std::clamp((bounds.high - value(start_, axis)) / axis.scale, 0.0, reach));
     }
-    minimiser_.emplace(std::vector<double>(axes_.size()), std::move(limits));
+    minimiser_ = {std::vector<double>(axes_.size()), std::move(limits)};
   }
 
   /// Adds the trials of its next step. False if it has ended.
   bool ask(std::vector<Trial>& trials) {
-    const std::optional<std::vector<double>> moves = minimiser_->ask();
+    const std::optional<std::vector<double>> moves = minimiser_.ask();
     if (!moves) return false;
     Design wanted = start_;
     for (std::size_t slot = 0; slot < axes_.size(); ++slot) {
@@ -88,14 +88,14 @@ class Climb {
       for (std::size_t slot = 0; along < 0 && slot < slopes.size(); ++slot)
         slopes[slot] -= along / squared * normal[slot];
     }
-    minimiser_->tell(std::log(loss), slopes);
-    if (!first_) first_ = best_ = {tried_, pass};
+    minimiser_.tell(std::log(loss), slopes);
+    if (first_.design.empty()) first_ = best_ = {tried_, pass};
     if (pass.loss < best_.pass.loss) best_ = {tried_, pass};
     return passes;
   }
 
   // On its picks.
-  [[nodiscard]] const Standing& first() const { return *first_; }
+  [[nodiscard]] const Standing& first() const { return first_; }
   [[nodiscard]] const Standing& best() const { return best_; }
 
  private:
@@ -142,10 +142,10 @@ class Climb {
   Pairings picked_;
   double budget_;
   std::vector<Axis> axes_;
-  std::optional<numeric::Minimiser> minimiser_;
+  numeric::Minimiser minimiser_{{}, {}};
   Design tried_;
   std::vector<std::vector<double>> normals_;  ///< outwards, of the limits that held it back
-  std::optional<Standing> first_;
+  Standing first_;
   Standing best_;
 };
 
@@ -174,9 +174,9 @@ class Descender {
       if (takes_all) starts[index] = climbs[index].first();
       const Standing& best = climbs[index].best();
       // Items move freely between the candidates, and count only at the nearest.
-      Design snapped = space_.snap(best.design);
+      const Design snapped = space_.snap(best.design);
       if (snapped == starts[index].design || space_.pricing().total(snapped) > descent_.budget) continue;
-      ends.push_back(takes_all && snapped == best.design ? best : Standing{std::move(snapped), {}});
+      ends.push_back({snapped, takes_all && snapped == best.design ? best.pass : Pass{}});
     }
     complete(ends);
     std::ranges::move(ends, std::back_inserter(starts));

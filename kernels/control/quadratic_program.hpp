@@ -205,7 +205,7 @@ class QuadraticProgram {
   }
 
   /// Starts with each dual times its slack at `product`, and gives their sum.
-  DSML_HD double enter_interior(double product) const {
+  [[nodiscard]] DSML_HD double enter_interior(double product) const {
     double sum = 0;
     for_each_row([&](const Row& row) {
       sum += product;

@@ -61,7 +61,7 @@ DeviceJob DeviceBackend::place(const Request& job, const JobLayout& shape, const
     samples.columns = work_.take<double>(planned.parts.columns ? 0 : layout.columns_size * blocks);
     samples.memory = work_.take<double>(layout.size * blocks);
   });
-  return std::move(*made);
+  return std::move(made).value();  // NOLINT(bugprone-unchecked-optional-access): fill_arenas always calls that
 }
 
 void DeviceBackend::fill_arenas(const std::function<void()>& fill) {
