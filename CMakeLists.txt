@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.22)
-project(dsml VERSION 0.2.0 DESCRIPTION "The fewest measurements that make learning-based controllers succeed" LANGUAGES CXX)
+project(dsml VERSION 0.3.0 DESCRIPTION "The fewest measurements that make learning-based controllers succeed" LANGUAGES CXX)
 
 set(DSML_CUDA AUTO CACHE STRING "Build the CUDA back end: AUTO, ON or OFF")
 set(DSML_MPI AUTO CACHE STRING "Build MPI support for the program: AUTO, ON or OFF")

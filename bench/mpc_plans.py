@@ -65,6 +65,7 @@ def for_dsml(plant: Plant, horizon: int) -> dict[str, Any]:
     mpc = {
         "steps": plant.steps,
         "cost": states + [f"{plant.effort}*{name}" for name in inputs],
+        "terminal": states,
         "limits": {name: [-1, 1] for name in inputs},
         "keep": keep + ([f"x0 <= {plant.ceiling}"] if plant.ceiling else []),
     }
