@@ -43,8 +43,13 @@ Assessment assess(const Sampling& sampling, const Design& design, std::int64_t s
 }
 
 double Screen::promising_failure() const {
-  const bool is_smoothed = source.worlds() != nullptr && source.sampling().plants.varies();
-  return target.certifiable_failure() * (is_smoothed ? kShareThatTablesSee : 1);
+  return target.certifiable_failure() * (is_smoothed() ? kShareThatTablesSee : 1);
+}
+
+double Screen::promising_failure_after(const ScoredDesign& refuted) {
+  if (!is_smoothed()) return promising_failure();
+  const double unseen = refuted.failure_rate() - score(refuted.design).failure_rate();
+  return std::min(promising_failure(), target.certifiable_failure() - unseen);
 }
 
 bool Screen::is_settled(const ScoredDesign& scored) const {

@@ -31,7 +31,10 @@ struct Screen {
   ScoredDesign score(const Design& design, Depth depth = Depth::kThorough);
   /// True if it is fairly clear on which side of the target the design is, or more samples cost too much.
   [[nodiscard]] bool is_settled(const ScoredDesign& scored) const;
+  [[nodiscard]] bool is_smoothed() const { return source.worlds() != nullptr && source.sampling().plants.varies(); }
   [[nodiscard]] double promising_failure() const;
+  /// For a design like one whose certificate failed, and so showed how many failures the screening misses.
+  double promising_failure_after(const ScoredDesign& refuted);
   [[nodiscard]] bool is_promising(const ScoredDesign& scored) const;
 
   Target target;

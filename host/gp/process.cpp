@@ -23,12 +23,12 @@ double least_noise_variance(const Kernel& kernel, const Matrix& points) {
   return std::pow(kNoiseFloor * prior_scale(kernel, points), 2);
 }
 
-Process Process::condition(Kernel kernel, double noise_std, Observations data, const Matrix* gram) {
+Process Process::condition(Kernel kernel, double noise_std, Observations data, const std::function<Matrix()>& gram) {
   const double floor = least_noise_variance(kernel, data.points);
   Process process{.kernel = std::move(kernel), .least_variance = floor, .data = std::move(data)};
   while (true) {
     process.noise_variance = std::max(noise_std * noise_std, process.least_variance);
-    process.factor = gram != nullptr ? Matrix(*gram) : process.kernel.among(process.data.points);
+    process.factor = gram ? gram() : process.kernel.among(process.data.points);
     for (int row = 0; row < process.data.rows(); ++row) {
       process.factor(row, row) +=
           std::max(process.noise_variance / process.data.repeats_of(row), process.least_variance);

@@ -1,6 +1,7 @@
 // One Gaussian process, conditioned on the earlier data.
 #pragma once
 
+#include <functional>
 #include <memory>
 #include <vector>
 
@@ -51,8 +52,9 @@ struct Process {
   int drawn_rows = 0;
 
   /// Raises the noise to the floor, and further if the data cannot be factored. `gram` saves work for a caller that
-  /// has Kernel::among for the data's points.
-  static Process condition(Kernel kernel, double noise_std, Observations data, const Matrix* gram = nullptr);
+  /// has a quicker way to Kernel::among for the data's points.
+  static Process condition(Kernel kernel, double noise_std, Observations data,
+                           const std::function<Matrix()>& gram = {});
 
   /// This process after observing `points` too, each with its noise variance, at their mean.
   [[nodiscard]] Process observing(const Matrix& points, std::span<const double> noise_variances) const;

@@ -20,6 +20,7 @@ constexpr double kWorthAPolish = 8;
 constexpr double kCloseLoss = 1.04;
 constexpr double kGainingLoss = 0.99;
 constexpr int kMostGenerations = 4;
+constexpr int kMostGlances = 2;
 
 /// Where costs vary smoothly, a budget is at least this share of the cost in hand, and the search ends once it has
 /// failed at the second.
@@ -204,7 +205,10 @@ void Search::grow() {
     design = starts[0];
     if (!will_do(design)) {
       design = improve(starts, is_quick_ ? pace_.climb() : pace_.glance());
-      if (is_last_word && !is_quick_ && !will_do(design)) design = improve({design}, pace_.climb());
+      // Without an adjoint each step is dear, so it pays to look in between.
+      const int glances = space_.has_adjoint(design.items.back()) ? 0 : kMostGlances;
+      for (int turn = 0; is_last_word && !is_quick_ && turn <= glances && !will_do(design); ++turn)
+        design = improve({design}, turn < glances ? pace_.glance() : pace_.climb());
     }
   }
   if (refine(design, space_.traits().is_risky ? kWorthRivals : kWorthAPolish) && design.size() >= goal_.max_points &&
@@ -285,12 +289,11 @@ bool Search::has_stopped_helping(std::size_t stages) {
   if (state_.grown.size() <= stages) return false;
   const Tally& now = state_.best.at(state_.grown.back()).tally;
   const Tally& before = state_.best.at(state_.grown[state_.grown.size() - 1 - stages]).tally;
-  const bool probability_stalled =
-      now.probability() - before.probability() < 0.15 * (1 - goal_.delta - before.probability());
+  if (now.probability() - before.probability() >= 0.15 * (1 - goal_.delta - before.probability())) return false;
   // While no sample succeeds, only the loss shows progress.
   const Tally& best_case = ceiling().scored.tally;
   const bool at_ceiling = now.probability() > best_case.probability() - 0.05;
-  return probability_stalled && (at_ceiling || before.loss() - now.loss() < 0.05 * (before.loss() - best_case.loss()));
+  return at_ceiling || before.loss() - now.loss() < 0.05 * (before.loss() - best_case.loss());
 }
 
 bool Search::is_confined() {
@@ -427,12 +430,15 @@ void Search::retry() {
   const Design failed = found.design;
   report("trying again", failed.size());
   start_stage(failed, limit_of(cost(failed), failed));
+  const double most_failure = screen_.promising_failure_after(found);
   const Design polished = improve({failed}, pace_.polish());
   if (editor_.loss_ratio(polished, failed, pace_.samples(24)) <= kGainingLoss) {
     found = score(polished, "polishing");
     state_.best.at(failed.size()) = found;
   }
-  const auto is_worth_attempt = [&] { return found.design != failed && screen_.is_promising(found); };
+  const auto is_worth_attempt = [&] {
+    return found.design != failed && screen_.is_promising(found) && found.failure_rate() <= most_failure;
+  };
   if ((is_worth_attempt() || (challenge(found) && is_worth_attempt())) && secure(found) && is_worth_attempt()) {
     state_.contenders.back() = found;
     state_.phase = Phase::kCertify;

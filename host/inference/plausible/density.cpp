@@ -66,19 +66,22 @@ Evaluated Density::evaluate(Position position, const Evaluated* near) const {
   const int size = data().rows();
   Evaluated point{std::move(position)};
   Kernel kernel = prior_.kernel_at(point.position);
-  Matrix sum(size, size);
   for (int term = 0; term < prior_.term_count(); ++term) {
     const bool is_known = near != nullptr && has_same_term(point.position, near->position, term);
     const Kernel own{{kernel.terms[term]}, kernel.features};
     point.grams.push_back(is_known ? near->grams[term] : std::make_shared<Matrix>(own.among(data().points)));
   }
-  const numeric::SimdAlgebra algebra = numeric::simd_algebra();
-  for (int column = 0; column < size; ++column) {
-    for (const auto& gram : point.grams)
-      algebra.add_scaled(1, &gram->column(column)[column], size - column, &sum(column, column));
-  }
+  const auto sum_grams = [&] {
+    const numeric::SimdAlgebra algebra = numeric::simd_algebra();
+    Matrix sum(size, size);
+    for (int column = 0; column < size; ++column) {
+      for (const auto& gram : point.grams)
+        algebra.add_scaled(1, &gram->column(column)[column], size - column, &sum(column, column));
+    }
+    return sum;
+  };
   try {
-    point.process = Process::condition(std::move(kernel), prior_.noise_std_at(point.position), data(), &sum);
+    point.process = Process::condition(std::move(kernel), prior_.noise_std_at(point.position), data(), sum_grams);
   } catch (const InputError&) {
     return point;  // It overflows, so far out in the prior that no chain should go there.
   }
