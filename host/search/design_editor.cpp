@@ -112,6 +112,7 @@ std::vector<double> DesignEditor::losses(const std::vector<Design>& designs, std
 }
 
 std::vector<int> DesignEditor::rank(const Design& design) {
+  if (design.size() == 1) return {0};
   std::vector<Design> smaller(design.size(), design);
   for (int index = 0; index < design.size(); ++index) {
     // Draws go by position. With the last item in the gap, all the others keep theirs.
@@ -122,9 +123,14 @@ std::vector<int> DesignEditor::rank(const Design& design) {
 }
 
 std::vector<Design> DesignEditor::best_of(const std::vector<Design>& designs, int count, std::int64_t samples) {
+  std::vector<Design> distinct;
+  for (const Design& design : designs) {
+    if (std::ranges::count(distinct, design) == 0) distinct.push_back(design);
+  }
+  if (distinct.size() == 1) return distinct;
   std::vector<Design> best;
-  for (const int index : ascending_order(losses(designs, samples))) {
-    if (std::ssize(best) < count) best.push_back(designs[index]);
+  for (const int index : ascending_order(losses(distinct, samples))) {
+    if (std::ssize(best) < count) best.push_back(distinct[index]);
   }
   return best;
 }
