@@ -20,6 +20,9 @@ constexpr double kMostPerAttempt = 1e12;
 constexpr double kFailuresPerAttempt = 200;
 /// or fewer where each few of them need a new kernel,
 constexpr double kGroupedFailuresPerAttempt = 100;
+/// and for a delta below the first fewer in proportion, down to the second, so that the time grows gently,
+constexpr double kSmallDelta = 0.01;
+constexpr double kFewestFailuresPerAttempt = 50;
 /// or as many as this many operations buy, up to a count.
 constexpr double kAffordableCost = 3e11;
 constexpr double kMostAffordable = 4e5;
@@ -58,7 +61,8 @@ double Target::certifiable_failure() const {
 }
 
 Target make_target(const DesignGoal& goal, const Sampling& sampling, double effort) {
-  const double failures = !sampling.plants.varies() ? kFailuresPerAttempt : kGroupedFailuresPerAttempt;
+  const double usual = !sampling.plants.varies() ? kFailuresPerAttempt : kGroupedFailuresPerAttempt;
+  const double failures = std::clamp(usual * goal.delta / kSmallDelta, kFewestFailuresPerAttempt, usual);
   const double samples =
       effort * std::max(failures / goal.delta, std::min(kAffordableCost / independent_cost(sampling), kMostAffordable));
   return {sampling.choice == Sampler::kLowRank ? safe_failure(goal.delta) : goal.delta, goal.confidence,
@@ -73,14 +77,16 @@ double typical_certificate_cost(const Target& target, const Sampling& sampling) 
 Verdict certify(const Sampling& sampling, const Design& design, const Target& target, int attempt,
                 numeric::Share screening, const std::function<void(const Tally&)>& on_look, const Tally* by_task) {
   const double risk = attempt_risk(target.confidence, attempt);
-  const int size = sampling.group_size();
-  const auto in_groups = [size](double samples) { return static_cast<std::int64_t>(samples / size) * size; };
+  ReportedSamples samples(sampling, design, kernels::Stream::kCertificate, attempt);
+  if (by_task != nullptr) samples.concentrate(*by_task, target.delta);
+  const int size = samples.group_size();
+  const auto in_groups = [size](double count) { return static_cast<std::int64_t>(count / size) * size; };
   const auto independent = [&](std::int64_t count) {
     return std::llround(static_cast<double>(count) / screening.dependence);
   };
   const Evidence evidence(target.delta, (target.delta - target.certifiable_failure()) / 2,
                           {independent(screening.samples - screening.successes), independent(screening.samples)},
-                          typical_dependence(size) / size);
+                          typical_dependence(sampling.group_size()) / size);
   const std::int64_t most = in_groups(kMostPerAttempt);
   const std::int64_t allowed = in_groups(typical_dependence(size) * static_cast<double>(target.max_samples));
   // However low the effort, a design that hardly ever fails must be able to pass.
@@ -91,8 +97,6 @@ Verdict certify(const Sampling& sampling, const Design& design, const Target& ta
   const double nearly_there = target.delta - ((target.delta - target.certifiable_failure()) / std::numbers::sqrt2);
   std::int64_t last = planned;
 
-  ReportedSamples samples(sampling, design, kernels::Stream::kCertificate, attempt);
-  if (by_task != nullptr) samples.concentrate(*by_task, target.delta);
   const Trials& trials = samples.trials();
   const auto free_samples = static_cast<double>(sampling.free_samples(sampling.sample_cost({})));
   while (true) {

@@ -6,7 +6,7 @@ namespace {
 /// Each part has its own 2^40 sample numbers.
 constexpr unsigned kSampleShift = 40;
 constexpr std::int64_t kRequestBytes = 200'000'000;
-constexpr std::int64_t kMostKernelsAtOnce = 1024;
+constexpr std::int64_t kMostGroupsAtOnce = 1024;
 constexpr int kBasisTrials = 8;
 /// A kernel gets a basis of its own only if its samples would cost this many operations without.
 constexpr double kWorthABasis = 3e9;
@@ -14,6 +14,9 @@ constexpr int kErrorKernels = 4;
 /// One task gets samples of its own if the others add this share of delta at most, and it has this share of the steps.
 constexpr double kNegligibleShare = 0.1;
 constexpr double kWorthLeavingOut = 0.6;
+/// Under a given kernel, groups serve that alone. They pay if the design fails at least this share of delta.
+constexpr int kGivenGroup = 4;
+constexpr double kWorthGroups = 0.3;
 /// A margin rests on the samples that show this many failures at the target, within a count and a cost.
 constexpr double kMarginFailures = 40;
 constexpr Bounds kMarginSamples{2000, 20'000};
@@ -52,11 +55,11 @@ std::shared_ptr<const Basis> ReportedSamples::find_basis(Simulator& pilot, const
 
 std::vector<backend::Case> ReportedSamples::cases(std::int64_t first, std::int64_t count) {
   const backend::Case all{design_, first_ + first, count, fixed_basis_, {}, sampling_.question};
-  if (!stream_) return {all};
+  if (group_size() == 1) return {all};
+  std::vector<backend::Case> groups = split_into_groups(all, first, group_size());
+  if (!stream_) return groups;
   const numeric::Threads& threads = sampling_.pilot.threads();
-  std::vector<backend::Case> groups = split_into_groups(all, first, sampling_.group_size());
-  const std::vector<Processes> drawn =
-      stream_->draw(first / sampling_.group_size(), static_cast<int>(groups.size()), threads);
+  const std::vector<Processes> drawn = stream_->draw(first / group_size(), static_cast<int>(groups.size()), threads);
   for (std::size_t index = 0; index < groups.size(); ++index) groups[index].plant = drawn[index];
   if (sampling_.choice != Sampler::kLowRank) return groups;
   threads.for_each(std::ssize(groups), [&](std::int64_t index, int /*worker*/) {
@@ -67,26 +70,31 @@ std::vector<backend::Case> ReportedSamples::cases(std::int64_t first, std::int64
 }
 
 std::int64_t ReportedSamples::most_at_once() const {
-  if (!stream_) return std::numeric_limits<std::int64_t>::max();
-  return sampling_.group_size() *
-         std::clamp<std::int64_t>(kRequestBytes / sampling_.plants.kernel_bytes(), 1, kMostKernelsAtOnce);
+  if (group_size() == 1) return std::numeric_limits<std::int64_t>::max();
+  const std::int64_t bytes = std::max<std::int64_t>(1, sampling_.plants.kernel_bytes());
+  return group_size() * std::clamp<std::int64_t>(kRequestBytes / bytes, 1, kMostGroupsAtOnce);
 }
 
 std::int64_t ReportedSamples::margin_samples() const {
   const double wanted =
       std::clamp(kMarginFailures / std::ranges::min(sampling_.allowed), kMarginSamples.low, kMarginSamples.high);
   const double samples = std::min(wanted, kMarginCost / sampling_.sample_cost(design_.sizes(), fixed_basis_.get()));
-  return kernels::round_up(static_cast<int>(std::ceil(samples)), sampling_.group_size());
+  return kernels::round_up(static_cast<int>(std::ceil(samples)), group_size());
 }
 
 void ReportedSamples::concentrate(const Tally& screening, double delta) {
   const Plan& plan = sampling_.plan();
-  if (!stream_ || sampling_.choice == Sampler::kLowRank || plan.joint || !plan.experiments.empty()) return;
+  if (sampling_.choice == Sampler::kLowRank || plan.joint || !plan.experiments.empty()) return;
+  // A wide search is one whose requests are dear, and groups take two for one.
+  if (!stream_ && (sampling_.width > 1 || sampling_.sample_cost({}) < kDearSample ||
+                   1 - screening.probability() < kWorthGroups * delta))
+    return;
   const int worst = std::ranges::min(numeric::indices(plan.sizes.task_count), {},
                                      [&](int task) { return screening.task_probability(task); });
   const double of_others = screening.task_probability(worst) - screening.probability();
-  if (of_others <= kNegligibleShare * delta && plan.tasks[worst].horizon <= kWorthLeavingOut * plan.draw_count())
-    suspect_ = worst;
+  if (of_others > kNegligibleShare * delta || plan.tasks[worst].horizon > kWorthLeavingOut * plan.draw_count()) return;
+  suspect_ = worst;
+  if (!stream_) trials_.fill({.group_size = kGivenGroup});
 }
 
 std::vector<Tally> ReportedSamples::run(const std::vector<backend::Case>& cases, bool keeps) {

@@ -12,10 +12,12 @@ class ReportedSamples {
   /// Sets that differ in `stream` or `part` share no sample and no kernel.
   ReportedSamples(const Sampling& sampling, Design design, kernels::Stream stream, std::uint64_t part = 0);
 
-  /// Where `screening` shows that one task has nearly all the failures, the samples under a kernel save on the others.
+  /// Where `screening` shows that one task has nearly all the failures, the samples of a group save on the others.
   /// The first has all tasks. If it succeeds, the rest have that task alone, and if that task fails, they have all.
   /// If only another fails, the whole group counts as failed. A group's share of failures then has the same mean.
   void concentrate(const Tally& screening, double delta);
+
+  [[nodiscard]] int group_size() const { return trials_[0].group_size; }
 
   /// Draws more, until there are `samples` in all. Every call but the last must end on a whole group.
   void extend_to(std::int64_t samples);
@@ -38,7 +40,7 @@ class ReportedSamples {
  private:
   /// For one of many kernels, null if low rank would not pay or would have to give up on some samples.
   [[nodiscard]] std::shared_ptr<const Basis> find_basis(Simulator& pilot, const Processes& plant) const;
-  /// As many as keep the kernels of one request within bounds.
+  /// As many as keep the groups of one request within bounds.
   [[nodiscard]] std::int64_t most_at_once() const;
 
   /// How many samples the margins rest on.
