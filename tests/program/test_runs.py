@@ -158,6 +158,13 @@ def test_compare_holds_baselines_to_both_certificates():
         assert min(entry["certificate"]["lower"], entry["safety"]["lower"]) > 0.9
 
 
+def test_compare_takes_a_definition_that_uses_an_experiments_parameter(tmp_path):
+    changes = ('inputs = ["u"]', 'inputs = ["u"]\ndefine.shove = "push"'), ('u = "push"', 'u = "shove"')
+    methods = result("compare", edited(tmp_path, "shaker", *changes), "--effort", 0.1)["methods"]
+    assert methods[-1]["name"] == "repeated-task"
+    assert methods[-1]["certificate"]["lower"] > 0.9
+
+
 def test_replay_shows_the_runs_and_predict_still_takes_points(tmp_path):
     shown = result("simulate", case("runs"), "--design", design("runs", "design.csv"), "--replay", 0)["rollouts"]
     assert [entry["task"] for entry in shown] == ["shuttle", "run 1: move", "run 2: move"]
