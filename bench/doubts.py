@@ -155,7 +155,7 @@ def show_edge(seeds: int) -> None:
     def limits_for(delta: float) -> list[float]:
         return [-part["tasks"][0]["constraints"][0]["margin"] for part in evaluate([0, 0], delta, 4000, 0)]
 
-    print_header("just too tight", "its probability", "seeds", "certified")
+    print_header("just too tight", "its mean probability", "seeds", "certified", "of which below the target")
     for place, tight in enumerate(("success", "safety")):
         limits = limits_for(0.02)
         slope = (limits_for(0.06)[place] - limits_for(0.14)[place]) / 0.08
@@ -165,8 +165,12 @@ def show_edge(seeds: int) -> None:
             shares = [evaluate(limits, 0.1, 40_000, 1000 + 10 * turn + seed)[place]["probability"] for seed in range(8)]
             limits[place] += (turn < 3) * slope * (EDGE - statistics.mean(shares))
         statuses = [dsml.select(edge_problem(limits), data=log, seed=seed)["status"] for seed in range(seeds)]
+        # The controller's kernel depends on the seed, and so does the true probability.
+        certified = [seed for seed, status in enumerate(statuses) if status == "certified"]
+        truths = [evaluate(limits, 0.1, 1_000_000, seed)[place]["probability"] for seed in certified]
+        print(sorted(truths), file=sys.stderr)
         share = f"{statistics.mean(shares):.4f} ± {statistics.stdev(shares) / math.sqrt(len(shares)):.4f}"
-        print_row(tight, share, seeds, statuses.count("certified"))
+        print_row(tight, share, seeds, len(truths), sum(truth <= 0.9 for truth in truths))
 
 
 def show_time() -> None:

@@ -17,8 +17,8 @@ class QuadraticProgram {
 
   /// Sets each stage's move and prices, and the findings.
   DSML_DEVICE_NOINLINE DSML_HD void solve() const {
-    constexpr double kCoarseGap = 1e-6;
-    constexpr double kFineGap = sizeof(double) < 8 ? 1e-7 : 1e-11;
+    constexpr double kCoarseGap = sizeof(double) < 8 ? 1e-4 : 1e-6;
+    constexpr double kFineGap = sizeof(double) < 8 ? 1e-5 : 1e-11;
     guess();
     double cost = 0;
     bool is_solved = try_guesses(cost);
@@ -226,6 +226,7 @@ class QuadraticProgram {
   DSML_DEVICE_NOINLINE DSML_HD bool follow_interior(double scale, double tolerance, double& cost) const {
     constexpr int kMostRounds = 80;
     constexpr double kNearestApproach = 0.995;
+    constexpr double kStalledShare = 1e-4;
     const double first = larger(scale, 1e-18) / mpc_.steps;
     double gap = enter_interior(first);
     const double rows = gap / first;
@@ -249,7 +250,9 @@ class QuadraticProgram {
         gap += row.dual * row.slack;
       });
       infeasible *= 1 - share;
-      if (share > 0.5 && gap + (infeasible * first) <= tolerance * (cost + (tolerance * first))) return true;
+      const double left = (gap + (infeasible * first)) / (cost + (tolerance * first));
+      // Near the end rounding may stall it, and going on would then end in NaN.
+      if (share > 0.5 ? left <= tolerance : share < kStalledShare && left <= std::sqrt(tolerance)) return true;
       centring = 0.03 + (0.5 * (1 - share) * (1 - share));
     }
     return false;

@@ -18,7 +18,7 @@ fuzz() {
   shift
   "$compiler" -std=c++20 -O1 -gline-tables-only -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all -I. -Iinclude \
     "tests/fuzz/${name}_fuzz.cpp" "$@" -lfmt -o "$out/${name}_fuzz"
-  "$out/${name}_fuzz" "$out/$name" -max_total_time="$seconds" -max_len=2048 -timeout=10 -artifact_prefix="$out/" -verbosity=0 -print_final_stats=1
+  "$out/${name}_fuzz" "$out/$name" -max_total_time="$seconds" -max_len=2048 -timeout=10 -artifact_prefix="$out/" -verbosity=0 -print_funcs=0 -print_final_stats=1
 }
 
 compiler=$1
@@ -26,4 +26,6 @@ seconds=$2
 fuzz expression host/expr/*.cpp
 fuzz table host/io/{cell,header,layouts,matlab,records,row_kinds,table,text}.cpp host/expr/names.cpp \
   host/logs/{log_runs,resampling,series}.cpp host/numeric/statistics.cpp
-fuzz problem host/io/{network_file,problem_file,text,toml_patch,toml_value}.cpp host/expr/names.cpp
+# toml++ is the packaged library, as in dsml. Its header marks as unreachable a branch that accented letters take.
+fuzz problem host/io/{network_file,problem_file,text,toml_patch,toml_value}.cpp host/expr/names.cpp \
+  -DTOML_HEADER_ONLY=0 -DTOML_SHARED_LIB=1 -ltomlplusplus

@@ -86,6 +86,9 @@ def test_floats_alone_pass_the_check_and_two_controllers_link(tmp_path):
     for name in ("vessel", "quadrotor"):
         execute(*STRICT, f"{name}_check.c", "vessel.o", "quadrotor.o", "-lm", cwd=tmp_path)
         assert "steps agree" in execute(tmp_path / "a.out").stdout
+    # A Cortex-M4 fuses products with sums, which rounds differently.
+    execute(*STRICT, "-O2", "-march=native", "quadrotor_check.c", "quadrotor.cpp", "-lm", cwd=tmp_path)
+    assert "steps agree" in execute(tmp_path / "a.out").stdout
     check = tmp_path / "vessel_check.c"
     check.write_text(check.read_text().replace("expected[] = {", "expected[] = {1 + "))
     execute(*STRICT, check, "vessel.o", "-lm", cwd=tmp_path)
