@@ -83,10 +83,10 @@ def solve_along(states: Any) -> tuple[Any, float]:
     return np.array(inputs), time.perf_counter() - start
 
 
-def seconds_a_sample(problem: Path, samples: int, *flags: object, command: str = "evaluate") -> float:
+def seconds_a_sample(problem: Path, samples: int, *flags: object, command: str = "evaluate", least: int = 8) -> float:
     few, many = (
         min(run(command, problem, "--threads", 1, "--samples", count, *flags).seconds for _ in range(2))
-        for count in (8, samples + 8)
+        for count in (least, least + samples)
     )
     return (many - few) / samples
 
@@ -98,7 +98,8 @@ def mpc(folder: Path) -> None:
         steps = np.array(run("simulate", problem, "--replay", 0).result["rollouts"][0]["steps"], dtype=float)
         inputs, theirs = solve_along(steps[:, :5])
         print_row(f"MPC, {name}: largest difference from IPOPT's inputs", f"{np.abs(inputs - steps[:, 5:7]).max():.1e}")
-        ours = seconds_a_sample(problem, 200, command="simulate")
+        # The check of the integration takes the same time from here on.
+        ours = seconds_a_sample(problem, 1500, command="simulate", least=500)
         print_row(
             f"MPC, {name}: a rollout, IPOPT over dsml",
             f"{1000 * theirs:.0f} ms / {1000 * ours:.2f} ms = {theirs / ours:.0f}",

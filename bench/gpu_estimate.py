@@ -22,6 +22,7 @@ KINDS = [(sampler, gradient) for sampler in ("exact", "lowrank") for gradient in
 SEEDS = range(1, 6)
 WIDTH = 16
 WARP = 32
+COUNTERS = ("path_cycles", "estimated_seconds", "barriers", "warp_instructions", "dram_bytes")
 REQUESTS = PROGRAM.with_name("dsml_requests")
 
 
@@ -49,13 +50,16 @@ def estimate_speeds(ptxrun: str) -> dict[tuple[str, bool], Speed]:
         stats, design = Path(folder, "stats.json"), CASES / "paper" / "best.csv"
         launcher = [ptxrun, "--sms", "1", "--stats", str(stats)]
 
-        def last_launches(name: str, count: int) -> list[Any]:
-            return [launch for launch in json.loads(stats.read_text())["launches"] if name in launch["kernel"]][-count:]
+        def launches_of(name: str) -> list[Any]:
+            return [launch for launch in json.loads(stats.read_text())["launches"] if name in launch["kernel"]]
 
         run("bench", PAPER, "--design", design, "--backend", "cuda", "--time-limit", 1e-3, launcher=launcher)
-        launches = last_launches("_samples", len(KINDS))
-        rollouts = int(subprocess.check_output([*launcher, str(REQUESTS), str(PAPER), str(design)]))
-        in_worlds = last_launches("_worlds", 2)
+        launches, in_worlds = launches_of("_samples")[-len(KINDS) :], []
+        for wish in ("outcomes", "gradient"):
+            rollouts = int(subprocess.check_output([*launcher, str(REQUESTS), str(PAPER), str(design), wish]))
+            # One request may take several launches.
+            parts = launches_of("_worlds")
+            in_worlds.append(parts[0] | {name: sum(part[name] for part in parts) for name in COUNTERS})
     print_header("sampler", "gradient", "barriers", "warp instructions", "MB", "ms for one", "samples/s", "limit")
     speeds = {kind: show(kind, launch, SAMPLES, 1) for kind, launch in zip(KINDS, launches, strict=True)}
     for gradient, launch in zip((False, True), in_worlds, strict=True):

@@ -1,6 +1,6 @@
 // Records the requests of a whole search, at a GPU's width but on the CPU, as a JSON line each.
 // Usage: dsml_requests PROBLEM SEED WIDTH
-// With PROBLEM DESIGN_CSV, it instead rolls a few worlds out on a GPU, without and with their gradient.
+// With PROBLEM DESIGN_CSV outcomes|gradient, it instead rolls a few worlds out on a GPU.
 #include <fmt/format.h>
 
 #include <iostream>
@@ -50,7 +50,7 @@ void record(const char* path, const Options& options) {
   fmt::print("{{\"points\": {}}}\n", search.outcome().design.size());
 }
 
-void roll_out(const char* path, const char* design_path) {
+void roll_out(const char* path, const char* design_path, bool with_gradient) {
   constexpr int kWorlds = 256;
   const engine::Plant plant(load_problem(path));
   const Options options{.backend = Backend::kCuda};
@@ -61,19 +61,19 @@ void roll_out(const char* path, const char* design_path) {
   if (!pool) throw Error("tables do not serve this problem");
   const engine::Pairings pairings = all_pairings(*pool, 0, kWorlds, pool->size());
   const engine::Design design = engine::Menu(plant).read(load_design(plant.problem(), design_path));
-  for (const bool with_gradient : {false, true}) pass_over_tables(*pool, {{design, &pairings}}, with_gradient);
+  pass_over_tables(*pool, {{design, &pairings}}, with_gradient);
   fmt::print("{}\n", pairings.size());
 }
 
 }  // namespace
 
 int main(int count, char** words) try {
-  if (count == 3) {
-    roll_out(words[1], words[2]);
+  if (count == 4 && std::string_view(words[2]).ends_with(".csv")) {
+    roll_out(words[1], words[2], std::string_view(words[3]) == "gradient");
   } else if (count == 4) {
     record(words[1], {.seed = std::stoull(words[2]), .backend = Backend::kCpu, .width = std::stoi(words[3])});
   } else {
-    throw Error("usage: dsml_requests PROBLEM SEED WIDTH, or PROBLEM DESIGN_CSV");
+    throw Error("usage: dsml_requests PROBLEM SEED WIDTH, or PROBLEM DESIGN_CSV outcomes|gradient");
   }
   return 0;
 } catch (const std::exception& error) {
